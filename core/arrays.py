@@ -1,0 +1,36 @@
+"""Array type names and helpers shared by all of `core`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from typing_extensions import TypeAlias
+
+# A string, because numpy before 1.22 cannot subscript `ndarray` at run time.
+Array: TypeAlias = "np.ndarray[Any, Any]"
+
+# Intermediate arrays of this many doubles stay in a processor core's own cache.
+CACHE_ELEMENTS = 2**16
+
+
+def chunks(count: int, size: int) -> Iterator[slice]:
+    """Consecutive slices of at most `size` (but at least one) that cover `count` items."""
+    size = max(1, size)
+    for start in range(0, count, size):
+        yield slice(start, min(start + size, count))
+
+
+def diagonal(coordinates: Array) -> float:
+    """Length of the diagonal of the box around (n, 2) coordinates."""
+    return float(np.hypot(*np.ptp(coordinates, axis=0)))
+
+
+def random_subset(count: int, size: int, seed: int) -> Array:
+    """Ascending indices of `size` items out of `count`; all of them if there are no more."""
+    if count <= size:
+        return np.arange(count)
+    return np.sort(np.random.default_rng(seed).choice(count, size, replace=False))

@@ -1,0 +1,128 @@
+"""The output grid and its tiles."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array, chunks
+from .errors import InputError, require_positive
+
+MOST_CELLS = 10**9
+TILE_SIZE = 256
+_DEFAULT_CELLS_ACROSS = 500
+
+
+class Extent(NamedTuple):
+    west: float
+    south: float
+    east: float
+    north: float
+
+    @staticmethod
+    def around(coordinates: Array) -> Extent:
+        return Extent(*coordinates.min(axis=0).tolist(), *coordinates.max(axis=0).tolist())
+
+    @property
+    def width(self) -> float:
+        return self.east - self.west
+
+    @property
+    def height(self) -> float:
+        return self.north - self.south
+
+    def overlaps(self, other: Extent) -> bool:
+        across = self.west <= other.east and other.west <= self.east
+        return across and self.south <= other.north and other.south <= self.north
+
+    def __str__(self) -> str:
+        return f"x {self.west:.8g} to {self.east:.8g}, y {self.south:.8g} to {self.north:.8g}"
+
+
+class Tile(NamedTuple):
+    """A window of a grid: the position of its first cell there, and its own grid."""
+
+    row: int
+    column: int
+    grid: Grid
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows and columns placed by an affine `transform` of six numbers, in GDAL's order."""
+
+    rows: int
+    columns: int
+    transform: tuple[float, ...]
+
+    @staticmethod
+    def covering(extent: Extent, cell_width: float, cell_height: float | None = None) -> Grid:
+        """North-up cells from the extent's top left corner, enough to cover it."""
+        cell_height = cell_height or cell_width
+        require_positive("cell size", cell_width)
+        # The margin stops rounding noise from adding a row or a column.
+        rows = max(1, math.ceil(min(extent.height / cell_height, 1e100) - 1e-6))
+        columns = max(1, math.ceil(min(extent.width / cell_width, 1e100) - 1e-6))
+        return Grid(rows, columns, (extent.west, cell_width, 0, extent.north, 0, -cell_height))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows, self.columns
+
+    @property
+    def cells(self) -> int:
+        return self.rows * self.columns
+
+    @property
+    def extent(self) -> Extent:
+        corners = self.locate(np.array([[0], [self.rows]]), np.array([0, self.columns]))
+        return Extent.around(corners.reshape(-1, 2))
+
+    def locate(self, rows: Array, columns: Array) -> Array:
+        """Coordinates (..., 2) of fractional cell positions; (0, 0) is the grid's corner."""
+        x, x_by_column, x_by_row, y, y_by_column, y_by_row = self.transform
+        east = x + columns * x_by_column + rows * x_by_row
+        north = y + columns * y_by_column + rows * y_by_row
+        return np.stack([east, north], axis=-1)
+
+    def centres(self, tile: Tile | None = None) -> Array:
+        """Cell centres (rows, columns, 2), to the last bit the same however the grid is tiled."""
+        row, column, grid = tile or Tile(0, 0, self)
+        rows = np.arange(row, row + grid.rows) + 0.5
+        return self.locate(rows[:, None], np.arange(column, column + grid.columns) + 0.5)
+
+    def tiles(self, size: int = TILE_SIZE) -> Iterator[Tile]:
+        for rows in chunks(self.rows, size):
+            for columns in chunks(self.columns, size):
+                x, y = self.locate(np.array(rows.start), np.array(columns.start)).tolist()
+                transform = (x, *self.transform[1:3], y, *self.transform[4:])
+                grid = Grid(rows.stop - rows.start, columns.stop - columns.start, transform)
+                yield Tile(rows.start, columns.start, grid)
+
+    def resampled(self, longest_side: int) -> Grid:
+        """The same area in at most that many cells across, and at least two each way."""
+        factor = max(1, max(self.shape) / longest_side)
+        rows, columns = (max(2, round(count / factor)) for count in self.shape)
+        stretch = (1, self.columns / columns, self.rows / rows) * 2
+        return Grid(rows, columns, tuple(a * b for a, b in zip(self.transform, stretch)))
+
+
+def round_cell_size(width: float, height: float) -> float:
+    """1, 2, 2.5 or 5 times a power of ten, giving 250 to 500 cells along the longer side."""
+    smallest = max(width, height) / _DEFAULT_CELLS_ACROSS
+    exponent = math.floor(math.log10(smallest))
+    sizes = (float(f"{step}e{exponent}") for step in (1, 2, 2.5, 5, 10))
+    return next(size for size in sizes if size >= smallest * (1 - 1e-9))
+
+
+def refuse_huge(grid: Grid, sensible_size: float, unit: str) -> None:
+    if grid.cells > MOST_CELLS:
+        raise InputError(
+            f"The grid would have {grid.cells:.3g} cells ({grid.columns:,} by {grid.rows:,}); the "
+            f"limit is {MOST_CELLS:,}. The cell size is in {unit}: try {sensible_size:g}, or give "
+            "a smaller extent."
+        )

@@ -1,0 +1,117 @@
+"""Kriging from all samples: one factorisation serves every target."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import CACHE_ELEMENTS, Array, chunks
+from ..deferred import linalg
+from ..monitor import Monitor
+from ..transforms import Estimate
+from .system import ROUNDING, Request, SingularSystemError, System, finish
+
+_FEWEST_TARGETS_PER_PRODUCT = 96
+
+
+class _InverseFactor:
+    """The lower triangular W with W C W' = I, as panels of rows without their zeros.
+
+    Panels nearly halve the memory and the products, go through numpy (which, unlike scipy's
+    triangular routines, lets other threads run), and let a large factorisation be cancelled.
+    """
+
+    def __init__(self, system: System, monitor: Monitor) -> None:
+        points, covariance = system.points, system.covariance
+        self.panels: list[tuple[slice, Array]] = []
+        for rows in chunks(len(points), int(np.clip(len(points) // 64 * 16, 48, 256))):
+            block = covariance.between(points[: rows.stop], points[rows])
+            known = self.times(block[: rows.start], monitor)
+            try:
+                factor = np.linalg.cholesky(block[rows] - known.T @ known)
+            except np.linalg.LinAlgError:
+                raise SingularSystemError from None
+            if factor.diagonal().min() ** 2 < 100 * ROUNDING * covariance.level:
+                raise SingularSystemError
+            corner = linalg.solve_triangular(factor, np.eye(len(factor)), lower=True)
+            left = -corner @ self.transposed_times(known, monitor).T
+            self.panels.append((rows, np.hstack([left, corner])))
+
+    def times(self, columns: Array, monitor: Monitor) -> Array:
+        result = np.empty(columns.shape)
+        for rows, panel in self.panels:
+            monitor.check()
+            np.matmul(panel, columns[: rows.stop], out=result[rows])
+        return result
+
+    def transposed_times(self, columns: Array, monitor: Monitor) -> Array:
+        result = np.zeros(columns.shape)
+        for rows, panel in self.panels:
+            monitor.check()
+            result[: rows.stop] += panel.T @ columns[rows]
+        return result
+
+
+class GlobalSolver:
+    def __init__(self, system: System, monitor: Monitor) -> None:
+        self.system = system
+        self._factor = factor = _InverseFactor(system, monitor)
+        whitened_drift = factor.times(system.drift, monitor)
+        whitened_values = factor.times(system.values, monitor)
+        # Generalised least squares for the drift; its residuals give the dual weights.
+        self._trend_covariance = np.linalg.inv(whitened_drift.T @ whitened_drift)
+        self._trend = self._trend_covariance @ (whitened_drift.T @ whitened_values)
+        self._dual = factor.transposed_times(whitened_values - whitened_drift @ self._trend, monitor)
+        self._solved_drift = factor.transposed_times(whitened_drift, monitor)
+
+    def values(self, request: Request, monitor: Monitor) -> Array:
+        result = request.drift @ self._trend
+        for rows, covariances in self._covariances(request, monitor):
+            result[rows] += covariances @ self._dual
+        return result
+
+    def estimate(self, request: Request, monitor: Monitor) -> Estimate:
+        linear = np.column_stack([self._dual, self._solved_drift])
+        products = np.empty((len(request.points), linear.shape[1]))
+        explained = np.empty(len(request.points))
+        for rows, covariances in self._covariances(request, monitor):
+            np.matmul(covariances, linear, out=products[rows])
+            whitened = self._factor.times(covariances.T, monitor)
+            np.einsum("ij,ij->j", whitened, whitened, out=explained[rows])
+        excess = products[:, 1:] - request.drift
+        multipliers = excess @ self._trend_covariance
+        return finish(
+            self.system,
+            request.drift @ self._trend + products[:, 0],
+            request.support.variance - explained + (multipliers * excess).sum(axis=1),
+            (multipliers * request.drift).sum(axis=1),
+        )
+
+    def weights(self, request: Request, shares: Array, monitor: Monitor) -> Array:
+        summed = np.zeros(len(self.system.points))
+        for rows, covariances in self._covariances(request, monitor):
+            summed += shares[rows] @ covariances
+        excess = summed @ self._solved_drift - shares @ request.drift
+        simple = self._factor.transposed_times(self._factor.times(summed, monitor), monitor)
+        return np.asarray(simple - self._solved_drift @ (self._trend_covariance @ excess))
+
+    def leave_one_out(self, rows: Array, monitor: Monitor) -> Estimate:
+        """In closed form from the inverse of the bordered matrix (Dubrule 1983)."""
+        precision = np.zeros(len(self.system.points))
+        for panel_rows, panel in self._factor.panels:
+            precision[: panel_rows.stop] += np.einsum("ij,ij->j", panel, panel)
+        border = self._solved_drift[rows] @ self._trend_covariance
+        variance = 1 / (precision[rows] - (border * self._solved_drift[rows]).sum(axis=1))
+        return finish(
+            self.system,
+            self.system.values[rows] - self._dual[rows] * variance,
+            variance,
+            -(border * self.system.drift[rows]).sum(axis=1) * variance,
+        )
+
+    def _covariances(self, request: Request, monitor: Monitor) -> Iterator[tuple[slice, Array]]:
+        size = max(_FEWEST_TARGETS_PER_PRODUCT, 2 * CACHE_ELEMENTS // len(self.system.points))
+        for rows in chunks(len(request.points), size):
+            monitor.check()
+            yield rows, request.support.covariances(request.points[rows], self.system.points)

@@ -1,0 +1,156 @@
+"""Kriging from the samples near each target.
+
+Adjacent cells mostly share their set of neighbours. So each distinct set is factorised once, for
+all its targets, and sets of one shape go to LAPACK as a stack.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import CACHE_ELEMENTS, Array, chunks
+from ..monitor import Monitor
+from ..transforms import Estimate
+from .neighbourhood import Neighbourhood, NeighbourSearch
+from .system import PointSupport, Request, System, finish
+
+_NEIGHBOURS_PER_SEARCH = 2**20
+_STACK_ELEMENTS = 4 * CACHE_ELEMENTS
+_LARGEST_TABLE = 1500
+
+
+class _Stack(NamedTuple):
+    """Sets of `samples` (s, k) and the `targets` (s, m) of each, the last repeated as padding."""
+
+    samples: Array
+    targets: Array
+
+
+class _Solved(NamedTuple):
+    """Right sides and solutions (s, m, k + p): for the samples first, then for the drift."""
+
+    stack: _Stack
+    right: Array
+    solution: Array
+
+
+class MovingSolver:
+    def __init__(self, system: System, neighbourhood: Neighbourhood) -> None:
+        self.system = system
+        self._search = NeighbourSearch(system.points, neighbourhood)
+        self._minimum = max(1, neighbourhood.minimum, system.drift.shape[1])
+        # A set is known by the sum of its members' random 64-bit tags, which needs no sorting.
+        # Two different sets share a sum once in 10^19 times. The last tag is the padding's.
+        self._tags = np.random.default_rng(0).integers(
+            0, 2**64, len(system.points) + 1, dtype=np.uint64
+        )
+
+    def values(self, request: Request, monitor: Monitor) -> Array:
+        return self.estimate(request, monitor).value
+
+    def estimate(self, request: Request, monitor: Monitor, is_sample: bool = False) -> Estimate:
+        value, explained, multiplier = np.full((3, len(request.points)), np.nan)
+        for (samples, targets), right, solution in self._solve(request, monitor, is_sample):
+            size = samples.shape[1]
+            value[targets] = np.einsum("smk,sk->sm", solution[..., :size], self.system.values[samples])
+            explained[targets] = np.einsum("smk,smk->sm", solution, right)
+            multiplier[targets] = (solution[..., size:] * right[..., size:]).sum(axis=2)
+        return finish(self.system, value, request.support.variance - explained, multiplier)
+
+    def weights(self, request: Request, shares: Array, monitor: Monitor) -> Array:
+        total = np.zeros(len(self.system.points))
+        is_solved = np.zeros(len(shares), dtype=bool)
+        for (samples, targets), _, solution in self._solve(request, monitor, False):
+            is_solved[targets] = True
+            is_real = np.diff(targets, axis=1, prepend=-1) != 0
+            weights = solution[..., : samples.shape[1]]
+            np.add.at(total, samples, np.einsum("smk,sm->sk", weights, shares[targets] * is_real))
+        return total if is_solved.all() else np.full_like(total, np.nan)
+
+    def leave_one_out(self, rows: Array, monitor: Monitor) -> Estimate:
+        system = self.system
+        request = Request(system.points[rows], system.drift[rows], PointSupport(system.covariance))
+        return self.estimate(request, monitor, is_sample=True)
+
+    def _solve(self, request: Request, monitor: Monitor, is_sample: bool) -> Iterator[_Solved]:
+        system = self.system
+        for rows in chunks(len(request.points), _NEIGHBOURS_PER_SEARCH // self._search.typical_size):
+            monitor.check()
+            stacks = list(self._stacks(self._search.find(request.points[rows], is_sample), rows))
+            matrices = _Matrices(system, stacks)
+            for stack in stacks:
+                monitor.check()
+                covariances = request.support.covariances(
+                    request.points[stack.targets], system.points[stack.samples]
+                )
+                drift = request.drift[stack.targets] * system.covariance.level
+                right = np.concatenate([covariances, drift], axis=2)
+                yield _Solved(stack, right, _solve_stack(matrices.of(stack.samples), right))
+
+    def _stacks(self, neighbours: Array, rows: slice) -> Iterator[_Stack]:
+        keys = self._tags[neighbours].sum(axis=1)
+        order = np.argsort(keys, kind="stable")
+        _, starts, counts = np.unique(keys[order], return_index=True, return_counts=True)
+        # Sorted, so that a set's matrix does not depend on which target came first.
+        sets = np.sort(neighbours[order[starts]], axis=1)
+        sizes = (sets < len(self.system.points)).sum(axis=1)
+        order += rows.start
+        # Target counts are rounded up by at most a factor of 1.41, to keep the stacks few.
+        widths = np.ceil(2 ** (np.ceil(2 * np.log2(counts)) / 2)).astype(np.intp)
+        for size in np.unique(sizes[sizes >= self._minimum]).tolist():
+            for width in np.unique(widths[sizes == size]).tolist():
+                members = np.flatnonzero((sizes == size) & (widths == width))
+                for part in chunks(len(members), _STACK_ELEMENTS // (size * (size + width))):
+                    chosen = members[part, None]
+                    positions = starts[chosen] + np.minimum(np.arange(width), counts[chosen] - 1)
+                    yield _Stack(sets[members[part], :size], order[positions])
+
+
+class _Matrices:
+    """Bordered matrices of sets. Where they overlap much, all are cut from one table."""
+
+    def __init__(self, system: System, stacks: list[_Stack]) -> None:
+        self._system = system
+        is_used = np.zeros(len(system.points), dtype=bool)
+        for stack in stacks:
+            is_used[stack.samples] = True
+        used = np.flatnonzero(is_used)
+        entries = sum(stack.samples.size * stack.samples.shape[1] for stack in stacks)
+        self._table = None
+        if len(used) <= _LARGEST_TABLE and len(used) ** 2 < entries:
+            self._table = self._compute(used)
+            self._positions = np.cumsum(is_used) - 1
+            self._border = np.arange(len(used), len(self._table))
+
+    def of(self, samples: Array) -> Array:
+        if self._table is None:
+            return self._compute(samples)
+        border = np.broadcast_to(self._border, (len(samples), len(self._border)))
+        index = np.concatenate([self._positions[samples], border], axis=1)
+        return self._table.take((index * len(self._table))[:, :, None] + index[:, None, :])
+
+    def _compute(self, samples: Array) -> Array:
+        system, size = self._system, samples.shape[-1]
+        points = system.points[samples]
+        # The border takes the covariances' magnitude, so that pivoting ignores the units.
+        drift = system.drift[samples] * system.covariance.level
+        side = size + drift.shape[-1]
+        matrices = np.zeros((*samples.shape[:-1], side, side))
+        matrices[..., :size, :size] = system.covariance.between(points, points)
+        matrices[..., :size, size:] = drift
+        matrices[..., size:, :size] = drift.swapaxes(-1, -2)
+        return matrices
+
+
+def _solve_stack(matrices: Array, right: Array) -> Array:
+    """Solutions (s, m, k), NaN for a singular matrix."""
+    try:
+        # Transposed views are in LAPACK's order, which numpy then copies fastest.
+        return np.linalg.solve(matrices.swapaxes(1, 2), right.swapaxes(1, 2)).swapaxes(1, 2)
+    except np.linalg.LinAlgError:
+        if len(matrices) == 1:
+            return np.full_like(right, np.nan)
+        return np.concatenate([_solve_stack(*pair) for pair in zip(matrices[:, None], right[:, None])])

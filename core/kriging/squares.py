@@ -1,0 +1,74 @@
+"""Covariances with the mean over a square block."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..variogram.models import Covariance
+
+_STEPS_PER_SIDE = 192
+_NEAR_SIDES = 2
+
+
+def quadrature(size: float, order: int) -> tuple[Array, Array]:
+    """Gauss-Legendre nodes (order squared, 2) around a square's centre, and weights of sum 1."""
+    positions, weights = np.polynomial.legendre.leggauss(order)
+    nodes = np.stack(np.meshgrid(positions, positions), axis=-1).reshape(-1, 2)
+    return nodes * size / 2, np.outer(weights, weights).ravel() / 4
+
+
+class SquareSupport:
+    """The mean over a square of side `size`, parallel to the axes. The nugget averages out of it.
+
+    The covariance has a peak at each sample, which a few nodes cannot integrate. So for samples
+    near the block the mean is read from a finely integrated table, made once; farther away the
+    covariance is smooth, and four Gauss nodes are enough.
+    """
+
+    def __init__(self, covariance: Covariance, size: float) -> None:
+        self.size = size
+        self._covariance = covariance
+        self._nodes = quadrature(size, 2)[0]
+        self._table = self._near_means()
+        middle, half = _NEAR_SIDES * _STEPS_PER_SIDE, _STEPS_PER_SIDE // 2
+        inside = self._table[middle - half : middle + half + 1, middle - half : middle + half + 1]
+        trapezoid = np.r_[0.5, np.ones(_STEPS_PER_SIDE - 1), 0.5] / _STEPS_PER_SIDE
+        self.variance = float(trapezoid @ inside @ trapezoid)
+
+    def covariances(self, targets: Array, points: Array) -> Array:
+        first, *others = self._nodes
+        result = self._covariance.between(targets + first, points, with_nugget=False)
+        for node in others:
+            result += self._covariance.between(targets + node, points, with_nugget=False)
+        result /= len(self._nodes)
+
+        reach = _NEAR_SIDES * self.size
+        east = points[..., None, :, 0] - targets[..., :, None, 0]
+        near = np.nonzero(np.abs(east, out=east) < reach)
+        offsets = points[(*near[:-2], near[-1])] - targets[near[:-1]]
+        is_near = np.abs(offsets[:, 1]) < reach
+        result[tuple(index[is_near] for index in near)] = self._look_up(offsets[is_near])
+        return result
+
+    def _near_means(self) -> Array:
+        """The block's mean covariance with a point, on a lattice of the point's offsets."""
+        count = (2 * _NEAR_SIDES + 1) * _STEPS_PER_SIDE
+        axis = (np.arange(count) - (count - 1) / 2) * self.size / _STEPS_PER_SIDE
+        zeros = np.zeros(count)
+        means = self._covariance.between(
+            np.column_stack([axis, zeros]), np.column_stack([zeros, -axis]), with_nugget=False
+        )
+        for _ in range(2):  # a moving average along each axis in turn
+            sums = np.vstack([np.zeros(means.shape[1]), means.cumsum(axis=0)])
+            means = ((sums[_STEPS_PER_SIDE:] - sums[:-_STEPS_PER_SIDE]) / _STEPS_PER_SIDE).T
+        return means
+
+    def _look_up(self, offsets: Array) -> Array:
+        position = (offsets / self.size + _NEAR_SIDES) * _STEPS_PER_SIDE
+        corner = np.clip(position.astype(np.intp), 0, len(self._table) - 2)
+        (east, north), (across, up) = corner.T, (position - corner).T
+        table = self._table
+        below = table[east, north] * (1 - across) + table[east + 1, north] * across
+        above = table[east, north + 1] * (1 - across) + table[east + 1, north + 1] * across
+        return np.asarray(below * (1 - up) + above * up)

@@ -1,0 +1,103 @@
+"""Means over areas of any shape, and their errors.
+
+A zone's weights are the average of the kriging weights of its points. With all samples as
+neighbours that is block kriging exactly. With a moving neighbourhood it agrees with the map and
+uses every sample in a large zone, not just those nearest to its centre.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..arrays import CACHE_ELEMENTS, Array, chunks, diagonal
+from ..method import Prediction
+from ..monitor import UNWATCHED, Monitor
+from ..samples import Targets
+from ..transforms import Estimate
+from .block import node_means
+from .ordinary import KrigingModel
+from .system import PointSupport, finish
+
+_FEWEST_NODES, _MOST_NODES = 600, 6000
+_NODES_PER_SAMPLE = 40
+
+
+def predict_zone(
+    model: KrigingModel, points: Array, shares: Array | None = None, monitor: Monitor = UNWATCHED
+) -> Prediction:
+    """The mean over a zone, as a prediction of length 1; NaN unless all of it can be mapped.
+
+    `points` (m, 2) cover the zone densely, each standing for its share of the area (by default
+    all the same).
+    """
+    points = Targets(points).coordinates
+    if len(points) == 0:
+        return model.scale.prediction(Estimate(*np.full((3, 1), np.nan)))
+    shares = np.ones(len(points)) if shares is None else shares
+    nodes, shares = _gather(points, shares / shares.sum(), _node_count(model, points))
+    estimate = _estimate(model, nodes, shares, monitor)
+    if not model.scale.corrects_bias or not estimate.variance[0] > 0:
+        return model.scale.prediction(estimate)
+
+    transform = model.scale.transform
+    means = node_means(model, nodes, monitor)
+    # In the property's units, errors count for more where the values are high.
+    emphasis = shares * transform.sensitivity(means) + 1e-300
+    weighted = _estimate(model, nodes, emphasis / emphasis.sum(), monitor)
+    prediction = model.scale.prediction(transform.with_mean(weighted, np.array([shares @ means])))
+    return Prediction(**{**prediction.layers(), "variance": estimate.variance})
+
+
+def _node_count(model: KrigingModel, points: Array) -> int:
+    """Enough nodes to resolve the gaps between the samples, and the shortest range."""
+    coordinates = model.samples.coordinates
+    inside = (coordinates >= points.min(axis=0)) & (coordinates <= points.max(axis=0))
+    shortest = min(
+        (item.practical_range * item.ratio for item in model.variogram.spatial), default=math.inf
+    )
+    features = max(int(inside.all(axis=1).sum()), (diagonal(points) / shortest) ** 2)
+    return int(np.clip(_NODES_PER_SAMPLE * features, _FEWEST_NODES, _MOST_NODES))
+
+
+def _gather(points: Array, shares: Array, count: int) -> tuple[Array, Array]:
+    """Merge the points in the squares of a lattice into about `count` nodes at their centroids."""
+    if len(points) <= count or diagonal(points) == 0:
+        return points, shares
+    offsets = points - points.min(axis=0)
+    side = diagonal(points) / math.sqrt(2 * count)
+    for _ in range(8):  # a thin or scattered zone fills few squares of its box
+        column, row = (offsets / side).astype(np.int64).T
+        occupied, node = np.unique(column * (row.max() + 1) + row, return_inverse=True)
+        if count / 1.5 < len(occupied) < count * 1.5:
+            break
+        side *= math.sqrt(len(occupied) / count)
+    totals = np.bincount(node, shares)
+    centroids = np.column_stack([np.bincount(node, shares * axis) / totals for axis in offsets.T])
+    return centroids + points.min(axis=0), totals
+
+
+def _estimate(model: KrigingModel, nodes: Array, shares: Array, monitor: Monitor) -> Estimate:
+    system = model.solver.system
+    request = model.request(nodes, PointSupport(system.covariance, is_exact=False))
+    weights = model.solver.weights(request, shares, monitor)
+    if np.isnan(weights).any():
+        return Estimate(*np.full((3, 1), np.nan))
+    used = np.flatnonzero(weights)
+
+    def covariance(first: tuple[Array, Array], second: tuple[Array, Array]) -> float:
+        """Between two weighted sums of points, without the nugget."""
+        total = 0.0
+        for rows in chunks(len(first[0]), 2 * CACHE_ELEMENTS // len(second[0])):
+            monitor.check()
+            block = system.covariance.between(first[0][rows], second[0], with_nugget=False)
+            total += first[1][rows] @ block @ second[1]
+        return total
+
+    zone, predictor = (request.points, shares), (system.points[used], weights[used])
+    own = covariance(predictor, predictor) + system.covariance.nugget * (weights @ weights)
+    shared = covariance(zone, predictor)
+    variance = covariance(zone, zone) - 2 * shared + own
+    results = np.array([[weights @ system.values], [variance], [shared - own]])
+    return model.restored(finish(system, *results))

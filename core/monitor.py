@@ -1,0 +1,37 @@
+"""How long computations report to their caller, and learn that they should stop."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+
+
+class Monitor:
+    """Never cancels, and turns warnings into Python warnings. Subclass it to do more."""
+
+    def check(self) -> None:
+        """Raise `CancelledError` to stop the work. Called often, from any thread."""
+
+    def progress(self, fraction: float) -> None:
+        """The share of the current step that is done, from 0 to 1."""
+
+    def inform(self, message: str) -> None:
+        """Something that was decided or counted."""
+
+    def warn(self, message: str) -> None:
+        """Something that may make the result wrong."""
+        warnings.warn(message, stacklevel=2)
+
+
+UNWATCHED = Monitor()
+
+
+def counted(count: int, noun: str) -> str:
+    """'1 row', '1,200 rows'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Sequence[object], most: int = 8) -> str:
+    """The first few items, and how many more there are."""
+    shown = ", ".join(str(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"

@@ -1,0 +1,97 @@
+"""Measured points, and the places where predictions are wanted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+from .errors import InputError
+from .monitor import Monitor, counted
+
+FEWEST_SAMPLES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """Places: planar `coordinates` (n, 2), and `covariates` (n, p) for methods that use them."""
+
+    coordinates: Array
+    covariates: Array | None = None
+
+    def __post_init__(self) -> None:
+        _check_places(self)
+
+    def __len__(self) -> int:
+        return len(self.coordinates)
+
+    def __getitem__(self, rows: Any) -> Targets:
+        covariates = None if self.covariates is None else self.covariates[rows]
+        return Targets(self.coordinates[rows], covariates)
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Measured `values` (n,) at planar `coordinates` (n, 2), with optional `covariates` (n, p)."""
+
+    coordinates: Array
+    values: Array
+    covariates: Array | None = None
+
+    def __post_init__(self) -> None:
+        _check_places(self)
+        object.__setattr__(self, "values", np.asarray(self.values, dtype=float))
+        if self.values.shape != (len(self),) or not np.isfinite(self.values).all():
+            raise InputError("Give one finite value for each sample; leave out those without.")
+
+    def __len__(self) -> int:
+        return len(self.coordinates)
+
+    def __getitem__(self, rows: Any) -> Samples:
+        places = self.places[rows]
+        return Samples(places.coordinates, self.values[rows], places.covariates)
+
+    @property
+    def places(self) -> Targets:
+        return Targets(self.coordinates, self.covariates)
+
+    def with_values(self, values: Array) -> Samples:
+        return replace(self, values=values)
+
+    def prepared(self, monitor: Monitor) -> Samples:
+        """One sample for each location, sorted, so that no result depends on the input's order."""
+        ordered = self[np.lexsort((self.values, *self.coordinates.T[::-1]))]
+        is_first = np.ones(len(self), dtype=bool)
+        is_first[1:] = (np.diff(ordered.coordinates, axis=0) != 0).any(axis=1)
+        location = np.cumsum(is_first) - 1
+        counts = np.bincount(location)
+        if len(counts) < FEWEST_SAMPLES:
+            raise InputError(
+                f"Too few samples: found {counted(len(counts), 'location')} with a value, and at "
+                f"least {FEWEST_SAMPLES} are needed. Check the field, and any selection or filter."
+            )
+        repeated = counts[counts > 1]
+        if len(repeated):
+            monitor.inform(
+                f"Averaged {repeated.sum():,} coincident samples at "
+                f"{counted(len(repeated), 'location')}; {len(counts):,} locations remain."
+            )
+        merged = ordered[is_first]
+        # Averaging departures from the first value keeps equal values exactly equal.
+        departures = np.bincount(location, ordered.values - merged.values[location])
+        return merged.with_values(merged.values + departures / counts)
+
+
+def as_targets(targets: Targets | Array) -> Targets:
+    return targets if isinstance(targets, Targets) else Targets(targets)
+
+
+def _check_places(places: Targets | Samples) -> None:
+    coordinates = np.asarray(places.coordinates, dtype=float)
+    if coordinates.ndim != 2 or coordinates.shape[1] != 2 or not np.isfinite(coordinates).all():
+        raise InputError("Coordinates must be finite, in an array with the two columns x and y.")
+    if places.covariates is not None and len(places.covariates) != len(coordinates):
+        raise InputError("Give one row of covariates for each point.")
+    object.__setattr__(places, "coordinates", coordinates)

@@ -1,0 +1,185 @@
+"""Transforms of the property, and the way back to its own units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array
+from .deferred import special
+from .errors import InputError, require_choice
+from .method import Prediction
+from .monitor import counted
+from .statistics import skewness
+
+BACK_TRANSFORMS = ("mean", "median", "none")
+SKEWNESS_FOR_LOG = 1.0
+# Keeps a runaway variance finite, even when squared and stored in a 32-bit raster.
+_LARGEST_EXPONENT = 40.0
+
+
+class Estimate(NamedTuple):
+    """A linear prediction on the modelled scale.
+
+    `smoothing` is the variance of the truth less that of the predictor. It equals `variance` when
+    the mean is known, and falls short of it by twice the Lagrange multiplier when it is not.
+    """
+
+    value: Array
+    variance: Array
+    smoothing: Array
+
+
+class Transform:
+    """No transform; the base of the others."""
+
+    name = "none"
+
+    def forward(self, values: Array) -> Array:
+        """NaN outside the transform's domain."""
+        return values
+
+    def inverse(self, values: Array) -> Array:
+        return values
+
+    def mean(self, estimate: Estimate) -> Array:
+        """The unbiased prediction in the property's units, for a Gaussian modelled scale."""
+        return estimate.value
+
+    def with_mean(self, estimate: Estimate, mean: Array) -> Estimate:
+        """The estimate moved so that its back-transformed mean is `mean`."""
+        return estimate._replace(value=mean)
+
+    def deviation(self, estimate: Estimate) -> Array:
+        """The standard deviation of the error in the property's units."""
+        return np.sqrt(estimate.variance)
+
+    def sensitivity(self, means: Array) -> Array:
+        """Proportional to the slope of `inverse` where the property has these values."""
+        return np.ones_like(means)
+
+    def apply(self, values: Array) -> Array:
+        """`forward`, refusing values outside the domain."""
+        transformed = self.forward(values)
+        refused = int(np.isnan(transformed).sum())
+        if refused:
+            kind = "negative" if self.name == "sqrt" else "zero or negative"
+            others = "'none'" if values.min() < 0 else "'sqrt' or 'none'"
+            raise InputError(
+                f"The transform '{self.name}' cannot take {counted(refused, kind + ' value')}. "
+                f"Set the transform to {others}, or replace the values (one below the detection "
+                "limit by half that limit, a missing-value code by NULL)."
+            )
+        return transformed
+
+
+class _Logarithm(Transform):
+    def __init__(self, name: str, base: float) -> None:
+        self.name = name
+        self._factor = float(np.log(base))
+
+    def forward(self, values: Array) -> Array:
+        return np.log(np.where(values > 0, values, np.nan)) / self._factor
+
+    def inverse(self, values: Array) -> Array:
+        return np.exp(np.minimum(self._factor * values, 2 * _LARGEST_EXPONENT))
+
+    def mean(self, estimate: Estimate) -> Array:
+        return self.inverse(estimate.value + self._factor * estimate.smoothing / 2)
+
+    def with_mean(self, estimate: Estimate, mean: Array) -> Estimate:
+        return estimate._replace(value=self.forward(mean) - self._factor * estimate.smoothing / 2)
+
+    def deviation(self, estimate: Estimate) -> Array:
+        exponent = np.minimum(self._factor**2 * estimate.variance, _LARGEST_EXPONENT)
+        return self.mean(estimate) * np.sqrt(np.expm1(exponent))
+
+    def sensitivity(self, means: Array) -> Array:
+        return means
+
+
+class _SquareRoot(Transform):
+    name = "sqrt"
+
+    def forward(self, values: Array) -> Array:
+        return np.sqrt(np.where(values >= 0, values, np.nan))
+
+    def inverse(self, values: Array) -> Array:
+        return np.maximum(values, 0) ** 2
+
+    def mean(self, estimate: Estimate) -> Array:
+        return np.maximum(self.inverse(estimate.value) + estimate.smoothing, 0)
+
+    def with_mean(self, estimate: Estimate, mean: Array) -> Estimate:
+        smoothing = np.minimum(estimate.smoothing, mean)
+        return Estimate(np.sqrt(mean - smoothing), estimate.variance, smoothing)
+
+    def deviation(self, estimate: Estimate) -> Array:
+        variance = estimate.variance
+        return np.sqrt(4 * self.inverse(estimate.value) * variance + 2 * variance**2)
+
+    def sensitivity(self, means: Array) -> Array:
+        return np.sqrt(means)
+
+
+TRANSFORMS = {
+    transform.name: transform
+    for transform in (Transform(), _Logarithm("log", np.e), _Logarithm("log10", 10), _SquareRoot())
+}
+TRANSFORM_CHOICES = ("auto", *TRANSFORMS)
+
+
+def choose_transform(name: str, values: Array) -> Transform:
+    """The named transform; for 'auto', log if all values are positive and strongly skewed."""
+    require_choice("transform", name, TRANSFORM_CHOICES)
+    if name == "auto":
+        is_skewed = len(values) > 0 and values.min() > 0 and skewness(values) > SKEWNESS_FOR_LOG
+        name = "log" if is_skewed else "none"
+    TRANSFORMS[name].apply(values)
+    return TRANSFORMS[name]
+
+
+@dataclass(frozen=True)
+class OutputScale:
+    """Turns estimates on the modelled scale into what the user asked to see."""
+
+    transform: Transform
+    back_transform: str = "mean"
+    confidence: float = 0.9
+
+    def __post_init__(self) -> None:
+        require_choice("back-transform", self.back_transform, BACK_TRANSFORMS)
+        if not 0 < self.confidence < 1:
+            raise InputError(
+                f"The confidence level must lie between 0 and 1, not {self.confidence:g}. "
+                "For a 90 percent interval give 0.9."
+            )
+
+    @property
+    def corrects_bias(self) -> bool:
+        """Whether even the value alone needs the variance."""
+        return self.back_transform == "mean" and self.transform.name != "none"
+
+    @property
+    def _undone(self) -> Transform:
+        return TRANSFORMS["none"] if self.back_transform == "none" else self.transform
+
+    def measurements(self, values: Array) -> Array:
+        return self.transform.forward(values) if self.back_transform == "none" else values
+
+    def value_only(self, values: Array) -> Prediction:
+        """For a scale that does not correct bias."""
+        return Prediction(self._undone.inverse(values))
+
+    def prediction(self, estimate: Estimate) -> Prediction:
+        undone = self._undone
+        half_width = special.ndtri((1 + self.confidence) / 2) * np.sqrt(estimate.variance)
+        return Prediction(
+            value=undone.mean(estimate) if self.corrects_bias else undone.inverse(estimate.value),
+            uncertainty=undone.deviation(estimate),
+            lower=undone.inverse(estimate.value - half_width),
+            upper=undone.inverse(estimate.value + half_width),
+            variance=estimate.variance,
+        )

@@ -1,0 +1,1 @@
+"""Empirical variograms, models, their notation, and fitting."""

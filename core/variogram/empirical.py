@@ -1,0 +1,141 @@
+"""Semivariances of pairs of samples, in classes of distance and direction."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import CACHE_ELEMENTS, Array, chunks, diagonal, random_subset
+from ..deferred import distance
+from ..errors import InputError, require_choice, require_positive
+from ..monitor import UNWATCHED, Monitor
+from ..samples import Samples
+
+ESTIMATORS = ("classical", "robust")
+COMPASS = (0.0, 45.0, 90.0, 135.0)
+DEFAULT_TOLERANCE = 22.5
+MOST_CLASSES = 1000
+_DEFAULT_CLASSES = 15
+_MOST_PAIRS = 30_000_000
+_FEW_SAMPLES = 30
+
+
+@dataclass(frozen=True, eq=False)
+class EmpiricalVariogram:
+    """The classes that hold pairs, each at the mean `distance` of its pairs.
+
+    `direction` is in degrees clockwise from north, give or take `tolerance`; None means all.
+    """
+
+    distance: Array
+    gamma: Array
+    pairs: Array
+    direction: float | None = None
+    tolerance: float = 90.0
+
+
+@dataclass(frozen=True)
+class LagClasses:
+    """Classes include their upper limit. The defaults are gstat's: 15 to a third of the diagonal.
+
+    The 'robust' estimator is that of Cressie and Hawkins (1980).
+    """
+
+    width: float | None = None
+    max_distance: float | None = None
+    estimator: str = "classical"
+
+    def __post_init__(self) -> None:
+        require_positive("lag width", self.width)
+        require_positive("maximum distance", self.max_distance)
+        require_choice("estimator", self.estimator, ESTIMATORS)
+
+    def limits(self, samples: Samples) -> tuple[float, float]:
+        """The class width and the longest distance for these samples."""
+        # A handful of samples may have no pair at all within a third of the diagonal.
+        share = 1 if len(samples) < _FEW_SAMPLES else 1 / 3
+        longest = self.max_distance or diagonal(samples.coordinates) * share
+        width = self.width or longest / _DEFAULT_CLASSES
+        if longest / width > MOST_CLASSES:
+            raise InputError(
+                f"A lag width of {width:g} up to {longest:g} gives more than {MOST_CLASSES:,} "
+                f"classes. Check its unit, or try {longest / _DEFAULT_CLASSES:.3g}."
+            )
+        return width, longest
+
+
+def empirical_variograms(
+    samples: Samples,
+    classes: LagClasses | None = None,
+    directions: Sequence[float] = (),
+    tolerance: float = DEFAULT_TOLERANCE,
+    seed: int = 0,
+    monitor: Monitor = UNWATCHED,
+) -> list[EmpiricalVariogram]:
+    """The omnidirectional variogram, then one for each of `directions`."""
+    classes = classes or LagClasses()
+    if not 0 < tolerance <= 90:
+        raise InputError("The angle tolerance must be above 0 and at most 90 degrees.")
+    width, longest = classes.limits(samples)
+    count = max(1, math.ceil(longest / width - 1e-9))
+    is_robust = classes.estimator == "robust"
+    sums = np.zeros((1 + len(directions), 3, count))
+    for distances, east, north, differences in _pairs(samples, longest, seed, monitor):
+        index = np.minimum(np.ceil(distances / width).astype(np.intp), count) - 1
+        spread = np.sqrt(np.abs(differences)) if is_robust else differences**2
+        sums[0] += _class_sums(index, distances, spread, count)
+        shortest_projection = distances * (math.cos(math.radians(tolerance)) - 1e-12)
+        for total, angle in zip(sums[1:], np.radians(directions)):
+            projection = np.abs(east * math.sin(angle) + north * math.cos(angle))
+            inside = np.flatnonzero(projection >= shortest_projection)
+            total += _class_sums(index[inside], distances[inside], spread[inside], count)
+
+    variograms = []
+    for total, direction in zip(sums, (None, *directions)):
+        pairs, summed_distance, summed_spread = total[:, total[0] > 0]
+        mean = summed_spread / pairs
+        gamma = mean**4 / (0.457 + 0.494 / pairs) / 2 if is_robust else mean / 2
+        sector = 90.0 if direction is None else tolerance
+        variograms.append(
+            EmpiricalVariogram(summed_distance / pairs, gamma, pairs.astype(int), direction, sector)
+        )
+    return variograms
+
+
+def _class_sums(index: Array, distances: Array, spread: Array, count: int) -> Array:
+    return np.array([np.bincount(index, weights, count) for weights in (None, distances, spread)])
+
+
+def _pairs(
+    samples: Samples, longest: float, seed: int, monitor: Monitor
+) -> Iterator[tuple[Array, Array, Array, Array]]:
+    """Batches of distance, east and north lag, and difference in value; never an n by n array."""
+    axis = int(np.ptp(samples.coordinates, axis=0).argmax())
+    samples = samples[np.argsort(samples.coordinates[:, axis], kind="stable")]
+
+    def reachable_ends() -> Array:
+        along = samples.coordinates[:, axis]
+        return np.searchsorted(along, along + longest, side="right")
+
+    candidates = int((reachable_ends() - np.arange(len(samples))).sum())
+    if candidates > _MOST_PAIRS:
+        kept = int(len(samples) * math.sqrt(_MOST_PAIRS / candidates))
+        monitor.inform(
+            f"The variogram's classes rest on a random {kept:,} of the {len(samples):,} samples."
+        )
+        samples = samples[random_subset(len(samples), kept, seed)]
+
+    points, ends = samples.coordinates, reachable_ends()
+    x, y = np.ascontiguousarray(points.T)
+    widest = int((ends - np.arange(len(samples))).max())
+    for rows in chunks(len(samples), min(256, 2 * CACHE_ELEMENTS // widest)):
+        monitor.check()
+        distances = distance.cdist(points[rows], points[rows.start : ends[rows.stop - 1]])
+        first, second = np.nonzero(np.triu((distances > 0) & (distances <= longest), 1))
+        found = distances[first, second]
+        first, second = first + rows.start, second + rows.start
+        differences = samples.values[first] - samples.values[second]
+        yield found, x[first] - x[second], y[first] - y[second], differences

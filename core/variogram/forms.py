@@ -1,0 +1,128 @@
+"""Families of variogram models, and the search for the best member of one."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Callable, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, diagonal
+from ..deferred import optimize, spatial
+from .models import Structure, Variogram
+
+_STRONGEST_ANISOTROPY = math.log(10)
+
+
+class Spacing(NamedTuple):
+    """The distances that samples can tell about: nearest neighbours up to their whole spread."""
+
+    nearest: float
+    diameter: float
+
+    @staticmethod
+    def of(coordinates: Array) -> Spacing:
+        probes = coordinates[:: max(1, len(coordinates) // 5000)]
+        distances = spatial.cKDTree(coordinates).query(probes, 2)[0][:, 1]
+        diameter = diagonal(coordinates)
+        return Spacing(max(float(np.median(distances)), diameter * 1e-6), diameter)
+
+
+@dataclass(frozen=True)
+class Form:
+    """A nugget plus `shapes`, whose sills, ranges and shared anisotropy are still to be fitted.
+
+    Its geometry is a vector: the log of each practical range over the samples' diameter, then,
+    if anisotropic, log(major / minor) times the cosine and sine of twice the angle. That pair is
+    smooth at isotropy, where the angle itself means nothing.
+    """
+
+    name: str
+    shapes: tuple[Structure, ...]
+    is_anisotropic: bool = False
+
+    @property
+    def ranges(self) -> int:
+        return sum(not shape.is_unbounded for shape in self.shapes)
+
+    @property
+    def parameters(self) -> int:
+        return 1 + len(self.shapes) + self.ranges + 2 * self.is_anisotropic
+
+    def anisotropic(self) -> Form:
+        return Form(f"{self.name}, anisotropic", self.shapes, True)
+
+
+class Geometry:
+    """Turns a form's geometry vector into structures of sill 1."""
+
+    def __init__(self, form: Form, spacing: Spacing) -> None:
+        self._form = form
+        self._units = [spacing.diameter / shape.practical_range for shape in form.shapes]
+        # A shorter range cannot be told from a nugget, nor a longer one from a straight line.
+        self._range_limits = (math.log(spacing.nearest / spacing.diameter), math.log(3))
+
+    @property
+    def bounds(self) -> list[tuple[float, float]]:
+        anisotropy = (-_STRONGEST_ANISOTROPY, _STRONGEST_ANISOTROPY)
+        form = self._form
+        return [self._range_limits] * form.ranges + [anisotropy] * (2 * form.is_anisotropic)
+
+    def starts(self, count: int, near: Variogram | None = None) -> list[tuple[float, ...]]:
+        """Vectors spread over the ranges, or around the ranges of an isotropic fit."""
+        steps = np.linspace(*self._range_limits, count + 2)[1:-1]
+        ranges = list(itertools.combinations(steps.tolist(), self._form.ranges))
+        if near is not None and len(near.spatial) == len(self._units):
+            found = zip(near.spatial, self._units)
+            ranges = [tuple(math.log(item.range / unit) for item, unit in found if unit)]
+        if not self._form.is_anisotropic:
+            return ranges
+        turns = [(0.0, 0.0), (0.7, 0.0), (-0.7, 0.0), (0.0, 0.7), (0.0, -0.7)]
+        return [(*start, *turn) for start in ranges for turn in turns]
+
+    def structures(self, vector: Array) -> list[Structure]:
+        angle, ratio = 0.0, 1.0
+        if self._form.is_anisotropic:
+            cosine, sine = vector[-2:]
+            angle = math.degrees(math.atan2(sine, cosine)) / 2 % 180
+            ratio = math.exp(-min(math.hypot(cosine, sine), _STRONGEST_ANISOTROPY))
+        # The vector holds the geometric mean of the major and minor range.
+        majors = iter(np.exp(vector[: self._form.ranges]) / math.sqrt(ratio))
+        return [
+            replace(shape, range=unit and unit * float(next(majors)), angle=angle, ratio=ratio)
+            for shape, unit in zip(self._form.shapes, self._units)
+        ]
+
+
+def minimize(
+    objective: Callable[[Array], float],
+    starts: Sequence[Sequence[float]],
+    bounds: Sequence[tuple[float, float]],
+    tolerance: float,
+) -> Array:
+    """Descend from the best start. The scan matters: spherical models have several minima."""
+    if not bounds:
+        return np.empty(0)
+    lowest, highest = np.transpose(bounds)
+    best = min((np.clip(start, lowest, highest) for start in starts), key=objective)
+    options = {"ftol": tolerance, "gtol": 1e-9, "eps": 1e-6, "maxfun": 400}
+    found = optimize.minimize(objective, best, method="L-BFGS-B", bounds=bounds, options=options)
+    return np.asarray(found.x)
+
+
+def assemble(nugget: float, sills: Sequence[float], structures: Sequence[Structure]) -> Variogram:
+    """A fitted model, rounded to six figures so that its text is short and still exact."""
+
+    def rounded(number: float) -> float:
+        return float(f"{number:.6g}")
+
+    terms = [
+        Structure(item.kind, *map(rounded, (sill, item.range, item.angle, item.ratio)), item.kappa)
+        for sill, item in zip(sills, structures)
+        if sill > 0
+    ]
+    terms.sort(key=lambda structure: structure.range)
+    return Variogram((Structure("Nug", rounded(nugget)), *terms))

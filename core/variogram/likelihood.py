@@ -1,0 +1,115 @@
+"""Restricted maximum likelihood (REML) for a Gaussian field with an unknown constant mean."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array, random_subset
+from ..deferred import linalg
+from ..monitor import Monitor
+from ..samples import Samples
+from .forms import Form, Geometry, Spacing, assemble, minimize
+from .models import Covariance, Structure, Variogram, lag_vectors
+
+EXACT_SAMPLES = 500
+_PATCH_SAMPLES = 125
+_MOST_PATCHES = 16
+_SPREAD_SAMPLES = 250
+_NUGGET_LIMITS = (math.log(1e-5), math.log(1e3))
+_SHARE_LIMITS = (-6.0, 6.0)
+_IMPOSSIBLE = 1e12
+
+
+class Likelihood:
+    """Exact up to `EXACT_SAMPLES`. Beyond, a sum over disjoint groups taken as independent.
+
+    The groups are compact patches, which tell of short distances, and one thin spread over the
+    whole area, which tells of long ones. The cost then no longer grows with the samples.
+    """
+
+    def __init__(self, samples: Samples, spacing: Spacing, seed: int, monitor: Monitor) -> None:
+        self._spacing = spacing
+        self._monitor = monitor
+        self._unit = float(samples.values.var())
+        points = samples.coordinates - samples.coordinates[0]
+        values = (samples.values - samples.values.mean()) / math.sqrt(self._unit)
+        self._groups = [
+            (points[rows], np.column_stack([np.ones(len(rows)), values[rows]]))
+            for rows in _groups(points, seed)
+        ]
+        self._freedom = sum(len(group) - 1 for group, _ in self._groups)
+
+    def deviance(self, variogram: Variogram) -> float:
+        """Minus twice the log-likelihood of the model's shape, up to a constant; inf if invalid."""
+        deviance = self._profile(variogram)[0]
+        return deviance if deviance < _IMPOSSIBLE else math.inf
+
+    def fit(self, form: Form, near: Variogram | None = None) -> Variogram:
+        """The most likely model of a form. `near` is an isotropic fit to start from."""
+        geometry = Geometry(form, self._spacing)
+        count = len(form.shapes)
+        # Sills are searched as shares of the semivariance at a short lag. The data fix that well
+        # whatever the range, whereas sill and range trade off along a ridge.
+        short_lag = lag_vectors(np.full(4, 3 * self._spacing.nearest), np.arange(0, 180, 45))
+
+        def build(vector: Array) -> Variogram:
+            terms = [
+                replace(item, sill=share / max(float(item.semivariance(short_lag).mean()), 1e-12))
+                for item, share in zip(geometry.structures(vector[count:]), [1, *np.exp(vector[1:])])
+            ]
+            return Variogram((Structure("Nug", math.exp(vector[0]) if count else 1), *terms))
+
+        bounds = [_NUGGET_LIMITS, _SHARE_LIMITS][:count] + geometry.bounds
+        shares = [(nugget, 0.0)[:count] for nugget in ((-2.0, 0.5) if count == 1 else (0.0,))]
+        shapes = geometry.starts(5 if count > 1 else 8, near)
+        starts = [(*share, *shape) for share, shape in itertools.product(shares, shapes)]
+        tolerance = 1e-4 / self._freedom
+
+        def objective(trial: Array) -> float:
+            return self._profile(build(trial))[0] / self._freedom
+
+        best = build(minimize(objective, starts, bounds, tolerance))
+        factor = self._profile(best)[1] * self._unit
+        return assemble(
+            best.nugget * factor, [item.sill * factor for item in best.spatial], best.spatial
+        )
+
+    def _profile(self, variogram: Variogram) -> tuple[float, float]:
+        """The deviance when all sills are multiplied by the best factor, and that factor."""
+        self._monitor.check()
+        covariance = Covariance(variogram, self._spacing.diameter)
+        determinants = squares = 0.0
+        for points, columns in self._groups:
+            matrix = covariance.between(points, points, with_nugget=False)
+            matrix.flat[:: len(points) + 1] = covariance.level
+            # The transpose of a symmetric matrix is itself, in LAPACK's order without a copy.
+            factor, failed = linalg.lapack.dpotrf(matrix.T, lower=1, clean=0, overwrite_a=1)
+            if failed:
+                return _IMPOSSIBLE, 1.0
+            ones, values = linalg.lapack.dtrtrs(factor, columns, lower=1)[0].T
+            precision = ones @ ones
+            residuals = values - ones * (ones @ values / precision)
+            determinants += 2 * np.log(factor.diagonal()).sum() + math.log(precision)
+            squares += residuals @ residuals
+        scale = max(squares / self._freedom, 1e-300)
+        return determinants + self._freedom * math.log(scale), scale
+
+
+def _groups(points: Array, seed: int) -> list[Array]:
+    everything = np.arange(len(points))
+    if len(points) <= EXACT_SAMPLES:
+        return [everything]
+    spread = random_subset(len(points), _SPREAD_SAMPLES, seed)
+    patches = [np.delete(everything, spread)]
+    while len(patches[-1]) > _PATCH_SAMPLES:
+        patches = [half for rows in patches for half in _halves(points, rows)]
+    return [spread, *(patches[index] for index in random_subset(len(patches), _MOST_PATCHES, seed))]
+
+
+def _halves(points: Array, rows: Array) -> list[Array]:
+    axis = np.ptp(points[rows], axis=0).argmax()
+    return np.array_split(rows[np.argsort(points[rows, axis], kind="stable")], 2)

@@ -1,0 +1,203 @@
+"""Variogram models: a sum of structures, each a sill times a correlation function."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..deferred import distance, optimize
+from ..errors import InputError, require_choice
+from . import correlations
+
+_CORRELATIONS = {
+    "Sph": correlations.spherical,
+    "Exp": correlations.exponential,
+    "Gau": correlations.gaussian,
+    "Lin": correlations.linear_to_sill,
+}
+KINDS = ("Nug", *_CORRELATIONS, "Mat")
+_SMALLEST, _LARGEST = 1e-100, 1e100
+
+
+@dataclass(frozen=True)
+class Structure:
+    """One term of a model.
+
+    `range` is gstat's range parameter along the major axis, which lies `angle` degrees clockwise
+    from north; `ratio` is minor over major. 'Lin' with range 0 is unbounded, and `sill` its slope.
+    """
+
+    kind: str
+    sill: float
+    range: float = 0.0
+    angle: float = 0.0
+    ratio: float = 1.0
+    kappa: float = 0.5
+
+    def __post_init__(self) -> None:
+        require_choice("model", self.kind, KINDS)
+        if self.sill != 0 and not _SMALLEST <= self.sill <= _LARGEST:
+            raise InputError("a sill must be zero, or a positive number from 1e-100 to 1e100")
+        if self.kind == "Nug" and (self.range, self.angle, self.ratio) != (0, 0, 1):
+            raise InputError("Nug takes no range and no anisotropy")
+        if self.kind != "Nug" and not (self.is_unbounded or 1e-30 <= self.range <= 1e30):
+            raise InputError(f"{self.kind} needs a range above zero, as in {self.kind}(900)")
+        if not (abs(self.angle) <= 360 and 1e-6 <= self.ratio <= 1):
+            raise InputError(
+                "anisotropy is an angle of up to 360 degrees, then minor over major range, "
+                "above 0 and at most 1"
+            )
+        if not 0.05 <= self.kappa <= 20:
+            raise InputError("kappa must lie between 0.05 and 20")
+
+    @property
+    def is_unbounded(self) -> bool:
+        return self.kind == "Lin" and self.range == 0
+
+    @property
+    def is_admissible(self) -> bool:
+        """Linear to a sill can give negative variances in two dimensions."""
+        return self.kind != "Lin" or self.is_unbounded
+
+    @property
+    def practical_range(self) -> float:
+        """Where the sill is reached, or 95 percent of it (a correlation of exp(-3))."""
+        if self.is_unbounded:
+            return math.inf
+        if self.kind == "Mat":
+            return self.range * float(
+                optimize.brentq(
+                    lambda lag: self.correlation(np.array([lag]))[0] - math.exp(-3), 0, 100
+                )
+            )
+        return self.range * {"Exp": 3, "Gau": math.sqrt(3)}.get(self.kind, 1)
+
+    def reduce(self, coordinates: Array) -> Array:
+        """Coordinates (..., 2) in which this structure is isotropic with range 1."""
+        unit = self.range or 1.0
+        if self.ratio == 1:
+            return coordinates / unit
+        # No matrix product here: equal points must stay equal to the last bit for the nugget.
+        x, y = coordinates[..., 0], coordinates[..., 1]
+        sine, cosine = math.sin(math.radians(self.angle)), math.cos(math.radians(self.angle))
+        along, across = x * sine + y * cosine, x * cosine - y * sine
+        return np.stack([along / unit, across / (unit * self.ratio)], axis=-1)
+
+    def correlation(self, reduced_distance: Array) -> Array:
+        """May overwrite its argument."""
+        if self.kind == "Nug":
+            return np.zeros_like(reduced_distance)
+        if self.kind == "Mat":
+            return correlations.matern(reduced_distance, self.kappa)
+        if self.is_unbounded:
+            return correlations.unbounded_linear(reduced_distance)
+        return _CORRELATIONS[self.kind](reduced_distance)
+
+    def semivariance(self, lags: Array) -> Array:
+        """At lag vectors (..., 2). A nugget counts at lag zero too, as the limit from outside."""
+        reduced = self.reduce(lags)
+        return self.sill * (1 - self.correlation(np.hypot(reduced[..., 0], reduced[..., 1])))
+
+
+@dataclass(frozen=True)
+class Variogram:
+    """`scale` names the transform that the model belongs to, or is None if it does not say."""
+
+    structures: tuple[Structure, ...]
+    scale: str | None = None
+
+    @property
+    def nugget(self) -> float:
+        return sum(structure.sill for structure in self.structures if structure.kind == "Nug")
+
+    @property
+    def spatial(self) -> tuple[Structure, ...]:
+        """The structures other than the nugget."""
+        return tuple(item for item in self.structures if item.kind != "Nug" and item.sill > 0)
+
+    @property
+    def is_unbounded(self) -> bool:
+        return any(structure.is_unbounded for structure in self.spatial)
+
+    @property
+    def is_anisotropic(self) -> bool:
+        return any(structure.ratio != 1 for structure in self.spatial)
+
+    @property
+    def sill(self) -> float:
+        """Nugget included."""
+        return math.inf if self.is_unbounded else sum(item.sill for item in self.structures)
+
+    @property
+    def practical_range(self) -> float:
+        return max((structure.practical_range for structure in self.spatial), default=0.0)
+
+    @property
+    def structured_share(self) -> float:
+        """The part of the sill that is not nugget; NaN without a sill."""
+        return 1 - self.nugget / self.sill if 0 < self.sill < math.inf else math.nan
+
+    def semivariance(self, lags: Array) -> Array:
+        """At lag vectors (..., 2), nugget included even at lag zero."""
+        return np.asarray(sum(structure.semivariance(lags) for structure in self.structures))
+
+    def with_nugget(self, nugget: float) -> Variogram:
+        return replace(self, structures=(Structure("Nug", nugget), *self.spatial))
+
+
+class Covariance:
+    """`level` minus the semivariance, for points that lie within `reach` of each other.
+
+    `level` is the sill. An unbounded model has none, and takes a constant large enough to make
+    the matrices positive definite; weights that sum to 1 do not depend on it.
+    """
+
+    def __init__(self, variogram: Variogram, reach: float) -> None:
+        self.variogram = variogram
+        self.nugget = variogram.nugget
+        self._structures = variogram.spatial or (Structure("Nug", 0),)
+        self._lift = sum(
+            item.sill * (2 * reach / item.ratio - 1)
+            for item in variogram.spatial
+            if item.is_unbounded
+        )
+        self.level = self.nugget + self._lift + sum(item.sill for item in self._structures)
+
+    def between(self, first: Array, second: Array, with_nugget: bool = True) -> Array:
+        """(..., m, n) from points (..., m, 2) and (..., n, 2). Equal points share the nugget."""
+        total = coincident = None
+        for structure in self._structures:
+            distances = _distances(structure.reduce(first), structure.reduce(second))
+            if total is None and with_nugget and self.nugget and not distances.min(initial=1):
+                coincident = distances == 0
+            term = structure.correlation(distances)
+            term *= structure.sill
+            total = term if total is None else np.add(total, term, out=total)
+        result = np.asarray(total)
+        if self._lift:
+            result += self._lift
+        if coincident is not None:
+            result[coincident] += self.nugget
+        return result
+
+
+def _distances(first: Array, second: Array) -> Array:
+    if first.ndim == 2:
+        return np.asarray(distance.cdist(first, second))
+    east, north = (
+        first[..., :, None, axis] - np.ascontiguousarray(second[..., axis])[..., None, :]
+        for axis in (0, 1)
+    )
+    east *= east
+    north *= north
+    east += north
+    return np.sqrt(east, out=east)
+
+
+def lag_vectors(distances: Array, direction: float | Array = 0.0) -> Array:
+    """(..., 2) for distances in a direction, in degrees clockwise from north."""
+    angle = np.radians(direction)
+    return np.stack([distances * np.sin(angle), distances * np.cos(angle)], axis=-1)
