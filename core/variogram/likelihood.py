@@ -10,9 +10,12 @@ import numpy as np
 
 from ..arrays import Array, random_subset
 from ..deferred import linalg
+from ..kriging.global_solver import GlobalSolver
+from ..kriging.system import System
 from ..monitor import Monitor
 from ..samples import Samples
 from .forms import Form, Geometry, Spacing, assemble, minimize
+from .least_squares import PooledClasses
 from .models import Covariance, Structure, Variogram, lag_vectors
 
 EXACT_SAMPLES = 500
@@ -43,13 +46,30 @@ class Likelihood:
         ]
         self._freedom = sum(len(group) - 1 for group, _ in self._groups)
 
-    def deviance(self, variogram: Variogram) -> float:
+    def deviance(self, variogram: Variogram, anchor: PooledClasses | None = None) -> float:
         """Minus twice the log-likelihood of the model's shape, up to a constant; inf if invalid."""
-        deviance = self._profile(variogram)[0]
+        deviance = self._anchored(variogram, anchor)
         return deviance if deviance < _IMPOSSIBLE else math.inf
 
-    def fit(self, form: Form, near: Variogram | None = None) -> Variogram:
-        """The most likely model of a form. `near` is an isotropic fit to start from."""
+    def leave_one_out_errors(self, variogram: Variogram) -> Array:
+        """Of ordinary kriging within each group, in standard deviations of the samples."""
+        covariance = Covariance(variogram, self._spacing.diameter)
+        errors = []
+        for points, columns in self._groups:
+            system = System(points, columns[:, 1], columns[:, :1], covariance)
+            solver = GlobalSolver(system, self._monitor)
+            estimate = solver.leave_one_out(np.arange(len(points)), self._monitor)
+            errors.append(estimate.value - system.values)
+        return np.concatenate(errors)
+
+    def fit(
+        self, form: Form, anchor: PooledClasses | None = None, near: Variogram | None = None
+    ) -> Variogram:
+        """The most likely model of a form. `near` is an isotropic fit to start from.
+
+        The likelihood hardly feels long lags, and under a trend lets the sill drift to many times
+        the samples' variance. A penalty for missing the `anchor` classes holds it there.
+        """
         geometry = Geometry(form, self._spacing)
         count = len(form.shapes)
         # Sills are searched as shares of the semivariance at a short lag. The data fix that well
@@ -70,13 +90,18 @@ class Likelihood:
         tolerance = 1e-4 / self._freedom
 
         def objective(trial: Array) -> float:
-            return self._profile(build(trial))[0] / self._freedom
+            return self._anchored(build(trial), anchor) / self._freedom
 
         best = build(minimize(objective, starts, bounds, tolerance))
         factor = self._profile(best)[1] * self._unit
         return assemble(
             best.nugget * factor, [item.sill * factor for item in best.spatial], best.spatial
         )
+
+    def _anchored(self, variogram: Variogram, anchor: PooledClasses | None) -> float:
+        deviance, factor = self._profile(variogram)
+        misfit = anchor.relative_misfit(variogram, factor * self._unit) if anchor else 0.0
+        return deviance + self._freedom * misfit
 
     def _profile(self, variogram: Variogram) -> tuple[float, float]:
         """The deviance when all sills are multiplied by the best factor, and that factor."""

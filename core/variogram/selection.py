@@ -9,12 +9,13 @@ import numpy as np
 
 from .. import blas
 from ..errors import InputError, require_choice
+from ..kriging.system import SingularSystemError
 from ..monitor import UNWATCHED, Monitor
 from ..samples import Samples
 from ..transforms import Transform, choose_transform
 from .empirical import COMPASS, EmpiricalVariogram, LagClasses, empirical_variograms
 from .forms import Form, Spacing
-from .least_squares import fit_least_squares, r_squared
+from .least_squares import PooledClasses
 from .likelihood import EXACT_SAMPLES, Likelihood
 from .models import Structure, Variogram
 
@@ -46,14 +47,12 @@ MODELS = ("auto", *_FORMS)
 _HANDICAPS = {
     "nugget": -1.0,
     "exponential": 0.0,
-    "linear": 0.0,
-    "spherical": 2.0,
     "Gaussian": 6.0,
     "nested spherical": 6.0,
 }
 _OTHER_HANDICAP = 2.0
-# The 99 and 95 percent points of chi-squared with two degrees of freedom.
-_ANISOTROPY_GAIN = 9.21
+# The 99.9 and 95 percent points of chi-squared with two degrees of freedom.
+_ANISOTROPY_GAIN = 13.82
 _STRUCTURE_GAIN = 5.99
 
 
@@ -155,86 +154,100 @@ class _Contest:
         self._count = len(samples)
         self._scale = None if transform.name == "none" else transform.name
         self._empirical = empirical
+        self._overall, self._directional = PooledClasses(empirical[:1]), PooledClasses(empirical[1:])
         self._monitor = monitor
         self._spacing = Spacing.of(samples.coordinates)
         self._likelihood = Likelihood(samples, self._spacing, settings.seed, monitor)
         self._method = settings.method
-        if self._method == "auto":
-            is_robust = settings.classes.estimator == "robust"
-            self._method = "pairs_over_distance" if is_robust else "reml"
+        if self._method == "auto" and settings.classes.estimator == "robust":
+            self._method = "pairs_over_distance"  # the likelihood is not robust to outliers
+        self._fits_classes = self._method.startswith("pairs")
+        self._anchor = self._overall if self._method == "auto" else None
 
     def run(self) -> VariogramFit:
-        settings = self._settings
         self._check_classes()
-        if self._method == "reml" and self._count > EXACT_SAMPLES:
+        if not self._fits_classes and self._count > EXACT_SAMPLES:
             self._monitor.inform(
-                f"Above {EXACT_SAMPLES} samples, REML is approximated on groups of them."
+                f"Above {EXACT_SAMPLES} samples, the likelihood is approximated on groups of them."
             )
-        is_automatic = settings.model == "auto"
-        forms = [group[0] for group in _FORMS.values()] if is_automatic else _FORMS[settings.model]
+        forms = _FORMS.get(self._settings.model) or [group[0] for group in _FORMS.values()]
         candidates = []
         for form in forms:
             candidates.append(self._fit(form))
             self._monitor.progress(len(candidates) / (len(forms) + 1))
-        eligible = [item for item in candidates if item.form.shapes[:1] != _INADMISSIBLE]
-        chosen = min(eligible or candidates, key=self._score)
+        valid = [item for item in candidates if item.form not in _FORMS["linear_sill"]]
+        ranked = sorted(valid or candidates, key=self._score)
+        chosen = ranked[0]
 
-        is_testable = settings.anisotropy == "auto" and self._count >= RELIABLE_SAMPLES
-        if settings.anisotropy == "always" or is_testable:
-            base = min((item for item in eligible if item.form.shapes), key=self._score, default=chosen)
-            if base.form.shapes:
-                turned = self._fit(base.form.anisotropic(), base.variogram)
-                candidates.append(turned)
-                gain = min(chosen.deviance, base.deviance) - turned.deviance
-                if settings.anisotropy == "always" or gain > _ANISOTROPY_GAIN:
-                    chosen = turned
+        is_forced = self._settings.anisotropy == "always"
+        is_tested = self._settings.anisotropy == "auto" and self._count >= RELIABLE_SAMPLES
+        base = next((item for item in ranked if item.form.shapes), None)
+        if base is not None and (is_forced or is_tested):
+            turned = self._fit(base.form.anisotropic(), base.variogram)
+            candidates.append(turned)
+            if is_forced or self._is_supported(turned, base):
+                chosen = turned
         self._caution(chosen)
         return VariogramFit(self._empirical, candidates, chosen, self._method)
 
     def _check_classes(self) -> None:
         overall = self._empirical[0]
-        needed = 1 if self._settings.classes.max_distance else 0
-        if len(overall.gamma) < (needed if self._method == "reml" else 3):
+        needed = 3 if self._fits_classes else int(self._settings.classes.max_distance is not None)
+        if len(overall.gamma) < needed:
             raise InputError(
                 f"Only {len(overall.gamma)} of the variogram's classes hold pairs of samples. "
                 "Raise the maximum distance or lower the lag width: neighbouring samples lie "
                 f"about {self._spacing.nearest:.3g} apart."
             )
-        if self._method != "reml" and not overall.gamma.any():
+        if self._fits_classes and not overall.gamma.any():
             raise InputError(
                 "The values do not differ within the maximum distance, so no model can be fitted "
                 "to the classes. Raise it, or fit by 'reml'."
             )
 
     def _fit(self, form: Form, near: Variogram | None = None) -> Candidate:
-        if self._method == "reml":
-            variogram = self._likelihood.fit(form, near)
+        classes = self._directional if form.is_anisotropic else self._overall
+        if self._fits_classes:
+            variogram = classes.fit(form, self._spacing, self._method == "pairs_over_distance")
         else:
-            classes = self._empirical[1:] if form.is_anisotropic else self._empirical[:1]
-            variogram = fit_least_squares(form, classes, self._spacing, self._method != "pairs")
+            variogram = self._likelihood.fit(form, self._anchor and classes, near)
         return Candidate(
             form,
             replace(variogram, scale=self._scale),
-            r_squared(variogram, self._empirical[0]),
+            classes.r_squared(variogram),
             self._likelihood.deviance(variogram),
         )
 
     def _score(self, candidate: Candidate) -> float:
+        deviance = self._likelihood.deviance(candidate.variogram, self._anchor)
         if self._settings.model != "auto":
-            return candidate.deviance
-        return candidate.deviance + _HANDICAPS.get(candidate.form.name, _OTHER_HANDICAP)
+            return deviance
+        return deviance + _HANDICAPS.get(candidate.form.name, _OTHER_HANDICAP)
+
+    def _is_supported(self, turned: Candidate, isotropic: Candidate) -> bool:
+        """Soil data are not Gaussian, and a few odd samples can win a likelihood ratio test.
+
+        So the anisotropic model must also predict better, by more than the gain's standard error.
+        """
+        if not isotropic.deviance - turned.deviance > _ANISOTROPY_GAIN:
+            return False
+        try:
+            before, after = (
+                self._likelihood.leave_one_out_errors(item.variogram) for item in (isotropic, turned)
+            )
+        except SingularSystemError:
+            return False
+        gains = before**2 - after**2
+        return bool(gains.mean() > gains.std() / math.sqrt(len(gains)))
 
     def _caution(self, chosen: Candidate) -> None:
         warn_if_inadmissible(chosen.variogram, self._monitor)
-        unstructured = self._likelihood.deviance(Variogram((Structure("Nug", 1),)))
+        unstructured = self._likelihood.deviance(FLAT.with_nugget(1))
         if self._settings.model == "auto" and unstructured - chosen.deviance < _STRUCTURE_GAIN:
             self._monitor.warn(
                 "The samples show no clear spatial pattern, so a map from them will say little "
                 "more than their mean. Samples closer together may reveal one."
             )
-
-
-_INADMISSIBLE = _FORMS["linear_sill"][0].shapes
 
 
 def warn_if_inadmissible(variogram: Variogram, monitor: Monitor) -> None:
