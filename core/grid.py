@@ -35,6 +35,11 @@ class Extent(NamedTuple):
     def height(self) -> float:
         return self.north - self.south
 
+    def grown(self, margin: float) -> Extent:
+        return Extent(
+            self.west - margin, self.south - margin, self.east + margin, self.north + margin
+        )
+
     def overlaps(self, other: Extent) -> bool:
         across = self.west <= other.east and other.west <= self.east
         return across and self.south <= other.north and other.south <= self.north
@@ -113,7 +118,7 @@ class Grid:
 
 def round_cell_size(width: float, height: float) -> float:
     """1, 2, 2.5 or 5 times a power of ten, giving 250 to 500 cells along the longer side."""
-    smallest = max(width, height) / _DEFAULT_CELLS_ACROSS
+    smallest = (max(width, height) or 1) / _DEFAULT_CELLS_ACROSS
     exponent = math.floor(math.log10(smallest))
     sizes = (float(f"{step}e{exponent}") for step in (1, 2, 2.5, 5, 10))
     return next(size for size in sizes if size >= smallest * (1 - 1e-9))

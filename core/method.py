@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from .arrays import Array
 from .monitor import UNWATCHED, Monitor
 from .samples import Samples, Targets
+
+if TYPE_CHECKING:
+    from .transforms import Transform
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +65,10 @@ class Model(Protocol):
     @property
     def samples(self) -> Samples:
         """The samples that it rests on, one for each location, in the property's units."""
+
+    @property
+    def transform(self) -> Transform:
+        """The scale on which the property is modelled."""
 
     def predict(
         self, targets: Targets | Array, uncertainty: bool = True, monitor: Monitor = UNWATCHED

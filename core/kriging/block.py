@@ -12,7 +12,7 @@ from ..errors import require_positive
 from ..method import Prediction
 from ..monitor import UNWATCHED, Monitor
 from ..samples import Samples, Targets, as_targets
-from ..transforms import Estimate
+from ..transforms import Estimate, Transform
 from ..variogram.forms import Spacing
 from .ordinary import KrigingModel, OrdinaryKriging
 from .squares import SquareSupport, quadrature
@@ -58,6 +58,10 @@ class BlockModel:
     def samples(self) -> Samples:
         return self.points.samples
 
+    @property
+    def transform(self) -> Transform:
+        return self.points.transform
+
     def predict(
         self, targets: Targets | Array, uncertainty: bool = True, monitor: Monitor = UNWATCHED
     ) -> Prediction:
@@ -87,7 +91,7 @@ class BlockModel:
 
     def _at_mean_of_points(self, estimate: Estimate, centres: Array, monitor: Monitor) -> Estimate:
         """The mean of a block's logs is not the log of its mean, so its points are averaged."""
-        transform = self.points.scale.transform
+        transform = self.transform
         nodes, weights = quadrature(self.support.size, self.order)
         # Where no node has enough neighbours but the centre has, the block's own unbiased value.
         within = self.points.covariance.level - self.support.variance
@@ -108,4 +112,4 @@ class BlockModel:
 def node_means(model: KrigingModel, nodes: Array, monitor: Monitor) -> Array:
     """Back-transformed means at points that stand for the ground around them."""
     request = model.request(nodes, PointSupport(model.covariance, is_exact=False))
-    return model.scale.transform.mean(model.estimate(request, monitor))
+    return model.transform.mean(model.estimate(request, monitor))

@@ -62,7 +62,9 @@ class GlobalSolver:
         # Generalised least squares for the drift; its residuals give the dual weights.
         self._trend_covariance = np.linalg.inv(whitened_drift.T @ whitened_drift)
         self._trend = self._trend_covariance @ (whitened_drift.T @ whitened_values)
-        self._dual = factor.transposed_times(whitened_values - whitened_drift @ self._trend, monitor)
+        self._dual = factor.transposed_times(
+            whitened_values - whitened_drift @ self._trend, monitor
+        )
         self._solved_drift = factor.transposed_times(whitened_drift, monitor)
 
     def values(self, request: Request, monitor: Monitor) -> Array:

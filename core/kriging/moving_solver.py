@@ -55,7 +55,9 @@ class MovingSolver:
         value, explained, multiplier = np.full((3, len(request.points)), np.nan)
         for (samples, targets), right, solution in self._solve(request, monitor, is_sample):
             size = samples.shape[1]
-            value[targets] = np.einsum("smk,sk->sm", solution[..., :size], self.system.values[samples])
+            value[targets] = np.einsum(
+                "smk,sk->sm", solution[..., :size], self.system.values[samples]
+            )
             explained[targets] = np.einsum("smk,smk->sm", solution, right)
             multiplier[targets] = (solution[..., size:] * right[..., size:]).sum(axis=2)
         return finish(self.system, value, request.support.variance - explained, multiplier)
@@ -77,7 +79,9 @@ class MovingSolver:
 
     def _solve(self, request: Request, monitor: Monitor, is_sample: bool) -> Iterator[_Solved]:
         system = self.system
-        for rows in chunks(len(request.points), _NEIGHBOURS_PER_SEARCH // self._search.typical_size):
+        for rows in chunks(
+            len(request.points), _NEIGHBOURS_PER_SEARCH // self._search.typical_size
+        ):
             monitor.check()
             stacks = list(self._stacks(self._search.find(request.points[rows], is_sample), rows))
             matrices = _Matrices(system, stacks)
@@ -153,4 +157,6 @@ def _solve_stack(matrices: Array, right: Array) -> Array:
     except np.linalg.LinAlgError:
         if len(matrices) == 1:
             return np.full_like(right, np.nan)
-        return np.concatenate([_solve_stack(*pair) for pair in zip(matrices[:, None], right[:, None])])
+        return np.concatenate(
+            [_solve_stack(*pair) for pair in zip(matrices[:, None], right[:, None])]
+        )

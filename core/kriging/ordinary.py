@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..method import Prediction
 from ..monitor import UNWATCHED, Monitor
 from ..samples import Samples, Targets, as_targets
-from ..transforms import Estimate, OutputScale
+from ..transforms import Estimate, OutputScale, Transform
 from ..variogram.models import Covariance, Variogram, lag_vectors
 from ..variogram.notation import parse_variogram
 from ..variogram.selection import (
@@ -121,6 +121,10 @@ class KrigingModel:
     def covariance(self) -> Covariance:
         return self.solver.system.covariance
 
+    @property
+    def transform(self) -> Transform:
+        return self.scale.transform
+
     def predict(
         self, targets: Targets | Array, uncertainty: bool = True, monitor: Monitor = UNWATCHED
     ) -> Prediction:
@@ -135,7 +139,9 @@ class KrigingModel:
 
     def weights(self, location: Array) -> Array:
         """The weight of each of `samples` in the estimate at one (x, y)."""
-        return self.solver.weights(self.request(np.reshape(location, (1, 2))), np.ones(1), UNWATCHED)
+        return self.solver.weights(
+            self.request(np.reshape(location, (1, 2))), np.ones(1), UNWATCHED
+        )
 
     def for_points(self) -> KrigingModel:
         return self

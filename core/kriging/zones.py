@@ -41,7 +41,7 @@ def predict_zone(
     if not model.scale.corrects_bias or not estimate.variance[0] > 0:
         return model.scale.prediction(estimate)
 
-    transform = model.scale.transform
+    transform = model.transform
     means = node_means(model, nodes, monitor)
     # In the property's units, errors count for more where the values are high.
     emphasis = shares * transform.sensitivity(means) + 1e-300

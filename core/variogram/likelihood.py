@@ -79,7 +79,9 @@ class Likelihood:
         def build(vector: Array) -> Variogram:
             terms = [
                 replace(item, sill=share / max(float(item.semivariance(short_lag).mean()), 1e-12))
-                for item, share in zip(geometry.structures(vector[count:]), [1, *np.exp(vector[1:])])
+                for item, share in zip(
+                    geometry.structures(vector[count:]), [1, *np.exp(vector[1:])]
+                )
             ]
             return Variogram((Structure("Nug", math.exp(vector[0]) if count else 1), *terms))
 

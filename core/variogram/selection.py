@@ -99,7 +99,9 @@ class VariogramFitting:
     def fit(self, samples: Samples, monitor: Monitor = UNWATCHED) -> VariogramFit:
         return self.fit_prepared(*modelled_samples(samples, self.transform, monitor)[1:], monitor)
 
-    def fit_prepared(self, modelled: Samples, transform: Transform, monitor: Monitor) -> VariogramFit:
+    def fit_prepared(
+        self, modelled: Samples, transform: Transform, monitor: Monitor
+    ) -> VariogramFit:
         """`fit` for what `modelled_samples` returned."""
         empirical = empirical_variograms(
             modelled, self.classes, COMPASS, seed=self.seed, monitor=monitor
@@ -154,7 +156,10 @@ class _Contest:
         self._count = len(samples)
         self._scale = None if transform.name == "none" else transform.name
         self._empirical = empirical
-        self._overall, self._directional = PooledClasses(empirical[:1]), PooledClasses(empirical[1:])
+        self._overall, self._directional = (
+            PooledClasses(empirical[:1]),
+            PooledClasses(empirical[1:]),
+        )
         self._monitor = monitor
         self._spacing = Spacing.of(samples.coordinates)
         self._likelihood = Likelihood(samples, self._spacing, settings.seed, monitor)
@@ -233,7 +238,8 @@ class _Contest:
             return False
         try:
             before, after = (
-                self._likelihood.leave_one_out_errors(item.variogram) for item in (isotropic, turned)
+                self._likelihood.leave_one_out_errors(item.variogram)
+                for item in (isotropic, turned)
             )
         except SingularSystemError:
             return False

@@ -6,8 +6,9 @@ save <- function(table, name) {
   write.csv(table, file.path("tests/reference", name), row.names = FALSE, na = "")
 }
 
-meuse <- read.csv("examples/meuse/points.csv")
-meuse$z <- log(meuse$zinc)
+layer <- sf::st_read("examples/meuse/samples.geojson", quiet = TRUE)
+meuse <- data.frame(x = sf::st_coordinates(layer)[, 1], y = sf::st_coordinates(layer)[, 2])
+meuse$z <- log(layer$zinc)
 # A lattice that reaches beyond the samples, two samples, and a point just beside one.
 targets <- rbind(
   expand.grid(x = seq(178711.3, 181400, 430), y = seq(329803.7, 333600, 470)),

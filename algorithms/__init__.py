@@ -1,0 +1,1 @@
+"""The toolbox entries, one a file, and what they share."""

@@ -1,0 +1,96 @@
+"""The base of every toolbox entry."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, ClassVar
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingOutputDefinition,
+)
+from qgis.PyQt.QtGui import QIcon
+
+from ..core.deferred import require_scipy
+from ..core.errors import SoilMapperError
+from .run import Run
+
+
+def icon_path(name: str) -> str:
+    return str(Path(__file__).parents[1] / "icons" / f"{name}.svg")
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    identifier: ClassVar[str]
+    title: ClassVar[str]
+    section: ClassVar[str]
+    keywords: ClassVar[str]
+    explanation: ClassVar[str]
+
+    def define(self) -> Iterable[Any]:
+        """The definitions of the parameters and outputs, in the dialog's order."""
+        raise NotImplementedError
+
+    def execute(self, run: Run) -> None:
+        """Do the work, and put what is not a file or a layer into `run.results`."""
+        raise NotImplementedError
+
+    def name(self) -> str:
+        return self.identifier
+
+    def displayName(self) -> str:
+        return self.title
+
+    def group(self) -> str:
+        return self.section
+
+    def groupId(self) -> str:
+        return self.section.lower()
+
+    def tags(self) -> list[str]:
+        return self.keywords.split(", ")
+
+    def shortHelpString(self) -> str:
+        return self.explanation
+
+    def icon(self) -> QIcon:
+        return QIcon(self.svgIconPath())
+
+    def svgIconPath(self) -> str:
+        return icon_path(self.identifier)
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        for definition in self.define():
+            if isinstance(definition, QgsProcessingOutputDefinition):
+                self.addOutput(definition)
+            else:
+                self.addParameter(definition)
+
+    def processAlgorithm(
+        self,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback | None,
+    ) -> dict[str, Any]:
+        try:
+            require_scipy()
+            with Run(self, parameters, context, feedback or QgsProcessingFeedback()) as run:
+                self.execute(run)
+            return run.results
+        except SoilMapperError as error:
+            message = str(error)
+        except MemoryError:
+            message = "Out of memory. Use fewer neighbours or samples, or close other programs."
+        except OSError as error:
+            message = (
+                f"Could not write the outputs: {error}. Check that the disk has room and that the "
+                "folder can be written to."
+            )
+        raise QgsProcessingException(message)

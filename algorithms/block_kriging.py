@@ -1,0 +1,70 @@
+"""soilmapper:blockkriging"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, cast
+
+from ..core.kriging.block import BlockKriging, BlockModel
+from ..core.kriging.zones import predict_zone
+from ..core.method import Method
+from . import parameters
+from .layers.map_area import MapArea
+from .layers.predictions import Mapping
+from .layers.zones import write_zones
+from .ordinary_kriging import OrdinaryKrigingAlgorithm
+from .run import Run
+
+
+class BlockKrigingAlgorithm(OrdinaryKrigingAlgorithm):
+    identifier = "blockkriging"
+    title = "Block kriging"
+    keywords = "kriging, block, mean, field average, zones, polygons, geostatistics, soil"
+    explanation = (
+        "Maps the mean of a property over a square block around each cell, and over polygons such "
+        "as fields, with the error of each mean. Use it when decisions are made for areas, or "
+        "when the samples are sparse and noisy: short-range variation averages out, so a block's "
+        "mean is known much better than any point in it.\n"
+        "Source: Xu and Webster (1983), on topsoil nitrogen in Zhangwu County."
+    )
+
+    def own_parameters(self) -> Iterator[Any]:
+        yield parameters.number(
+            "BLOCK_SIZE",
+            "Block size",
+            f"The side of the square around each cell's centre. {parameters.DISTANCE_UNIT} "
+            "Default: the cell size.",
+            advanced=False,
+        )
+        yield parameters.features(
+            "ZONES",
+            "Zones",
+            parameters.POLYGONS,
+            "Polygons whose means are wanted. Also turn on the output 'Zone means'.",
+            advanced=False,
+        )
+        yield from super().own_parameters()
+
+    def own_outputs(self) -> Iterator[Any]:
+        yield from super().own_outputs()
+        yield parameters.table_output(
+            "OUTPUT_ZONES",
+            "Zone means",
+            parameters.POLYGONS,
+            "The zones, in order, with the fields pred, uncert, lower and upper of their means.",
+            False,
+        )
+
+    def method(self, run: Run, area: MapArea) -> Method:
+        return BlockKriging(run.distance("BLOCK_SIZE") or area.cell_size, self.kriging(run))
+
+    def settings(self, model: Any) -> dict[str, str]:
+        return {**super().settings(model), "Block size": f"{model.support.size:g}"}
+
+    def write_own_outputs(self, run: Run, mapping: Mapping) -> None:
+        super().write_own_outputs(run, mapping)
+        points = cast("BlockModel", mapping.model).points
+        run.log.step("Estimating zone means", 88)
+        write_zones(
+            run, mapping, lambda nodes, shares: predict_zone(points, nodes, shares, run.log)
+        )

@@ -1,0 +1,36 @@
+"""Notice GDAL's failures whether or not the process has turned on its exceptions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from osgeo import gdal
+
+from ...core.errors import SoilMapperError
+
+
+@contextmanager
+def gdal_checked(action: str, remedy: str) -> Iterator[None]:
+    """Raise 'Could not <action>' for any failure inside. The handler is this thread's alone."""
+    failures: list[str] = []
+
+    def collect(level: int, _number: int, message: str) -> None:
+        if level >= gdal.CE_Failure:
+            failures.append(message)
+
+    gdal.ErrorReset()
+    gdal.PushErrorHandler(collect)
+    try:
+        yield
+    except RuntimeError as error:
+        failures.append(str(error))
+    except AttributeError:
+        if not failures:  # else it came of using the None that a failed call returned
+            raise
+    finally:
+        gdal.PopErrorHandler()
+    if not failures and gdal.GetLastErrorType() >= gdal.CE_Failure:
+        failures.append(gdal.GetLastErrorMsg())
+    if failures:
+        raise SoilMapperError(f"Could not {action}: {failures[0].strip().rstrip('.')}. {remedy}")

@@ -1,0 +1,90 @@
+"""Read polygons, and find the cells that they cover."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from osgeo import gdal, ogr
+from qgis.core import (
+    QgsCsException,
+    QgsFeature,
+    QgsGeometry,
+    QgsProcessingFeatureSource,
+    QgsRectangle,
+    QgsWkbTypes,
+)
+
+from ...core.arrays import Array
+from ...core.errors import InputError
+from ...core.grid import Extent, Grid
+from ..run import Run
+from .features import each_feature
+from .gdal_errors import gdal_checked
+from .projection import Crs, Frame, crs_name
+
+_POLYGON = QgsWkbTypes.GeometryType.PolygonGeometry
+
+
+def as_extent(box: QgsRectangle) -> Extent:
+    return Extent(box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum())
+
+
+def read_polygons(
+    run: Run, name: str, source: QgsProcessingFeatureSource, frame: Frame, destination: Crs
+) -> Iterator[tuple[QgsFeature, list[QgsGeometry]]]:
+    """Each feature with its parts, made valid and in `destination`; none if it has no area."""
+    if QgsWkbTypes.geometryType(source.wkbType()) != _POLYGON:
+        raise InputError(f"{run.label(name)} must be a layer of polygons.")
+    transform = frame.transform(frame.crs_of(run, name, source.sourceCrs()), destination)
+    for feature in each_feature(run, source):
+        geometry = QgsGeometry(feature.geometry())
+        if geometry.isEmpty():
+            yield feature, []
+            continue
+        geometry.convertToStraightSegment()
+        try:
+            geometry.transform(transform)
+        except QgsCsException:
+            raise InputError(
+                f"Feature {feature.id()} of {run.label(name)} cannot be projected to "
+                f"{crs_name(destination)}. Check the layer's CRS."
+            ) from None
+        yield feature, list(_valid_parts(geometry))
+
+
+def _valid_parts(geometry: QgsGeometry) -> Iterator[QgsGeometry]:
+    if not geometry.isGeosValid():
+        # Part by part, since mending the whole would turn the overlap of two parts into a hole.
+        mended = [part.makeValid() for part in geometry.asGeometryCollection()]
+        geometry = QgsGeometry.unaryUnion(mended)
+    for part in geometry.asGeometryCollection():
+        if part.type() == _POLYGON and part.area() > 0:
+            yield part
+
+
+class Footprint:
+    """Polygons ready to be laid on grids. For use on one thread."""
+
+    def __init__(self, polygons: Iterable[QgsGeometry]) -> None:
+        # GDAL 3.11 merged its driver for vectors in memory into MEM.
+        has_vectors = gdal.GetDriverByName("MEM").GetMetadataItem("DCAP_VECTOR")
+        self._store = ogr.GetDriverByName("MEM" if has_vectors else "Memory").CreateDataSource("")
+        self._layer = self._store.CreateLayer("polygons")
+        for polygon in polygons:
+            feature = ogr.Feature(self._layer.GetLayerDefn())
+            feature.SetGeometry(ogr.CreateGeometryFromWkb(bytes(polygon.asWkb())))
+            self._layer.CreateFeature(feature)
+        west, east, south, north = self._layer.GetExtent()
+        self.extent = Extent(west, south, east, north)
+
+    def cells(self, grid: Grid, touched: bool) -> Array:
+        """True for the cells that the polygons touch, or else for those whose centre they hold."""
+        with gdal_checked("lay the polygons on the grid", "Check them with 'Fix geometries'."):
+            raster = gdal.GetDriverByName("MEM").Create("", grid.columns, grid.rows)
+            raster.SetGeoTransform(grid.transform)
+            self._layer.SetSpatialFilterRect(*grid.extent)
+            options = [f"ALL_TOUCHED={'TRUE' if touched else 'FALSE'}"]
+            gdal.RasterizeLayer(raster, [1], self._layer, burn_values=[1], options=options)
+            burnt = raster.GetRasterBand(1).ReadRaster()
+        return np.frombuffer(burnt, np.uint8).reshape(grid.shape) > 0

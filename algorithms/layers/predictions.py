@@ -1,0 +1,209 @@
+"""Send a fitted model's predictions to rasters, to points, and to the report's small map."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from qgis.core import QgsApplication, QgsGeometry, QgsWkbTypes
+
+from ...core.arrays import Array
+from ...core.errors import InputError
+from ...core.grid import TILE_SIZE, Extent, Grid
+from ...core.method import Model, Prediction
+from ...core.monitor import Monitor
+from ...core.parallel import default_threads, run_jobs
+from ...core.validation import predict_in_parts
+from ..run import Run
+from .features import each_feature, points_of, require_points
+from .map_area import MapArea, TileJob
+from .rasters import RasterWriter
+from .samples import Survey, warn_if_apart
+from .styles import ERROR_COLOURS, VALUE_COLOURS, RampStyle, present
+from .tables import wants_features, write_predicted_features
+
+# Output name: the layer of a prediction that it holds, and its colours.
+RASTERS = {
+    "PREDICTION": ("value", VALUE_COLOURS),
+    "UNCERTAINTY": ("uncertainty", ERROR_COLOURS),
+    "LOWER": ("lower", VALUE_COLOURS),
+    "UPPER": ("upper", VALUE_COLOURS),
+    "VARIANCE": ("variance", ERROR_COLOURS),
+}
+_PREVIEW_CELLS_ACROSS = 120
+
+
+class Bounds(NamedTuple):
+    minimum: float | None
+    maximum: float | None
+
+    @staticmethod
+    def read(run: Run) -> Bounds:
+        low, high = run.optional_number("MIN_VALUE"), run.optional_number("MAX_VALUE")
+        if low is not None and high is not None and low >= high:
+            raise InputError(f"{run.label('MIN_VALUE')} must lie below {run.label('MAX_VALUE')}.")
+        return Bounds(low, high)
+
+    def apply(self, prediction: Prediction) -> Prediction:
+        return prediction.bounded(*self)
+
+    def settings(self) -> dict[str, str]:
+        limits = zip(("Lowest value", "Highest value"), self)
+        return {name: f"{limit:g}" for name, limit in limits if limit is not None}
+
+
+@dataclass(frozen=True, eq=False)
+class Preview:
+    """A coarse copy of the map. `samples` are in its CRS, `mapped` cells in the working CRS."""
+
+    grid: Grid
+    prediction: Prediction
+    samples: Array
+    mapped: Array
+    is_geographic: bool
+
+    def central_place(self, sample_coordinates: Array) -> Array:
+        """The mapped cell nearest to the middle of the samples."""
+        middle = np.median(sample_coordinates, axis=0)
+        if len(self.mapped) == 0:
+            return middle
+        return self.mapped[np.hypot(*(self.mapped - middle).T).argmin()]
+
+
+def _threads() -> int:
+    """Within the limit in QGIS's rendering options, if the user has set one."""
+    limit = QgsApplication.maxThreads()
+    return min(default_threads(), limit) if limit > 0 else default_threads()
+
+
+@dataclass(frozen=True)
+class Mapping:
+    """A fitted model with all that is needed to map it."""
+
+    survey: Survey
+    area: MapArea
+    model: Model
+    bounds: Bounds
+    threads: int = field(default_factory=_threads)
+
+    def tiles(
+        self, uncertainty: bool, monitor: Monitor, grid: Grid | None = None
+    ) -> Generator[tuple[TileJob, Prediction], None, None]:
+        def predict(job: TileJob) -> tuple[TileJob, Prediction]:
+            prediction = self.model.predict(job.targets, uncertainty, monitor)
+            return job, self.bounds.apply(prediction).scattered(job.present)
+
+        return run_jobs(predict, self.area.jobs(grid), self.threads)
+
+    def preview(self, monitor: Monitor) -> Preview:
+        grid, frame = self.area.grid.resampled(_PREVIEW_CELLS_ACROSS), self.survey.frame
+        [(job, prediction)] = self.tiles(True, monitor, grid)
+        mapped = job.targets.coordinates[np.isfinite(prediction.value[job.present])]
+        samples = frame.convert(self.model.samples.coordinates, frame.working, frame.output)
+        return Preview(grid, prediction, samples, mapped, frame.output.isGeographic())
+
+
+def write_rasters(run: Run, mapping: Mapping, settings: dict[str, str]) -> None:
+    names = [name for name in RASTERS if run.destinations.wants(name)]
+    if not names:
+        return
+    grid = mapping.area.grid
+    metadata = {
+        f"SOILMAPPER_{key.upper().replace(' ', '_').replace('-', '_')}": value
+        for key, value in settings.items()
+    }
+    metadata["SOILMAPPER_ALGORITHM"] = run.algorithm.id()
+    tally = _Tally("cells")
+    with ExitStack() as stack:
+        writers = {}
+        for name in names:
+            path, own = run.destinations.path(name), {**metadata, "SOILMAPPER_OUTPUT": name}
+            writer = RasterWriter(path, grid, mapping.survey.frame.output, own)
+            writers[name] = stack.enter_context(closing(writer))
+        total = math.ceil(grid.rows / TILE_SIZE) * math.ceil(grid.columns / TILE_SIZE)
+        tiles = stack.enter_context(closing(mapping.tiles(names != ["PREDICTION"], run.log)))
+        for done, (job, prediction) in enumerate(tiles, 1):
+            run.log.check()
+            for name, writer in writers.items():
+                writer.write(job.tile, prediction.layers()[RASTERS[name][0]])
+            tally.add(prediction.value[job.present])
+            run.log.progress(done / total)
+        for name, writer in writers.items():
+            writer.finish(run.log)
+            limits = (writer.minimum, writer.maximum) if tally.missing < tally.count else (0, 1)
+            present(run, name, RampStyle(RASTERS[name][1], *limits))
+    if tally.count == 0:
+        raise InputError("The area to map touches no cell of the grid. Leave the extent empty.")
+    tally.report(run, mapping)
+
+
+def write_points(run: Run, mapping: Mapping) -> None:
+    """A row for each of the TARGETS, or for each point of a multipoint, in their own CRS."""
+    source = run.source("TARGETS")
+    if not wants_features(run, "TARGETS", "OUTPUT_POINTS") or source is None:
+        return
+    require_points(run, "TARGETS", source)
+    features, places = [], []
+    for feature in each_feature(run, source):
+        geometry = feature.geometry()
+        parts = [QgsGeometry()] if geometry.isEmpty() else geometry.asGeometryCollection()
+        features += [(part, feature.attributes()) for part in parts]
+        places += points_of(geometry)
+    frame = mapping.survey.frame
+    crs = frame.crs_of(run, "TARGETS", source.sourceCrs())
+    coordinates = frame.convert(np.reshape(places, (-1, 2)), crs, frame.working)
+    is_placed = np.isfinite(coordinates).all(axis=1)
+    placed = coordinates[is_placed]
+    if len(placed) < len(places):
+        run.log.warn(
+            f"{len(places) - len(placed):,} of the points to predict at have no location, and so "
+            "no prediction."
+        )
+    if len(placed):
+        samples = mapping.survey.samples.coordinates
+        warn_if_apart(run, "The points to predict at", Extent.around(placed), samples)
+
+    def predict(rows: slice) -> Prediction:
+        return mapping.bounds.apply(mapping.model.predict(placed[rows], monitor=run.log))
+
+    prediction = predict_in_parts(predict, len(placed), run.log, mapping.threads)
+    tally = _Tally("points")
+    tally.add(prediction.value)
+    tally.report(run, mapping)
+    layout = (QgsWkbTypes.singleType(source.wkbType()), source.sourceCrs())
+    write_predicted_features(
+        run, "OUTPUT_POINTS", source.fields(), layout, features, prediction.scattered(is_placed)
+    )
+
+
+@dataclass
+class _Tally:
+    """Counts the predictions that the user should hear about."""
+
+    noun: str
+    count: int = 0
+    missing: int = 0
+    negative: int = 0
+
+    def add(self, values: Array) -> None:
+        self.count += len(values)
+        self.missing += int(np.isnan(values).sum())
+        self.negative += int((values < -1e-12 * np.nanmax(np.abs(values), initial=0)).sum())
+
+    def report(self, run: Run, mapping: Mapping) -> None:
+        if self.missing:
+            run.log.warn(
+                f"{self.missing:,} of {self.count:,} {self.noun} are nodata because they have too "
+                "few neighbours. Widen the search radius or lower the minimum to fill them."
+            )
+        measured = mapping.model.on_output_scale(mapping.survey.samples.values)
+        is_own_scale = np.array_equal(measured, mapping.survey.samples.values)
+        if self.negative and is_own_scale and measured.min() >= 0:
+            run.log.warn(
+                f"{self.negative:,} of {self.count:,} {self.noun} are predicted negative, though no "
+                f"sample is. Set {run.label('MIN_VALUE')} to 0, or use a log or sqrt transform."
+            )

@@ -1,0 +1,112 @@
+"""Write one raster, tile by tile."""
+
+from __future__ import annotations
+
+import math
+from contextlib import AbstractContextManager, suppress
+from pathlib import Path
+
+import numpy as np
+from osgeo import gdal
+from qgis.core import QgsCoordinateReferenceSystem, QgsRasterFileWriter
+
+from ...core.arrays import Array
+from ...core.errors import InputError, SoilMapperError
+from ...core.grid import TILE_SIZE, Grid, Tile
+from ...core.monitor import Monitor
+from .gdal_errors import gdal_checked
+
+_LARGEST = float(np.finfo(np.float32).max)
+# Unlike -9999, no prediction can take this value.
+NODATA = -_LARGEST
+_GEOTIFF_OPTIONS = [
+    "TILED=YES",
+    f"BLOCKXSIZE={TILE_SIZE}",
+    f"BLOCKYSIZE={TILE_SIZE}",
+    "COMPRESS=DEFLATE",
+    "PREDICTOR=3",
+    "ZLEVEL=1",
+    "BIGTIFF=IF_SAFER",
+]
+
+
+def raster_driver(path: Path) -> gdal.Driver:
+    """By the extension, and only for formats that hold the values themselves."""
+    suffix = path.suffix.lower()
+    name = (
+        "GTiff" if suffix in (".tif", ".tiff") else QgsRasterFileWriter.driverForExtension(suffix)
+    )
+    driver = gdal.GetDriverByName(name) if name and name != "VRT" else None
+    abilities = driver.GetMetadata() if driver else {}
+    is_writable = "YES" in (abilities.get("DCAP_CREATE"), abilities.get("DCAP_CREATECOPY"))
+    if not is_writable or "Float32" not in abilities.get("DMD_CREATIONDATATYPES", "Float32"):
+        raise InputError(
+            f"Cannot write {path.name}: '{suffix}' is not a raster format that holds decimal "
+            "numbers. Use .tif, or another such as .gpkg, .img or .asc."
+        )
+    return driver
+
+
+class RasterWriter:
+    """Other formats than GeoTIFF are copied from one, as many cannot be written in pieces."""
+
+    def __init__(
+        self, path: Path, grid: Grid, crs: QgsCoordinateReferenceSystem, metadata: dict[str, str]
+    ) -> None:
+        self._path = path
+        self._driver = raster_driver(path)
+        self._tiff = path if self._driver.ShortName == "GTiff" else path.with_name("tiles.tif")
+        self.minimum, self.maximum = math.inf, -math.inf
+        self._dataset = None
+        with self._checked():
+            self._dataset = dataset = gdal.GetDriverByName("GTiff").Create(
+                str(self._tiff), grid.columns, grid.rows, 1, gdal.GDT_Float32, _GEOTIFF_OPTIONS
+            )
+            dataset.SetGeoTransform(grid.transform)
+            if crs.isValid():
+                dataset.SetProjection(
+                    crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL)
+                )
+            dataset.SetMetadata(metadata)
+            dataset.GetRasterBand(1).SetNoDataValue(NODATA)
+
+    def write(self, tile: Tile, values: Array) -> None:
+        is_missing = np.isnan(values)
+        values = np.clip(values, -_LARGEST / 2, _LARGEST / 2).astype(np.float32)
+        if not is_missing.all():
+            self.minimum = min(self.minimum, float(np.nanmin(values)))
+            self.maximum = max(self.maximum, float(np.nanmax(values)))
+        values[is_missing] = NODATA
+        with self._checked():
+            band = self._dataset.GetRasterBand(1)
+            band.WriteRaster(tile.column, tile.row, *values.shape[::-1], values.tobytes())
+            # Compress now, beside the threads that predict, and keep GDAL's cache empty.
+            band.FlushCache()
+
+    def finish(self, monitor: Monitor) -> None:
+        def keep_going(*_: object) -> int:
+            with suppress(SoilMapperError):
+                monitor.check()
+                return 1
+            return 0
+
+        try:
+            with self._checked():
+                self._dataset.FlushCache()
+                if self._tiff != self._path:
+                    self._driver.CreateCopy(str(self._path), self._dataset, callback=keep_going)
+                self._dataset = None
+        finally:
+            monitor.check()
+        if self._tiff != self._path:
+            gdal.GetDriverByName("GTiff").Delete(str(self._tiff))
+
+    def close(self) -> None:
+        """Let go of an unfinished file, so that it can be deleted."""
+        with suppress(SoilMapperError), self._checked():
+            self._dataset = None
+
+    def _checked(self) -> AbstractContextManager[None]:
+        return gdal_checked(
+            f"write {self._path.name}", "Check that the disk has room, or try a .tif elsewhere."
+        )

@@ -1,0 +1,112 @@
+"""Write tables and vector layers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    Qgis,
+    QgsCoordinateReferenceSystem,
+    QgsFeature,
+    QgsFeatureSink,
+    QgsField,
+    QgsFields,
+    QgsGeometry,
+    QgsWkbTypes,
+)
+from qgis.PyQt import QtCore
+
+from ...core.errors import SoilMapperError
+from ...core.method import Prediction
+from ..run import Run
+from .gdal_errors import gdal_checked
+from .styles import present
+
+_PREDICTION_FIELDS = {"pred": "value", "uncert": "uncertainty", "lower": "lower", "upper": "upper"}
+
+
+def make_field(name: str, kind: type) -> QgsField:
+    if Qgis.QGIS_VERSION_INT >= 33800:
+        types: Any = QtCore.QMetaType.Type
+        return QgsField(name, {float: types.Double, int: types.LongLong, str: types.QString}[kind])
+    types = QtCore.QVariant
+    return QgsField(name, {float: types.Double, int: types.LongLong, str: types.String}[kind])
+
+
+def write_table(
+    run: Run, name: str, columns: Mapping[str, type], rows: Iterable[Sequence[object]]
+) -> None:
+    """A table without geometry, if that output was asked for."""
+    if run.destinations.wants(name):
+        fields = [make_field(column, kind) for column, kind in columns.items()]
+        layout = (QgsWkbTypes.Type.NoGeometry, QgsCoordinateReferenceSystem())
+        _write(run, name, fields, layout, ((QgsGeometry(), row) for row in rows))
+
+
+def wants_features(run: Run, input_name: str, output_name: str) -> bool:
+    """Whether both an optional input and its output are set; one without the other is a slip."""
+    has_input, has_output = run.is_given(input_name), run.destinations.wants(output_name)
+    if has_input != has_output:
+        run.log.warn(
+            f"{run.label(output_name)} was not made: set both it and {run.label(input_name)}."
+        )
+    return has_input and has_output
+
+
+def write_predicted_features(
+    run: Run,
+    name: str,
+    source_fields: QgsFields,
+    layout: tuple[Any, QgsCoordinateReferenceSystem],
+    features: Sequence[tuple[QgsGeometry, list[Any]]],
+    prediction: Prediction,
+) -> None:
+    """Geometries with their attributes, followed by the prediction's four fields."""
+    fields = [QgsField(field) for field in source_fields]
+    taken = {field.name().lower() for field in fields}
+    for field in fields:
+        if field.name().lower() in _PREDICTION_FIELDS:
+            names = (f"{field.name()}_{number}" for number in range(1, len(fields) + 2))
+            free = next(name for name in names if name.lower() not in taken)
+            run.log.inform(f"In {name}, the existing field '{field.name()}' is kept as '{free}'.")
+            field.setName(free)
+    fields += [make_field(column, float) for column in _PREDICTION_FIELDS]
+    added = zip(*(prediction.layers()[layer] for layer in _PREDICTION_FIELDS.values()))
+    rows = ((shape, [*old, *new]) for (shape, old), new in zip(features, added))
+    _write(run, name, fields, layout, rows)
+
+
+def _write(
+    run: Run,
+    name: str,
+    field_list: Sequence[QgsField],
+    layout: tuple[Any, QgsCoordinateReferenceSystem],
+    rows: Iterable[tuple[QgsGeometry, Sequence[object]]],
+) -> None:
+    fields = QgsFields()
+    for field in field_list:
+        fields.append(field)
+    sink = run.destinations.sink(name, fields, *layout)
+    remedy = "Check that the disk has room, or try a .gpkg file."
+    with gdal_checked(f"write {name}", remedy):
+        try:
+            for geometry, attributes in rows:
+                run.log.check()
+                feature = QgsFeature(fields)
+                feature.setGeometry(geometry)
+                feature.setAttributes([_plain(value) for value in attributes])
+                if not sink.addFeature(feature, QgsFeatureSink.Flag.FastInsert):
+                    raise SoilMapperError(f"Could not write {name}: {sink.lastError()}. {remedy}")
+        finally:
+            del sink  # closes the file
+    present(run, name)
+
+
+def _plain(value: object) -> object:
+    """A sink drops a row that holds a numpy scalar, and stores NaN as a number."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value

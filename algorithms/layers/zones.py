@@ -1,0 +1,75 @@
+"""Polygons to points that fill them, and their predicted means back to a layer."""
+
+from __future__ import annotations
+
+import math
+from contextlib import closing
+from typing import Callable
+
+import numpy as np
+from qgis.core import QgsGeometry
+
+from ...core.arrays import Array
+from ...core.grid import Extent, Grid
+from ...core.method import Prediction
+from ...core.parallel import run_jobs
+from ..run import Run
+from .polygons import Footprint, as_extent, read_polygons
+from .predictions import Mapping
+from .samples import warn_if_apart
+from .tables import wants_features, write_predicted_features
+
+_POINTS_PER_ZONE = 40_000
+_MOST_CELLS = 4_000_000
+
+
+def write_zones(run: Run, mapping: Mapping, predict: Callable[[Array, Array], Prediction]) -> None:
+    """`predict` takes the points that fill one zone, and the area that each stands for."""
+    source = run.source("ZONES")
+    if not wants_features(run, "ZONES", "OUTPUT_ZONES") or source is None:
+        return
+    frame = mapping.survey.frame
+    zones = list(read_polygons(run, "ZONES", source, frame, frame.working))
+    corners = [as_extent(part.boundingBox()) for _, parts in zones for part in parts]
+    if corners:
+        extent = Extent.around(np.reshape(corners, (-1, 2)))
+        warn_if_apart(run, "The zones", extent, mapping.survey.samples.coordinates)
+
+    means = [Prediction(*np.empty((5, 0)))]
+    filled = (_fill(parts) for _, parts in zones)
+    with closing(run_jobs(lambda zone: predict(*zone), filled, mapping.threads)) as results:
+        for done, mean in enumerate(results, 1):
+            means.append(mean)
+            run.log.check()
+            run.log.progress(done / len(zones))
+    prediction = mapping.bounds.apply(Prediction.joined(means))
+    lost = int(np.isnan(prediction.value).sum())
+    if lost:
+        run.log.warn(
+            f"{lost:,} of {len(zones):,} zones have no mean: they have no area, or some part of "
+            "them has too few neighbours within the search radius."
+        )
+    features = [(feature.geometry(), feature.attributes()) for feature, _ in zones]
+    layout = (source.wkbType(), source.sourceCrs())
+    write_predicted_features(run, "OUTPUT_ZONES", source.fields(), layout, features, prediction)
+
+
+def _fill(parts: list[QgsGeometry]) -> tuple[Array, Array]:
+    """Each part has its own lattice, so that parts far apart do not coarsen each other."""
+    points, areas = [np.empty((0, 2))], [np.empty(0)]
+    total = sum(part.area() for part in parts)
+    for part in parts:
+        extent = as_extent(part.boundingBox())
+        step = math.sqrt(max(total / _POINTS_PER_ZONE, extent.width * extent.height / _MOST_CELLS))
+        across, down = (
+            min(math.ceil(side / step), 10**5) for side in (extent.width, extent.height)
+        )
+        grid = Grid.covering(extent, extent.width / across, extent.height / down)
+        rows, columns = np.nonzero(Footprint([part]).cells(grid, touched=False))
+        inside = grid.locate(rows + 0.5, columns + 0.5)
+        if len(inside) == 0:
+            point = part.pointOnSurface().asPoint()
+            inside = np.array([[point.x(), point.y()]])
+        points.append(inside)
+        areas.append(np.full(len(inside), part.area() / len(inside)))
+    return np.concatenate(points), np.concatenate(areas)

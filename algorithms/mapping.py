@@ -1,0 +1,201 @@
+"""What every algorithm of the Map group does around its method."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from qgis.core import QgsProcessingOutputNumber
+
+from ..core.method import Method
+from ..core.transforms import BACK_TRANSFORMS
+from ..core.validation import Validation, validate
+from . import parameters
+from .base import Algorithm
+from .layers.map_area import MapArea
+from .layers.predictions import Bounds, Mapping, Preview, write_points, write_rasters
+from .layers.samples import read_survey, read_validation
+from .reports.maps import map_section
+from .reports.page import Page
+from .reports.statistics import statistics_section
+from .reports.validation import validation_section, verdict
+from .run import Run
+
+
+class MappingAlgorithm(Algorithm):
+    """A subclass gives its own parameters and its core method. The other hooks are optional."""
+
+    section = "Map"
+
+    def own_parameters(self) -> Iterable[Any]:
+        return ()
+
+    def own_outputs(self) -> Iterable[Any]:
+        return ()
+
+    def method(self, run: Run, area: MapArea) -> Method:
+        raise NotImplementedError
+
+    def settings(self, model: Any) -> dict[str, str]:
+        """What the fitted model really used, for the log, the rasters' metadata and the report."""
+        return {}
+
+    def write_own_outputs(self, run: Run, mapping: Mapping) -> None:
+        """Called after the shared outputs, before the report."""
+
+    def own_report(self, run: Run, page: Page, mapping: Mapping, preview: Preview) -> None:
+        """Add the method's sections."""
+
+    def define(self) -> Iterator[Any]:
+        yield from parameters.samples()
+        yield from parameters.grid()
+        yield from self.own_parameters()
+        yield from _shared_options()
+        yield from _shared_rasters()
+        yield from self.own_outputs()
+        yield parameters.table_output(
+            "OUTPUT_POINTS",
+            "Predictions at points",
+            parameters.POINTS,
+            "The points to predict at, in order, with the fields pred, uncert, lower and upper.",
+            False,
+        )
+        yield parameters.report_output()
+        yield QgsProcessingOutputNumber("ME", "Mean error")
+        yield QgsProcessingOutputNumber("MAE", "Mean absolute error")
+        yield QgsProcessingOutputNumber("RMSE", "Root mean square error")
+
+    def execute(self, run: Run) -> None:
+        log = run.log
+        log.step("Reading the samples", 3)
+        survey = read_survey(run)
+        area = MapArea.choose(run, survey)
+        bounds = Bounds.read(run)
+        independent = read_validation(run, survey)
+        method = self.method(run, area)
+
+        log.step("Fitting the model", 15)
+        model = method.fit(survey.samples, log)
+        own_settings = self.settings(model)
+        for name, value in own_settings.items():
+            log.inform(f"{name}: {value}", keep=False)
+        settings = {
+            "Method": self.title,
+            **survey.settings(),
+            **own_settings,
+            "Back-transform": run.choice("BACK_TRANSFORM"),
+            "Confidence": f"{run.number('CONFIDENCE'):g}",
+            **bounds.settings(),
+            **area.settings(),
+            "Seed": str(run.integer("SEED")),
+        }
+        mapping = Mapping(survey, area, model, bounds)
+
+        log.step("Mapping", 80)
+        write_rasters(run, mapping, settings)
+        log.step("Predicting at points", 83)
+        write_points(run, mapping)
+        self.write_own_outputs(run, mapping)
+
+        wants_report = run.destinations.wants("REPORT")
+        if wants_report or independent is not None:
+            log.step("Validating", 92)
+            validation = validate(model, independent, log, mapping.threads)
+            validation = replace(validation, prediction=bounds.apply(validation.prediction))
+            _publish_scores(run, validation, independent is not None)
+            if wants_report:
+                log.step("Writing the report", 100)
+                self._report(run, mapping, validation, independent is not None, settings)
+        log.step("Finishing", 100)
+
+    def _report(
+        self,
+        run: Run,
+        mapping: Mapping,
+        validation: Validation,
+        is_independent: bool,
+        settings: dict[str, str],
+    ) -> None:
+        confidence = run.number("CONFIDENCE")
+        page = Page(f"{mapping.survey.field}: {self.title.lower()}", run.log)
+        page.lead(verdict(validation, is_independent, confidence))
+        preview = mapping.preview(run.log)
+        map_section(page, preview)
+        validation_section(page, validation, is_independent, confidence)
+        self.own_report(run, page, mapping, preview)
+        statistics_section(page, mapping.survey.samples.values, mapping.model.transform)
+        page.save(run.destinations.path("REPORT"), settings)
+
+
+def _publish_scores(run: Run, validation: Validation, is_independent: bool) -> None:
+    lost = int((~validation.usable).sum())
+    if lost:
+        run.log.warn(
+            f"Validation leaves out {lost:,} of {len(validation.measured):,} points, which have "
+            "too few neighbours or a value that the transform cannot take."
+        )
+    if validation.usable.any():
+        scores = validation.scores()
+        run.results.update(
+            ME=scores.mean_error, MAE=scores.mean_absolute_error, RMSE=scores.root_mean_square_error
+        )
+    run.log.inform(verdict(validation, is_independent, run.number("CONFIDENCE")), keep=False)
+
+
+def _shared_options() -> Iterator[Any]:
+    yield parameters.transform()
+    yield parameters.choice(
+        "BACK_TRANSFORM",
+        "Back-transform",
+        BACK_TRANSFORMS,
+        "After a transform: 'mean' is unbiased, 'median' is the typical value, and 'none' leaves "
+        "the outputs on the modelled scale.",
+    )
+    yield parameters.number(
+        "CONFIDENCE",
+        "Confidence level",
+        "The share of true values that the prediction interval should hold, between 0 and 1.",
+        default=0.9,
+    )
+    for name, word in (("MIN_VALUE", "Lowest"), ("MAX_VALUE", "Highest")):
+        yield parameters.number(
+            name,
+            f"{word} possible value",
+            "The prediction and its interval are cut off here, as at 0 and 100 for a percentage.",
+            minimum=None,
+        )
+    yield parameters.features(
+        "TARGETS",
+        "Points to predict at",
+        parameters.POINTS,
+        "Predicted exactly where they lie. Also turn on the output 'Predictions at points'.",
+    )
+    yield parameters.features(
+        "VALIDATION",
+        "Validation samples",
+        parameters.POINTS,
+        "Independent measurements to check the map against. Without them each sample is "
+        "predicted from the others.",
+    )
+    yield parameters.optional_field(
+        "VALIDATION_FIELD",
+        "Property in the validation samples",
+        "VALIDATION",
+        "Default: the field with the same name as in the samples.",
+    )
+    yield from parameters.coordinate_columns()
+    yield parameters.seed()
+
+
+def _shared_rasters() -> Iterator[Any]:
+    raster = parameters.raster_output
+    yield raster("PREDICTION", "Prediction", "The map, in the property's units.", True)
+    yield raster(
+        "UNCERTAINTY",
+        "Uncertainty",
+        "The standard deviation of the prediction error, in the property's units.",
+        True,
+    )
+    yield raster("LOWER", "Lower limit", "The lower end of the prediction interval.", False)
+    yield raster("UPPER", "Upper limit", "The upper end of the prediction interval.", False)

@@ -1,0 +1,181 @@
+"""Builders of parameter definitions, and the parameters that several algorithms share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingParameterCrs,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterExtent,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterRasterDestination,
+    QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterString,
+)
+
+from ..core.transforms import TRANSFORM_CHOICES
+
+POINTS = QgsProcessing.SourceType.TypeVectorPoint
+POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
+TABLE = QgsProcessing.SourceType.TypeVector
+DISTANCE_UNIT = "In the units of the output CRS; metres for longitude/latitude."
+
+
+def explained(parameter: Any, help_text: str, advanced: bool = False) -> Any:
+    parameter.setHelp(help_text)
+    if advanced:
+        parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+    return parameter
+
+
+def number(
+    name: str,
+    label: str,
+    help_text: str,
+    *,
+    default: float | None = None,
+    minimum: float | None = 0,
+    whole: bool = False,
+    advanced: bool = True,
+) -> Any:
+    """Optional unless it has a default."""
+    kinds = QgsProcessingParameterNumber.Type
+    kind = kinds.Integer if whole else kinds.Double
+    parameter = QgsProcessingParameterNumber(name, label, kind, default, default is None)
+    if minimum is not None:
+        parameter.setMinimum(minimum)
+    return explained(parameter, help_text, advanced)
+
+
+def choice(
+    name: str, label: str, options: Sequence[str], help_text: str, advanced: bool = True
+) -> Any:
+    """The first option is the default."""
+    parameter = QgsProcessingParameterEnum(
+        name, label, list(options), defaultValue=options[0], usesStaticStrings=True
+    )
+    return explained(parameter, help_text, advanced)
+
+
+def text(name: str, label: str, help_text: str, advanced: bool = True) -> Any:
+    return explained(QgsProcessingParameterString(name, label, optional=True), help_text, advanced)
+
+
+def features(name: str, label: str, kind: Any, help_text: str, advanced: bool = True) -> Any:
+    parameter = QgsProcessingParameterFeatureSource(name, label, [kind], optional=True)
+    return explained(parameter, help_text, advanced)
+
+
+def optional_field(name: str, label: str, layer: str, help_text: str) -> Any:
+    parameter = QgsProcessingParameterField(name, label, None, layer, optional=True)
+    return explained(parameter, help_text, advanced=True)
+
+
+def optional_crs(name: str, label: str, help_text: str) -> Any:
+    return explained(QgsProcessingParameterCrs(name, label, optional=True), help_text, True)
+
+
+def raster_output(name: str, label: str, help_text: str, by_default: bool) -> Any:
+    parameter = QgsProcessingParameterRasterDestination(name, label, None, True, by_default)
+    return explained(parameter, help_text)
+
+
+def table_output(name: str, label: str, kind: Any, help_text: str, by_default: bool) -> Any:
+    parameter = QgsProcessingParameterFeatureSink(name, label, kind, None, True, by_default)
+    return explained(parameter, help_text)
+
+
+def report_output() -> Any:
+    parameter = QgsProcessingParameterFileDestination(
+        "REPORT", "Report", "HTML files (*.html)", None, True, True
+    )
+    return explained(parameter, "One HTML page that holds its own figures.")
+
+
+def samples() -> Iterator[Any]:
+    yield explained(
+        QgsProcessingParameterFeatureSource("INPUT", "Samples", [POINTS, TABLE]),
+        "A point layer. For a table with coordinate columns, set the X and Y fields under the "
+        "advanced parameters.",
+    )
+    yield explained(
+        QgsProcessingParameterField("FIELD", "Property", None, "INPUT"),
+        "The field with the measurements. Numbers in a text field are read too.",
+    )
+
+
+def coordinate_columns() -> Iterator[Any]:
+    for name, axis in (("X", "easting or longitude"), ("Y", "northing or latitude")):
+        yield optional_field(
+            f"{name}_FIELD", f"{name} field", "INPUT", f"The {axis}, instead of the geometry."
+        )
+    yield optional_crs(
+        "INPUT_CRS",
+        "CRS of the samples",
+        "For X and Y fields, or for a layer whose own CRS is missing or wrong.",
+    )
+
+
+def transform(advanced: bool = True) -> Any:
+    return choice(
+        "TRANSFORM",
+        "Transform",
+        TRANSFORM_CHOICES,
+        "The scale on which the property is modelled. 'auto' takes logarithms if all values are "
+        "positive and their skewness exceeds 1.",
+        advanced,
+    )
+
+
+def target_crs() -> Any:
+    return optional_crs(
+        "TARGET_CRS",
+        "Output CRS",
+        "Distances are measured in it. Default: that of the samples, or a local metric projection "
+        "if they are in longitude/latitude.",
+    )
+
+
+def seed() -> Any:
+    return number(
+        "SEED",
+        "Random seed",
+        "Fixes the subsets drawn from large data sets, so that a run can be repeated.",
+        default=0,
+        whole=True,
+    )
+
+
+def grid() -> Iterator[Any]:
+    yield number(
+        "CELL_SIZE",
+        "Cell size",
+        f"{DISTANCE_UNIT} Default: a round size that gives 250 to 500 cells along the longer side.",
+        advanced=False,
+    )
+    yield features(
+        "MASK",
+        "Area to map",
+        POLYGONS,
+        "Every cell that these polygons touch is mapped. Samples outside them still count.",
+        advanced=False,
+    )
+    yield explained(
+        QgsProcessingParameterExtent("EXTENT", "Extent", optional=True),
+        "The grid starts at its top left corner. Default: that of the area to map, or the samples.",
+        advanced=True,
+    )
+    yield target_crs()
+    yield explained(
+        QgsProcessingParameterRasterLayer("TEMPLATE", "Copy the grid of", optional=True),
+        "The outputs take exactly this raster's grid, whatever the cell size, extent and CRS say.",
+        advanced=True,
+    )

@@ -1,0 +1,47 @@
+"""Draw figures without pyplot, which must not be used on a worker thread.
+
+Field and layer names belong in captions, not in figures: matplotlib's font lacks many scripts,
+and it reads text between dollar signs as mathematics.
+"""
+
+from __future__ import annotations
+
+import io
+import threading
+from typing import Any, Callable
+
+BLUE, BROWN, GREY = "#31688e", "#b5651d", "#777777"
+MOST_POINTS = 3000
+_WIDTH_INCHES = 9.6
+# matplotlib's font cache is not safe for two runs at once.
+_LOCK = threading.Lock()
+
+
+def render(draw: Callable[[Any], None], height: float) -> bytes:
+    """A PNG. Raises ImportError without matplotlib, whose import is slow and so is late."""
+    with _LOCK:
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=(_WIDTH_INCHES, height), dpi=100, facecolor="white")
+        # Fixed margins take half the time of an automatic layout.
+        figure.subplots_adjust(0.085, 0.55 / height, 0.975, 1 - 0.35 / height, 0.26, 0.3)
+        draw(figure)
+        picture = io.BytesIO()
+        FigureCanvasAgg(figure).print_png(picture)
+    return picture.getvalue()
+
+
+def label(axes: Any, title: str, x: str = "", y: str = "") -> None:
+    axes.set_title(title, fontsize=11)
+    axes.set_xlabel(x)
+    axes.set_ylabel(y)
+    axes.tick_params(labelsize=9)
+
+
+def as_map(axes: Any, title: str, aspect: float = 1.0) -> None:
+    label(axes, title)
+    axes.set_aspect(aspect)
+    axes.ticklabel_format(useOffset=False, style="plain")
+    axes.locator_params(nbins=4)
+    axes.tick_params(labelsize=8)

@@ -1,0 +1,86 @@
+"""The report's sections that kriging adds: its variogram, and the weights at one place."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.kriging.block import BlockModel
+from ...core.variogram.empirical import COMPASS, empirical_variograms
+from .figures import BLUE, BROWN, GREY, MOST_POINTS, as_map
+from .page import Page, readable
+from .variogram import variogram_section
+
+# As many as Xu and Webster show in their figure 7.
+_WEIGHTS_SHOWN = 15
+
+
+def kriging_sections(page: Page, model: Any, location: Array, seed: int) -> None:
+    """For a point or a block model."""
+    points = model.for_points()
+    if points.fitted:
+        empirical = points.fitted.empirical
+    else:
+        modelled = points.samples.with_values(points.transform.forward(points.samples.values))
+        empirical = empirical_variograms(modelled, None, COMPASS, seed=seed, monitor=page.log)
+    if isinstance(model, BlockModel):
+        page.paragraph(
+            "Only points were measured, so these figures are for point kriging with the same "
+            "model. The errors of block means are smaller."
+        )
+    variogram_section(page, points.variogram, empirical, points.fitted)
+    _weights_section(page, model, location)
+
+
+def _weights_section(page: Page, model: Any, location: Array) -> None:
+    page.heading("Weights at one location")
+    place = f"x {location[0]:.8g}, y {location[1]:.8g}"
+    weights = model.weights(location) if np.isfinite(location).all() else np.array([np.nan])
+    if np.isnan(weights).any():
+        page.paragraph(f"There are too few neighbours at {place}.")
+        return
+    prediction, samples = model.predict(location[None]), model.samples
+    used = np.count_nonzero(np.abs(weights) > 1e-12)
+    shown = np.argsort(-np.abs(weights), kind="stable")[: min(used, _WEIGHTS_SHOWN)]
+    distances = np.hypot(*(samples.coordinates - location).T)
+    block = model.support.size if isinstance(model, BlockModel) else 0.0
+    page.paragraph(
+        f"At {place} the estimate is {readable(prediction.value[0])}, with an uncertainty of "
+        f"{readable(prediction.uncertainty[0])} and a kriging variance of "
+        f"{readable(prediction.variance[0])}. It rests on {used:,} of the samples, whose weights "
+        f"sum to 1; the {len(shown)} largest sum to {weights[shown].sum():.3f}."
+    )
+
+    def draw(figure: Any) -> None:
+        axes = figure.subplots()
+        reach = 1.15 * max(distances[shown].max(), block, np.sort(distances)[2])
+        x, y = location
+        axes.scatter(*samples.coordinates[np.argsort(distances)[:MOST_POINTS]].T, 6, GREY)
+        colours = np.where(weights[shown] >= 0, BLUE, BROWN)
+        sizes = 20 + 400 * np.abs(weights[shown])
+        axes.scatter(*samples.coordinates[shown].T, sizes, colours, alpha=0.8, linewidths=0)
+        for point, weight in zip(samples.coordinates[shown], weights[shown]):
+            axes.annotate(f"{weight:.3f}", point, (5, 5), textcoords="offset points", fontsize=8)
+        axes.plot(x, y, "k+", markersize=12)
+        corners = block / 2 * np.array([[-1, 1, 1, -1, -1], [-1, -1, 1, 1, -1]])
+        axes.plot(x + corners[0], y + corners[1], color="black", linewidth=1)
+        axes.set(xlim=(x - 1.4 * reach, x + 1.4 * reach), ylim=(y - reach, y + reach))
+        as_map(axes, "Kriging weights")
+
+    page.figure(
+        draw, 5, "The cross is the location. Blue weights are positive, brown ones negative."
+    )
+    page.table(
+        ("x", "y", "Distance", "Value", "Weight"),
+        (
+            (
+                *(f"{axis:.8g}" for axis in samples.coordinates[row]),
+                distances[row],
+                samples.values[row],
+                round(weights[row], 4),
+            )
+            for row in shown
+        ),
+    )

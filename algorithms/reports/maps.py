@@ -1,0 +1,89 @@
+"""Contour and perspective views of the estimate and its variance."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array, random_subset
+from ..layers.predictions import Preview
+from .figures import MOST_POINTS, as_map
+from .page import Page
+
+_FACETS_ACROSS = 50
+
+
+def map_section(page: Page, preview: Preview) -> None:
+    prediction, extent = preview.prediction, preview.grid.extent
+    if np.isnan(prediction.value).all():
+        return
+    page.heading("Maps")
+    surfaces = [("Estimate", prediction.value, "viridis")]
+    if prediction.variance is not None:
+        surfaces.append(("Kriging variance (modelled scale)", prediction.variance, "magma_r"))
+    x, y = np.moveaxis(preview.grid.centres(), -1, 0)
+    aspect = 1 / math.cos(math.radians(y.mean())) if preview.is_geographic else 1.0
+    shape = float(np.clip(aspect * extent.height / extent.width, 0.25, 1.5))
+    samples = preview.samples[random_subset(len(preview.samples), MOST_POINTS, 0)]
+
+    def contours(figure: Any) -> None:
+        figure.subplots_adjust(right=0.95)
+        for index, (title, values, colours) in enumerate(surfaces, 1):
+            axes = figure.add_subplot(1, 2, index)
+            levels = _levels(values)
+            filled = axes.contourf(x, y, values, levels, cmap=colours)
+            axes.contour(filled, colors="black", linewidths=0.3, alpha=0.5, linestyles="solid")
+            size = float(np.clip(1500 / len(samples), 1, 10))
+            axes.scatter(*samples.T, size, "white", edgecolors="black", linewidths=size / 20)
+            axes.set(xlim=(extent.west, extent.east), ylim=(extent.south, extent.north))
+            as_map(axes, title, aspect)
+            figure.colorbar(filled, ax=axes, fraction=0.05, pad=0.03).ax.tick_params(labelsize=8)
+
+    def perspectives(figure: Any) -> None:
+        import mpl_toolkits.mplot3d  # noqa: F401  (a broken install is then an ImportError)
+
+        figure.subplots_adjust(0, 0.03, 0.97, 0.95, 0.05)
+        step = (slice(None, None, math.ceil(max(x.shape) / _FACETS_ACROSS)),) * 2
+        if min(x[step].shape) < 2:
+            step = (slice(None),) * 2
+        for index, (title, values, colours) in enumerate(surfaces, 1):
+            axes = figure.add_subplot(1, 2, index, projection="3d")
+            _surface(axes, x[step], y[step], values[step], colours, _levels(values))
+            axes.set_box_aspect((1, shape, 0.5))
+            axes.view_init(32, -105)
+            axes.set(xticks=[], yticks=[])
+            axes.set_xlabel("west to east", labelpad=-10)
+            axes.set_ylabel("south to north", labelpad=-10)
+            axes.set_title(title, fontsize=11, y=0.97)
+            axes.tick_params(labelsize=8)
+
+    page.figure(
+        contours, 1 + 3.4 * shape, "Contours, drawn from a coarse grid. The dots are the samples."
+    )
+    page.figure(perspectives, 4.2, "The same in perspective, seen from the south.")
+
+
+def _levels(values: Array) -> Array:
+    """About a dozen round values, also for a surface that is flat but for rounding."""
+    from matplotlib.ticker import MaxNLocator
+
+    low, high = np.nanmin(values), np.nanmax(values)
+    margin = 0 if high - low > 1e-9 * abs(high) else abs(high) / 100 or 1
+    return np.asarray(MaxNLocator(12).tick_values(low - margin, high + margin))
+
+
+def _surface(axes: Any, x: Array, y: Array, z: Array, colours: str, levels: Array) -> None:
+    """Facets between mapped cells only; matplotlib's own surface plot stumbles over gaps."""
+    from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+    nodes = np.stack([x, y, z], axis=-1)
+    facets = np.stack([nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, 1:], nodes[1:, :-1]], axis=2)
+    facets = facets[np.isfinite(facets).all(axis=(2, 3))]
+    if len(facets):
+        surface = Poly3DCollection(facets, cmap=colours, edgecolors=(0, 0, 0, 0.25), linewidths=0.2)
+        surface.set_array(facets[..., 2].mean(axis=1))
+        surface.set_clim(levels[0], levels[-1])
+        axes.add_collection3d(surface)
+    axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), zlim=(levels[0], levels[-1]))

@@ -1,0 +1,79 @@
+"""The report's account of how accurate the map is."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import random_subset
+from ...core.validation import Validation
+from .figures import BLUE, GREY, MOST_POINTS, label
+from .page import Page, readable
+
+_LITTLE_EXPLAINED = 0.05
+
+
+def verdict(validation: Validation, is_independent: bool, confidence: float) -> str:
+    if not validation.usable.any():
+        return "The accuracy is unknown, because no point could be validated."
+    scores = validation.scores()
+    test = f"At {scores.count:,} validation points"
+    if not is_independent:
+        test = f"Predicting each of {scores.count:,} samples from the others"
+    text = f"{test}, the typical error (RMSE) is {readable(scores.root_mean_square_error)}."
+    if scores.explained >= _LITTLE_EXPLAINED:
+        text += f" The predictions explain {scores.explained:.0%} of the variance."
+    elif np.isfinite(scores.explained):
+        text += " That is little or no better than the plain mean."
+    if np.isfinite(scores.coverage):
+        text += (
+            f" The {100 * confidence:g}% intervals hold {scores.coverage:.0%} of the measurements."
+        )
+    return text
+
+
+def validation_section(
+    page: Page, validation: Validation, is_independent: bool, confidence: float
+) -> None:
+    if not validation.usable.any():
+        return
+    scores = validation.scores()
+    page.heading("Validation")
+    method = "Against independent samples, each predicted at its own point."
+    if not is_independent:
+        method = (
+            "Leave-one-out: each sample is predicted at its point from the others. The model is "
+            "not refitted each time, and clustered samples are easier to predict than the gaps "
+            "between them, so the map's errors may be somewhat larger."
+        )
+    page.paragraph(
+        f"{method} Error is predicted minus measured. RMSE over uncertainty is near 1 when the "
+        "uncertainty is honest."
+    )
+    columns = {
+        "Points": scores.count,
+        "ME": scores.mean_error,
+        "MAE": scores.mean_absolute_error,
+        "RMSE": scores.root_mean_square_error,
+        "Explained variance": round(scores.explained, 3),
+        f"Inside the {100 * confidence:g}% interval": round(scores.coverage, 3),
+        "RMSE over uncertainty": round(scores.error_ratio, 2),
+    }
+    page.table(list(columns), [list(columns.values())])
+    measured = validation.measured[validation.usable]
+    predicted = validation.prediction.value[validation.usable]
+
+    def draw(figure: Any) -> None:
+        scatter, histogram = figure.subplots(1, 2)
+        shown = random_subset(len(measured), MOST_POINTS, 0)
+        ends = [min(measured.min(), predicted.min()), max(measured.max(), predicted.max())]
+        scatter.plot(ends, ends, color=GREY, linewidth=1)
+        scatter.scatter(measured[shown], predicted[shown], 14, BLUE, alpha=0.7, linewidths=0)
+        label(scatter, "Predicted against measured", "Measured", "Predicted")
+        errors = predicted - measured
+        reach = np.abs(errors).max() or 1
+        histogram.hist(errors, 21, (-reach, reach), color=BLUE, edgecolor="white")
+        label(histogram, "Errors", "Predicted minus measured", "Points")
+
+    page.figure(draw, 3.9, "Perfect predictions would lie on the line.")

@@ -1,0 +1,136 @@
+"""The report's sections on the variogram."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...core.variogram.empirical import EmpiricalVariogram
+from ...core.variogram.least_squares import PooledClasses
+from ...core.variogram.models import Variogram
+from ...core.variogram.notation import format_variogram
+from ...core.variogram.selection import VariogramFit
+from .figures import BLUE, BROWN, label
+from .page import Page, readable
+
+_METHODS = {
+    "auto": "restricted maximum likelihood (REML), held close to the classes",
+    "reml": "restricted maximum likelihood (REML)",
+    "pairs": "least squares weighted by the number of pairs",
+    "pairs_over_distance": "least squares weighted by pairs over squared distance",
+}
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+_DIRECTION_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9")
+_PROPERTIES = ("Nugget", "Sill", "Range", "Practical range", "Structured share", "R2")
+
+
+def in_words(variogram: Variogram) -> str:
+    if not variogram.spatial:
+        return "The model has no spatial structure: near samples differ as much as distant ones."
+    if variogram.is_unbounded:
+        text = "The model has no sill: differences keep growing with distance."
+    else:
+        text = (
+            f"Samples are related up to a distance of about {variogram.practical_range:,.6g}, and "
+            f"{variogram.structured_share:.0%} of the sill is spatially structured."
+        )
+    if variogram.is_anisotropic:
+        main = variogram.spatial[-1]
+        text += (
+            f" The property is most continuous {main.angle:.0f} degrees clockwise from north, and "
+            f"changes {1 / main.ratio:.1f} times as fast across that."
+        )
+    return text
+
+
+def variogram_section(
+    page: Page,
+    variogram: Variogram,
+    empirical: Sequence[EmpiricalVariogram],
+    fit: VariogramFit | None,
+) -> None:
+    """`empirical` is the omnidirectional variogram, then the directions. `fit` None: given."""
+    page.heading("Variogram")
+    page.code(format_variogram(variogram))
+    page.figure(
+        lambda figure: _draw(figure, variogram, empirical),
+        3.9,
+        "Classes at their mean distance, larger for more pairs. Lines are the model, averaged over "
+        "the same directions, which are in degrees clockwise from north.",
+    )
+    explanation = (
+        "The sill includes the nugget. The range is gstat's parameter, along the major axis; the "
+        "practical range is where the model reaches its sill, or 95% of it. R2 measures the fit "
+        "to the classes (the directional ones for an anisotropic model), weighted by pairs."
+    )
+    if fit is None or fit.method not in _METHODS:
+        classes = PooledClasses(empirical[1:] if variogram.is_anisotropic else empirical[:1])
+        page.table(_PROPERTIES, [_properties(variogram, classes.r_squared(variogram))])
+        page.paragraph(explanation)
+        return
+    best = min(candidate.deviance for candidate in fit.candidates)
+    rows = [
+        [
+            item.form.name + (" (chosen)" if item is fit.chosen else ""),
+            *_properties(item.variogram, item.r_squared),
+            round(item.deviance - best, 1),
+        ]
+        for item in fit.candidates
+    ]
+    page.table(("Candidate", *_PROPERTIES, "Deviance"), rows, fit.candidates.index(fit.chosen))
+    page.paragraph(
+        f"Fitted by {_METHODS[fit.method]}. {explanation} The choice rests on the deviance (lower "
+        "is more likely), not on R2, and a simple model is kept unless another is clearly better. "
+        "To map with another candidate, copy its line into the Variogram parameter."
+    )
+    page.code("\n".join(format_variogram(item.variogram) for item in fit.candidates))
+
+
+def classes_section(page: Page, empirical: Sequence[EmpiricalVariogram]) -> None:
+    page.heading("Classes")
+    rows = [
+        ("all" if item.direction is None else readable(item.direction), *row)
+        for item in empirical
+        for row in zip(item.distance, item.gamma, item.pairs)
+    ]
+    page.table(("Direction", "Mean distance", "Semivariance", "Pairs"), rows)
+
+
+def _properties(variogram: Variogram, r_squared: float) -> list[float]:
+    bounded = [item.range for item in variogram.spatial if not item.is_unbounded]
+    return [
+        float(variogram.nugget),
+        variogram.sill,
+        max(bounded, default=math.nan),
+        variogram.practical_range or math.nan,
+        round(variogram.structured_share, 3),
+        round(r_squared, 3),
+    ]
+
+
+def _draw(figure: Any, variogram: Variogram, empirical: Sequence[EmpiricalVariogram]) -> None:
+    overall, directional = figure.subplots(1, 2)
+    longest = empirical[0].distance.max(initial=0) * 1.04 or 1.0
+    distances = np.linspace(0, longest, 120)
+
+    def plot(axes: Any, item: EmpiricalVariogram, dots: str, line: str) -> None:
+        curve = EmpiricalVariogram(distances, distances, distances, item.direction, item.tolerance)
+        name = None if item.direction is None else f"{item.direction:g}\N{DEGREE SIGN}"
+        axes.plot(distances, PooledClasses([curve]).expected(variogram), color=line, label=name)
+        sizes = 6 + 44 * item.pairs / item.pairs.max(initial=1)
+        axes.scatter(item.distance, item.gamma, sizes, dots, linewidths=0, zorder=3)
+
+    plot(overall, empirical[0], BLUE, BROWN)
+    for index, item in enumerate(empirical[1:]):
+        colour = _DIRECTION_COLOURS[index % len(_DIRECTION_COLOURS)]
+        plot(directional, item, colour, colour)
+    directional.legend(frameon=False, fontsize=9, loc="upper left", ncol=2)
+    quantity = f"Semivariance ({variogram.scale})" if variogram.scale else "Semivariance"
+    for axes, title in ((overall, "All directions"), (directional, "By direction")):
+        axes.set_xlim(0, longest)
+        axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
+        axes.locator_params(nbins=6)
+        label(axes, title, "Distance", quantity)

@@ -1,0 +1,108 @@
+"""One run of an algorithm: its parameter values, log, and outputs."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from qgis.core import (
+    NULL,
+    QgsCoordinateReferenceSystem,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingFeatureSource,
+    QgsProcessingFeedback,
+    QgsProperty,
+)
+
+from ..core.errors import InputError
+from .layers.destinations import Destinations
+from .log import Log
+
+
+class Run:
+    """A context manager: output files reach their paths only if it ends without an error."""
+
+    def __init__(
+        self,
+        algorithm: QgsProcessingAlgorithm,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback,
+    ) -> None:
+        self.algorithm = algorithm
+        self.parameters = parameters
+        self.context = context
+        self.log = Log(feedback)
+        self.results: dict[str, Any] = {}
+        self.destinations = Destinations(algorithm, parameters, context)
+
+    def __enter__(self) -> Run:
+        self.destinations.claim()
+        return self
+
+    def __exit__(self, error_type: type | None, *_: object) -> None:
+        try:
+            if error_type is None:
+                self.log.check()
+                self.results.update(self.destinations.publish())
+                self.log.progress(1)
+        finally:
+            self.destinations.discard()
+
+    def is_given(self, name: str) -> bool:
+        value = self.parameters.get(name)
+        if isinstance(value, QgsProperty):
+            value = value.value(self.context.expressionContext())[0]
+        return value is not None and value != NULL and value != ""
+
+    def read(self, kind: str, name: str, *more: Any) -> Any:
+        """The value through QGIS's `parameterAs<kind>`."""
+        reader = getattr(self.algorithm, f"parameterAs{kind}")
+        return reader(self.parameters, name, self.context, *more)
+
+    def text(self, name: str) -> str:
+        return str(self.read("String", name))
+
+    def choice(self, name: str) -> str:
+        return str(self.read("EnumString", name))
+
+    def integer(self, name: str) -> int:
+        return int(self.read("Int", name))
+
+    def number(self, name: str) -> float:
+        value = float(self.read("Double", name))
+        if not math.isfinite(value):
+            raise InputError(f"{self.label(name)} must be a finite number.")
+        return value
+
+    def optional_number(self, name: str) -> float | None:
+        return self.number(name) if self.is_given(name) else None
+
+    def distance(self, name: str) -> float | None:
+        """None for empty, and for 0, which QGIS's own tools take to mean the same."""
+        return self.optional_number(name) or None
+
+    def crs(self, name: str) -> QgsCoordinateReferenceSystem | None:
+        if not self.is_given(name):
+            return None
+        crs = self.read("Crs", name)
+        if not crs.isValid() and isinstance(self.parameters[name], str):
+            raise InputError(f"{self.label(name)} is not a known CRS. Give a code like EPSG:32650.")
+        return crs if crs.isValid() else None
+
+    def source(self, name: str) -> QgsProcessingFeatureSource | None:
+        return self.layer("Source", name)
+
+    def layer(self, kind: str, name: str) -> Any:
+        """None if the parameter is empty."""
+        if not self.is_given(name):
+            return None
+        layer = self.read(kind, name)
+        if layer is None:
+            raise InputError(f"Could not open {self.label(name)}. Check its path and its format.")
+        return layer
+
+    def label(self, name: str) -> str:
+        """The parameter as both dialog users and script writers know it."""
+        return f"'{self.algorithm.parameterDefinition(name).description()}' ({name})"
