@@ -6,7 +6,6 @@ import math
 from typing import Any
 
 from qgis.core import (
-    NULL,
     QgsCoordinateReferenceSystem,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
@@ -16,6 +15,7 @@ from qgis.core import (
 )
 
 from ..core.errors import InputError
+from .layers.compatibility import is_null
 from .layers.destinations import Destinations
 from .log import Log
 
@@ -54,7 +54,7 @@ class Run:
         value = self.parameters.get(name)
         if isinstance(value, QgsProperty):
             value = value.value(self.context.expressionContext())[0]
-        return value is not None and value != NULL and value != ""
+        return not is_null(value) and value != ""
 
     def read(self, kind: str, name: str, *more: Any) -> Any:
         """The value through QGIS's `parameterAs<kind>`."""

@@ -86,7 +86,7 @@ class VariogramAlgorithm(Algorithm):
         yield parameters.text(
             "DIRECTIONS",
             "Directions",
-            "Degrees clockwise from north, such as 0, 45, 90, 135. Adds their classes to the table.",
+            "Degrees clockwise from north, such as 0, 45, 90, 135. Each is added to the table.",
         )
         yield parameters.number(
             "ANGLE_TOLERANCE",
@@ -136,7 +136,7 @@ class VariogramAlgorithm(Algorithm):
             )
 
         run.log.step("Writing the outputs", 100)
-        rows = []
+        rows: list[tuple[object, ...]] = []
         for item in listed:
             expected = PooledClasses([item]).expected(fit.variogram)
             direction = [item.direction] * len(expected)

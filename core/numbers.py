@@ -59,6 +59,8 @@ def read_column(cells: Sequence[object], name: str) -> Column:
 
 def _tidy(text: str) -> str:
     """Full-width digits, special spaces, minus signs and apostrophes become their plain forms."""
+    if not text.isascii() and any(unicodedata.category(sign) == "No" for sign in text):
+        return text  # a superscript would turn into one more digit
     plain = unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\u2019", "'")
     return plain.strip().lower()
 

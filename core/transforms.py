@@ -69,8 +69,8 @@ class Transform:
             others = "'none'" if values.min() < 0 else "'sqrt' or 'none'"
             raise InputError(
                 f"The transform '{self.name}' cannot take {counted(refused, kind + ' value')}. "
-                f"Set the transform to {others}, or replace the values (one below the detection "
-                "limit by half that limit, a missing-value code by NULL)."
+                f"Choose the transform {others}, or correct the values (one below the detection "
+                "limit becomes half that limit, and a missing-value code NULL)."
             )
         return transformed
 

@@ -1,4 +1,4 @@
-"""Where outputs go. Files are made in a hidden folder beside their path, and moved when all are done."""
+"""Where outputs go. Files are made in a hidden folder, and moved when all are complete."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from typing import Any
 
 from qgis.core import (
     QgsFeatureSink,
+    QgsFields,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingException,
@@ -27,6 +28,7 @@ from ...core.errors import InputError
 # Statistics, overviews and indexes of an earlier file would misdescribe the one that replaces it.
 _STALE_ENDINGS = (".aux.xml", ".ovr", ".msk")
 _STALE_SHAPEFILE_SUFFIXES = (".qix", ".sbn", ".sbx", ".prj", ".qpj")
+_OGR_TABLE = re.compile(r"""ogr:dbname='(?P<path>.+)' table="(?P<name>[^"]+)\"""")
 _PROVIDER_ADDRESS = re.compile(r"\w{2,}:")
 
 
@@ -47,20 +49,22 @@ class Destinations:
 
     def claim(self) -> None:
         """Check every output that was asked for, before any work is done."""
-        taken = dict(self._input_files())
+        taken = dict(self._inputs())
         for definition in self._algorithm.destinationParameterDefinitions():
             name = definition.name()
             address = self._address(name)
             if not address:
                 continue
             if definition.type() == "sink" and not self._is_plain_file(name, address):
+                if table := _OGR_TABLE.match(address):
+                    _check_free(name, _identity(Path(table["path"]), table["name"]), taken)
                 self._direct.add(name)
                 continue
             kind = "FileOutput" if definition.type() == "fileDestination" else "OutputLayer"
             reader = getattr(self._algorithm, f"parameterAs{kind}")
             path = self._files[name] = Path(reader(self._parameters, name, self._context))
-            _check_path(name, path, taken)
-            taken[_identity(path)] = f"the output {name}"
+            _check_free(name, _identity(path), taken)
+            _check_writable(name, path)
 
     def wants(self, name: str) -> bool:
         return name in self._files or name in self._direct
@@ -74,13 +78,13 @@ class Destinations:
             self._written[name] = str(final)
         return self._staged[name]
 
-    def sink(self, name: str, *layout: Any) -> QgsFeatureSink:
-        """`layout` is fields, geometry type and CRS. A file is complete once the sink is dropped."""
+    def sink(self, name: str, fields: QgsFields, layout: tuple[Any, Any]) -> QgsFeatureSink:
+        """`layout` is the geometry type and the CRS. Dropping the sink completes its file."""
         parameters = self._parameters if name in self._direct else {name: str(self.path(name))}
         flags = QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
         try:
             sink, address = self._algorithm.parameterAsSink(
-                parameters, name, self._context, *layout, flags
+                parameters, name, self._context, fields, *layout, flags
             )
         except QgsProcessingException as error:
             raise InputError(f"Could not create {name}: {error}. Try a .gpkg file.") from None
@@ -136,7 +140,8 @@ class Destinations:
             return False
         return address != "TEMPORARY_OUTPUT" and not _PROVIDER_ADDRESS.match(address)
 
-    def _input_files(self) -> Iterator[tuple[str, str]]:
+    def _inputs(self) -> Iterator[tuple[str, str]]:
+        """The files and tables that are read, each with the words for it in a message."""
         for definition in self._algorithm.parameterDefinitions():
             value = self._parameters.get(definition.name())
             if definition.type() not in ("source", "raster") or value is None:
@@ -149,19 +154,25 @@ class Destinations:
                     layer.providerType(), layer.source()
                 )
                 if parts.get("path"):
-                    yield _identity(Path(parts["path"])), f"the input {definition.name()}"
+                    path = Path(parts["path"])
+                    for table in ("", parts.get("layerName") or path.stem):
+                        yield _identity(path, table), f"the input {definition.name()}"
 
 
-def _identity(path: Path) -> str:
-    return os.path.normcase(os.path.realpath(path))
+def _identity(path: Path, table: str = "") -> str:
+    return os.path.normcase(os.path.realpath(path)) + (table and f"|{table.lower()}")
 
 
-def _check_path(name: str, path: Path, taken: dict[str, str]) -> None:
-    if _identity(path) in taken:
+def _check_free(name: str, identity: str, taken: dict[str, str]) -> None:
+    if identity in taken:
         raise InputError(
-            f"The output {name} has the same path as {taken[_identity(path)]}, and would "
-            f"overwrite it: {path}. Choose another name."
+            f"The output {name} has the same path as {taken[identity]}, and would overwrite it: "
+            f"{identity}. Choose another name."
         )
+    taken[identity] = f"the output {name}"
+
+
+def _check_writable(name: str, path: Path) -> None:
     if path.exists() and not path.is_file():
         raise InputError(f"Cannot write {name} to {path}, which is not a file. Give a file name.")
     try:

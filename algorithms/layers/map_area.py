@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 from osgeo import gdal
-from qgis.core import QgsCsException, QgsRasterLayer
+from qgis.core import QgsRasterLayer
 
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.grid import Extent, Grid, Tile, refuse_huge, round_cell_size
 from ...core.samples import Targets
 from ..run import Run
+from .compatibility import QgsCsException
 from .polygons import Footprint, as_extent, read_polygons
 from .projection import Frame, crs_name, looks_like_degrees
 from .samples import Survey, warn_if_apart
@@ -50,9 +51,10 @@ class MapArea:
                 run.log.inform("The template sets the grid; the extent, cell size and CRS do not.")
         grid = None if template is None else _grid_of(template)
         extent = grid.extent if grid else _read_extent(run, frame)
+        extent = extent or (mask.extent if mask else None)
         if frame.output.isGeographic():
-            points = _unwrapped(points, extent or (mask and mask.extent))
-        extent = extent or (mask.extent if mask else Extent.around(points))
+            points = _unwrapped(points, extent)
+        extent = extent or Extent.around(points)
 
         across, down = _working_units_per_unit(frame, points[len(points) // 2])
         sensible = round_cell_size(extent.width * across, extent.height * down)

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from osgeo import gdal, ogr
 from qgis.core import (
-    QgsCsException,
     QgsFeature,
     QgsGeometry,
     QgsProcessingFeatureSource,
@@ -19,6 +18,7 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.grid import Extent, Grid
 from ..run import Run
+from .compatibility import QgsCsException
 from .features import each_feature
 from .gdal_errors import gdal_checked
 from .projection import Crs, Frame, crs_name

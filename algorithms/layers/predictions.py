@@ -204,6 +204,6 @@ class _Tally:
         is_own_scale = np.array_equal(measured, mapping.survey.samples.values)
         if self.negative and is_own_scale and measured.min() >= 0:
             run.log.warn(
-                f"{self.negative:,} of {self.count:,} {self.noun} are predicted negative, though no "
-                f"sample is. Set {run.label('MIN_VALUE')} to 0, or use a log or sqrt transform."
+                f"{self.negative:,} of {self.count:,} {self.noun} are predicted negative, though "
+                f"no sample is. Set {run.label('MIN_VALUE')} to 0, or transform by log or sqrt."
             )

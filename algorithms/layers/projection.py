@@ -11,7 +11,6 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
     QgsCoordinateTransformContext,
-    QgsCsException,
     QgsLineString,
     QgsUnitTypes,
 )
@@ -20,6 +19,7 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.grid import Extent
 from ..run import Run
+from .compatibility import QgsCsException
 
 Crs = QgsCoordinateReferenceSystem
 _EARTH_RADIUS = 6_371_000.0
@@ -113,7 +113,7 @@ class Frame:
         if abs(scale - 1) > _TOLERATED_DISTORTION:
             run.log.warn(
                 f"Here distances in {crs_name(self.working)} are {scale:.2f} times those on the "
-                f"ground, and so are ranges and sizes. Set {run.label('TARGET_CRS')} to a local one."
+                f"ground, and so are ranges and sizes. Give a local {run.label('TARGET_CRS')}."
             )
 
 

@@ -17,8 +17,8 @@ from ...core.monitor import Monitor
 from .gdal_errors import gdal_checked
 
 _LARGEST = float(np.finfo(np.float32).max)
-# Unlike -9999, no prediction can take this value.
-NODATA = -_LARGEST
+# Unlike NaN and the lowest float, it survives formats that keep their header as text.
+NODATA = -9999.0
 _GEOTIFF_OPTIONS = [
     "TILED=YES",
     f"BLOCKXSIZE={TILE_SIZE}",
@@ -57,7 +57,7 @@ class RasterWriter:
         self._driver = raster_driver(path)
         self._tiff = path if self._driver.ShortName == "GTiff" else path.with_name("tiles.tif")
         self.minimum, self.maximum = math.inf, -math.inf
-        self._dataset = None
+        self._dataset: gdal.Dataset = None
         with self._checked():
             self._dataset = dataset = gdal.GetDriverByName("GTiff").Create(
                 str(self._tiff), grid.columns, grid.rows, 1, gdal.GDT_Float32, _GEOTIFF_OPTIONS
@@ -76,6 +76,7 @@ class RasterWriter:
         if not is_missing.all():
             self.minimum = min(self.minimum, float(np.nanmin(values)))
             self.maximum = max(self.maximum, float(np.nanmax(values)))
+        values[np.abs(values - NODATA) < 0.02] = NODATA + 0.02  # a prediction must not vanish
         values[is_missing] = NODATA
         with self._checked():
             band = self._dataset.GetRasterBand(1)

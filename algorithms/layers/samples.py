@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from qgis.core import NULL, QgsProcessingFeatureSource
+from qgis.core import QgsProcessingFeatureSource
 
 from ...core.arrays import Array
 from ...core.errors import InputError
@@ -15,6 +15,7 @@ from ...core.numbers import read_column
 from ...core.samples import Samples
 from ...core.statistics import suspicious_rows
 from ..run import Run
+from .compatibility import is_null
 from .features import each_feature, field_index, has_points, points_of, require_points
 from .projection import Crs, Frame, crs_name
 
@@ -76,8 +77,8 @@ def read_validation(run: Run, survey: Survey) -> Samples | None:
     shared = int(np.isin(samples.coordinates @ (1, 1j), survey.samples.coordinates @ (1, 1j)).sum())
     if shared:
         run.log.warn(
-            f"{shared:,} of the {len(samples):,} validation points lie exactly on a sample. If they "
-            "are the same measurements, the accuracy is flattered."
+            f"{shared:,} of the {len(samples):,} validation points lie exactly on a sample. If "
+            "they are the same measurements, the accuracy is flattered."
         )
     return samples
 
@@ -135,7 +136,7 @@ def _read_rows(
             places.append(place)
             for column, index in zip(cells, indices):
                 cell = feature[index]
-                column.append(cell if isinstance(cell, float) or cell != NULL else None)
+                column.append(None if is_null(cell) else cell)
 
     def named(rows: list[int] | Array) -> str:
         return listed([f"feature {identifiers[row]} ({str(cells[0][row])[:30]})" for row in rows])

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from qgis.core import (
-    Qgis,
     QgsCoordinateReferenceSystem,
     QgsFeature,
     QgsFeatureSink,
@@ -17,23 +16,15 @@ from qgis.core import (
     QgsGeometry,
     QgsWkbTypes,
 )
-from qgis.PyQt import QtCore
 
 from ...core.errors import SoilMapperError
 from ...core.method import Prediction
 from ..run import Run
+from .compatibility import make_field
 from .gdal_errors import gdal_checked
 from .styles import present
 
 _PREDICTION_FIELDS = {"pred": "value", "uncert": "uncertainty", "lower": "lower", "upper": "upper"}
-
-
-def make_field(name: str, kind: type) -> QgsField:
-    if Qgis.QGIS_VERSION_INT >= 33800:
-        types: Any = QtCore.QMetaType.Type
-        return QgsField(name, {float: types.Double, int: types.LongLong, str: types.QString}[kind])
-    types = QtCore.QVariant
-    return QgsField(name, {float: types.Double, int: types.LongLong, str: types.String}[kind])
 
 
 def write_table(
@@ -89,7 +80,7 @@ def _write(
     fields = QgsFields()
     for field in field_list:
         fields.append(field)
-    sink = run.destinations.sink(name, fields, *layout)
+    sink = run.destinations.sink(name, fields, layout)
     remedy = "Check that the disk has room, or try a .gpkg file."
     with gdal_checked(f"write {name}", remedy):
         try:

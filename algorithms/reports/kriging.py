@@ -55,14 +55,18 @@ def _weights_section(page: Page, model: Any, location: Array) -> None:
 
     def draw(figure: Any) -> None:
         axes = figure.subplots()
-        reach = 1.15 * max(distances[shown].max(), block, np.sort(distances)[2])
+        weighty = shown[np.abs(weights[shown]) >= np.abs(weights).max() / 30]
+        reach = 1.15 * max(distances[weighty].max(), block, np.sort(distances)[2])
         x, y = location
         axes.scatter(*samples.coordinates[np.argsort(distances)[:MOST_POINTS]].T, 6, GREY)
         colours = np.where(weights[shown] >= 0, BLUE, BROWN)
         sizes = 20 + 400 * np.abs(weights[shown])
         axes.scatter(*samples.coordinates[shown].T, sizes, colours, alpha=0.8, linewidths=0)
-        for point, weight in zip(samples.coordinates[shown], weights[shown]):
-            axes.annotate(f"{weight:.3f}", point, (5, 5), textcoords="offset points", fontsize=8)
+        offsets = (samples.coordinates[shown] - location) / reach
+        for place, weight in zip(_label_places(offsets), weights[shown]):
+            axes.annotate(
+                f"{weight:.3f}", location + reach * place, ha="center", va="center", size=8
+            )
         axes.plot(x, y, "k+", markersize=12)
         corners = block / 2 * np.array([[-1, 1, 1, -1, -1], [-1, -1, 1, 1, -1]])
         axes.plot(x + corners[0], y + corners[1], color="black", linewidth=1)
@@ -84,3 +88,15 @@ def _weights_section(page: Page, model: Any, location: Array) -> None:
             for row in shown
         ),
     )
+
+
+def _label_places(points: Array) -> list[Array]:
+    """Beside each point, on the side with most room. The figure spans -1 to 1 in height."""
+    label_size = np.array([0.2, 0.08])
+    sides = np.array([[0.15, 0], [-0.15, 0], [0, 0.085], [0, -0.085]])
+    taken = [*points, np.zeros(2)]
+    for index, point in enumerate(points):
+        others = np.delete(taken, index, axis=0)
+        room = (np.abs(point + sides[:, None] - others) / label_size).max(axis=2).min(axis=1)
+        taken.append(point + sides[np.minimum(room, 1.2).argmax()])
+    return taken[len(points) + 1 :]

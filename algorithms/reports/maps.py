@@ -51,8 +51,8 @@ def map_section(page: Page, preview: Preview) -> None:
         for index, (title, values, colours) in enumerate(surfaces, 1):
             axes = figure.add_subplot(1, 2, index, projection="3d")
             _surface(axes, x[step], y[step], values[step], colours, _levels(values))
-            axes.set_box_aspect((1, shape, 0.5))
-            axes.view_init(32, -105)
+            axes.set_box_aspect((1, shape, 0.45))
+            axes.view_init(42, -105)
             axes.set(xticks=[], yticks=[])
             axes.set_xlabel("west to east", labelpad=-10)
             axes.set_ylabel("south to north", labelpad=-10)

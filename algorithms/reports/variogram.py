@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...core.variogram.empirical import EmpiricalVariogram
 from ...core.variogram.least_squares import PooledClasses
-from ...core.variogram.models import Variogram
+from ...core.variogram.models import Variogram, lag_vectors
 from ...core.variogram.notation import format_variogram
 from ...core.variogram.selection import VariogramFit
 from .figures import BLUE, BROWN, label
@@ -34,7 +36,7 @@ def in_words(variogram: Variogram) -> str:
         text = "The model has no sill: differences keep growing with distance."
     else:
         text = (
-            f"Samples are related up to a distance of about {variogram.practical_range:,.6g}, and "
+            f"Samples are related up to a distance of {readable(variogram.practical_range)}, and "
             f"{variogram.structured_share:.0%} of the sill is spatially structured."
         )
     if variogram.is_anisotropic:
@@ -58,8 +60,8 @@ def variogram_section(
     page.figure(
         lambda figure: _draw(figure, variogram, empirical),
         3.9,
-        "Classes at their mean distance, larger for more pairs. Lines are the model, averaged over "
-        "the same directions, which are in degrees clockwise from north.",
+        "Classes at their mean distance, larger for more pairs. Lines are the model. "
+        "Directions are in degrees clockwise from north.",
     )
     explanation = (
         "The sill includes the nugget. The range is gstat's parameter, along the major axis; the "
@@ -116,17 +118,23 @@ def _draw(figure: Any, variogram: Variogram, empirical: Sequence[EmpiricalVariog
     longest = empirical[0].distance.max(initial=0) * 1.04 or 1.0
     distances = np.linspace(0, longest, 120)
 
-    def plot(axes: Any, item: EmpiricalVariogram, dots: str, line: str) -> None:
-        curve = EmpiricalVariogram(distances, distances, distances, item.direction, item.tolerance)
-        name = None if item.direction is None else f"{item.direction:g}\N{DEGREE SIGN}"
-        axes.plot(distances, PooledClasses([curve]).expected(variogram), color=line, label=name)
+    def dots(axes: Any, item: EmpiricalVariogram, colour: str) -> None:
         sizes = 6 + 44 * item.pairs / item.pairs.max(initial=1)
-        axes.scatter(item.distance, item.gamma, sizes, dots, linewidths=0, zorder=3)
+        axes.scatter(item.distance, item.gamma, sizes, colour, linewidths=0, zorder=3)
 
-    plot(overall, empirical[0], BLUE, BROWN)
-    for index, item in enumerate(empirical[1:]):
-        colour = _DIRECTION_COLOURS[index % len(_DIRECTION_COLOURS)]
-        plot(directional, item, colour, colour)
+    dots(overall, empirical[0], BLUE)
+    major = variogram.spatial[-1].angle if variogram.spatial else 0.0
+    along, across = (
+        variogram.semivariance(lag_vectors(distances, major + turn)) for turn in (0, 90)
+    )
+    overall.plot(distances, along, color=BROWN, label="along the major axis")
+    if variogram.is_anisotropic:
+        overall.plot(distances, across, "--", color=BROWN, label="across it")
+        overall.legend(frameon=False, fontsize=9, loc="lower right")
+    for item, colour in zip(empirical[1:], itertools.cycle(_DIRECTION_COLOURS)):
+        dots(directional, item, colour)
+        curve = PooledClasses([replace(item, distance=distances)]).expected(variogram)
+        directional.plot(distances, curve, color=colour, label=f"{item.direction:g}\N{DEGREE SIGN}")
     directional.legend(frameon=False, fontsize=9, loc="upper left", ncol=2)
     quantity = f"Semivariance ({variogram.scale})" if variogram.scale else "Semivariance"
     for axes, title in ((overall, "All directions"), (directional, "By direction")):

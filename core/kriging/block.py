@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import CACHE_ELEMENTS, Array, chunks
+from ..arrays import Array, chunks
 from ..errors import require_positive
 from ..method import Prediction
 from ..monitor import UNWATCHED, Monitor
@@ -15,10 +15,11 @@ from ..samples import Samples, Targets, as_targets
 from ..transforms import Estimate, Transform
 from ..variogram.forms import Spacing
 from .ordinary import KrigingModel, OrdinaryKriging
-from .squares import SquareSupport, quadrature
+from .squares import SquareSupport
 from .system import PointSupport
 
-_HIGHEST_ORDER = 16
+_MOST_STEPS = 32
+_NODES_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True)
@@ -42,17 +43,17 @@ class BlockKriging:
                 "centre, which alone are used. Raise the maximum number of neighbours."
             )
         # The kriged surface varies over about the distance between samples.
-        order = min(_HIGHEST_ORDER, max(2, math.ceil(3 * self.size / spacing.nearest)))
-        return BlockModel(points, SquareSupport(points.covariance, self.size), order)
+        steps = min(_MOST_STEPS, max(2, math.ceil(6 * self.size / spacing.nearest)))
+        return BlockModel(points, SquareSupport(points.covariance, self.size), steps)
 
 
 @dataclass(frozen=True, eq=False)
 class BlockModel:
-    """`order` is the number of points along a side from which a back-transformed mean is taken."""
+    """`steps` is the number of points along a side from which a back-transformed mean is taken."""
 
     points: KrigingModel
     support: SquareSupport
-    order: int
+    steps: int
 
     @property
     def samples(self) -> Samples:
@@ -91,22 +92,38 @@ class BlockModel:
 
     def _at_mean_of_points(self, estimate: Estimate, centres: Array, monitor: Monitor) -> Estimate:
         """The mean of a block's logs is not the log of its mean, so its points are averaged."""
-        transform = self.transform
-        nodes, weights = quadrature(self.support.size, self.order)
-        # Where no node has enough neighbours but the centre has, the block's own unbiased value.
+        means = np.full(len(centres), np.nan)
+        mapped = np.flatnonzero(np.isfinite(estimate.value))
+        for part in chunks(len(mapped), _NODES_AT_ONCE // (self.steps + 1) ** 2):
+            means[mapped[part]] = self._mean_of_points(centres[mapped[part]], monitor)
+        # If only the very centre has enough neighbours, the block's own unbiased value serves.
         within = self.points.covariance.level - self.support.variance
-        means = transform.mean(estimate._replace(smoothing=estimate.smoothing + within))
-        mapped = np.flatnonzero(estimate.variance > 0)
-        for part in chunks(len(mapped), CACHE_ELEMENTS // len(nodes)):
-            rows = mapped[part]
-            places = (centres[rows, None] + nodes).reshape(-1, 2)
-            values = node_means(self.points, places, monitor).reshape(len(rows), -1)
-            covered = np.isfinite(values) @ weights
-            found = covered > 0
-            means[rows[found]] = (np.nan_to_num(values) @ weights)[found] / covered[found]
-        is_certain = estimate.variance == 0
-        means[is_certain] = transform.inverse(estimate.value[is_certain])
-        return transform.with_mean(estimate, means)
+        own = self.transform.mean(estimate._replace(smoothing=estimate.smoothing + within))
+        return self.transform.with_mean(estimate, np.where(np.isnan(means), own, means))
+
+    def _mean_of_points(self, centres: Array, monitor: Monitor) -> Array:
+        """On one fixed lattice, so that blocks which overlap share their point predictions."""
+        step, origin = self.support.size / self.steps, self.points.origin
+        corners = (centres - origin) / step - self.steps / 2
+        first = np.floor(corners)
+        # Along each axis: the lattice lines under each block, and how much of each it covers.
+        offsets = np.arange(self.steps + 1)
+        (columns, column), (rows, row) = (
+            np.unique((axis[:, None] + offsets).ravel(), return_inverse=True) for axis in first.T
+        )
+        covers = np.ones((2, len(centres), len(offsets)))
+        covers[..., -1] = (corners - first).T
+        covers[..., 0] -= covers[..., -1]
+
+        keys = column.reshape(len(centres), -1, 1) * len(rows) + row.reshape(len(centres), 1, -1)
+        distinct, node = np.unique(keys.ravel(), return_inverse=True)
+        nodes = np.column_stack([columns[distinct // len(rows)], rows[distinct % len(rows)]])
+        values = node_means(self.points, origin + (nodes + 0.5) * step, monitor)[node]
+        values = values.reshape(keys.shape)
+        weights = covers[0, :, :, None] * covers[1, :, None, :] * np.isfinite(values)
+        covered = weights.sum(axis=(1, 2))
+        totals = (weights * np.nan_to_num(values)).sum(axis=(1, 2))
+        return np.asarray(totals / np.where(covered > 0, covered, np.nan))
 
 
 def node_means(model: KrigingModel, nodes: Array, monitor: Monitor) -> Array:

@@ -9,13 +9,7 @@ from ..variogram.models import Covariance
 
 _STEPS_PER_SIDE = 192
 _NEAR_SIDES = 2
-
-
-def quadrature(size: float, order: int) -> tuple[Array, Array]:
-    """Gauss-Legendre nodes (order squared, 2) around a square's centre, and weights of sum 1."""
-    positions, weights = np.polynomial.legendre.leggauss(order)
-    nodes = np.stack(np.meshgrid(positions, positions), axis=-1).reshape(-1, 2)
-    return nodes * size / 2, np.outer(weights, weights).ravel() / 4
+_GAUSS_NODES = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) / (2 * np.sqrt(3))
 
 
 class SquareSupport:
@@ -29,7 +23,7 @@ class SquareSupport:
     def __init__(self, covariance: Covariance, size: float) -> None:
         self.size = size
         self._covariance = covariance
-        self._nodes = quadrature(size, 2)[0]
+        self._nodes = size * _GAUSS_NODES
         self._table = self._near_means()
         middle, half = _NEAR_SIDES * _STEPS_PER_SIDE, _STEPS_PER_SIDE // 2
         inside = self._table[middle - half : middle + half + 1, middle - half : middle + half + 1]

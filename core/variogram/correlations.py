@@ -19,7 +19,7 @@ _TABLE_START, _TABLE_END, _TABLE_STEPS = np.log(1e-8), np.log(_NEGLIGIBLE_EXPONE
 
 def spherical(distance: Array) -> Array:
     np.minimum(distance, 1, out=distance)
-    result = distance * distance
+    result = np.square(distance)
     result *= 0.5
     result -= 1.5
     result *= distance

@@ -120,7 +120,13 @@ def assemble(nugget: float, sills: Sequence[float], structures: Sequence[Structu
         return float(f"{number:.6g}")
 
     terms = [
-        Structure(item.kind, *map(rounded, (sill, item.range, item.angle, item.ratio)), item.kappa)
+        replace(
+            item,
+            sill=rounded(sill),
+            range=rounded(item.range),
+            angle=rounded(item.angle),
+            ratio=rounded(item.ratio),
+        )
         for sill, item in zip(sills, structures)
         if sill > 0
     ]

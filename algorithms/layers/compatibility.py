@@ -1,0 +1,24 @@
+"""What differs between QGIS versions, or is missing from the stubs that mypy reads."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import NULL, Qgis, QgsCsException, QgsField  # type: ignore[attr-defined]
+from qgis.PyQt import QtCore
+
+__all__ = ["QgsCsException", "is_null", "make_field"]
+
+
+def is_null(value: object) -> bool:
+    """NULL is a QVariant on Qt 5 and None on Qt 6."""
+    return value is None or (isinstance(value, type(NULL)) and value == NULL)
+
+
+def make_field(name: str, kind: type) -> QgsField:
+    types: Any
+    if Qgis.QGIS_VERSION_INT >= 33800:
+        types = QtCore.QMetaType.Type
+        return QgsField(name, {float: types.Double, int: types.LongLong, str: types.QString}[kind])
+    types = QtCore.QVariant
+    return QgsField(name, {float: types.Double, int: types.LongLong, str: types.String}[kind])

@@ -1,0 +1,155 @@
+import resource
+import shutil
+import signal
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from osgeo import gdal
+from qgis.core import QgsApplication, QgsProcessingContext, QgsVectorLayer
+from using import TEMPORARY, ZINC, Feedback, numbers, raster
+
+EARLIER = b"an earlier result"
+
+
+@pytest.fixture
+def outputs(tmp_path):
+    """Paths that already hold something."""
+    names = {
+        "PREDICTION": "map.tif",
+        "UNCERTAINTY": "error.img",
+        "REPORT": "report.html",
+        "OUTPUT_POINTS": "points.gpkg",
+    }
+    for name in names.values():
+        (tmp_path / name).write_bytes(EARLIER)
+    return {"TARGETS": ZINC["INPUT"], **{key: str(tmp_path / name) for key, name in names.items()}}
+
+
+def is_untouched(folder):
+    return [path.is_file() and path.read_bytes() for path in folder.iterdir()] == [EARLIER] * 4
+
+
+def test_the_default_is_a_tiled_compressed_geotiff_that_describes_itself(run):
+    dataset = raster(run(**ZINC, PREDICTION=TEMPORARY)["PREDICTION"]).dataset
+    band = dataset.GetRasterBand(1)
+    assert (band.DataType, band.GetBlockSize()) == (gdal.GDT_Float32, [256, 256])
+    assert band.GetNoDataValue() is not None
+    assert dataset.GetMetadata("IMAGE_STRUCTURE")["COMPRESSION"] == "DEFLATE"
+    expected = {
+        "SOILMAPPER_ALGORITHM": "soilmapper:ordinarykriging",
+        "SOILMAPPER_OUTPUT": "PREDICTION",
+        "SOILMAPPER_VARIOGRAM": ZINC["VARIOGRAM"],
+        "SOILMAPPER_TRANSFORM": "log",
+        "SOILMAPPER_BACK_TRANSFORM": "mean",
+    }
+    assert expected.items() <= dataset.GetMetadata().items()
+
+
+@pytest.mark.parametrize(
+    ("suffix", "driver"),
+    [("asc", "AAIGrid"), ("img", "HFA"), ("gpkg", "GPKG"), ("sdat", "SAGA"), ("nc", "netCDF")],
+)
+def test_other_formats_follow_the_extension(run, tmp_path, suffix, driver):
+    given = {**ZINC, "CELL_SIZE": 100, "SEARCH_RADIUS": 300}
+    found = raster(run(**given, PREDICTION=str(tmp_path / f"map.{suffix}"))["PREDICTION"])
+    assert found.dataset.GetDriver().ShortName == driver
+    assert_allclose(found.values, raster(run(**given, PREDICTION=TEMPORARY)["PREDICTION"]).values)
+    assert all(path.name.startswith("map.") for path in tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["points.shp", "points.csv", "points.gpkg", "points.geojson"])
+def test_vector_formats(run, tmp_path, name):
+    path = run(**ZINC, TARGETS=ZINC["INPUT"], OUTPUT_POINTS=str(tmp_path / name))["OUTPUT_POINTS"]
+    assert path == str(tmp_path / name)
+    assert_allclose(numbers(path, "pred"), numbers(path, "zinc"))
+    assert len(numbers(path, "pred")) == 155
+
+
+def test_files_appear_only_at_the_end_and_progress_only_rises(run, feedback, outputs, tmp_path):
+    (stale := tmp_path / "map.tif.aux.xml").write_text("<PAMDataset/>")
+    seen = []
+    feedback.progressChanged.connect(
+        lambda percent: seen.append((percent, (tmp_path / "map.tif").read_bytes()))
+    )
+    run(**ZINC, **outputs)
+    percents = [percent for percent, _ in seen]
+    assert percents == sorted(percents)
+    assert (len(percents) > 5, percents[-1]) == (True, 100)
+    assert all(content == EARLIER for percent, content in seen if percent < 100)
+    assert raster(tmp_path / "map.tif").values.min() > 0
+    assert not stale.exists()
+    assert not list(tmp_path.glob(".*"))
+
+
+@pytest.mark.parametrize("percent", [2, 14, 30, 82, 90, 99])
+def test_cancelling_leaves_earlier_files_intact(refused, feedback, outputs, tmp_path, percent):
+    feedback.progressChanged.connect(lambda done: done > percent and feedback.cancel())
+    refused("Cancelled", **ZINC, **outputs)
+    assert is_untouched(tmp_path)
+
+
+@pytest.mark.parametrize("failing", ["PREDICTION", "UNCERTAINTY", "REPORT", "OUTPUT_POINTS"])
+def test_a_full_disk_leaves_earlier_files_intact(refused, outputs, tmp_path, failing):
+    limits, handler = (
+        resource.getrlimit(resource.RLIMIT_FSIZE),
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN),
+    )
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, limits[1]))
+    try:
+        refused(
+            "Could not (write|create)", **ZINC, TARGETS=ZINC["INPUT"], **{failing: outputs[failing]}
+        )
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        signal.signal(signal.SIGXFSZ, handler)
+    assert is_untouched(tmp_path)
+
+
+def test_unusable_paths_are_explained(refused, tmp_path):
+    refused("Create the folder", **ZINC, PREDICTION=str(tmp_path / "missing" / "map.tif"))
+    refused("not a raster format that holds decimal", **ZINC, PREDICTION=str(tmp_path / "map.jpg"))
+    same = str(tmp_path / "map.tif")
+    refused("same path as the output PREDICTION", **ZINC, PREDICTION=same, UNCERTAINTY=same)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_inputs_are_never_overwritten(run, refused, tmp_path):
+    copy = shutil.copy(ZINC["INPUT"], tmp_path)
+    refused(
+        "same path as the input INPUT",
+        **{**ZINC, "INPUT": QgsVectorLayer(copy)},
+        TARGETS=ZINC["INPUT"],
+        OUTPUT_POINTS=copy,
+    )
+    grid = run(**ZINC, CELL_SIZE=500, PREDICTION=str(tmp_path / "grid.tif"))["PREDICTION"]
+    refused("same path as the input TEMPLATE", **ZINC, TEMPLATE=grid, PREDICTION=grid)
+
+
+def test_a_table_can_join_the_geopackage_of_the_samples_but_not_replace_them(
+    run, refused, tmp_path
+):
+    path = str(tmp_path / "survey.gpkg")
+    gdal.VectorTranslate(path, ZINC["INPUT"])
+    given = {**ZINC, "INPUT": f"{path}|layername=samples", "TARGETS": path}
+    refused(
+        "would overwrite", **given, OUTPUT_POINTS=f"ogr:dbname='{path}' table=\"samples\" (geom)"
+    )
+    run(**given, OUTPUT_POINTS=f"ogr:dbname='{path}' table=\"predicted\" (geom)")
+    assert_allclose(numbers(f"{path}|layername=predicted", "pred"), numbers(given["INPUT"], "zinc"))
+
+
+def test_two_runs_at_once_do_not_disturb_each_other(run, tmp_path):
+    def mapped(name):
+        algorithm = QgsApplication.processingRegistry().createAlgorithmById(
+            "soilmapper:ordinarykriging"
+        )
+        files = {
+            "PREDICTION": str(tmp_path / f"{name}.tif"),
+            "REPORT": str(tmp_path / f"{name}.html"),
+        }
+        return algorithm.run({**ZINC, **files}, QgsProcessingContext(), Feedback())[0]["PREDICTION"]
+
+    with ThreadPoolExecutor(2) as pool:
+        first, second = pool.map(mapped, "ab")
+    assert_array_equal(raster(first).values, raster(second).values)

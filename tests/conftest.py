@@ -1,0 +1,65 @@
+import pytest
+from hypothesis import settings
+
+from scripts.headless import import_plugin
+
+import_plugin()
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def meuse():
+    """Log zinc, the variable of the gstat reference figures."""
+    import numpy as np
+    from known import meuse_samples
+
+    samples = meuse_samples("zinc")
+    return samples.with_values(np.log(samples.values))
+
+
+@pytest.fixture
+def notes():
+    from known import Notes
+
+    return Notes()
+
+
+@pytest.fixture(scope="session")
+def processing(qgis_processing):
+    import processing
+
+    plugin = import_plugin().classFactory(None)
+    plugin.initProcessing()
+    yield processing
+    plugin.unload()
+
+
+@pytest.fixture
+def feedback():
+    from using import Feedback
+
+    return Feedback()
+
+
+@pytest.fixture
+def run(processing, feedback):
+    """Run an algorithm, by default ordinary kriging, with parameters as keywords."""
+
+    def run(name="ordinarykriging", **parameters):
+        return processing.run(f"soilmapper:{name}", parameters, feedback=feedback)
+
+    return run
+
+
+@pytest.fixture
+def refused(run):
+    """Expect a message that matches, without a traceback."""
+    from qgis.core import QgsProcessingException
+
+    def refused(message, name="ordinarykriging", **parameters):
+        with pytest.raises(QgsProcessingException, match=message) as caught:
+            run(name, **parameters)
+        assert "Traceback" not in str(caught.value)
+
+    return refused

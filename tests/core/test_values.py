@@ -1,0 +1,118 @@
+"""Reading, checking and describing measurements."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from known import SIX, meuse_samples, samples_of
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+from soilmapper.core import InputError, Samples, frequency_table, summarize
+from soilmapper.core.advice import advise
+from soilmapper.core.numbers import read_column
+from soilmapper.core.statistics import suspicious_rows
+
+NAN = float("nan")
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (
+            ["5,1", " 5.1 ", "1 234,5", "\uff15\uff0e\uff11", "\u22122", "1e-3"],
+            [5.1, 5.1, 1234.5, 5.1, -2, 0.001],
+        ),
+        (["1,234", "5,1"], [1.234, 5.1]),
+        (["1,234", "0,123"], [1.234, 0.123]),
+        (["1,234", "5.1"], [1234, 5.1]),
+        (["1.234", "2.345"], [1.234, 2.345]),
+        (["1.234,5", "2.345"], [1234.5, 2345]),
+        ([None, "", "NA", NAN, float("inf"), "1e999", 3], [NAN] * 6 + [3]),
+    ],
+)
+def test_numbers_as_people_type_them(cells, expected):
+    column = read_column(cells, "z")
+    assert_array_equal(column.values, expected)
+    assert column.unreadable == []
+
+
+@pytest.mark.parametrize("cells", [["1,234", "7"], ["1,234", "5,1", "5.1"]])
+def test_an_ambiguous_column_is_refused(cells):
+    with pytest.raises(InputError, match=r"'1,234' may mean 1234 or 1\.234"):
+        read_column(cells, "z")
+
+
+def test_other_text_is_accounted_for():
+    column = read_column(["<0.05", "n.d.", "4", "1_0", "3-5", "10\u00b2", "\u00bd"], "z")
+    assert_array_equal(column.values, [0.025, NAN, 4, NAN, NAN, NAN, NAN])
+    assert (column.censored, column.unreadable) == ([0], [1, 3, 4, 5, 6])
+
+
+@given(st.floats(allow_nan=False, allow_infinity=False))
+def test_any_printed_number_reads_back(number):
+    assert read_column([repr(number)], "z").values[0] == number
+
+
+def test_summary_equals_scipy():
+    zinc = meuse_samples("zinc").values
+    summary = summarize(zinc)
+    assert (summary.count, summary.lower_quartile, summary.median, summary.upper_quartile) == (
+        155,
+        198,
+        326,
+        674.5,
+    )
+    assert summary.skewness == pytest.approx(stats.skew(zinc))
+    assert summary.variation == pytest.approx(stats.variation(zinc, ddof=1))
+
+
+def test_frequencies_for_table_1_of_xu_and_webster():
+    # 102 values with the paper's minimum, maximum, mean and standard deviation.
+    mean, deviation, ends = 0.0872, 0.1299, np.array([0.001, 0.951])
+    rest = (102 * mean - ends.sum()) / 100
+    spread = np.sqrt(
+        (101 * deviation**2 - ((ends - mean) ** 2).sum() - 100 * (rest - mean) ** 2) / 100
+    )
+    table = frequency_table(np.r_[ends, [rest - spread / 3] * 90, [rest + 3 * spread] * 10])
+    normal = stats.norm(mean, deviation)
+    assert_allclose(table.expected, 102 * np.diff(normal.cdf(table.edges)), atol=1e-9)
+    # The paper takes the density at the middle of each class, not its integral.
+    printed = 102 * np.diff(table.edges) * normal.pdf((table.edges[:-1] + table.edges[1:]) / 2)
+    assert_allclose(printed[:7], [23.26, 24.04, 17.13, 8.42, 2.85, 0.67, 0.11], atol=0.02)
+    assert table.observed.sum() == 102
+
+
+@pytest.mark.parametrize("odd", [-9999, -999, 600])
+def test_a_wild_value_is_found(odd):
+    assert suspicious_rows(np.array([row[2] for row in SIX] + [odd])).tolist() == [6]
+
+
+@pytest.mark.parametrize("field", ["om", "cadmium", "copper", "lead", "zinc", "elev"])
+def test_ordinary_skewed_data_are_not_suspected(field):
+    assert len(suspicious_rows(meuse_samples(field).values)) == 0
+
+
+def test_advice_follows_the_shape_of_the_data():
+    zinc = meuse_samples("zinc").values
+    suggestions = [
+        advise(values)[0] for values in (zinc, np.append(zinc, 0), zinc - 200, -zinc, np.log(zinc))
+    ]
+    assert suggestions == ["log", "sqrt", "none", "none", "none"]
+
+
+def test_coincident_samples_are_averaged_and_keep_their_covariates(notes):
+    base = samples_of([*SIX, (0, 0, 5.5)])
+    merged = Samples(base.coordinates, base.values, base.coordinates * 2).prepared(notes)
+    assert (len(merged), merged.values[0]) == (6, pytest.approx(5.3))
+    assert_array_equal(merged.places.covariates, merged.coordinates * 2)
+    assert "2 coincident samples at 1 location" in notes.informed
+
+
+@pytest.mark.parametrize(
+    ("coordinates", "values"),
+    [([[0, 0]], [NAN]), ([[0, NAN]], [1]), ([0, 1], [1, 2]), ([[0, 0]], [1, 2])],
+)
+def test_malformed_arrays_are_refused(coordinates, values):
+    with pytest.raises(InputError):
+        Samples(coordinates, values)

@@ -1,0 +1,77 @@
+"""Data with known answers: the Meuse samples, gstat's figures for them, and simulated fields."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+
+from soilmapper.core import Monitor, Neighbourhood, Samples, parse_variogram
+
+MEUSE = Path(__file__).parents[1] / "examples" / "meuse"
+SPHERICAL = "0.05 Nug + 0.59 Sph(900)"
+SIX = [(0, 0, 5.1), (100, 0, 5.9), (0, 100, 6.4), (100, 100, 7.0), (50, 50, 6.0), (20, 70, 6.2)]
+
+
+class Notes(Monitor):
+    def __init__(self):
+        self.informed = self.warned = ""
+
+    def inform(self, message):
+        self.informed += message + "\n"
+
+    def warn(self, message):
+        self.warned += message + "\n"
+
+
+def samples_of(rows):
+    table = np.array(rows, dtype=float)
+    return Samples(table[:, :2], table[:, 2])
+
+
+def meuse_samples(field):
+    features = json.loads((MEUSE / "samples.geojson").read_text())["features"]
+    present = [item for item in features if item["properties"].get(field) is not None]
+    return samples_of(
+        [(*item["geometry"]["coordinates"], item["properties"][field]) for item in present]
+    )
+
+
+def reference(name, **matching):
+    with (Path(__file__).parent / "reference" / f"{name}.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if matching.items() <= row.items()]
+    assert rows
+    return rows
+
+
+def column(rows, name):
+    return np.array([float(row[name] or "nan") for row in rows])
+
+
+def places(rows):
+    return np.column_stack([column(rows, "x"), column(rows, "y")])
+
+
+def neighbourhood_of(case):
+    radius = float(case["maxdist"]) if case["maxdist"] else None
+    return Neighbourhood(int(case["nmin"]), int(case["nmax"] or 0), radius)
+
+
+def simulate(text, points, generator, count=None):
+    """Gaussian fields of mean 0 under a bounded model: (points,), or (points, count)."""
+    model = parse_variogram(text)
+    covariance = model.sill - model.semivariance(points[:, None] - points)
+    np.fill_diagonal(covariance, model.sill + 1e-10)
+    shape = len(points) if count is None else (len(points), count)
+    return np.linalg.cholesky(covariance) @ generator.normal(size=shape)
+
+
+def simulated_samples(text, count, seed):
+    generator = np.random.default_rng(seed)
+    points = generator.uniform(0, 1000, (count, 2))
+    return Samples(points, simulate(text, points, generator))
+
+
+def square_lattice(centre, size, count):
+    steps = ((np.arange(count) + 0.5) / count - 0.5) * size
+    return np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2) + centre

@@ -1,0 +1,71 @@
+"""Make layers and read outputs, the way a PyQGIS script would."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from known import MEUSE, SPHERICAL
+from osgeo import gdal
+from qgis.core import NULL, QgsFeature, QgsGeometry, QgsProcessingFeedback, QgsVectorLayer
+
+ZINC = {"INPUT": str(MEUSE / "samples.geojson"), "FIELD": "zinc", "VARIOGRAM": f"log: {SPHERICAL}"}
+TEMPORARY = "TEMPORARY_OUTPUT"
+
+
+class Feedback(QgsProcessingFeedback):
+    def __init__(self):
+        super().__init__()
+        self.informed = self.warned = ""
+
+    def pushInfo(self, message):
+        self.informed += message + "\n"
+
+    def pushWarning(self, message):
+        self.warned += message + "\n"
+
+
+def layer_of(kind, rows, crs="EPSG:28992", fields="z:double", name="samples"):
+    """A memory layer from rows of well-known text (or None) and attributes."""
+    parts = [f"crs={crs}"] * bool(crs) + [f"field={field}" for field in fields.split()]
+    layer = QgsVectorLayer(f"{kind}?{'&'.join(parts)}", name, "memory")
+    if not crs:
+        layer.setCrs(type(layer.crs())())
+    for text, *attributes in rows:
+        feature = QgsFeature(layer.fields())
+        feature.setGeometry(QgsGeometry.fromWkt(text or ""))
+        feature.setAttributes(attributes)
+        assert layer.dataProvider().addFeature(feature)
+    layer.updateExtents()
+    return layer
+
+
+def points_layer(rows, **options):
+    return layer_of("Point", [(f"POINT ({x} {y})", *rest) for x, y, *rest in rows], **options)
+
+
+def field_values(layer, name):
+    layer = QgsVectorLayer(layer) if isinstance(layer, str) else layer
+    return [None if item[name] == NULL else item[name] for item in layer.getFeatures()]
+
+
+def numbers(layer, name):
+    return np.array(field_values(layer, name), dtype=float)
+
+
+@dataclass
+class Raster:
+    values: np.ndarray
+    transform: tuple
+    dataset: gdal.Dataset
+
+    @property
+    def centres(self):
+        rows, columns = np.indices(self.values.shape).reshape(2, -1) + 0.5
+        x, a, b, y, c, d = self.transform
+        return np.column_stack([x + a * columns + b * rows, y + c * columns + d * rows])
+
+
+def raster(path):
+    dataset = gdal.Open(str(path))
+    band = dataset.GetRasterBand(1)
+    values = np.where(band.GetMaskBand().ReadAsArray(), band.ReadAsArray().astype(float), np.nan)
+    return Raster(values, dataset.GetGeoTransform(), dataset)
