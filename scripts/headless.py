@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib.util
 import os
 import sys
@@ -42,4 +43,5 @@ def qgis_processing() -> Iterator[Any]:
         yield processing
     finally:
         plugin.unload()
+        gc.collect()  # a layer that outlives QGIS crashes the interpreter as it exits
         application.exitQgis()
