@@ -1,5 +1,3 @@
-import gc
-
 import pytest
 from hypothesis import settings
 
@@ -35,7 +33,6 @@ def processing(qgis_processing):
     plugin.initProcessing()
     yield processing
     plugin.unload()
-    gc.collect()  # a layer that outlives QGIS crashes the interpreter as it exits
 
 
 @pytest.fixture
@@ -57,7 +54,11 @@ def run(processing, feedback):
 
 @pytest.fixture
 def refused(run):
-    """Expect a message that matches, without a traceback."""
+    """Expect a message that matches, without a traceback.
+
+    Give files by path: QGIS never frees the parameters of a failed run, and a file's layer that
+    outlives QGIS crashes the interpreter as it exits.
+    """
     from qgis.core import QgsProcessingException
 
     def refused(message, name="ordinarykriging", **parameters):

@@ -57,6 +57,7 @@ def map_section(page: Page, preview: Preview) -> None:
             axes.set_xlabel("west to east", labelpad=-10)
             axes.set_ylabel("south to north", labelpad=-10)
             axes.set_title(title, fontsize=11, y=0.97)
+            axes.locator_params("z", nbins=4)
             axes.tick_params(labelsize=8)
 
     page.figure(

@@ -23,7 +23,8 @@ h2 { font-size: 1.25em; margin-top: 1.8em; border-bottom: 1px solid #ccc; }
 .warning { background: #fff4dc; border-left: 4px solid #e69f00; padding: .4em .8em; }
 table { border-collapse: collapse; margin: 1em 0; font-size: .93em; }
 th, td { padding: .2em .7em; border-bottom: 1px solid #e4e4e4; text-align: left; }
-.number { text-align: right; font-variant-numeric: tabular-nums; white-space: nowrap; }
+.number { text-align: right; font-variant-numeric: tabular-nums; }
+td.number { white-space: nowrap; }
 .marked { background: #e6f1f7; font-weight: 600; }
 figure { margin: 1em 0; } img { max-width: 100%; }
 figcaption { color: #555; font-size: .93em; }

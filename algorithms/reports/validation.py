@@ -30,6 +30,13 @@ def verdict(validation: Validation, is_independent: bool, confidence: float) -> 
         text += (
             f" The {100 * confidence:g}% intervals hold {scores.coverage:.0%} of the measurements."
         )
+    is_sizeable = abs(scores.mean_error) > scores.root_mean_square_error / 4
+    if (
+        is_sizeable
+        and abs(scores.mean_error) > 3 * scores.root_mean_square_error / scores.count**0.5
+    ):
+        side = "high" if scores.mean_error > 0 else "low"
+        text += f" On average the predictions are {readable(abs(scores.mean_error))} too {side}."
     return text
 
 

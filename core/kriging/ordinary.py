@@ -7,16 +7,17 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .. import blas
-from ..arrays import Array, diagonal
+from ..arrays import Array, diagonal, random_subset
 from ..errors import InputError
 from ..method import Prediction
 from ..monitor import UNWATCHED, Monitor
 from ..samples import Samples, Targets, as_targets
 from ..transforms import Estimate, OutputScale, Transform
-from ..variogram.models import Covariance, Variogram, lag_vectors
+from ..variogram.models import Covariance, Variogram
 from ..variogram.notation import parse_variogram
 from ..variogram.selection import (
     FLAT,
+    RELIABLE_SAMPLES,
     VariogramFit,
     VariogramFitting,
     modelled_samples,
@@ -25,9 +26,6 @@ from ..variogram.selection import (
 from .neighbourhood import Neighbourhood
 from .stability import stable_solver
 from .system import PointSupport, Request, Solver, Support, System
-
-# A typed model this many times above or below the samples' variance belongs to other data.
-_MISMATCH = 30
 
 
 @dataclass(frozen=True)
@@ -55,7 +53,7 @@ class OrdinaryKriging:
             fitted = VariogramFitting(seed=self.seed).fit_prepared(modelled, transform, monitor)
             variogram = fitted.variogram
         elif not is_constant:
-            _check_given(variogram, modelled, monitor)
+            _check_given(variogram, modelled, scale, monitor)
 
         # Centring keeps the precision of coordinates in the millions and of values far from 0.
         origin, centre = modelled.coordinates[0], float(np.median(modelled.values))
@@ -87,20 +85,29 @@ class OrdinaryKriging:
         return self.transform
 
 
-def _check_given(variogram: Variogram, modelled: Samples, monitor: Monitor) -> None:
+def _check_given(
+    variogram: Variogram, modelled: Samples, scale: OutputScale, monitor: Monitor
+) -> None:
     if variogram.sill == 0:
         raise InputError(
             "The variogram is zero everywhere, but the values vary. Give a sill above zero, or "
             "leave the variogram empty to have one fitted."
         )
     warn_if_inadmissible(variogram, monitor)
-    typical_lag = lag_vectors(np.array([diagonal(modelled.coordinates) / 3]))
-    expected, found = float(variogram.semivariance(typical_lag)[0]), float(modelled.values.var())
-    if not found / _MISMATCH < expected < found * _MISMATCH:
+    # The variance that samples should show is the mean semivariance among them.
+    points = modelled.coordinates[random_subset(len(modelled), 200, 0)]
+    first, second = np.triu_indices(len(points), 1)
+    expected = float(variogram.semivariance(points[first] - points[second]).mean())
+    found = float(modelled.values.var(ddof=1))
+    tolerated = 4 if len(modelled) >= RELIABLE_SAMPLES else 30
+    if not found / tolerated < expected < found * tolerated:
+        harm = "Check its units, and whether it needs a prefix such as 'log:'."
+        if scale.corrects_bias:
+            harm = "The back-transformed mean will be biased too; the median will not."
         monitor.warn(
-            f"The variogram gives a semivariance of {expected:.3g} across the area, but the "
-            f"variance of the samples is {found:.3g}, so the uncertainty will be wrong. Check "
-            "its units, and whether it needs a prefix such as 'log:'."
+            f"The variogram implies a variance of {expected:.3g} among the samples, but theirs is "
+            f"{found:.3g}, so the uncertainty will be wrong. {harm} Leave the variogram empty to "
+            "have one fitted."
         )
 
 

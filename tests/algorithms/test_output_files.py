@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from osgeo import gdal
-from qgis.core import QgsApplication, QgsProcessingContext, QgsVectorLayer
+from qgis.core import QgsApplication, QgsProcessingContext
 from using import TEMPORARY, ZINC, Feedback, numbers, raster
 
 EARLIER = b"an earlier result"
@@ -118,7 +118,7 @@ def test_inputs_are_never_overwritten(run, refused, tmp_path):
     copy = shutil.copy(ZINC["INPUT"], tmp_path)
     refused(
         "same path as the input INPUT",
-        **{**ZINC, "INPUT": QgsVectorLayer(copy)},
+        **{**ZINC, "INPUT": f"{copy}|layername=samples"},
         TARGETS=ZINC["INPUT"],
         OUTPUT_POINTS=copy,
     )

@@ -183,6 +183,11 @@ def test_a_model_for_another_scale_draws_a_warning(meuse, notes):
     assert "prefix such as 'log:'" in notes.warned
 
 
+def test_too_large_a_sill_under_a_log_is_said_to_bias_the_mean(meuse, notes):
+    OrdinaryKriging(f"log10: {SPHERICAL}").fit(meuse.with_values(np.exp(meuse.values)), notes)
+    assert "mean will be biased" in notes.warned
+
+
 @pytest.mark.parametrize("maximum", [0, 16])
 def test_prediction_can_be_cancelled_part_way(meuse, maximum):
     class Impatient(Monitor):

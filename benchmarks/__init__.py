@@ -1,0 +1,1 @@
+"""Measurements beside gstat. Run them with scripts/benchmark."""

@@ -1,0 +1,50 @@
+"""Hand points to QGIS and to R, and read what comes back."""
+
+from __future__ import annotations
+
+import csv
+import subprocess
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from osgeo import gdal
+
+
+def read_points(path: Path, field: str) -> np.ndarray:
+    """Rows of x, y and the field, where that has a value."""
+    with path.open(encoding="utf-8") as file:
+        rows = [(row["x"], row["y"], row[field]) for row in csv.DictReader(file) if row[field]]
+    return np.array(rows, dtype=float)
+
+
+def write_points(path: Path, rows: np.ndarray, crs: str = "EPSG:32650") -> dict[str, Any]:
+    """Saves x, y, z as CSV, and returns the Processing parameters that read it."""
+    np.savetxt(path, rows, "%.17g", ",", header="x,y,z", comments="")
+    return {"INPUT": str(path), "FIELD": "z", "X_FIELD": "x", "Y_FIELD": "y", "INPUT_CRS": crs}
+
+
+def run_r(script: str, *arguments: object) -> str:
+    command = ["Rscript", str(Path(__file__).with_name(script)), *map(str, arguments)]
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def gstat_map(
+    samples: Path, rasters: list[str], model: str, **search: float
+) -> tuple[float, float]:
+    """Krige the grid of our prediction and variance with gstat.
+
+    Returns its seconds in `krige` alone, and the largest relative difference from our rasters.
+    """
+    datasets = [gdal.Open(path) for path in rasters]
+    ours = np.array([dataset.ReadAsArray().ravel() for dataset in datasets])
+    west, size, _, north, _, _ = datasets[0].GetGeoTransform()
+    grid = (west, north, size, datasets[0].RasterXSize, datasets[0].RasterYSize)
+    settings = {"nmin": 0, "nmax": "Inf", "maxdist": "Inf", "block": 0, **search}
+    output = samples.with_suffix(".bin")
+    seconds = float(run_r("krige.R", samples, output, model, *grid, *settings.values()))
+    theirs = np.fromfile(output).reshape(2, -1)
+    ours[ours == datasets[0].GetRasterBand(1).GetNoDataValue()] = np.nan
+    if (np.isnan(ours) != np.isnan(theirs)).any():
+        return seconds, np.inf
+    return seconds, float(np.nanmax(np.abs(ours / theirs - 1)))
