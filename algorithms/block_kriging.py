@@ -64,7 +64,6 @@ class BlockKrigingAlgorithm(OrdinaryKrigingAlgorithm):
     def write_own_outputs(self, run: Run, mapping: Mapping) -> None:
         super().write_own_outputs(run, mapping)
         points = cast("BlockModel", mapping.model).points
-        run.log.step("Estimating zone means", 88)
         write_zones(
             run, mapping, lambda nodes, shares: predict_zone(points, nodes, shares, run.log)
         )

@@ -92,9 +92,7 @@ class MappingAlgorithm(Algorithm):
         }
         mapping = Mapping(survey, area, model, bounds)
 
-        log.step("Mapping", 80)
         write_rasters(run, mapping, settings)
-        log.step("Predicting at points", 83)
         write_points(run, mapping)
         self.write_own_outputs(run, mapping)
 

@@ -90,6 +90,12 @@ class Mapping:
     bounds: Bounds
     threads: int = field(default_factory=_threads)
 
+    @property
+    def is_in_own_units(self) -> bool:
+        """False when the outputs stay on a transformed scale."""
+        values = self.survey.samples.values
+        return np.array_equal(self.model.on_output_scale(values), values)
+
     def tiles(
         self, uncertainty: bool, monitor: Monitor, grid: Grid | None = None
     ) -> Generator[tuple[TileJob, Prediction], None, None]:
@@ -111,12 +117,14 @@ def write_rasters(run: Run, mapping: Mapping, settings: dict[str, str]) -> None:
     names = [name for name in RASTERS if run.destinations.wants(name)]
     if not names:
         return
+    run.log.step("Mapping", 80)
     grid = mapping.area.grid
     metadata = {
         f"SOILMAPPER_{key.upper().replace(' ', '_').replace('-', '_')}": value
         for key, value in settings.items()
     }
     metadata["SOILMAPPER_ALGORITHM"] = run.algorithm.id()
+    is_skewed = mapping.model.transform.name.startswith("log") and mapping.is_in_own_units
     tally = _Tally("cells")
     with ExitStack() as stack:
         writers = {}
@@ -135,7 +143,9 @@ def write_rasters(run: Run, mapping: Mapping, settings: dict[str, str]) -> None:
         for name, writer in writers.items():
             writer.finish(run.log)
             limits = (writer.minimum, writer.maximum) if tally.missing < tally.count else (0, 1)
-            present(run, name, RampStyle(RASTERS[name][1], *limits))
+            present(
+                run, name, RampStyle(RASTERS[name][1], *limits, is_skewed and name != "VARIANCE")
+            )
     if tally.count == 0:
         raise InputError("The area to map touches no cell of the grid. Leave the extent empty.")
     tally.report(run, mapping)
@@ -146,6 +156,7 @@ def write_points(run: Run, mapping: Mapping) -> None:
     source = run.source("TARGETS")
     if not wants_features(run, "TARGETS", "OUTPUT_POINTS") or source is None:
         return
+    run.log.step("Predicting at points", 83)
     require_points(run, "TARGETS", source)
     features, places = [], []
     for feature in each_feature(run, source):
@@ -200,9 +211,7 @@ class _Tally:
                 f"{self.missing:,} of {self.count:,} {self.noun} are nodata because they have too "
                 "few neighbours. Widen the search radius or lower the minimum to fill them."
             )
-        measured = mapping.model.on_output_scale(mapping.survey.samples.values)
-        is_own_scale = np.array_equal(measured, mapping.survey.samples.values)
-        if self.negative and is_own_scale and measured.min() >= 0:
+        if self.negative and mapping.is_in_own_units and mapping.survey.samples.values.min() >= 0:
             run.log.warn(
                 f"{self.negative:,} of {self.count:,} {self.noun} are predicted negative, though "
                 f"no sample is. Set {run.label('MIN_VALUE')} to 0, or transform by log or sqrt."

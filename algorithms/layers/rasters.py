@@ -69,6 +69,7 @@ class RasterWriter:
                 )
             dataset.SetMetadata(metadata)
             dataset.GetRasterBand(1).SetNoDataValue(NODATA)
+            dataset.GetRasterBand(1).SetDescription(metadata["SOILMAPPER_OUTPUT"].lower())
 
     def write(self, tile: Tile, values: Array) -> None:
         is_missing = np.isnan(values)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 from qgis.core import (
+    QgsBasicNumericFormat,
+    QgsColorRampLegendNodeSettings,
     QgsColorRampShader,
     QgsGradientColorRamp,
     QgsGradientStop,
@@ -27,13 +29,18 @@ ERROR_COLOURS = ("#fcfdbf", "#feb078", "#f1605d", "#b73779", "#721f81", "#2c115f
 
 
 class RampStyle(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, colours: tuple[str, ...], minimum: float, maximum: float) -> None:
+    """Colours from `minimum` to `maximum`; if `is_skewed`, evenly spaced in their logarithms."""
+
+    def __init__(
+        self, colours: tuple[str, ...], minimum: float, maximum: float, is_skewed: bool
+    ) -> None:
         super().__init__()
+        if maximum <= minimum:
+            maximum = minimum + (abs(minimum) or 1) / 100
         self._colours = colours
-        self._limits = (
-            minimum,
-            maximum if maximum > minimum else minimum + (abs(minimum) or 1) / 100,
-        )
+        self._limits = minimum, maximum
+        spaced = np.geomspace if is_skewed and minimum > 0 else np.linspace
+        self._values = spaced(minimum, maximum, len(colours)).tolist()
 
     def postProcessLayer(
         self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
@@ -46,13 +53,17 @@ class RampStyle(QgsProcessingLayerPostProcessorInterface):
         ramp = QgsColorRampShader(
             *self._limits, QgsGradientColorRamp(colours[0], colours[-1], False, stops)
         )
-        values = np.linspace(*self._limits, len(colours)).tolist()
         ramp.setColorRampItemList(
             [
                 QgsColorRampShader.ColorRampItem(x, colour, f"{x:.4g}")
-                for x, colour in zip(values, colours)
+                for x, colour in zip(self._values, colours)
             ]
         )
+        legend, figures = QgsColorRampLegendNodeSettings(), QgsBasicNumericFormat()
+        figures.setRoundingType(QgsBasicNumericFormat.RoundingType.SignificantFigures)
+        figures.setNumberDecimalPlaces(4)
+        legend.setNumericFormat(figures)
+        ramp.setLegendSettings(legend)
         shader = QgsRasterShader(*self._limits)
         shader.setRasterShaderFunction(ramp)
         renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader)
@@ -76,6 +87,8 @@ def present(run: Run, name: str, style: RampStyle | None = None) -> None:
     if details.name in ("", description):  # else a model's author has named it
         details.name = f"{run.text('FIELD')}: {description.lower()}"
     details.forceName = True
+    if hasattr(details, "layerSortKey"):  # QGIS 3.32 and later: the prediction above other rasters
+        details.layerSortKey = 2 if style is None else int(name == "PREDICTION")
     if style is not None:
         _ALIVE.difference_update([old for old in list(_ALIVE) if sip.isdeleted(old)])
         _ALIVE.add(style)
