@@ -56,7 +56,13 @@ class BlockKrigingAlgorithm(OrdinaryKrigingAlgorithm):
         )
 
     def method(self, run: Run, area: MapArea) -> Method:
-        return BlockKriging(run.distance("BLOCK_SIZE") or area.cell_size, self.kriging(run))
+        size = run.distance("BLOCK_SIZE") or area.cell_size
+        if size < area.cell_size / 1000:
+            run.log.warn(
+                f"Blocks of {size:g} are specks in cells of {area.cell_size:g}. The block size is "
+                f"in {area.frame.unit}."
+            )
+        return BlockKriging(size, self.kriging(run))
 
     def settings(self, model: Any) -> dict[str, str]:
         return {**super().settings(model), "Block size": f"{model.support.size:g}"}

@@ -90,7 +90,7 @@ class MappingAlgorithm(Algorithm):
             **area.settings(),
             "Seed": str(run.integer("SEED")),
         }
-        mapping = Mapping(survey, area, model, bounds)
+        mapping = Mapping(survey, area, model, bounds.on_scale_of(model))
 
         write_rasters(run, mapping, settings)
         write_points(run, mapping)
@@ -100,7 +100,7 @@ class MappingAlgorithm(Algorithm):
         if wants_report or independent is not None:
             log.step("Validating", 92)
             validation = validate(model, independent, log, mapping.threads)
-            validation = replace(validation, prediction=bounds.apply(validation.prediction))
+            validation = replace(validation, prediction=mapping.bounds.apply(validation.prediction))
             _publish_scores(run, validation, independent is not None)
             if wants_report:
                 log.step("Writing the report", 100)
@@ -160,7 +160,8 @@ def _shared_options() -> Iterator[Any]:
         yield parameters.number(
             name,
             f"{word} possible value",
-            "The prediction and its interval are cut off here, as at 0 and 100 for a percentage.",
+            "In the property's units. The prediction and its interval are cut off here, as at 0 "
+            "and 100 for a percentage.",
             minimum=None,
         )
     yield parameters.features(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsProcessingAlgorithm,
@@ -31,11 +32,15 @@ class Run:
         feedback: QgsProcessingFeedback,
     ) -> None:
         self.algorithm = algorithm
-        self.parameters = parameters
+        # QGIS reads a numpy scalar, such as `values.max()`, as 0.
+        self.parameters = {
+            name: value.item() if isinstance(value, np.generic) else value
+            for name, value in parameters.items()
+        }
         self.context = context
         self.log = Log(feedback)
         self.results: dict[str, Any] = {}
-        self.destinations = Destinations(algorithm, parameters, context)
+        self.destinations = Destinations(algorithm, self.parameters, context)
 
     def __enter__(self) -> Run:
         self.destinations.claim()
@@ -51,10 +56,14 @@ class Run:
             self.destinations.discard()
 
     def is_given(self, name: str) -> bool:
+        value = self._evaluated(name)
+        return not is_null(value) and value != ""
+
+    def _evaluated(self, name: str) -> Any:
         value = self.parameters.get(name)
         if isinstance(value, QgsProperty):
-            value = value.value(self.context.expressionContext())[0]
-        return not is_null(value) and value != ""
+            return value.value(self.context.expressionContext())[0]
+        return value
 
     def read(self, kind: str, name: str, *more: Any) -> Any:
         """The value through QGIS's `parameterAs<kind>`."""
@@ -68,12 +77,21 @@ class Run:
         return str(self.read("EnumString", name))
 
     def integer(self, name: str) -> int:
-        return int(self.read("Int", name))
+        return round(self.number(name))
 
     def number(self, name: str) -> float:
-        value = float(self.read("Double", name))
-        if not math.isfinite(value):
-            raise InputError(f"{self.label(name)} must be a finite number.")
+        """Not through QGIS, which reads whatever it cannot convert as 0."""
+        definition = self.algorithm.parameterDefinition(name)
+        given = self._evaluated(name) if self.is_given(name) else definition.defaultValue()
+        try:
+            value = float(given)
+        except (TypeError, ValueError):
+            value = math.nan
+        if not definition.minimum() <= value <= definition.maximum():
+            raise InputError(
+                f"{self.label(name)} cannot be '{given}'. Give a number in its range, with a "
+                "decimal point."
+            )
         return value
 
     def optional_number(self, name: str) -> float | None:

@@ -34,3 +34,18 @@ def random_subset(count: int, size: int, seed: int) -> Array:
     if count <= size:
         return np.arange(count)
     return np.sort(np.random.default_rng(seed).choice(count, size, replace=False))
+
+
+def halves(points: Array, rows: Array) -> list[Array]:
+    """The rows in two equal groups, cut across the longer side of their points' box."""
+    axis = np.ptp(points[rows], axis=0).argmax()
+    return np.array_split(rows[np.argsort(points[rows, axis], kind="stable")], 2)
+
+
+def bilinear(table: Array, positions: Array) -> Array:
+    """A table read at fractional indices (n, 2)."""
+    corner = np.clip(positions.astype(np.intp), 0, np.subtract(table.shape, 2))
+    (row, column), (down, across) = corner.T, (positions - corner).T
+    left = table[row, column] * (1 - down) + table[row + 1, column] * down
+    right = table[row, column + 1] * (1 - down) + table[row + 1, column + 1] * down
+    return np.asarray(left * (1 - across) + right * across)

@@ -1,4 +1,4 @@
-"""Read a column of measurements as people type them."""
+"""Read columns of measurements as people type them."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ from .errors import InputError
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "inf", "-inf", "+inf", "infinity"}
 _LONGEST_NUMBER = 60
+# For each row with text, its value under each decimal mark that fits it.
+Readings = dict[int, dict[str, float]]
 
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
@@ -33,18 +35,34 @@ class Column:
     unreadable: list[int] = field(default_factory=list)
 
 
-def read_column(cells: Sequence[object], name: str) -> Column:
-    """Numbers from cells that hold numbers, text or None. `name` is for messages."""
-    column = Column(np.full(len(cells), np.nan))
-    texts = {}
-    for row, cell in enumerate(cells):
-        if isinstance(cell, (int, float)):
-            column.values[row] = cell
-        elif cell is not None and (text := _tidy(str(cell))) not in _MISSING:
-            texts[row] = text
+def read_columns(columns: Sequence[Sequence[object]], names: Sequence[str]) -> list[Column]:
+    """Numbers from columns of one table, whose cells hold numbers, text or None."""
+    texts = [_texts(cells) for cells in columns]
+    readings = [
+        {row: _readings(text.removeprefix("<").strip()) for row, text in column.items()}
+        for column in texts
+    ]
+    table_has_commas = any("," in _proven_marks(column) for column in readings)
+    return [
+        _column(cells, text, reading, _decimal_mark(reading, text, name, table_has_commas))
+        for cells, text, reading, name in zip(columns, texts, readings, names)
+    ]
 
-    readings = {row: _readings(text.removeprefix("<").strip()) for row, text in texts.items()}
-    mark = _decimal_mark(readings, texts, name)
+
+def _texts(cells: Sequence[object]) -> dict[int, str]:
+    tidied = {
+        row: _tidy(str(cell))
+        for row, cell in enumerate(cells)
+        if not (cell is None or isinstance(cell, (int, float)))
+    }
+    return {row: text for row, text in tidied.items() if text not in _MISSING}
+
+
+def _column(
+    cells: Sequence[object], texts: dict[int, str], readings: Readings, mark: str
+) -> Column:
+    numbers = [cell if isinstance(cell, (int, float)) else np.nan for cell in cells]
+    column = Column(np.array(numbers, dtype=float))
     for row, reading in readings.items():
         if not reading:
             column.unreadable.append(row)
@@ -76,14 +94,18 @@ def _readings(text: str) -> dict[str, float]:
     }
 
 
-def _decimal_mark(readings: dict[int, dict[str, float]], texts: dict[int, str], name: str) -> str:
-    """The mark that the clear cells use, which settles cells like '1,234'."""
-    proven = {next(iter(reading)) for reading in readings.values() if len(reading) == 1}
+def _proven_marks(readings: Readings) -> set[str]:
+    return {next(iter(reading)) for reading in readings.values() if len(reading) == 1}
+
+
+def _decimal_mark(readings: Readings, texts: dict[int, str], name: str, has_commas: bool) -> str:
+    """The mark that the column's clear cells use, which settles cells like '1,234'."""
+    proven = _proven_marks(readings)
     if len(proven) == 1:
         return proven.pop()
     for row, reading in readings.items():
-        # Alone, '1.234' has the meaning that it has everywhere else in QGIS.
-        if len(set(reading.values())) == 2 and (proven or "," in texts[row]):
+        # Without decimal commas about, '1.234' has the meaning that it has everywhere else in QGIS.
+        if len(set(reading.values())) == 2 and (has_commas or "," in texts[row]):
             raise InputError(
                 f"The field '{name}' is ambiguous: '{texts[row]}' may mean {reading['.']:g} or "
                 f"{reading[',']:g}. Convert it to a number field, or write it with a decimal "

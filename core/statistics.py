@@ -93,3 +93,10 @@ def suspicious_rows(values: Array) -> Array:
     if low > 0:
         ceiling = max(ceiling, high * min(high / low, 10) ** 0.75)
     return np.flatnonzero(is_code | (values < low - 5 * (high - low)) | (values > ceiling))
+
+
+def remote_rows(coordinates: Array) -> Array:
+    """Indices of places over ten times as far from the middle as nine tenths of them are."""
+    distances = np.hypot(*(coordinates - np.median(coordinates, axis=0)).T)
+    usual = np.sort(distances)[int(0.9 * (len(distances) - 1))]
+    return np.flatnonzero(distances > (10 * usual or np.inf))

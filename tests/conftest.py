@@ -47,7 +47,9 @@ def run(processing, feedback):
     """Run an algorithm, by default ordinary kriging, with parameters as keywords."""
 
     def run(name="ordinarykriging", **parameters):
-        return processing.run(f"soilmapper:{name}", parameters, feedback=feedback)
+        results = processing.run(f"soilmapper:{name}", parameters, feedback=feedback)
+        assert "could not be drawn" not in feedback.warned
+        return results
 
     return run
 

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import os
 import re
 import shutil
-import tempfile
-from collections.abc import Iterator
+import uuid
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable
 
 from qgis.core import (
     QgsFeatureSink,
@@ -16,18 +14,16 @@ from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingException,
-    QgsProcessingFeatureSourceDefinition,
     QgsProcessingOutputLayerDefinition,
-    QgsProcessingParameters,
     QgsProperty,
-    QgsProviderRegistry,
 )
 
 from ...core.errors import InputError
+from .claims import Claims
 
 # Statistics, overviews and indexes of an earlier file would misdescribe the one that replaces it.
 _STALE_ENDINGS = (".aux.xml", ".ovr", ".msk")
-_STALE_SHAPEFILE_SUFFIXES = (".qix", ".sbn", ".sbx", ".prj", ".qpj")
+_STALE_SHAPEFILE_SUFFIXES = (".qix", ".sbn", ".sbx", ".qpj")
 _OGR_TABLE = re.compile(r"""ogr:dbname='(?P<path>.+)' table="(?P<name>[^"]+)\"""")
 _PROVIDER_ADDRESS = re.compile(r"\w{2,}:")
 
@@ -46,10 +42,11 @@ class Destinations:
         self._staged: dict[str, Path] = {}
         self._direct: set[str] = set()
         self._written: dict[str, str] = {}
+        self._last_writes: list[Callable[[], None]] = []
+        self._claims = Claims(algorithm, parameters, context)
 
     def claim(self) -> None:
         """Check every output that was asked for, before any work is done."""
-        taken = dict(self._inputs())
         for definition in self._algorithm.destinationParameterDefinitions():
             name = definition.name()
             address = self._address(name)
@@ -57,14 +54,14 @@ class Destinations:
                 continue
             if definition.type() == "sink" and not self._is_plain_file(name, address):
                 if table := _OGR_TABLE.match(address):
-                    _check_free(name, _identity(Path(table["path"]), table["name"]), taken)
+                    self._claims.take(name, Path(table["path"]), table["name"])
                 self._direct.add(name)
                 continue
-            kind = "FileOutput" if definition.type() == "fileDestination" else "OutputLayer"
-            reader = getattr(self._algorithm, f"parameterAs{kind}")
-            path = self._files[name] = Path(reader(self._parameters, name, self._context))
-            _check_free(name, _identity(path), taken)
-            _check_writable(name, path)
+            path = self._files[name] = self._resolve(definition, address)
+            self._claims.take(name, path)
+            if path.exists() and not path.is_file():
+                raise InputError(f"Cannot write {name} to {path}, which is not a file.")
+            _hidden_folder(name, path).rmdir()
 
     def wants(self, name: str) -> bool:
         return name in self._files or name in self._direct
@@ -73,10 +70,18 @@ class Destinations:
         """Where to write a file output for now. Files put beside it travel with it."""
         final = self._files[name]
         if name not in self._staged:
-            folder = tempfile.mkdtemp(prefix=".soilmapper-", dir=final.parent)
-            self._staged[name] = Path(folder) / final.name
+            self._staged[name] = _hidden_folder(name, final) / final.name
             self._written[name] = str(final)
         return self._staged[name]
+
+    def postpone(self, name: str, write: Callable[[], None]) -> bool:
+        """A table that is written in place must wait until nothing else can fail or be cancelled.
+
+        Returns False, and leaves the writing to the caller, for any other output.
+        """
+        if name in self._direct:
+            self._last_writes.append(write)
+        return name in self._direct
 
     def sink(self, name: str, fields: QgsFields, layout: tuple[Any, Any]) -> QgsFeatureSink:
         """`layout` is the geometry type and the CRS. Dropping the sink completes its file."""
@@ -96,6 +101,11 @@ class Destinations:
         return self._written[name]
 
     def publish(self) -> dict[str, str]:
+        for name, staged in self._staged.items():
+            for path in staged.parent.iterdir():
+                self._claims.take(name, self._files[name].with_name(path.name))
+        for write in self._last_writes:
+            write()
         for name, staged in self._staged.items():
             final = self._files[name]
             made = sorted(staged.parent.iterdir(), key=lambda path: path != staged)
@@ -140,45 +150,30 @@ class Destinations:
             return False
         return address != "TEMPORARY_OUTPUT" and not _PROVIDER_ADDRESS.match(address)
 
-    def _inputs(self) -> Iterator[tuple[str, str]]:
-        """The files and tables that are read, each with the words for it in a message."""
-        for definition in self._algorithm.parameterDefinitions():
-            value = self._parameters.get(definition.name())
-            if definition.type() not in ("source", "raster") or value is None:
-                continue
-            if isinstance(value, QgsProcessingFeatureSourceDefinition):
-                value = value.source
-            layer = QgsProcessingParameters.parameterAsLayer(definition, value, self._context)
-            if layer is not None:
-                parts = QgsProviderRegistry.instance().decodeUri(
-                    layer.providerType(), layer.source()
-                )
-                if parts.get("path"):
-                    path = Path(parts["path"])
-                    for table in ("", parts.get("layerName") or path.stem):
-                        yield _identity(path, table), f"the input {definition.name()}"
+    def _resolve(self, definition: Any, address: str) -> Path:
+        """The file's path. Asking QGIS also tells it to load the layer, if the user wants that."""
+        name, algorithm = definition.name(), self._algorithm
+        if definition.type() == "fileDestination":
+            return Path(algorithm.parameterAsFileOutput(self._parameters, name, self._context))
+        value = self._parameters[name]
+        if address != "TEMPORARY_OUTPUT" and not Path(address).suffix:
+            completed = f"{address}.{definition.defaultFileExtension()}"
+            if isinstance(value, QgsProcessingOutputLayerDefinition):
+                value = QgsProcessingOutputLayerDefinition(value)
+                value.sink = QgsProperty.fromValue(completed)
+            else:
+                value = completed
+        return Path(algorithm.parameterAsOutputLayer({name: value}, name, self._context))
 
 
-def _identity(path: Path, table: str = "") -> str:
-    return os.path.normcase(os.path.realpath(path)) + (table and f"|{table.lower()}")
-
-
-def _check_free(name: str, identity: str, taken: dict[str, str]) -> None:
-    if identity in taken:
-        raise InputError(
-            f"The output {name} has the same path as {taken[identity]}, and would overwrite it: "
-            f"{identity}. Choose another name."
-        )
-    taken[identity] = f"the output {name}"
-
-
-def _check_writable(name: str, path: Path) -> None:
-    if path.exists() and not path.is_file():
-        raise InputError(f"Cannot write {name} to {path}, which is not a file. Give a file name.")
+def _hidden_folder(name: str, beside: Path) -> Path:
+    # Not mkdtemp: on Windows that hides the files from colleagues, and hangs if access is denied.
+    folder = beside.with_name(f".soilmapper-{uuid.uuid4().hex[:12]}")
     try:
-        Path(tempfile.mkdtemp(prefix=".soilmapper-", dir=path.parent)).rmdir()
+        folder.mkdir()
     except OSError as error:
         raise InputError(
-            f"Cannot write {name} in the folder {path.parent} ({error.strerror}). Create the "
+            f"Cannot write {name} in the folder {beside.parent} ({error.strerror}). Create the "
             "folder, or choose one that can be written to."
         ) from None
+    return folder

@@ -18,7 +18,7 @@ from ...core.samples import Targets
 from ..run import Run
 from .compatibility import QgsCsException
 from .polygons import Footprint, as_extent, read_polygons
-from .projection import Frame, crs_name, looks_like_degrees
+from .projection import Frame, crs_name
 from .samples import Survey, warn_if_apart
 
 
@@ -43,7 +43,6 @@ class MapArea:
     def choose(run: Run, survey: Survey) -> MapArea:
         frame = survey.frame
         points = frame.convert(survey.samples.coordinates, frame.working, frame.output)
-        mask = _read_mask(run, frame)
         template = run.layer("RasterLayer", "TEMPLATE")
         if template is not None:
             frame.crs_of(run, "TEMPLATE", template.crs())
@@ -51,15 +50,19 @@ class MapArea:
                 run.log.inform("The template sets the grid; the extent, cell size and CRS do not.")
         grid = None if template is None else _grid_of(template)
         extent = grid.extent if grid else _read_extent(run, frame)
-        extent = extent or (mask.extent if mask else None)
         if frame.output.isGeographic():
             points = _unwrapped(points, extent)
-        extent = extent or Extent.around(points)
+        mask = _read_mask(run, frame, points)
+        is_around_samples = extent is None and mask is None
+        extent = extent or (mask.extent if mask else Extent.around(points))
 
         across, down = _working_units_per_unit(frame, points[len(points) // 2])
         sensible = round_cell_size(extent.width * across, extent.height * down)
         if grid is None:
             size = run.distance("CELL_SIZE") or sensible
+            if is_around_samples:  # one exactly on the east or south edge would lie in no cell
+                hair = 1e-5 * size / min(across, down)
+                extent = extent._replace(east=extent.east + hair, south=extent.south - hair)
             grid = Grid.covering(extent, size / across, size / down)
         else:
             _, a, b, _, c, d = grid.transform
@@ -100,7 +103,7 @@ class MapArea:
             )
 
 
-def _read_mask(run: Run, frame: Frame) -> Footprint | None:
+def _read_mask(run: Run, frame: Frame, samples: Array) -> Footprint | None:
     source = run.source("MASK")
     if source is None:
         return None
@@ -108,6 +111,9 @@ def _read_mask(run: Run, frame: Frame) -> Footprint | None:
     polygons = [part for _, parts in features for part in parts]
     if not polygons:
         raise InputError(f"{run.label('MASK')} holds no polygon. Check any selection or filter.")
+    if frame.output.isGeographic():  # bring parts from beyond 180 degrees beside the samples
+        for part in polygons:
+            part.translate(360 * round((samples[0, 0] - part.boundingBox().center().x()) / 360), 0)
     return Footprint(polygons)
 
 
@@ -128,10 +134,8 @@ def _read_extent(run: Run, frame: Frame) -> Extent | None:
         return None
     try:
         box = run.read("Extent", "EXTENT", frame.output)
-        # Bare numbers are in the output CRS, unless we chose that for samples in degrees.
-        is_chosen = frame.samples.isGeographic() and not frame.output.isGeographic()
-        if is_chosen and looks_like_degrees(np.reshape(as_extent(box), (2, 2))):
-            box = frame.transform(frame.samples, frame.output).transformBoundingBox(box)
+        crs = frame.crs_of_numbers(np.reshape(as_extent(box), (2, 2)))
+        box = frame.transform(crs, frame.output).transformBoundingBox(box)
     except QgsCsException:
         box = None
     if box is None or box.isEmpty() or not box.isFinite():

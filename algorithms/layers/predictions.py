@@ -48,6 +48,11 @@ class Bounds(NamedTuple):
             raise InputError(f"{run.label('MIN_VALUE')} must lie below {run.label('MAX_VALUE')}.")
         return Bounds(low, high)
 
+    def on_scale_of(self, model: Model) -> Bounds:
+        """They are given in the property's units. A limit of 0 is no limit to a logarithm."""
+        limits = model.on_output_scale(np.array(self, dtype=float)).tolist()
+        return Bounds(*(None if math.isnan(limit) else limit for limit in limits))
+
     def apply(self, prediction: Prediction) -> Prediction:
         return prediction.bounded(*self)
 
@@ -142,10 +147,9 @@ def write_rasters(run: Run, mapping: Mapping, settings: dict[str, str]) -> None:
             run.log.progress(done / total)
         for name, writer in writers.items():
             writer.finish(run.log)
-            limits = (writer.minimum, writer.maximum) if tally.missing < tally.count else (0, 1)
-            present(
-                run, name, RampStyle(RASTERS[name][1], *limits, is_skewed and name != "VARIANCE")
-            )
+            low, high = (writer.minimum, writer.maximum) if tally.missing < tally.count else (0, 1)
+            style = RampStyle(RASTERS[name][1], low, high, is_skewed and name != "VARIANCE")
+            present(run, name, style)
     if tally.count == 0:
         raise InputError("The area to map touches no cell of the grid. Leave the extent empty.")
     tally.report(run, mapping)

@@ -15,7 +15,7 @@ from qgis.core import (
     QgsUnitTypes,
 )
 
-from ...core.arrays import Array
+from ...core.arrays import Array, diagonal
 from ...core.errors import InputError
 from ...core.grid import Extent
 from ..run import Run
@@ -58,6 +58,11 @@ class Frame:
                 f"are not ({Extent.around(coordinates)}). Give their true CRS as "
                 f"{run.label('INPUT_CRS')}, or check whether x and y are swapped."
             )
+        if crs.isValid() and not crs.isGeographic() and _is_speck_of_degrees(coordinates):
+            run.log.warn(
+                f"The samples ({Extent.around(coordinates)}) look like longitude/latitude, but "
+                f"their CRS is {crs_name(crs)}. If so, give EPSG:4326 as {run.label('INPUT_CRS')}."
+            )
         working = output = wanted or crs
         degrees = _convert(coordinates, crs, Crs("EPSG:4326"), context) if crs.isValid() else None
         if degrees is not None and output.isGeographic():
@@ -99,7 +104,15 @@ class Frame:
         if not run.is_given(name):
             return None
         point = run.read("Point", name, self.output)
-        return self.convert(np.array([[point.x(), point.y()]]), self.output, self.working)[0]
+        place = np.array([[point.x(), point.y()]])
+        return self.convert(place, self.crs_of_numbers(place), self.working)[0]
+
+    def crs_of_numbers(self, coordinates: Array) -> Crs:
+        """Bare numbers are in the output CRS, unless they are degrees like the samples'."""
+        is_projected_here = self.samples.isGeographic() and not self.output.isGeographic()
+        return (
+            self.samples if is_projected_here and looks_like_degrees(coordinates) else self.output
+        )
 
     def _warn_of_distortion(self, run: Run, degrees: Array) -> None:
         """Web Mercator, for one, stretches distances by 60 percent in the Netherlands."""
@@ -115,6 +128,13 @@ class Frame:
                 f"Here distances in {crs_name(self.working)} are {scale:.2f} times those on the "
                 f"ground, and so are ranges and sizes. Give a local {run.label('TARGET_CRS')}."
             )
+
+
+def _is_speck_of_degrees(coordinates: Array) -> bool:
+    """Too small to be a field in metres, and too far from the origin to be a local grid."""
+    return looks_like_degrees(coordinates) and diagonal(coordinates) < min(
+        5, np.abs(coordinates).max() / 3
+    )
 
 
 def _warn_of_missing_crs(run: Run, coordinates: Array, wanted: Crs | None) -> None:

@@ -19,6 +19,7 @@ from qgis.core import (
 
 from ...core.errors import SoilMapperError
 from ...core.method import Prediction
+from ...core.monitor import UNWATCHED, Monitor
 from ..run import Run
 from .compatibility import make_field
 from .gdal_errors import gdal_checked
@@ -80,20 +81,27 @@ def _write(
     fields = QgsFields()
     for field in field_list:
         fields.append(field)
-    sink = run.destinations.sink(name, fields, layout)
     remedy = "Check that the disk has room, or try a .gpkg file."
-    with gdal_checked(f"write {name}", remedy):
-        try:
-            for geometry, attributes in rows:
-                run.log.check()
-                feature = QgsFeature(fields)
-                feature.setGeometry(geometry)
-                feature.setAttributes([_plain(value) for value in attributes])
-                if not sink.addFeature(feature, QgsFeatureSink.Flag.FastInsert):
-                    raise SoilMapperError(f"Could not write {name}: {sink.lastError()}. {remedy}")
-        finally:
-            del sink  # closes the file
-    present(run, name)
+
+    def fill(monitor: Monitor = UNWATCHED) -> None:
+        sink = run.destinations.sink(name, fields, layout)
+        with gdal_checked(f"write {name}", remedy):
+            try:
+                for geometry, attributes in rows:
+                    monitor.check()
+                    feature = QgsFeature(fields)
+                    feature.setGeometry(geometry)
+                    feature.setAttributes([_plain(value) for value in attributes])
+                    if not sink.addFeature(feature, QgsFeatureSink.Flag.FastInsert):
+                        raise SoilMapperError(
+                            f"Could not write {name}: {sink.lastError()}. {remedy}"
+                        )
+            finally:
+                del sink  # closes the file
+        present(run, name)
+
+    if not run.destinations.postpone(name, fill):
+        fill(run.log)
 
 
 def _plain(value: object) -> object:

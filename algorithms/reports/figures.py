@@ -25,7 +25,9 @@ def render(draw: Callable[[Any], None], height: float) -> bytes:
 
         figure = Figure(figsize=(_WIDTH_INCHES, height), dpi=100, facecolor="white")
         # Fixed margins take half the time of an automatic layout.
-        figure.subplots_adjust(0.085, 0.55 / height, 0.975, 1 - 0.35 / height, 0.26, 0.3)
+        figure.subplots_adjust(
+            left=0.085, right=0.975, bottom=0.55 / height, top=1 - 0.35 / height, wspace=0.26
+        )
         draw(figure)
         picture = io.BytesIO()
         FigureCanvasAgg(figure).print_png(picture)

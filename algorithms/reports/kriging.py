@@ -58,10 +58,10 @@ def _weights_section(page: Page, model: Any, location: Array) -> None:
         weighty = shown[np.abs(weights[shown]) >= np.abs(weights).max() / 30]
         reach = 1.15 * max(distances[weighty].max(), block, np.sort(distances)[2])
         x, y = location
-        axes.scatter(*samples.coordinates[np.argsort(distances)[:MOST_POINTS]].T, 6, GREY)
+        axes.scatter(*samples.coordinates[np.argsort(distances)[:MOST_POINTS]].T, s=6, c=GREY)
         colours = np.where(weights[shown] >= 0, BLUE, BROWN)
         sizes = 20 + 400 * np.abs(weights[shown])
-        axes.scatter(*samples.coordinates[shown].T, sizes, colours, alpha=0.8, linewidths=0)
+        axes.scatter(*samples.coordinates[shown].T, s=sizes, c=colours, alpha=0.8, linewidths=0)
         offsets = (samples.coordinates[shown] - location) / reach
         for place, weight in zip(_label_places(offsets), weights[shown]):
             axes.annotate(

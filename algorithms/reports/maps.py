@@ -33,10 +33,10 @@ def map_section(page: Page, preview: Preview) -> None:
         for index, (title, values, colours) in enumerate(surfaces, 1):
             axes = figure.add_subplot(1, 2, index)
             levels = _levels(values)
-            filled = axes.contourf(x, y, values, levels, cmap=colours)
+            filled = axes.contourf(x, y, values, levels=levels, cmap=colours)
             axes.contour(filled, colors="black", linewidths=0.3, alpha=0.5, linestyles="solid")
             size = float(np.clip(1500 / len(samples), 1, 10))
-            axes.scatter(*samples.T, size, "white", edgecolors="black", linewidths=size / 20)
+            axes.scatter(*samples.T, s=size, c="white", edgecolors="black", linewidths=size / 20)
             axes.set(xlim=(extent.west, extent.east), ylim=(extent.south, extent.north))
             as_map(axes, title, aspect)
             figure.colorbar(filled, ax=axes, fraction=0.05, pad=0.03).ax.tick_params(labelsize=8)
@@ -44,7 +44,7 @@ def map_section(page: Page, preview: Preview) -> None:
     def perspectives(figure: Any) -> None:
         import mpl_toolkits.mplot3d  # noqa: F401  (a broken install is then an ImportError)
 
-        figure.subplots_adjust(0, 0.03, 0.97, 0.95, 0.05)
+        figure.subplots_adjust(left=0, right=0.97, bottom=0.03, top=0.95, wspace=0.05)
         step = (slice(None, None, math.ceil(max(x.shape) / _FACETS_ACROSS)),) * 2
         if min(x[step].shape) < 2:
             step = (slice(None),) * 2

@@ -81,6 +81,9 @@ class Page:
                 f"({error}). Install python3-matplotlib for the Python that QGIS uses."
             )
             return
+        except Exception as error:  # a picture is not worth the finished maps
+            self.log.warn(f"A figure of the report could not be drawn ({error!r}): {caption}")
+            return
         image = f'<img alt="{escape(caption)}" src="data:image/png;base64,{picture}">'
         self._parts.append(f"<figure>{image}{_element('figcaption', caption)}</figure>")
 

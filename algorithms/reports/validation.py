@@ -76,11 +76,11 @@ def validation_section(
         shown = random_subset(len(measured), MOST_POINTS, 0)
         ends = [min(measured.min(), predicted.min()), max(measured.max(), predicted.max())]
         scatter.plot(ends, ends, color=GREY, linewidth=1)
-        scatter.scatter(measured[shown], predicted[shown], 14, BLUE, alpha=0.7, linewidths=0)
+        scatter.scatter(measured[shown], predicted[shown], s=14, c=BLUE, alpha=0.7, linewidths=0)
         label(scatter, "Predicted against measured", "Measured", "Predicted")
         errors = predicted - measured
         reach = np.abs(errors).max() or 1
-        histogram.hist(errors, 21, (-reach, reach), color=BLUE, edgecolor="white")
+        histogram.hist(errors, bins=21, range=(-reach, reach), color=BLUE, edgecolor="white")
         label(histogram, "Errors", "Predicted minus measured", "Points")
 
     page.figure(draw, 3.9, "Perfect predictions would lie on the line.")

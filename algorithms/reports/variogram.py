@@ -120,7 +120,7 @@ def _draw(figure: Any, variogram: Variogram, empirical: Sequence[EmpiricalVariog
 
     def dots(axes: Any, item: EmpiricalVariogram, colour: str) -> None:
         sizes = 6 + 44 * item.pairs / item.pairs.max(initial=1)
-        axes.scatter(item.distance, item.gamma, sizes, colour, linewidths=0, zorder=3)
+        axes.scatter(item.distance, item.gamma, s=sizes, c=colour, linewidths=0, zorder=3)
 
     dots(overall, empirical[0], BLUE)
     major = variogram.spatial[-1].angle if variogram.spatial else 0.0

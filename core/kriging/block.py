@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Array, chunks
+from ..arrays import Array, bilinear, halves
 from ..errors import require_positive
 from ..method import Prediction
 from ..monitor import UNWATCHED, Monitor
@@ -19,7 +19,7 @@ from .squares import SquareSupport
 from .system import PointSupport
 
 _MOST_STEPS = 32
-_NODES_AT_ONCE = 2**20
+_NODES_AT_ONCE = 2**19
 
 
 @dataclass(frozen=True)
@@ -94,36 +94,44 @@ class BlockModel:
         """The mean of a block's logs is not the log of its mean, so its points are averaged."""
         means = np.full(len(centres), np.nan)
         mapped = np.flatnonzero(np.isfinite(estimate.value))
-        for part in chunks(len(mapped), _NODES_AT_ONCE // (self.steps + 1) ** 2):
-            means[mapped[part]] = self._mean_of_points(centres[mapped[part]], monitor)
+        if len(mapped):
+            means[mapped] = self._mean_of_points(centres[mapped], monitor)
         # If only the very centre has enough neighbours, the block's own unbiased value serves.
         within = self.points.covariance.level - self.support.variance
         own = self.transform.mean(estimate._replace(smoothing=estimate.smoothing + within))
-        return self.transform.with_mean(estimate, np.where(np.isnan(means), own, means))
+        return self.transform.with_mean(estimate, np.where(means > 0, means, own))
 
     def _mean_of_points(self, centres: Array, monitor: Monitor) -> Array:
         """On one fixed lattice, so that blocks which overlap share their point predictions."""
         step, origin = self.support.size / self.steps, self.points.origin
         corners = (centres - origin) / step - self.steps / 2
         first = np.floor(corners)
-        # Along each axis: the lattice lines under each block, and how much of each it covers.
-        offsets = np.arange(self.steps + 1)
-        (columns, column), (rows, row) = (
-            np.unique((axis[:, None] + offsets).ravel(), return_inverse=True) for axis in first.T
-        )
-        covers = np.ones((2, len(centres), len(offsets)))
-        covers[..., -1] = (corners - first).T
-        covers[..., 0] -= covers[..., -1]
+        lines = [
+            np.unique(np.unique(axis)[:, None] + np.arange(self.steps + 1)) for axis in first.T
+        ]
+        count = len(lines[0]) * len(lines[1])
+        if count > min(_NODES_AT_ONCE, 2 * len(centres) * (self.steps + 1) ** 2):
+            # Too large, or so scattered that most of the lattice would lie under no block.
+            means = np.empty(len(centres))
+            for half in halves(centres, np.arange(len(centres))):
+                means[half] = self._mean_of_points(centres[half], monitor)
+            return means
 
-        keys = column.reshape(len(centres), -1, 1) * len(rows) + row.reshape(len(centres), 1, -1)
-        distinct, node = np.unique(keys.ravel(), return_inverse=True)
-        nodes = np.column_stack([columns[distinct // len(rows)], rows[distinct % len(rows)]])
-        values = node_means(self.points, origin + (nodes + 0.5) * step, monitor)[node]
-        values = values.reshape(keys.shape)
-        weights = covers[0, :, :, None] * covers[1, :, None, :] * np.isfinite(values)
-        covered = weights.sum(axis=(1, 2))
-        totals = (weights * np.nan_to_num(values)).sum(axis=(1, 2))
-        return np.asarray(totals / np.where(covered > 0, covered, np.nan))
+        nodes = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1)
+        values = node_means(self.points, origin + (nodes.reshape(-1, 2) + 0.5) * step, monitor)
+        low = corners - first
+        low += np.column_stack([np.searchsorted(*pair) for pair in zip(lines, first.T)])
+
+        def block_sums(layer: Array) -> Array:
+            """From a table of running sums, read at each block's four corners."""
+            table = np.pad(layer.reshape(nodes.shape[:2]).cumsum(axis=0).cumsum(axis=1), (1, 0))
+            sums = [
+                bilinear(table, low + self.steps * np.array(corner)) for corner in np.ndindex(2, 2)
+            ]
+            return np.asarray(sums[0] - sums[1] - sums[2] + sums[3])
+
+        covered = block_sums(np.isfinite(values))
+        return block_sums(np.nan_to_num(values)) / np.where(covered > 1e-3, covered, np.nan)
 
 
 def node_means(model: KrigingModel, nodes: Array, monitor: Monitor) -> Array:

@@ -13,6 +13,7 @@ from ..method import Prediction
 from ..monitor import UNWATCHED, Monitor
 from ..samples import Samples, Targets, as_targets
 from ..transforms import Estimate, OutputScale, Transform
+from ..variogram.forms import Spacing
 from ..variogram.models import Covariance, Variogram
 from ..variogram.notation import parse_variogram
 from ..variogram.selection import (
@@ -94,6 +95,13 @@ def _check_given(
             "leave the variogram empty to have one fitted."
         )
     warn_if_inadmissible(variogram, monitor)
+    nearest = Spacing.of(modelled.coordinates).nearest
+    if 0 < variogram.practical_range < nearest / 20:
+        monitor.warn(
+            f"The variogram's range ends at {variogram.practical_range:.3g}, but neighbouring "
+            f"samples lie about {nearest:.3g} apart, so the map will be flat. Check its unit: for "
+            "longitude/latitude it is metres."
+        )
     # The variance that samples should show is the mean semivariance among them.
     points = modelled.coordinates[random_subset(len(modelled), 200, 0)]
     first, second = np.triu_indices(len(points), 1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, bilinear
 from ..variogram.models import Covariance
 
 _STEPS_PER_SIDE = 192
@@ -42,7 +42,8 @@ class SquareSupport:
         near = np.nonzero(np.abs(east, out=east) < reach)
         offsets = points[(*near[:-2], near[-1])] - targets[near[:-1]]
         is_near = np.abs(offsets[:, 1]) < reach
-        result[tuple(index[is_near] for index in near)] = self._look_up(offsets[is_near])
+        positions = (offsets[is_near] / self.size + _NEAR_SIDES) * _STEPS_PER_SIDE
+        result[tuple(index[is_near] for index in near)] = bilinear(self._table, positions)
         return result
 
     def _near_means(self) -> Array:
@@ -57,12 +58,3 @@ class SquareSupport:
             sums = np.vstack([np.zeros(means.shape[1]), means.cumsum(axis=0)])
             means = ((sums[_STEPS_PER_SIDE:] - sums[:-_STEPS_PER_SIDE]) / _STEPS_PER_SIDE).T
         return means
-
-    def _look_up(self, offsets: Array) -> Array:
-        position = (offsets / self.size + _NEAR_SIDES) * _STEPS_PER_SIDE
-        corner = np.clip(position.astype(np.intp), 0, len(self._table) - 2)
-        (east, north), (across, up) = corner.T, (position - corner).T
-        table = self._table
-        below = table[east, north] * (1 - across) + table[east + 1, north] * across
-        above = table[east, north + 1] * (1 - across) + table[east + 1, north + 1] * across
-        return np.asarray(below * (1 - up) + above * up)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, random_subset
+from ..arrays import Array, halves, random_subset
 from ..deferred import linalg
 from ..kriging.global_solver import GlobalSolver
 from ..kriging.system import System
@@ -133,10 +133,5 @@ def _groups(points: Array, seed: int) -> list[Array]:
     spread = random_subset(len(points), _SPREAD_SAMPLES, seed)
     patches = [np.delete(everything, spread)]
     while len(patches[-1]) > _PATCH_SAMPLES:
-        patches = [half for rows in patches for half in _halves(points, rows)]
+        patches = [half for rows in patches for half in halves(points, rows)]
     return [spread, *(patches[index] for index in random_subset(len(patches), _MOST_PATCHES, seed))]
-
-
-def _halves(points: Array, rows: Array) -> list[Array]:
-    axis = np.ptp(points[rows], axis=0).argmax()
-    return np.array_split(rows[np.argsort(points[rows, axis], kind="stable")], 2)

@@ -207,3 +207,34 @@ def test_masks_that_leave_nothing_are_explained(refused):
     far = layer_of("Polygon", [("POLYGON ((0 0, 9 0, 9 9, 0 0))", 0)])
     refused("do not overlap", **ZINC, MASK=far, EXTENT="179000,180000,330000,331000")
     refused("holds no polygon", **ZINC, MASK=layer_of("Polygon", []))
+
+
+def test_degrees_in_the_place_of_metres_are_pointed_out(run, feedback):
+    in_degrees = zinc_moved_to("EPSG:4326")
+    run("blockkriging", **{**in_degrees, "VARIOGRAM": "log: 0.6 Sph(0.01)"}, BLOCK_SIZE=0.001)
+    assert "the map will be flat" in feedback.warned
+    assert "The block size is in metres" in feedback.warned
+    run(**in_degrees, INPUT_CRS="EPSG:28992")
+    assert "look like longitude/latitude" in feedback.warned
+
+
+def test_a_failed_position_fix_is_named(run, feedback):
+    run(INPUT=points_layer([(x + 18e4, y + 33e4, z) for x, y, z in SIX] + [(0, 0, 6)]), **SMALL)
+    assert "feature 7 at 0, 0" in feedback.warned
+
+
+def test_every_sample_lies_in_a_cell_of_the_default_grid(run):
+    found = raster(run(INPUT=points_layer(SIX), **SMALL, CELL_SIZE=10)["PREDICTION"])
+    assert (found.values.shape, found.transform) == ((11, 11), (0, 10, 0, 100, 0, -10))
+
+
+def test_a_mask_across_180_degrees_stays_beside_the_samples(run):
+    samples = points_layer([(179.95, 0, 1), (-179.95, 0, 2), (179.99, 0.05, 3)], crs="EPSG:4326")
+    halves = [
+        (f"POLYGON (({a} 0, {b} 0, {b} 0.1, {a} 0.1, {a} 0))", 0)
+        for a, b in ((179.9, 180), (-180, -179.9))
+    ]
+    mask = layer_of("Polygon", halves, crs="EPSG:4326")
+    results = run(INPUT=samples, **SMALL, MASK=mask, TARGET_CRS="EPSG:4326", CELL_SIZE=1000)
+    values = raster(results["PREDICTION"]).values
+    assert (values.shape, np.isfinite(values).all()) == ((12, 23), True)

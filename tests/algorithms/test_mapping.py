@@ -220,3 +220,21 @@ def test_names_stay_text_in_reports(run, name):
     assert "&lt;script&gt;$^$有机质" in report
     assert "<script>" not in report
     assert "<b>" not in report
+
+
+def test_bounds_are_in_the_units_of_the_property_even_on_the_modelled_scale(run):
+    results = run(**ZINC, BACK_TRANSFORM="none", MIN_VALUE=0, MAX_VALUE=500, PREDICTION=TEMPORARY)
+    values = raster(results["PREDICTION"]).values
+    assert (values.min() > 4, values.max()) == (True, pytest.approx(np.log(500)))
+
+
+def test_numpy_numbers_are_read_and_other_things_refused(run, refused):
+    given = {
+        "CELL_SIZE": np.float64(100),
+        "MAX_NEIGHBORS": np.int64(12),
+        "MAX_VALUE": np.float32(900),
+    }
+    found = raster(run(**ZINC, **given, PREDICTION=TEMPORARY)["PREDICTION"])
+    assert (found.transform[1], found.values.max()) == (100, 900)
+    assert found.dataset.GetMetadata()["SOILMAPPER_NEIGHBOURHOOD"] == "the nearest 12 samples"
+    refused("cannot be '300,5'", **ZINC, SEARCH_RADIUS="300,5")

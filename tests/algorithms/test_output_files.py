@@ -153,3 +153,41 @@ def test_two_runs_at_once_do_not_disturb_each_other(run, tmp_path):
     with ThreadPoolExecutor(2) as pool:
         first, second = pool.map(mapped, "ab")
     assert_array_equal(raster(first).values, raster(second).values)
+
+
+def test_the_only_table_of_a_geopackage_is_protected_without_being_named(refused, tmp_path):
+    path = str(tmp_path / "farm.gpkg")
+    gdal.VectorTranslate(path, ZINC["INPUT"])
+    table = f"ogr:dbname='{path}' table=\"samples\" (geom)"
+    refused("would overwrite", **{**ZINC, "INPUT": path}, TARGETS=path, OUTPUT_POINTS=table)
+
+
+def test_a_raster_may_not_replace_the_crs_file_of_a_shapefile(refused, tmp_path):
+    gdal.VectorTranslate(str(tmp_path / "zinc.shp"), ZINC["INPUT"], dstSRS="EPSG:4326")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    given = {**ZINC, "INPUT": str(tmp_path / "zinc.shp"), "PREDICTION": str(tmp_path / "zinc.asc")}
+    refused(r"would overwrite it: .*zinc\.prj", **given, CELL_SIZE=200)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_cancelling_leaves_a_table_in_a_geopackage_intact(refused, feedback, tmp_path):
+    path = str(tmp_path / "farm.gpkg")
+    gdal.VectorTranslate(path, ZINC["INPUT"], where="zinc > 1500")
+    before = numbers(path, "zinc")
+    feedback.progressChanged.connect(lambda done: done > 90 and feedback.cancel())
+    table = f"ogr:dbname='{path}' table=\"samples\" (geom)"
+    refused("Cancelled", **ZINC, TARGETS=ZINC["INPUT"], OUTPUT_POINTS=table, REPORT=TEMPORARY)
+    assert_array_equal(numbers(path, "zinc"), before)
+
+
+def test_a_path_without_an_extension_gets_the_default(run, tmp_path):
+    results = run(
+        **ZINC,
+        TARGETS=ZINC["INPUT"],
+        OUTPUT_POINTS=str(tmp_path / "a"),
+        PREDICTION=str(tmp_path / "b"),
+    )
+    made = [results["OUTPUT_POINTS"], results["PREDICTION"]]
+    assert (
+        made == sorted(map(str, tmp_path.iterdir())) == [f"{tmp_path}/a.gpkg", f"{tmp_path}/b.tif"]
+    )

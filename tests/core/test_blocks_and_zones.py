@@ -98,3 +98,12 @@ def test_lognormal_means_are_unbiased_with_honest_errors(notes, support):
     assert value.mean() == pytest.approx(truth.mean(), rel=0.02)
     assert np.sqrt(np.mean(((value - truth) / deviation) ** 2)) == pytest.approx(1, abs=0.15)
     assert np.mean((lower < truth) & (truth < upper)) == pytest.approx(0.9, abs=0.05)
+
+
+def test_overlapping_blocks_have_the_means_that_they_have_alone():
+    kriging = OrdinaryKriging(f"log: {SPHERICAL}", Neighbourhood(1, 30, 400))
+    blocks = BlockKriging(300, kriging).fit(meuse_samples("zinc"))
+    centres = square_lattice((179600, 331300), 2000, 30)
+    together = blocks.predict(centres).value[::37]
+    assert 0 < np.isnan(together).sum() < len(together) / 2
+    assert_allclose(together, [blocks.predict([centre]).value[0] for centre in centres[::37]], 1e-9)

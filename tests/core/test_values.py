@@ -10,10 +10,19 @@ from scipy import stats
 
 from soilmapper.core import InputError, Samples, frequency_table, summarize
 from soilmapper.core.advice import advise
-from soilmapper.core.numbers import read_column
+from soilmapper.core.numbers import read_columns
 from soilmapper.core.statistics import suspicious_rows
 
 NAN = float("nan")
+
+
+def read_column(cells, name):
+    return read_columns([cells], [name])[0]
+
+
+def test_decimal_commas_in_one_column_cast_doubt_on_points_in_another():
+    with pytest.raises(InputError, match="'x' is ambiguous"):
+        read_columns([["13,6"], ["181.072"]], ["om", "x"])
 
 
 @pytest.mark.parametrize(

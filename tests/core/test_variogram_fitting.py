@@ -158,3 +158,13 @@ def test_very_many_pairs_are_thinned_and_said_to_be(notes):
 def test_classes_in_the_wrong_unit_are_explained(meuse, classes, message):
     with pytest.raises(InputError, match=message):
         VariogramFitting(classes=classes).fit(meuse)
+
+
+def test_rows_entered_twice_with_other_rounding_do_not_erase_the_nugget(notes):
+    clean = simulated_samples("0.7 Nug + 0.3 Exp(200)", 150, 0)
+    doubled = clean[np.r_[:150, :5]]
+    doubled.coordinates[150:] += 0.004
+    expected = VariogramFitting("exponential").fit(clean).variogram.nugget
+    found = VariogramFitting("exponential").fit(doubled, notes).variogram.nugget
+    assert found == pytest.approx(expected, rel=0.05)
+    assert "Found 5 samples with the same value" in notes.warned
