@@ -42,7 +42,7 @@ class MappingAlgorithm(Algorithm):
         return {}
 
     def write_own_outputs(self, run: Run, mapping: Mapping) -> None:
-        """Called after the shared outputs, before the report."""
+        """Called after fitting, before the rasters and the report."""
 
     def own_report(self, run: Run, page: Page, mapping: Mapping, preview: Preview) -> None:
         """Add the method's sections."""
@@ -92,9 +92,10 @@ class MappingAlgorithm(Algorithm):
         }
         mapping = Mapping(survey, area, model, bounds.on_scale_of(model))
 
-        write_rasters(run, mapping, settings)
+        # The rasters take longest, so they come after whatever may still find fault with an input.
         write_points(run, mapping)
         self.write_own_outputs(run, mapping)
+        write_rasters(run, mapping, settings)
 
         wants_report = run.destinations.wants("REPORT")
         if wants_report or independent is not None:

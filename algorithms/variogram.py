@@ -9,6 +9,7 @@ from typing import Any
 from qgis.core import QgsProcessingOutputString
 
 from ..core.errors import InputError
+from ..core.preparation import modelled_samples
 from ..core.variogram.empirical import (
     DEFAULT_TOLERANCE,
     ESTIMATORS,
@@ -22,7 +23,6 @@ from ..core.variogram.selection import (
     FIT_METHODS,
     MODELS,
     VariogramFitting,
-    modelled_samples,
 )
 from . import parameters
 from .base import Algorithm

@@ -11,6 +11,7 @@ import numpy as np
 
 from .arrays import Array
 from .errors import InputError
+from .monitor import UNWATCHED, Monitor
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "inf", "-inf", "+inf", "infinity"}
 _LONGEST_NUMBER = 60
@@ -35,27 +36,30 @@ class Column:
     unreadable: list[int] = field(default_factory=list)
 
 
-def read_columns(columns: Sequence[Sequence[object]], names: Sequence[str]) -> list[Column]:
+def read_columns(
+    columns: Sequence[Sequence[object]], names: Sequence[str], monitor: Monitor = UNWATCHED
+) -> list[Column]:
     """Numbers from columns of one table, whose cells hold numbers, text or None."""
-    texts = [_texts(cells) for cells in columns]
-    readings = [
-        {row: _readings(text.removeprefix("<").strip()) for row, text in column.items()}
-        for column in texts
-    ]
-    table_has_commas = any("," in _proven_marks(column) for column in readings)
-    return [
-        _column(cells, text, reading, _decimal_mark(reading, text, name, table_has_commas))
-        for cells, text, reading, name in zip(columns, texts, readings, names)
-    ]
+    parsed = [_parse(cells, monitor) for cells in columns]
+    table_has_commas = any("," in _proven_marks(readings) for _, readings in parsed)
+    result = []
+    for cells, (texts, readings), name in zip(columns, parsed, names):
+        monitor.check()
+        mark = _decimal_mark(readings, texts, name, table_has_commas)
+        result.append(_column(cells, texts, readings, mark))
+    return result
 
 
-def _texts(cells: Sequence[object]) -> dict[int, str]:
-    tidied = {
-        row: _tidy(str(cell))
-        for row, cell in enumerate(cells)
-        if not (cell is None or isinstance(cell, (int, float)))
-    }
-    return {row: text for row, text in tidied.items() if text not in _MISSING}
+def _parse(cells: Sequence[object], monitor: Monitor) -> tuple[dict[int, str], Readings]:
+    """The tidied text of each cell that holds some, and its readings."""
+    texts, readings = {}, {}
+    for row, cell in enumerate(cells):
+        if cell is None or isinstance(cell, (int, float)):
+            continue
+        monitor.check()
+        if (text := _tidy(str(cell))) not in _MISSING:
+            texts[row], readings[row] = text, _readings(text.removeprefix("<").strip())
+    return texts, readings
 
 
 def _column(

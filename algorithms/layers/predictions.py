@@ -122,7 +122,7 @@ def write_rasters(run: Run, mapping: Mapping, settings: dict[str, str]) -> None:
     names = [name for name in RASTERS if run.destinations.wants(name)]
     if not names:
         return
-    run.log.step("Mapping", 80)
+    run.log.step("Mapping", 88)
     grid = mapping.area.grid
     metadata = {
         f"SOILMAPPER_{key.upper().replace(' ', '_').replace('-', '_')}": value
@@ -160,7 +160,7 @@ def write_points(run: Run, mapping: Mapping) -> None:
     source = run.source("TARGETS")
     if not wants_features(run, "TARGETS", "OUTPUT_POINTS") or source is None:
         return
-    run.log.step("Predicting at points", 83)
+    run.log.step("Predicting at points", 20)
     require_points(run, "TARGETS", source)
     features, places = [], []
     for feature in each_feature(run, source):

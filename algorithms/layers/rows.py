@@ -45,7 +45,7 @@ def read_rows(
     def named(rows: list[int] | Array) -> str:
         return listed([f"feature {identifiers[row]} ({str(cells[0][row])[:30]})" for row in rows])
 
-    measured, *axes = read_columns(cells, names)
+    measured, *axes = read_columns(cells, names, run.log)
     coordinates = np.column_stack([axis.values for axis in axes]) if axes else np.array(places)
     coordinates = coordinates.reshape(-1, 2)
     has_value, has_place = np.isfinite(measured.values), np.isfinite(coordinates).all(axis=1)

@@ -28,7 +28,7 @@ def write_zones(run: Run, mapping: Mapping, predict: Callable[[Array, Array], Pr
     source = run.source("ZONES")
     if not wants_features(run, "ZONES", "OUTPUT_ZONES") or source is None:
         return
-    run.log.step("Estimating zone means", 88)
+    run.log.step("Estimating zone means", 35)
     frame = mapping.survey.frame
     zones = list(read_polygons(run, "ZONES", source, frame, frame.working))
     corners = [as_extent(part.boundingBox()) for _, parts in zones for part in parts]

@@ -11,6 +11,7 @@ from ..arrays import Array, diagonal, random_subset
 from ..errors import InputError
 from ..method import Prediction
 from ..monitor import UNWATCHED, Monitor
+from ..preparation import modelled_samples
 from ..samples import Samples, Targets, as_targets
 from ..transforms import Estimate, OutputScale, Transform
 from ..variogram.forms import Spacing
@@ -21,7 +22,6 @@ from ..variogram.selection import (
     RELIABLE_SAMPLES,
     VariogramFit,
     VariogramFitting,
-    modelled_samples,
     warn_if_inadmissible,
 )
 from .neighbourhood import Neighbourhood

@@ -8,13 +8,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .. import blas
-from ..arrays import diagonal
-from ..deferred import spatial
 from ..errors import InputError, require_choice
 from ..kriging.system import SingularSystemError
-from ..monitor import UNWATCHED, Monitor, counted
-from ..samples import FEWEST_SAMPLES, Samples
-from ..transforms import Transform, choose_transform
+from ..monitor import UNWATCHED, Monitor
+from ..preparation import modelled_samples, without_copies
+from ..samples import Samples
+from ..transforms import Transform
 from .empirical import COMPASS, EmpiricalVariogram, LagClasses, empirical_variograms
 from .forms import Form, Spacing
 from .least_squares import PooledClasses
@@ -118,45 +117,11 @@ class VariogramFitting:
             )
         with blas.single_threaded():
             return _Contest(
-                self, _without_copies(modelled, monitor), transform, empirical, monitor
+                self, without_copies(modelled, monitor), transform, empirical, monitor
             ).run()
 
 
 FLAT = Variogram((Structure("Nug", 0),))
-
-
-def modelled_samples(
-    samples: Samples, transform_name: str, monitor: Monitor
-) -> tuple[Samples, Samples, Transform]:
-    """One sample for each location in the property's units, the same transformed, and how."""
-    prepared = samples.prepared(monitor)
-    transform = choose_transform(transform_name, samples.values)
-    if transform_name == "auto" and transform.name != "none":
-        monitor.inform("The values are positive and skewed, so their logarithms are modelled.")
-    if np.ptp(prepared.values) == 0:
-        monitor.warn(
-            f"All values equal {prepared.values[0]:g}, so a map is that constant with an "
-            "uncertainty of 0. Check that this is the right field."
-        )
-    return prepared, prepared.with_values(transform.apply(prepared.values)), transform
-
-
-def _without_copies(samples: Samples, monitor: Monitor) -> Samples:
-    """A row entered twice with other rounding would tell the likelihood that there is no nugget."""
-    reach = 1e-3 * diagonal(samples.coordinates) / math.sqrt(len(samples))
-    # The value's rank is a third axis, on which any difference is out of reach.
-    rank = np.unique(samples.values, return_inverse=True)[1]
-    tree = spatial.cKDTree(np.column_stack([samples.coordinates, 2 * reach * rank]))
-    nearby = tree.query(tree.data, 4, distance_upper_bound=reach)[1]
-    is_original = nearby.min(axis=1) == np.arange(len(samples))
-    if is_original.all() or is_original.sum() < FEWEST_SAMPLES:
-        return samples
-    monitor.warn(
-        f"Found {counted(int((~is_original).sum()), 'sample')} with the same value as another "
-        f"within {reach:.2g}. They look like rows entered twice, so the likelihood leaves them "
-        "out. They flatter the cross-validation: remove them if they are."
-    )
-    return samples[is_original]
 
 
 class _Contest:

@@ -82,7 +82,7 @@ def test_files_appear_only_at_the_end_and_progress_only_rises(run, feedback, out
     assert not list(tmp_path.glob(".*"))
 
 
-@pytest.mark.parametrize("percent", [2, 14, 30, 82, 90, 99])
+@pytest.mark.parametrize("percent", [2, 14, 19, 40, 90, 99])
 def test_cancelling_leaves_earlier_files_intact(refused, feedback, outputs, tmp_path, percent):
     feedback.progressChanged.connect(lambda done: done > percent and feedback.cancel())
     refused("Cancelled", **ZINC, **outputs)

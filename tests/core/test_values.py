@@ -73,7 +73,7 @@ def test_summary_equals_scipy():
         674.5,
     )
     assert summary.skewness == pytest.approx(stats.skew(zinc))
-    assert summary.variation == pytest.approx(stats.variation(zinc, ddof=1))
+    assert summary.variation == pytest.approx(stats.tstd(zinc) / stats.tmean(zinc))
 
 
 def test_frequencies_for_table_1_of_xu_and_webster():
