@@ -32,7 +32,8 @@ class Log(Monitor):
     def inform(self, message: str, keep: bool = True) -> None:
         """Without `keep` it goes to the log alone, because the report says it in its own way."""
         if message not in self.notes:
-            self.notes += [message] * keep
+            if keep:
+                self.notes.append(message)
             self._feedback.pushInfo(message)
 
     def warn(self, message: str) -> None:

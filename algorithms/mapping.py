@@ -102,10 +102,10 @@ class MappingAlgorithm(Algorithm):
             log.step("Validating", 92)
             validation = validate(model, independent, log, mapping.threads)
             validation = replace(validation, prediction=mapping.bounds.apply(validation.prediction))
-            _publish_scores(run, validation, independent is not None)
+            _publish_scores(run, validation)
             if wants_report:
                 log.step("Writing the report", 100)
-                self._report(run, mapping, validation, independent is not None, settings)
+                self._report(run, mapping, validation, settings)
         log.step("Finishing", 100)
 
     def _report(
@@ -113,21 +113,20 @@ class MappingAlgorithm(Algorithm):
         run: Run,
         mapping: Mapping,
         validation: Validation,
-        is_independent: bool,
         settings: dict[str, str],
     ) -> None:
         confidence = run.number("CONFIDENCE")
         page = Page(f"{mapping.survey.field}: {self.title.lower()}", run.log)
-        page.lead(verdict(validation, is_independent, confidence))
+        page.lead(verdict(validation, confidence))
         preview = mapping.preview(run.log)
         map_section(page, preview)
-        validation_section(page, validation, is_independent, confidence)
+        validation_section(page, validation, confidence)
         self.own_report(run, page, mapping, preview)
         statistics_section(page, mapping.survey.samples.values, mapping.model.transform)
         page.save(run.destinations.path("REPORT"), settings)
 
 
-def _publish_scores(run: Run, validation: Validation, is_independent: bool) -> None:
+def _publish_scores(run: Run, validation: Validation) -> None:
     lost = int((~validation.usable).sum())
     if lost:
         run.log.warn(
@@ -139,7 +138,7 @@ def _publish_scores(run: Run, validation: Validation, is_independent: bool) -> N
         run.results.update(
             ME=scores.mean_error, MAE=scores.mean_absolute_error, RMSE=scores.root_mean_square_error
         )
-    run.log.inform(verdict(validation, is_independent, run.number("CONFIDENCE")), keep=False)
+    run.log.inform(verdict(validation, run.number("CONFIDENCE")), keep=False)
 
 
 def _shared_options() -> Iterator[Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Callable
@@ -12,7 +13,7 @@ from .arrays import Array, chunks
 from .errors import InputError
 from .method import Model, Prediction
 from .monitor import UNWATCHED, Monitor
-from .parallel import run_jobs
+from .parallel import Job, run_jobs
 from .samples import Samples
 
 _POINTS_PER_JOB = 4096
@@ -42,6 +43,7 @@ class Validation:
 
     measured: Array
     prediction: Prediction
+    is_independent: bool = False
 
     @property
     def usable(self) -> Array:
@@ -91,17 +93,29 @@ def validate(
         return points.predict(independent.places[rows], monitor=monitor)
 
     prediction = predict_in_parts(predict, len(samples), monitor, threads)
-    return Validation(points.on_output_scale(samples.values), prediction)
+    return Validation(points.on_output_scale(samples.values), prediction, independent is not None)
 
 
 def predict_in_parts(
     predict: Callable[[slice], Prediction], count: int, monitor: Monitor, threads: int | None
 ) -> Prediction:
     """Join the predictions for slices of a list of points, made on threads."""
-    jobs = list(chunks(count, _POINTS_PER_JOB)) or [slice(0, 0)]
+    jobs = list(chunks(count, _POINTS_PER_JOB))
+    return predict_jobs(predict, jobs, len(jobs), monitor, threads)
+
+
+def predict_jobs(
+    predict: Callable[[Job], Prediction],
+    jobs: Iterable[Job],
+    count: int,
+    monitor: Monitor,
+    threads: int | None,
+) -> Prediction:
+    """Join the predictions for `count` jobs, made on threads."""
     parts = []
     with closing(run_jobs(predict, jobs, threads)) as results:
         for part in results:
             parts.append(part)
-            monitor.progress(len(parts) / len(jobs))
-    return Prediction.joined(parts)
+            monitor.check()
+            monitor.progress(len(parts) / count)
+    return Prediction.joined(parts) if parts else Prediction(*np.empty((5, 0)))

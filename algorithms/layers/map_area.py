@@ -113,7 +113,7 @@ def _read_mask(run: Run, frame: Frame, samples: Array) -> Footprint | None:
         raise InputError(f"{run.label('MASK')} holds no polygon. Check any selection or filter.")
     if frame.output.isGeographic():  # bring parts from beyond 180 degrees beside the samples
         for part in polygons:
-            part.translate(360 * round((samples[0, 0] - part.boundingBox().center().x()) / 360), 0)
+            part.translate(float(_turn(part.boundingBox().center().x(), samples[0, 0])), 0)
     return Footprint(polygons)
 
 
@@ -149,8 +149,12 @@ def _read_extent(run: Run, frame: Frame) -> Extent | None:
 def _unwrapped(degrees: Array, extent: Extent | None) -> Array:
     """Longitudes in one run, around the extent if there is one, so 179 and -179 are neighbours."""
     middle = (extent.west + extent.east) / 2 if extent else degrees[:, 0].max()
-    turns = np.round((middle - degrees[:, 0]) / 360)
-    return degrees + turns[:, None] * (360, 0)
+    return degrees + _turn(degrees[:, :1], middle) * (1, 0)
+
+
+def _turn(longitudes: Array | float, towards: float) -> Array:
+    """The multiple of 360 degrees that brings longitudes nearest to another."""
+    return np.asarray(360 * np.round((towards - longitudes) / 360))
 
 
 def _working_units_per_unit(frame: Frame, place: Array) -> tuple[float, float]:

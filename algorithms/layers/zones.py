@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from contextlib import closing
 from typing import Callable
 
 import numpy as np
@@ -12,7 +11,7 @@ from qgis.core import QgsGeometry
 from ...core.arrays import Array
 from ...core.grid import Extent, Grid
 from ...core.method import Prediction
-from ...core.parallel import run_jobs
+from ...core.validation import predict_jobs
 from ..run import Run
 from .polygons import Footprint, as_extent, read_polygons
 from .predictions import Mapping
@@ -36,14 +35,9 @@ def write_zones(run: Run, mapping: Mapping, predict: Callable[[Array, Array], Pr
         extent = Extent.around(np.reshape(corners, (-1, 2)))
         warn_if_apart(run, "The zones", extent, mapping.survey.samples.coordinates)
 
-    means = [Prediction(*np.empty((5, 0)))]
     filled = (_fill(parts) for _, parts in zones)
-    with closing(run_jobs(lambda zone: predict(*zone), filled, mapping.threads)) as results:
-        for done, mean in enumerate(results, 1):
-            means.append(mean)
-            run.log.check()
-            run.log.progress(done / len(zones))
-    prediction = mapping.bounds.apply(Prediction.joined(means))
+    means = predict_jobs(lambda zone: predict(*zone), filled, len(zones), run.log, mapping.threads)
+    prediction = mapping.bounds.apply(means)
     lost = int(np.isnan(prediction.value).sum())
     if lost:
         run.log.warn(

@@ -14,12 +14,12 @@ from .page import Page, readable
 _LITTLE_EXPLAINED = 0.05
 
 
-def verdict(validation: Validation, is_independent: bool, confidence: float) -> str:
+def verdict(validation: Validation, confidence: float) -> str:
     if not validation.usable.any():
         return "The accuracy is unknown, because no point could be validated."
     scores = validation.scores()
     test = f"At {scores.count:,} validation points"
-    if not is_independent:
+    if not validation.is_independent:
         test = f"Predicting each of {scores.count:,} samples from the others"
     text = f"{test}, the typical error (RMSE) is {readable(scores.root_mean_square_error)}."
     if scores.explained >= _LITTLE_EXPLAINED:
@@ -40,15 +40,13 @@ def verdict(validation: Validation, is_independent: bool, confidence: float) -> 
     return text
 
 
-def validation_section(
-    page: Page, validation: Validation, is_independent: bool, confidence: float
-) -> None:
+def validation_section(page: Page, validation: Validation, confidence: float) -> None:
     if not validation.usable.any():
         return
     scores = validation.scores()
     page.heading("Validation")
     method = "Against independent samples, each predicted at its own point."
-    if not is_independent:
+    if not validation.is_independent:
         method = (
             "Leave-one-out: each sample is predicted at its point from the others. The model is "
             "not refitted each time, and clustered samples are easier to predict than the gaps "

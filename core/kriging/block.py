@@ -81,8 +81,7 @@ class BlockModel:
 
     def weights(self, location: Array) -> Array:
         """The weight of each of `samples` in the block around one (x, y)."""
-        request = self.points.request(np.reshape(location, (1, 2)), self.support)
-        return self.points.solver.weights(request, np.ones(1), UNWATCHED)
+        return self.points.weights(location, self.support)
 
     def for_points(self) -> KrigingModel:
         return self.points

@@ -152,11 +152,10 @@ class KrigingModel:
         rows = np.arange(len(self.samples)) if rows is None else rows
         return self.scale.prediction(self.restored(self.solver.leave_one_out(rows, monitor)))
 
-    def weights(self, location: Array) -> Array:
+    def weights(self, location: Array, support: Support | None = None) -> Array:
         """The weight of each of `samples` in the estimate at one (x, y)."""
-        return self.solver.weights(
-            self.request(np.reshape(location, (1, 2))), np.ones(1), UNWATCHED
-        )
+        request = self.request(np.reshape(location, (1, 2)), support)
+        return self.solver.weights(request, np.ones(1), UNWATCHED)
 
     def for_points(self) -> KrigingModel:
         return self

@@ -238,3 +238,10 @@ def test_numpy_numbers_are_read_and_other_things_refused(run, refused):
     assert (found.transform[1], found.values.max()) == (100, 900)
     assert found.dataset.GetMetadata()["SOILMAPPER_NEIGHBOURHOOD"] == "the nearest 12 samples"
     refused("cannot be '300,5'", **ZINC, SEARCH_RADIUS="300,5")
+
+
+def test_empty_targets_and_zones_give_empty_outputs(run):
+    layers = {"TARGETS": points_layer([]), "ZONES": layer_of("Polygon", [])}
+    results = run("blockkriging", **ZINC, **layers, OUTPUT_POINTS=TEMPORARY, OUTPUT_ZONES=TEMPORARY)
+    for name in ("OUTPUT_POINTS", "OUTPUT_ZONES"):
+        assert (results[name].featureCount(), results[name].fields().names()[1]) == (0, "pred")
