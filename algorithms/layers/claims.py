@@ -50,6 +50,9 @@ class Claims:
                 f"{identity}. Choose another name."
             )
 
+    def is_taken(self, path: Path) -> bool:
+        return _identity(path) in self._owners
+
     def _add_input(self, owner: str, layer: QgsMapLayer) -> None:
         parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
         if not parts.get("path"):

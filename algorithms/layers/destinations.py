@@ -23,7 +23,7 @@ from .claims import Claims
 
 # Statistics, overviews and indexes of an earlier file would misdescribe the one that replaces it.
 _STALE_ENDINGS = (".aux.xml", ".ovr", ".msk")
-_STALE_SHAPEFILE_SUFFIXES = (".qix", ".sbn", ".sbx", ".qpj")
+_STALE_SHAPEFILE_SUFFIXES = (".qix", ".sbn", ".sbx", ".prj", ".qpj")
 _OGR_TABLE = re.compile(r"""ogr:dbname='(?P<path>.+)' table="(?P<name>[^"]+)\"""")
 _PROVIDER_ADDRESS = re.compile(r"\w{2,}:")
 
@@ -116,7 +116,7 @@ class Destinations:
                 for path in made:
                     path.replace(final.parent / path.name)
                 for path in stale:
-                    if path.name not in {new.name for new in made}:
+                    if not self._claims.is_taken(path):
                         path.unlink(missing_ok=True)
             except PermissionError:
                 raise InputError(

@@ -4,10 +4,11 @@ import signal
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from known import SIX
 from numpy.testing import assert_allclose, assert_array_equal
 from osgeo import gdal
 from qgis.core import QgsApplication, QgsProcessingContext
-from using import TEMPORARY, ZINC, Feedback, numbers, raster
+from using import TEMPORARY, ZINC, Feedback, numbers, points_layer, raster
 
 EARLIER = b"an earlier result"
 
@@ -191,3 +192,18 @@ def test_a_path_without_an_extension_gets_the_default(run, tmp_path):
     assert (
         made == sorted(map(str, tmp_path.iterdir())) == [f"{tmp_path}/a.gpkg", f"{tmp_path}/b.tif"]
     )
+
+
+def test_a_shapefile_without_a_crs_does_not_inherit_that_of_the_one_it_replaces(run, tmp_path):
+    path = str(tmp_path / "points.shp")
+    run(**ZINC, TARGETS=ZINC["INPUT"], OUTPUT_POINTS=path)
+    bare = points_layer(SIX, crs="")
+    run(INPUT=bare, FIELD="z", TARGETS=bare, OUTPUT_POINTS=path)
+    assert not (tmp_path / "points.prj").exists()
+
+
+def test_the_crs_file_of_an_input_is_never_removed_as_stale(run, tmp_path):
+    grid = run(**ZINC, CELL_SIZE=500, PREDICTION=str(tmp_path / "zinc.asc"))["PREDICTION"]
+    bare = points_layer(SIX, crs="")
+    run(**ZINC, TEMPLATE=grid, TARGETS=bare, OUTPUT_POINTS=str(tmp_path / "zinc.shp"))
+    assert "Amersfoort" in (tmp_path / "zinc.prj").read_text()
