@@ -34,7 +34,7 @@ class BlockKriging:
 
     def fit(self, samples: Samples, monitor: Monitor = UNWATCHED) -> BlockModel:
         points = self.kriging.fit(samples, monitor)
-        coordinates = points.samples.coordinates
+        coordinates = points.sites
         spacing = Spacing.of(coordinates)
         maximum = points.neighbourhood.maximum
         if maximum and 2 * len(coordinates) * (self.size / spacing.diameter) ** 2 > maximum:

@@ -10,6 +10,7 @@ from ..arrays import CACHE_ELEMENTS, Array, chunks
 from ..deferred import linalg
 from ..monitor import Monitor
 from ..transforms import Estimate
+from ..variogram.models import variables_of
 from .system import ROUNDING, Request, SingularSystemError, System, finish
 
 _FEWEST_TARGETS_PER_PRODUCT = 96
@@ -52,23 +53,30 @@ class _InverseFactor:
             result[: rows.stop] += panel.T @ columns[rows]
         return result
 
+    def precisions(self, groups: Array) -> Array:
+        """The blocks (m, g, g) of C's inverse for groups (m, g) of rows; 0 past its end."""
+        result = np.zeros((*groups.shape, groups.shape[1]))
+        for rows, panel in self.panels:
+            columns = panel.take(groups, axis=1, mode="clip") * (groups < rows.stop)
+            result += np.einsum("rma,rmb->mab", columns, columns)
+        return result
+
 
 class GlobalSolver:
+    """`trend` holds the drift's coefficients by generalised least squares."""
+
     def __init__(self, system: System, monitor: Monitor) -> None:
         self.system = system
         self._factor = factor = _InverseFactor(system, monitor)
         whitened_drift = factor.times(system.drift, monitor)
         whitened_values = factor.times(system.values, monitor)
-        # Generalised least squares for the drift; its residuals give the dual weights.
-        self._trend_covariance = np.linalg.inv(whitened_drift.T @ whitened_drift)
-        self._trend = self._trend_covariance @ (whitened_drift.T @ whitened_values)
-        self._dual = factor.transposed_times(
-            whitened_values - whitened_drift @ self._trend, monitor
-        )
+        self.trend_covariance = np.linalg.inv(whitened_drift.T @ whitened_drift)
+        self.trend = self.trend_covariance @ (whitened_drift.T @ whitened_values)
+        self._dual = factor.transposed_times(whitened_values - whitened_drift @ self.trend, monitor)
         self._solved_drift = factor.transposed_times(whitened_drift, monitor)
 
     def values(self, request: Request, monitor: Monitor) -> Array:
-        result = request.drift @ self._trend
+        result = request.drift @ self.trend
         for rows, covariances in self._covariances(request, monitor):
             result[rows] += covariances @ self._dual
         return result
@@ -81,11 +89,13 @@ class GlobalSolver:
             np.matmul(covariances, linear, out=products[rows])
             whitened = self._factor.times(covariances.T, monitor)
             np.einsum("ij,ij->j", whitened, whitened, out=explained[rows])
-        excess = products[:, 1:] - request.drift
-        multipliers = excess @ self._trend_covariance
+        count = self._dual.size // len(self._dual)
+        residuals = products[:, :count].reshape(len(products), *self._dual.shape[1:])
+        excess = products[:, count:] - request.drift
+        multipliers = excess @ self.trend_covariance
         return finish(
             self.system,
-            request.drift @ self._trend + products[:, 0],
+            request.drift @ self.trend + residuals,
             request.support.variance - explained + (multipliers * excess).sum(axis=1),
             (multipliers * request.drift).sum(axis=1),
         )
@@ -96,20 +106,24 @@ class GlobalSolver:
             summed += shares[rows] @ covariances
         excess = summed @ self._solved_drift - shares @ request.drift
         simple = self._factor.transposed_times(self._factor.times(summed, monitor), monitor)
-        return np.asarray(simple - self._solved_drift @ (self._trend_covariance @ excess))
+        return np.asarray(simple - self._solved_drift @ (self.trend_covariance @ excess))
 
-    def leave_one_out(self, rows: Array, monitor: Monitor) -> Estimate:
+    def leave_one_out(self, rows: Array, monitor: Monitor, whole_site: bool = False) -> Estimate:
         """In closed form from the inverse of the bordered matrix (Dubrule 1983)."""
-        precision = np.zeros(len(self.system.points))
-        for panel_rows, panel in self._factor.panels:
-            precision[: panel_rows.stop] += np.einsum("ij,ij->j", panel, panel)
-        border = self._solved_drift[rows] @ self._trend_covariance
-        variance = 1 / (precision[rows] - (border * self._solved_drift[rows]).sum(axis=1))
+        system = self.system
+        groups = _at_same_places(system.points, rows) if whole_site else rows[:, None]
+        is_real = groups < len(system.points)
+        solved = self._solved_drift.take(groups, axis=0, mode="clip") * is_real[..., None]
+        border = solved @ self.trend_covariance
+        precisions = self._factor.precisions(groups) - border @ solved.swapaxes(1, 2)
+        precisions += np.eye(groups.shape[1]) * ~is_real[..., None]
+        # The covariances of each row's error with the errors of its group.
+        errors = np.linalg.inv(precisions)[:, 0]
         return finish(
-            self.system,
-            self.system.values[rows] - self._dual[rows] * variance,
-            variance,
-            -(border * self.system.drift[rows]).sum(axis=1) * variance,
+            system,
+            system.values[rows] - (errors * self._dual.take(groups, mode="clip")).sum(axis=1),
+            errors[:, 0],
+            -np.einsum("mg,mgp,mp->m", errors, border, system.drift[rows]),
         )
 
     def _covariances(self, request: Request, monitor: Monitor) -> Iterator[tuple[slice, Array]]:
@@ -117,3 +131,12 @@ class GlobalSolver:
         for rows in chunks(len(request.points), size):
             monitor.check()
             yield rows, request.support.covariances(request.points[rows], self.system.points)
+
+
+def _at_same_places(points: Array, rows: Array) -> Array:
+    """For each row, the row of each variable at its place, or else the number of rows."""
+    variables = variables_of(points)
+    sites = np.unique(points[:, :2], axis=0, return_inverse=True)[1].ravel()
+    table = np.full((sites.max() + 1, variables.max() + 1), len(points))
+    table[sites, variables] = np.arange(len(points))
+    return table[sites[rows]]

@@ -20,6 +20,7 @@ from .system import PointSupport, Request, System, finish
 _NEIGHBOURS_PER_SEARCH = 2**20
 _STACK_ELEMENTS = 4 * CACHE_ELEMENTS
 _LARGEST_TABLE = 1500
+_UNDETERMINED = 1e-13
 
 
 class _Stack(NamedTuple):
@@ -41,7 +42,6 @@ class MovingSolver:
     def __init__(self, system: System, neighbourhood: Neighbourhood) -> None:
         self.system = system
         self._search = NeighbourSearch(system.points, neighbourhood)
-        self._minimum = max(1, neighbourhood.minimum, system.drift.shape[1])
         # A set is known by the sum of its members' random 64-bit tags, which needs no sorting.
         # Two different sets share a sum once in 10^19 times. The last tag is the padding's.
         self._tags = np.random.default_rng(0).integers(
@@ -51,39 +51,41 @@ class MovingSolver:
     def values(self, request: Request, monitor: Monitor) -> Array:
         return self.estimate(request, monitor).value
 
-    def estimate(self, request: Request, monitor: Monitor, is_sample: bool = False) -> Estimate:
-        value, explained, multiplier = np.full((3, len(request.points)), np.nan)
-        for (samples, targets), right, solution in self._solve(request, monitor, is_sample):
+    def estimate(self, request: Request, monitor: Monitor, hidden: int = 0) -> Estimate:
+        """The first `hidden` variables do not see a sample of theirs that lies on a target."""
+        columns = self.system.values.reshape(len(self.system.points), -1)
+        value = np.full((len(request.points), columns.shape[1]), np.nan)
+        explained, multiplier = np.full((2, len(request.points)), np.nan)
+        for (samples, targets), right, solution in self._solve(request, monitor, hidden):
             size = samples.shape[1]
-            value[targets] = np.einsum(
-                "smk,sk->sm", solution[..., :size], self.system.values[samples]
-            )
+            value[targets] = solution[..., :size] @ columns[samples]
             explained[targets] = np.einsum("smk,smk->sm", solution, right)
             multiplier[targets] = (solution[..., size:] * right[..., size:]).sum(axis=2)
+        value = value.reshape(len(value), *self.system.values.shape[1:])
         return finish(self.system, value, request.support.variance - explained, multiplier)
 
     def weights(self, request: Request, shares: Array, monitor: Monitor) -> Array:
         total = np.zeros(len(self.system.points))
         is_solved = np.zeros(len(shares), dtype=bool)
-        for (samples, targets), _, solution in self._solve(request, monitor, False):
+        for (samples, targets), _, solution in self._solve(request, monitor, 0):
             is_solved[targets] = True
             is_real = np.diff(targets, axis=1, prepend=-1) != 0
             weights = solution[..., : samples.shape[1]]
             np.add.at(total, samples, np.einsum("smk,sm->sk", weights, shares[targets] * is_real))
         return total if is_solved.all() else np.full_like(total, np.nan)
 
-    def leave_one_out(self, rows: Array, monitor: Monitor) -> Estimate:
-        system = self.system
-        request = Request(system.points[rows], system.drift[rows], PointSupport(system.covariance))
-        return self.estimate(request, monitor, is_sample=True)
+    def leave_one_out(self, rows: Array, monitor: Monitor, whole_site: bool = False) -> Estimate:
+        system, covariance = self.system, self.system.covariance
+        request = Request(system.points[rows, :2], system.drift[rows], PointSupport(covariance))
+        return self.estimate(request, monitor, covariance.variables if whole_site else 1)
 
-    def _solve(self, request: Request, monitor: Monitor, is_sample: bool) -> Iterator[_Solved]:
+    def _solve(self, request: Request, monitor: Monitor, hidden: int) -> Iterator[_Solved]:
         system = self.system
         for rows in chunks(
             len(request.points), _NEIGHBOURS_PER_SEARCH // self._search.typical_size
         ):
             monitor.check()
-            stacks = list(self._stacks(self._search.find(request.points[rows], is_sample), rows))
+            stacks = list(self._stacks(self._search.find(request.points[rows], hidden), rows))
             matrices = _Matrices(system, stacks)
             for stack in stacks:
                 monitor.check()
@@ -92,7 +94,9 @@ class MovingSolver:
                 )
                 drift = request.drift[stack.targets] * system.covariance.level
                 right = np.concatenate([covariances, drift], axis=2)
-                yield _Solved(stack, right, _solve_stack(matrices.of(stack.samples), right))
+                left = matrices.of(stack.samples)
+                _release_undetermined(left, system.drift[stack.samples], system.covariance.level)
+                yield _Solved(stack, right, _solve_stack(left, right))
 
     def _stacks(self, neighbours: Array, rows: slice) -> Iterator[_Stack]:
         keys = self._tags[neighbours].sum(axis=1)
@@ -104,7 +108,7 @@ class MovingSolver:
         order += rows.start
         # Target counts are rounded up by at most a factor of 1.41, to keep the stacks few.
         widths = np.ceil(2 ** (np.ceil(2 * np.log2(counts)) / 2)).astype(np.intp)
-        for size in np.unique(sizes[sizes >= self._minimum]).tolist():
+        for size in np.unique(sizes[sizes > 0]).tolist():
             for width in np.unique(widths[sizes == size]).tolist():
                 members = np.flatnonzero((sizes == size) & (widths == width))
                 for part in chunks(len(members), _STACK_ELEMENTS // (size * (size + width))):
@@ -147,6 +151,24 @@ class _Matrices:
         matrices[..., :size, size:] = drift
         matrices[..., size:, :size] = drift.swapaxes(-1, -2)
         return matrices
+
+
+def _release_undetermined(matrices: Array, drift: Array, level: float) -> None:
+    """Lift the constraints that a set's `drift` (s, k, p) says nothing about, in place.
+
+    That happens where a class, or a secondary variable, has no sample nearby. The coefficients
+    concerned then count as 0, with a variance of `level`.
+    """
+    size, terms = drift.shape[1:]
+    if terms < 2:
+        return
+    products = drift.swapaxes(1, 2) @ drift
+    products /= np.trace(products, axis1=1, axis2=2)[:, None, None] + 1e-300
+    # The determinant is below the least eigenvalue, and much quicker to find.
+    suspects = np.flatnonzero(np.linalg.det(products) < _UNDETERMINED)
+    strengths, directions = np.linalg.eigh(products[suspects])
+    directions *= strengths[:, None, :] < _UNDETERMINED
+    matrices[suspects, size:, size:] = -level * directions @ directions.swapaxes(1, 2)
 
 
 def _solve_stack(matrices: Array, right: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,9 +10,11 @@ import numpy as np
 from ..arrays import Array
 from ..deferred import spatial
 from ..errors import InputError, require_positive
+from ..variogram.models import variables_of
 
 AUTOMATIC_GLOBAL_SAMPLES = 500
 AUTOMATIC_NEIGHBOURS = 48
+FEWEST_AUTOMATIC_NEIGHBOURS = 16
 MOST_GLOBAL_SAMPLES = 10_000
 MOST_NEIGHBOURS = 2000
 
@@ -38,21 +41,25 @@ class Neighbourhood:
                 f"({self.maximum}). Lower the one or raise the other."
             )
 
-    def resolved(self, samples: int) -> Neighbourhood:
-        """For that many samples: `maximum` is a number, and 0 wherever it is no limit."""
+    def resolved(self, samples: int, secondaries: Sequence[int] = ()) -> Neighbourhood:
+        """For that many samples: `maximum` is a number, and 0 wherever it is no limit.
+
+        `secondaries` are the sample counts of other variables; each has its own neighbours.
+        """
         if self.minimum > samples:
             raise InputError(
                 f"The minimum number of neighbours ({self.minimum}) exceeds the {samples} "
                 "samples, so nothing could be mapped. Lower it."
             )
-        maximum = self.maximum
+        counts, maximum = [samples, *secondaries], self.maximum
         if maximum is None:
-            is_small = samples <= AUTOMATIC_GLOBAL_SAMPLES
-            maximum = 0 if is_small else max(AUTOMATIC_NEIGHBOURS, self.minimum)
-        result = replace(self, maximum=maximum if maximum < samples else 0)
-        if result.is_global and samples > MOST_GLOBAL_SAMPLES:
+            is_small = sum(counts) <= AUTOMATIC_GLOBAL_SAMPLES * min(len(counts), 2)
+            share = max(FEWEST_AUTOMATIC_NEIGHBOURS, AUTOMATIC_NEIGHBOURS // len(counts))
+            maximum = 0 if is_small else max(share, self.minimum)
+        result = replace(self, maximum=maximum if maximum < max(counts) else 0)
+        if result.is_global and sum(counts) > MOST_GLOBAL_SAMPLES:
             raise InputError(
-                f"Kriging from all {samples:,} samples at once is beyond the limit of "
+                f"Kriging from all {sum(counts):,} samples at once is beyond the limit of "
                 f"{MOST_GLOBAL_SAMPLES:,}. Leave the maximum number of neighbours empty."
             )
         return result
@@ -68,29 +75,55 @@ class Neighbourhood:
 
 
 class NeighbourSearch:
+    """Each variable is searched by itself, and gives nothing where it falls short of the minimum.
+
+    Without samples of the target variable there is no prediction, so the others are dropped too.
+    """
+
     def __init__(self, points: Array, neighbourhood: Neighbourhood) -> None:
-        self._tree = spatial.cKDTree(points)
-        self._maximum = neighbourhood.maximum
+        variables = variables_of(points)
+        self._starts = np.searchsorted(variables, np.arange(variables[-1] + 2))
+        self._trees = [
+            spatial.cKDTree(part) for part in np.split(points[:, :2], self._starts[1:-1])
+        ]
+        self._minimum, self._maximum = max(1, neighbourhood.minimum), neighbourhood.maximum
         # A sample exactly on the circle counts, as in gstat.
         self._radius = (neighbourhood.radius or np.inf) * (1 + 1e-12)
-        self.typical_size = self._size(points[:: max(1, len(points) // 200)])
+        self.typical_size = sum(self._sizes(points[:: max(1, len(points) // 200), :2]))
 
-    def find(self, targets: Array, is_sample: bool = False) -> Array:
-        """Sample indices (m, k), nearest first, padded with the number of samples.
+    def find(self, targets: Array, hidden: int = 0) -> Array:
+        """Sample indices (m, k), padded with the number of samples.
 
-        If the targets are samples themselves, each is left out of its own row.
+        The first `hidden` variables leave out a sample that lies exactly on a target.
         """
-        size = self._size(targets) + is_sample
-        found = self._tree.query(targets, size, distance_upper_bound=self._radius)[1]
-        return np.asarray(found).reshape(len(targets), size)[:, int(is_sample) :]
+        parts, padding = [], self._starts[-1]
+        for variable, (tree, size) in enumerate(zip(self._trees, self._sizes(targets))):
+            extra = int(variable < hidden)
+            distances, found = (
+                np.reshape(result, (len(targets), size + extra))
+                for result in tree.query(targets, size + extra, distance_upper_bound=self._radius)
+            )
+            if extra:
+                found = np.where(distances[:, :1] == 0, found[:, 1:], found[:, :-1])
+            is_missing = found == tree.n
+            is_missing[is_missing[:, self._minimum - 1 : self._minimum].all(axis=1)] = True
+            found += self._starts[variable]
+            found[is_missing] = padding
+            parts.append(found)
+        neighbours = np.hstack(parts) if len(parts) > 1 else parts[0]
+        neighbours[neighbours[:, 0] == padding] = padding
+        return neighbours
 
-    def _size(self, targets: Array) -> int:
-        size = self._maximum or max(
-            1, int(self._tree.query_ball_point(targets, self._radius, return_length=True).max())
-        )
-        if size > MOST_NEIGHBOURS:
+    def _sizes(self, targets: Array) -> list[int]:
+        sizes = [
+            min(self._maximum, tree.n)
+            if self._maximum
+            else max(1, int(tree.query_ball_point(targets, self._radius, return_length=True).max()))
+            for tree in self._trees
+        ]
+        if sum(sizes) > MOST_NEIGHBOURS:
             raise InputError(
-                f"A moving neighbourhood of {size:,} samples is beyond the limit of "
+                f"A moving neighbourhood of {sum(sizes):,} samples is beyond the limit of "
                 f"{MOST_NEIGHBOURS:,}. Leave the maximum number of neighbours empty, or lower it."
             )
-        return size
+        return sizes

@@ -2,121 +2,54 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import blas
-from ..arrays import Array, diagonal, random_subset
-from ..errors import InputError
+from ..arrays import Array
 from ..method import Prediction
 from ..monitor import UNWATCHED, Monitor
 from ..preparation import modelled_samples
 from ..samples import Samples, Targets, as_targets
 from ..transforms import Estimate, OutputScale, Transform
-from ..variogram.forms import Spacing
 from ..variogram.models import Covariance, Variogram
-from ..variogram.notation import parse_variogram
-from ..variogram.selection import (
-    FLAT,
-    RELIABLE_SAMPLES,
-    VariogramFit,
-    VariogramFitting,
-    warn_if_inadmissible,
-)
+from ..variogram.selection import FLAT, VariogramFit, VariogramFitting
 from .neighbourhood import Neighbourhood
-from .stability import stable_solver
-from .system import PointSupport, Request, Solver, Support, System
+from .setup import KrigingSettings, agreed_transform, build_solver, check_given
+from .system import PointSupport, Request, Solver, Support
 
 
 @dataclass(frozen=True)
-class OrdinaryKriging:
-    """Settings. `variogram` is a model or its text; None has one fitted."""
-
-    variogram: Variogram | str | None = None
-    neighbourhood: Neighbourhood = field(default_factory=Neighbourhood)
-    transform: str = "auto"
-    back_transform: str = "mean"
-    confidence: float = 0.9
-    seed: int = 0
+class OrdinaryKriging(KrigingSettings):
+    """Settings for kriging with an unknown mean that is constant within the neighbourhood."""
 
     def fit(self, samples: Samples, monitor: Monitor = UNWATCHED) -> KrigingModel:
-        given = self.variogram
-        variogram = parse_variogram(given) if isinstance(given, str) else given
+        variogram = self.given_variogram()
         samples, modelled, transform = modelled_samples(
-            samples, self._transform_name(variogram), monitor
+            samples, agreed_transform(self.transform, variogram), monitor
         )
         scale = OutputScale(transform, self.back_transform, self.confidence)
         neighbourhood = self.neighbourhood.resolved(len(samples))
-        is_constant = np.ptp(modelled.values) == 0
         fitted = None
         if variogram is None:
             fitted = VariogramFitting(seed=self.seed).fit_prepared(modelled, transform, monitor)
             variogram = fitted.variogram
-        elif not is_constant:
-            _check_given(variogram, modelled, scale, monitor)
+        elif np.ptp(modelled.values):
+            check_given(variogram, modelled, scale, monitor)
+        else:
+            variogram = replace(FLAT, scale=variogram.scale)
 
         # Centring keeps the precision of coordinates in the millions and of values far from 0.
         origin, centre = modelled.coordinates[0], float(np.median(modelled.values))
-        # Any valid model returns a constant unchanged, whereas one of zero sill is singular.
-        working = FLAT.with_nugget(1) if is_constant else variogram
-        system = System(
+        solver, used = build_solver(
             modelled.coordinates - origin,
             modelled.values - centre,
             np.ones((len(samples), 1)),
-            Covariance(working, diagonal(samples.coordinates)),
+            variogram.on_scale(transform.name),
+            neighbourhood,
+            monitor,
         )
-        with blas.single_threaded():
-            solver = stable_solver(system, neighbourhood, monitor)
-        used = FLAT if is_constant else solver.system.covariance.variogram
-        used = replace(used, scale=variogram.scale if transform.name == "none" else transform.name)
         return KrigingModel(samples, used, fitted, neighbourhood, scale, solver, origin, centre)
-
-    def _transform_name(self, variogram: Variogram | None) -> str:
-        if variogram is None:
-            return self.transform
-        if self.transform == "auto":
-            return variogram.scale or "none"
-        if variogram.scale not in (None, self.transform):
-            raise InputError(
-                f"The variogram belongs to the scale '{variogram.scale}', but the transform is "
-                f"'{self.transform}'. Set the transform to 'auto' or '{variogram.scale}', or give "
-                "a model for that scale."
-            )
-        return self.transform
-
-
-def _check_given(
-    variogram: Variogram, modelled: Samples, scale: OutputScale, monitor: Monitor
-) -> None:
-    if variogram.sill == 0:
-        raise InputError(
-            "The variogram is zero everywhere, but the values vary. Give a sill above zero, or "
-            "leave the variogram empty to have one fitted."
-        )
-    warn_if_inadmissible(variogram, monitor)
-    nearest = Spacing.of(modelled.coordinates).nearest
-    if 0 < variogram.practical_range < nearest / 20:
-        monitor.warn(
-            f"The variogram's range ends at {variogram.practical_range:.3g}, but neighbouring "
-            f"samples lie about {nearest:.3g} apart, so the map will be flat. Check its unit: for "
-            "longitude/latitude it is metres."
-        )
-    # The variance that samples should show is the mean semivariance among them.
-    points = modelled.coordinates[random_subset(len(modelled), 200, 0)]
-    first, second = np.triu_indices(len(points), 1)
-    expected = float(variogram.semivariance(points[first] - points[second]).mean())
-    found = float(modelled.values.var(ddof=1))
-    tolerated = 4 if len(modelled) >= RELIABLE_SAMPLES else 30
-    if not found / tolerated < expected < found * tolerated:
-        harm = "Check its units, and whether it needs a prefix such as 'log:'."
-        if scale.corrects_bias:
-            harm = "The back-transformed mean will be biased too; the median will not."
-        monitor.warn(
-            f"The variogram implies a variance of {expected:.3g} among the samples, but theirs is "
-            f"{found:.3g}, so the uncertainty will be wrong. {harm} Leave the variogram empty to "
-            "have one fitted."
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,6 +72,11 @@ class KrigingModel:
     @property
     def transform(self) -> Transform:
         return self.scale.transform
+
+    @property
+    def sites(self) -> Array:
+        """The places whose measurements shape the map."""
+        return self.samples.coordinates
 
     def predict(
         self, targets: Targets | Array, uncertainty: bool = True, monitor: Monitor = UNWATCHED
@@ -164,7 +102,7 @@ class KrigingModel:
         return self.scale.measurements(values)
 
     def request(self, coordinates: Array, support: Support | None = None) -> Request:
-        drift = np.ones((len(coordinates), 1))
+        drift = np.tile(self.solver.system.drift[0], (len(coordinates), 1))
         return Request(coordinates - self.origin, drift, support or PointSupport(self.covariance))
 
     def estimate(self, request: Request, monitor: Monitor) -> Estimate:

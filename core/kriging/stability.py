@@ -15,7 +15,7 @@ from ..arrays import Array, diagonal
 from ..deferred import spatial
 from ..errors import InputError
 from ..monitor import Monitor
-from ..variogram.models import Covariance
+from ..variogram.models import variables_of
 from .global_solver import GlobalSolver
 from .moving_solver import MovingSolver
 from .neighbourhood import Neighbourhood
@@ -29,9 +29,9 @@ _STEEPEST_PAIRS = 24
 
 def stable_solver(system: System, neighbourhood: Neighbourhood, monitor: Monitor) -> Solver:
     """The solver's own system holds the model that is really used."""
-    variogram, level = system.covariance.variogram, system.covariance.level
-    is_valid = all(structure.is_admissible for structure in variogram.spatial)
-    is_safe = is_valid and variogram.nugget >= _SAFE_NUGGET_SHARE * level
+    covariance = system.covariance
+    least, level = covariance.least_nugget, covariance.level
+    is_safe = covariance.is_admissible and least >= _SAFE_NUGGET_SHARE * level
     probes = None if is_safe else _probes(system)
     solver = _attempt(system, neighbourhood, probes, _WILD, monitor)
     if solver is not None:
@@ -39,17 +39,17 @@ def stable_solver(system: System, neighbourhood: Neighbourhood, monitor: Monitor
 
     for exponent in range(-10, 2):
         nugget = float(f"{level * 10.0**exponent:.1g}")
-        if nugget <= variogram.nugget:
+        if nugget <= least:
             continue
-        covariance = Covariance(variogram.with_nugget(nugget), diagonal(system.points))
-        trial = replace(system, covariance=covariance)
+        trial = replace(system, covariance=covariance.with_least_nugget(nugget))
         solver = _attempt(trial, neighbourhood, probes, _CALM, monitor)
         if solver is not None:
             monitor.warn(
                 "The model makes the kriging system unstable (it is too smooth for samples so "
                 "close together, or invalid), and the map would swing far beyond the data. It was "
-                f"stabilised by raising the nugget from {variogram.nugget:g} to {nugget:g}. Give "
-                "a model with a nugget, or leave the variogram empty."
+                f"stabilised by raising the nugget from {covariance.variogram.nugget:g} to "
+                f"{trial.covariance.variogram.nugget:g}. Give a model with a nugget, or leave the "
+                "variogram empty."
             )
             return solver
     raise InputError(
@@ -75,23 +75,31 @@ def _attempt(
         return None
     if probes is None:
         return solver
-    # Only the random part can swing, so every probe takes the samples' mean drift.
-    drift = np.tile(system.drift.mean(axis=0), (len(probes), 1))
-    values = solver.values(Request(probes, drift, PointSupport(system.covariance)), monitor)
-    margin = allowed * np.ptp(system.values)
-    is_wild = (values < system.values.min() - margin) | (values > system.values.max() + margin)
+    # Only the random part can swing, so every probe takes the drift of its nearest sample.
+    own = system.points[variables_of(system.points) == 0, :2]
+    drift = system.drift[spatial.cKDTree(own).query(probes)[1]]
+    request = Request(probes, drift, PointSupport(system.covariance))
+    values, known = _property(solver.values(request, monitor)), _property(system.values)
+    margin = allowed * np.ptp(known)
+    is_wild = (values < known.min() - margin) | (values > known.max() + margin)
     return None if is_wild.any() else solver
+
+
+def _property(values: Array) -> Array:
+    return values if values.ndim == 1 else values[:, 0]
 
 
 def _probes(system: System) -> Array:
     """A lattice over the samples, and points in line with the pairs that differ most steeply."""
-    points = system.points
+    points, values = system.points[:, :2], _property(system.values)
     axes = np.linspace(points.min(axis=0), points.max(axis=0), 16).T
     lattice = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
 
-    distances, nearest = (found[:, 1] for found in spatial.cKDTree(points).query(points, 2))
+    # On a third axis the variables lie too far apart to be each other's nearest.
+    apart = np.column_stack([points, 2 * diagonal(points) * variables_of(system.points)])
+    distances, nearest = (found[:, 1] for found in spatial.cKDTree(apart).query(apart, 2))
     distances = np.maximum(distances, 1e-150)
-    slopes = np.abs(system.values - system.values[nearest]) / distances
+    slopes = np.abs(values - values[nearest]) / distances
     steepest = np.argsort(slopes, kind="stable")[-_STEEPEST_PAIRS:]
     along = (points[steepest] - points[nearest[steepest]]) / distances[steepest, None]
     spacing = diagonal(points) / np.sqrt(2 * len(points))

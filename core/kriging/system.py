@@ -6,7 +6,9 @@ target, the weights w and Lagrange multipliers m solve
     C w + F m = c,    F' w = f.
 
 The estimate is w'z and its error variance c0 - w'c - m'f. A single column of ones in F gives
-ordinary kriging, and no column simple kriging.
+ordinary kriging, and no column simple kriging. Covariates in F give external drift. For cokriging
+the samples of all variables are stacked, each variable with its own column of ones, and f is
+(1, 0, ...): the target's weights sum to 1, and those of every other variable to 0.
 """
 
 from __future__ import annotations
@@ -31,7 +33,11 @@ class SingularSystemError(ArithmeticError):
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """`points` (n, 2), their `values` (n,) and `drift` (n, p)."""
+    """`points` (n, 2), their `values` (n,) and `drift` (n, p).
+
+    For several variables the points have a third column (`variables_of`), in ascending order.
+    Values (n, c) are all interpolated with the same weights; the first column is the property.
+    """
 
     points: Array
     values: Array
@@ -86,7 +92,8 @@ class Solver(Protocol):
     def weights(self, request: Request, shares: Array, monitor: Monitor) -> Array:
         """The weight (n,) of each sample in the sum of the estimates times their `shares`."""
 
-    def leave_one_out(self, rows: Array, monitor: Monitor) -> Estimate: ...
+    def leave_one_out(self, rows: Array, monitor: Monitor, whole_site: bool = False) -> Estimate:
+        """With `whole_site`, the other variables' samples at the same place are left out too."""
 
 
 def finish(system: System, value: Array, variance: Array, multiplier: Array) -> Estimate:

@@ -8,6 +8,7 @@ uses every sample in a large zone, not just those nearest to its centre.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,11 @@ from .system import PointSupport, finish
 
 _FEWEST_NODES, _MOST_NODES = 600, 6000
 _NODES_PER_SAMPLE = 40
+
+
+class _Sum(NamedTuple):
+    points: Array
+    weights: Array
 
 
 def predict_zone(
@@ -52,7 +58,7 @@ def predict_zone(
 
 def _node_count(model: KrigingModel, points: Array) -> int:
     """Enough nodes to resolve the gaps between the samples, and the shortest range."""
-    coordinates = model.samples.coordinates
+    coordinates = model.sites
     inside = (coordinates >= points.min(axis=0)) & (coordinates <= points.max(axis=0))
     shortest = min(
         (item.practical_range * item.ratio for item in model.variogram.spatial), default=math.inf
@@ -86,17 +92,16 @@ def _estimate(model: KrigingModel, nodes: Array, shares: Array, monitor: Monitor
         return Estimate(*np.full((3, 1), np.nan))
     used = np.flatnonzero(weights)
 
-    def covariance(first: tuple[Array, Array], second: tuple[Array, Array]) -> float:
-        """Between two weighted sums of points, without the nugget."""
+    def covariance(first: _Sum, second: _Sum, with_nugget: bool = False) -> float:
         total = 0.0
-        for rows in chunks(len(first[0]), 2 * CACHE_ELEMENTS // len(second[0])):
+        for rows in chunks(len(first.points), 2 * CACHE_ELEMENTS // len(second.points)):
             monitor.check()
-            block = system.covariance.between(first[0][rows], second[0], with_nugget=False)
-            total += first[1][rows] @ block @ second[1]
+            block = system.covariance.between(first.points[rows], second.points, with_nugget)
+            total += first.weights[rows] @ block @ second.weights
         return total
 
-    zone, predictor = (request.points, shares), (system.points[used], weights[used])
-    own = covariance(predictor, predictor) + system.covariance.nugget * (weights @ weights)
+    zone, predictor = _Sum(request.points, shares), _Sum(system.points[used], weights[used])
+    own = covariance(predictor, predictor, with_nugget=True)
     shared = covariance(zone, predictor)
     variance = covariance(zone, zone) - 2 * shared + own
     results = np.array([[weights @ system.values], [variance], [shared - own]])

@@ -1,4 +1,4 @@
-"""Restricted maximum likelihood (REML) for a Gaussian field with an unknown constant mean."""
+"""Restricted maximum likelihood (REML) for a Gaussian field with an unknown mean or drift."""
 
 from __future__ import annotations
 
@@ -32,6 +32,10 @@ class Likelihood:
 
     The groups are compact patches, which tell of short distances, and one thin spread over the
     whole area, which tells of long ones. The cost then no longer grows with the samples.
+
+    The samples' covariates, if any, are the terms of a drift (its constant included) of which
+    the values are the residuals. Groups take the residuals as they are: a patch could not
+    determine the drift, and among so many samples its fitting hardly biases them.
     """
 
     def __init__(self, samples: Samples, spacing: Spacing, seed: int, monitor: Monitor) -> None:
@@ -40,11 +44,12 @@ class Likelihood:
         self._unit = float(samples.values.var())
         points = samples.coordinates - samples.coordinates[0]
         values = (samples.values - samples.values.mean()) / math.sqrt(self._unit)
-        self._groups = [
-            (points[rows], np.column_stack([np.ones(len(rows)), values[rows]]))
-            for rows in _groups(points, seed)
-        ]
-        self._freedom = sum(len(group) - 1 for group, _ in self._groups)
+        groups, drift = independent_groups(points, seed), samples.covariates
+        if drift is None or len(groups) > 1:
+            drift = np.ones((len(points), 1))
+        columns = np.column_stack([drift, values])
+        self._groups = [(points[rows], columns[rows]) for rows in groups]
+        self._freedom = sum(len(rows) - drift.shape[1] for rows in groups)
 
     def deviance(self, variogram: Variogram, anchor: PooledClasses | None = None) -> float:
         """Minus twice the log-likelihood of the model's shape, up to a constant; inf if invalid."""
@@ -52,11 +57,11 @@ class Likelihood:
         return deviance if deviance < _IMPOSSIBLE else math.inf
 
     def leave_one_out_errors(self, variogram: Variogram) -> Array:
-        """Of ordinary kriging within each group, in standard deviations of the samples."""
+        """Of kriging within each group, in standard deviations of the samples."""
         covariance = Covariance(variogram, self._spacing.diameter)
         errors = []
         for points, columns in self._groups:
-            system = System(points, columns[:, 1], columns[:, :1], covariance)
+            system = System(points, columns[:, -1], columns[:, :-1], covariance)
             solver = GlobalSolver(system, self._monitor)
             estimate = solver.leave_one_out(np.arange(len(points)), self._monitor)
             errors.append(estimate.value - system.values)
@@ -117,21 +122,22 @@ class Likelihood:
             factor, failed = linalg.lapack.dpotrf(matrix.T, lower=1, clean=0, overwrite_a=1)
             if failed:
                 return _IMPOSSIBLE, 1.0
-            ones, values = linalg.lapack.dtrtrs(factor, columns, lower=1)[0].T
-            precision = ones @ ones
-            residuals = values - ones * (ones @ values / precision)
-            determinants += 2 * np.log(factor.diagonal()).sum() + math.log(precision)
-            squares += residuals @ residuals
+            whitened = linalg.lapack.dtrtrs(factor, columns, lower=1)[0]
+            # QR's diagonal holds the drift's determinant, and then the length of the residuals.
+            lengths = np.abs(linalg.lapack.dgeqrf(whitened)[0].diagonal())
+            determinants += 2 * np.log(factor.diagonal()).sum() + 2 * np.log(lengths[:-1]).sum()
+            squares += lengths[-1] ** 2
         scale = max(squares / self._freedom, 1e-300)
         return determinants + self._freedom * math.log(scale), scale
 
 
-def _groups(points: Array, seed: int) -> list[Array]:
+def independent_groups(points: Array, seed: int, weight: float = 1.0) -> list[Array]:
+    """Rows of the points. Each counts as `weight` samples in the size of a group."""
     everything = np.arange(len(points))
-    if len(points) <= EXACT_SAMPLES:
+    if len(points) * weight <= EXACT_SAMPLES:
         return [everything]
-    spread = random_subset(len(points), _SPREAD_SAMPLES, seed)
+    spread = random_subset(len(points), int(_SPREAD_SAMPLES / weight), seed)
     patches = [np.delete(everything, spread)]
-    while len(patches[-1]) > _PATCH_SAMPLES:
+    while len(patches[-1]) * weight > _PATCH_SAMPLES:
         patches = [half for rows in patches for half in halves(points, rows)]
     return [spread, *(patches[index] for index in random_subset(len(patches), _MOST_PATCHES, seed))]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -144,6 +145,10 @@ class Variogram:
         """At lag vectors (..., 2), nugget included even at lag zero."""
         return np.asarray(sum(structure.semivariance(lags) for structure in self.structures))
 
+    def on_scale(self, name: str) -> Variogram:
+        """Marked with a transform. No transform needs no mark."""
+        return self if name == "none" else replace(self, scale=name)
+
     def with_nugget(self, nugget: float) -> Variogram:
         return replace(self, structures=(Structure("Nug", nugget), *self.spatial))
 
@@ -155,33 +160,66 @@ class Covariance:
     the matrices positive definite; weights that sum to 1 do not depend on it.
     """
 
+    variables = 1
+
     def __init__(self, variogram: Variogram, reach: float) -> None:
         self.variogram = variogram
-        self.nugget = variogram.nugget
-        self._structures = variogram.spatial or (Structure("Nug", 0),)
-        self._lift = sum(
-            item.sill * (2 * reach / item.ratio - 1)
-            for item in variogram.spatial
-            if item.is_unbounded
+        self.reach = reach
+        self._set_terms(variogram.nugget, [(item, item.sill) for item in variogram.spatial])
+        self.level: float = self._nugget + self._lift + sum(sill for _, sill in self._terms)
+
+    def _set_terms(self, nugget: Any, terms: list[tuple[Structure, Any]]) -> None:
+        """Each shape with its sill: a number, or a matrix for several variables."""
+        self._nugget = nugget
+        self._terms = terms or [(Structure("Nug", 0), 0 * nugget)]
+        self._lift: Any = sum(
+            sill * (2 * self.reach / shape.ratio - 1) for shape, sill in terms if shape.is_unbounded
         )
-        self.level = self.nugget + self._lift + sum(item.sill for item in self._structures)
+        self._has_nugget, self._has_lift = bool(np.any(nugget)), bool(np.any(self._lift))
+
+    @property
+    def is_admissible(self) -> bool:
+        return all(shape.is_admissible for shape, _ in self._terms)
+
+    @property
+    def least_nugget(self) -> float:
+        """What keeps the matrices away from singular."""
+        return self.variogram.nugget
+
+    def with_least_nugget(self, nugget: float) -> Covariance:
+        return Covariance(self.variogram.with_nugget(nugget), self.reach)
 
     def between(self, first: Array, second: Array, with_nugget: bool = True) -> Array:
         """(..., m, n) from points (..., m, 2) and (..., n, 2). Equal points share the nugget."""
         total = coincident = None
-        for structure in self._structures:
-            distances = _distances(structure.reduce(first), structure.reduce(second))
-            if total is None and with_nugget and self.nugget and not distances.min(initial=1):
+        for shape, sill in self._terms:
+            distances = _distances(shape.reduce(first[..., :2]), shape.reduce(second[..., :2]))
+            if total is None and with_nugget and self._has_nugget and not distances.min(initial=1):
                 coincident = distances == 0
-            term = structure.correlation(distances)
-            term *= structure.sill
+            term = shape.correlation(distances)
+            term *= self._of_pairs(sill, first, second)
             total = term if total is None else np.add(total, term, out=total)
         result = np.asarray(total)
-        if self._lift:
-            result += self._lift
+        if self._has_lift:
+            result += self._of_pairs(self._lift, first, second)
         if coincident is not None:
-            result[coincident] += self.nugget
+            nugget = np.broadcast_to(self._of_pairs(self._nugget, first, second), result.shape)
+            result[coincident] += nugget[coincident]
         return result
+
+    def _of_pairs(self, sill: Any, first: Array, second: Array) -> Any:
+        return sill
+
+
+def variables_of(points: Array) -> Array:
+    """Points of several variables have a third column that numbers them. The target is 0."""
+    if points.shape[-1] == 2:
+        return np.zeros(points.shape[:-1], dtype=np.intp)
+    return points[..., 2].astype(np.intp)
+
+
+def as_variable(coordinates: Array, variable: int) -> Array:
+    return np.column_stack([coordinates, np.full(len(coordinates), variable)])
 
 
 def _distances(first: Array, second: Array) -> Array:

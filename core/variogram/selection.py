@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .. import blas
+from ..arrays import Array
 from ..errors import InputError, require_choice
 from ..kriging.system import SingularSystemError
 from ..monitor import UNWATCHED, Monitor
@@ -30,7 +31,7 @@ def _matern(kappa: float) -> Form:
 
 
 _SPHERICAL = Structure("Sph", 1, 1)
-_FORMS = {
+FORMS = {
     "nugget": [Form("nugget", ())],
     "spherical": [Form("spherical", (_SPHERICAL,))],
     "exponential": [Form("exponential", (Structure("Exp", 1, 1),))],
@@ -40,7 +41,7 @@ _FORMS = {
     "linear_sill": [Form("linear to a sill", (Structure("Lin", 1, 1),))],
     "nested": [Form("nested spherical", (_SPHERICAL, _SPHERICAL))],
 }
-MODELS = ("auto", *_FORMS)
+MODELS = ("auto", *FORMS)
 
 # What each form must gain in deviance over the exponential to displace it. Noisy data barely tell
 # forms apart, and the exponential does least harm when it is wrong: smooth models understate the
@@ -97,18 +98,25 @@ class VariogramFitting:
         require_choice("fitting method", self.method, FIT_METHODS)
         require_choice("anisotropy setting", self.anisotropy, ANISOTROPY_CHOICES)
 
+    @property
+    def resolved_method(self) -> str:
+        """The likelihood is not robust to outliers, so 'auto' gives way to a robust estimator."""
+        is_robust = self.method == "auto" and self.classes.estimator == "robust"
+        return "pairs_over_distance" if is_robust else self.method
+
     def fit(self, samples: Samples, monitor: Monitor = UNWATCHED) -> VariogramFit:
         return self.fit_prepared(*modelled_samples(samples, self.transform, monitor)[1:], monitor)
 
     def fit_prepared(
-        self, modelled: Samples, transform: Transform, monitor: Monitor
+        self, modelled: Samples, transform: Transform, monitor: Monitor, drift: Array | None = None
     ) -> VariogramFit:
-        """`fit` for what `modelled_samples` returned."""
+        """`fit` for what `modelled_samples` returned, or for residuals from a `drift` (n, p)."""
+        modelled = replace(modelled, covariates=drift)
         empirical = empirical_variograms(
             modelled, self.classes, COMPASS, seed=self.seed, monitor=monitor
         )
         if np.ptp(modelled.values) == 0:
-            flat = Candidate(_FORMS["nugget"][0], FLAT, math.nan, 0.0)
+            flat = Candidate(FORMS["nugget"][0], FLAT, math.nan, 0.0)
             return VariogramFit(empirical, [flat], flat, "none")
         if len(modelled) < RELIABLE_SAMPLES:
             monitor.warn(
@@ -141,6 +149,7 @@ class _Contest:
     ) -> None:
         self._settings = settings
         self._count = len(samples)
+        self._are_residuals = samples.covariates is not None
         self._scale = None if transform.name == "none" else transform.name
         self._empirical = empirical
         self._overall, self._directional = (
@@ -150,9 +159,7 @@ class _Contest:
         self._monitor = monitor
         self._spacing = Spacing.of(samples.coordinates)
         self._likelihood = Likelihood(samples, self._spacing, settings.seed, monitor)
-        self._method = settings.method
-        if self._method == "auto" and settings.classes.estimator == "robust":
-            self._method = "pairs_over_distance"  # the likelihood is not robust to outliers
+        self._method = settings.resolved_method
         self._fits_classes = self._method.startswith("pairs")
         self._anchor = self._overall if self._method == "auto" else None
 
@@ -162,12 +169,14 @@ class _Contest:
             self._monitor.inform(
                 f"Above {EXACT_SAMPLES} samples, the likelihood is approximated on groups of them."
             )
-        forms = _FORMS.get(self._settings.model) or [group[0] for group in _FORMS.values()]
+        forms = FORMS.get(self._settings.model) or [group[0] for group in FORMS.values()]
+        if self._are_residuals:  # without a sill they would have no mean to return to
+            forms = [form for form in forms if form not in FORMS["linear"]]
         candidates = []
         for form in forms:
             candidates.append(self._fit(form))
             self._monitor.progress(len(candidates) / (len(forms) + 1))
-        valid = [item for item in candidates if item.form not in _FORMS["linear_sill"]]
+        valid = [item for item in candidates if item.form not in FORMS["linear_sill"]]
         ranked = sorted(valid or candidates, key=self._score)
         chosen = ranked[0]
 
@@ -236,7 +245,13 @@ class _Contest:
     def _caution(self, chosen: Candidate) -> None:
         warn_if_inadmissible(chosen.variogram, self._monitor)
         unstructured = self._likelihood.deviance(FLAT.with_nugget(1))
-        if self._settings.model == "auto" and unstructured - chosen.deviance < _STRUCTURE_GAIN:
+        if self._settings.model != "auto" or unstructured - chosen.deviance >= _STRUCTURE_GAIN:
+            return
+        if self._are_residuals:
+            self._monitor.inform(
+                "The residuals show no clear spatial pattern, so kriging adds little to the drift."
+            )
+        else:
             self._monitor.warn(
                 "The samples show no clear spatial pattern, so a map from them will say little "
                 "more than their mean. Samples closer together may reveal one."
