@@ -7,15 +7,27 @@ from qgis.PyQt.QtGui import QIcon
 
 from .algorithms.base import icon_path
 from .algorithms.block_kriging import BlockKrigingAlgorithm
+from .algorithms.cokriging import CokrigingAlgorithm
 from .algorithms.describe import DescribeAlgorithm
+from .algorithms.external_drift_kriging import ExternalDriftKrigingAlgorithm
+from .algorithms.oklm import OklmAlgorithm
 from .algorithms.ordinary_kriging import OrdinaryKrigingAlgorithm
+from .algorithms.regression import RegressionAlgorithm
+from .algorithms.regression_kriging import RegressionKrigingAlgorithm
+from .algorithms.screen_covariates import ScreenCovariatesAlgorithm
 from .algorithms.variogram import VariogramAlgorithm
 
 ALGORITHMS = (
     DescribeAlgorithm,
     VariogramAlgorithm,
+    ScreenCovariatesAlgorithm,
     OrdinaryKrigingAlgorithm,
     BlockKrigingAlgorithm,
+    CokrigingAlgorithm,
+    RegressionAlgorithm,
+    RegressionKrigingAlgorithm,
+    OklmAlgorithm,
+    ExternalDriftKrigingAlgorithm,
 )
 
 

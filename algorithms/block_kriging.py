@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, cast
+from typing import Any, ClassVar, cast
 
 from ..core.kriging.block import BlockKriging, BlockModel
+from ..core.kriging.ordinary import KrigingModel
 from ..core.kriging.zones import predict_zone
 from ..core.method import Method
 from . import parameters
-from .layers.map_area import MapArea
-from .layers.predictions import Mapping
+from .checks import Checks
+from .layers.inputs import Inputs
+from .layers.predictions import Mapping, Preview
 from .layers.zones import write_zones
 from .ordinary_kriging import OrdinaryKrigingAlgorithm
+from .reports.page import Page
 from .run import Run
 
 
@@ -27,21 +30,22 @@ class BlockKrigingAlgorithm(OrdinaryKrigingAlgorithm):
         "mean is known much better than any point in it.\n"
         "Source: Xu and Webster (1983), on topsoil nitrogen in Zhangwu County."
     )
+    blocks_by_default: ClassVar[bool] = True
 
     def own_parameters(self) -> Iterator[Any]:
         yield parameters.number(
             "BLOCK_SIZE",
             "Block size",
             f"The side of the square around each cell's centre. {parameters.DISTANCE_UNIT} "
-            "Default: the cell size.",
-            advanced=False,
+            + ("Default: the cell size." if self.blocks_by_default else "Empty predicts points."),
+            advanced=not self.blocks_by_default,
         )
         yield parameters.features(
             "ZONES",
             "Zones",
             parameters.POLYGONS,
             "Polygons whose means are wanted. Also turn on the output 'Zone means'.",
-            advanced=False,
+            advanced=not self.blocks_by_default,
         )
         yield from super().own_parameters()
 
@@ -55,21 +59,35 @@ class BlockKrigingAlgorithm(OrdinaryKrigingAlgorithm):
             False,
         )
 
-    def method(self, run: Run, area: MapArea) -> Method:
-        size = run.distance("BLOCK_SIZE") or area.cell_size
+    def method(self, run: Run, inputs: Inputs) -> Method:
+        area, size = inputs.area, run.distance("BLOCK_SIZE")
+        if not (size or self.blocks_by_default):
+            return self.kriging(run, inputs)
+        size = size or area.cell_size
         if size < area.cell_size / 1000:
             run.log.warn(
                 f"Blocks of {size:g} are specks in cells of {area.cell_size:g}. The block size is "
                 f"in {area.frame.unit}."
             )
-        return BlockKriging(size, self.kriging(run))
+        return BlockKriging(size, self.kriging(run, inputs))
 
     def settings(self, model: Any) -> dict[str, str]:
-        return {**super().settings(model), "Block size": f"{model.support.size:g}"}
+        block = {"Block size": f"{model.support.size:g}"} if isinstance(model, BlockModel) else {}
+        return {**super().settings(model), **block}
 
     def write_own_outputs(self, run: Run, mapping: Mapping) -> None:
         super().write_own_outputs(run, mapping)
-        points = cast("BlockModel", mapping.model).points
+        points = cast("KrigingModel", mapping.model.for_points())
         write_zones(
             run, mapping, lambda nodes, shares: predict_zone(points, nodes, shares, run.log)
         )
+
+    def own_report(
+        self, run: Run, page: Page, mapping: Mapping, preview: Preview, checks: Checks
+    ) -> None:
+        if isinstance(mapping.model, BlockModel):
+            page.paragraph(
+                "Only points were measured, so these figures are for point kriging with the same "
+                "model. The errors of block means are smaller."
+            )
+        super().own_report(run, page, mapping, preview, checks)

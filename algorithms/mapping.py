@@ -2,24 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from qgis.core import QgsProcessingOutputNumber
 
 from ..core.method import Method
 from ..core.transforms import BACK_TRANSFORMS
-from ..core.validation import Validation, validate
 from . import parameters
 from .base import Algorithm
-from .layers.map_area import MapArea
+from .checks import ORDINARY, Checks
+from .layers.inputs import Inputs, read_inputs
 from .layers.predictions import Bounds, Mapping, Preview, write_points, write_rasters
-from .layers.samples import read_survey, read_validation
+from .layers.samples import read_validation
 from .reports.maps import map_section
 from .reports.page import Page
 from .reports.statistics import statistics_section
-from .reports.validation import validation_section, verdict
+from .reports.validation import gain, rivals_section, validation_section, verdict
 from .run import Run
 
 
@@ -28,14 +27,22 @@ class MappingAlgorithm(Algorithm):
 
     section = "Map"
 
+    def leading_parameters(self) -> Iterable[Any]:
+        """The data that the method needs besides the samples, shown right after those."""
+        return ()
+
     def own_parameters(self) -> Iterable[Any]:
         return ()
 
     def own_outputs(self) -> Iterable[Any]:
         return ()
 
-    def method(self, run: Run, area: MapArea) -> Method:
+    def method(self, run: Run, inputs: Inputs) -> Method:
         raise NotImplementedError
+
+    def used_covariates(self, model: Any) -> Sequence[int]:
+        """The columns that its predictions need. No others are read."""
+        return ()
 
     def settings(self, model: Any) -> dict[str, str]:
         """What the fitted model really used, for the log, the rasters' metadata and the report."""
@@ -44,11 +51,17 @@ class MappingAlgorithm(Algorithm):
     def write_own_outputs(self, run: Run, mapping: Mapping) -> None:
         """Called after fitting, before the rasters and the report."""
 
-    def own_report(self, run: Run, page: Page, mapping: Mapping, preview: Preview) -> None:
+    def compare(self, run: Run, mapping: Mapping, checks: Checks) -> None:
+        """Add rivals to the validation, and publish what follows from it."""
+
+    def own_report(
+        self, run: Run, page: Page, mapping: Mapping, preview: Preview, checks: Checks
+    ) -> None:
         """Add the method's sections."""
 
     def define(self) -> Iterator[Any]:
         yield from parameters.samples()
+        yield from self.leading_parameters()
         yield from parameters.grid()
         yield from self.own_parameters()
         yield from _shared_options()
@@ -69,11 +82,10 @@ class MappingAlgorithm(Algorithm):
     def execute(self, run: Run) -> None:
         log = run.log
         log.step("Reading the samples", 3)
-        survey = read_survey(run)
-        area = MapArea.choose(run, survey)
+        survey, area, covariates = inputs = read_inputs(run)
         bounds = Bounds.read(run)
         independent = read_validation(run, survey)
-        method = self.method(run, area)
+        method = self.method(run, inputs)
 
         log.step("Fitting the model", 15)
         model = method.fit(survey.samples, log)
@@ -90,7 +102,8 @@ class MappingAlgorithm(Algorithm):
             **area.settings(),
             "Seed": str(run.integer("SEED")),
         }
-        mapping = Mapping(survey, area, model, bounds.on_scale_of(model))
+        covariates = covariates.only(self.used_covariates(model))
+        mapping = Mapping(survey, area, covariates, model, bounds.on_scale_of(model))
 
         # The rasters take longest, so they come after whatever may still find fault with an input.
         write_points(run, mapping)
@@ -100,45 +113,40 @@ class MappingAlgorithm(Algorithm):
         wants_report = run.destinations.wants("REPORT")
         if wants_report or independent is not None:
             log.step("Validating", 92)
-            validation = validate(model, independent, log, mapping.threads)
-            validation = replace(validation, prediction=mapping.bounds.apply(validation.prediction))
-            _publish_scores(run, validation)
+            checks = Checks(run, mapping, independent and covariates.attached(independent, log))
+            self.compare(run, mapping, checks)
+            checks.publish()
+            log.inform(_summary(run, checks), keep=False)
             if wants_report:
                 log.step("Writing the report", 100)
-                self._report(run, mapping, validation, settings)
+                self._report(run, mapping, checks, settings)
         log.step("Finishing", 100)
 
-    def _report(
-        self,
-        run: Run,
-        mapping: Mapping,
-        validation: Validation,
-        settings: dict[str, str],
-    ) -> None:
+    def _report(self, run: Run, mapping: Mapping, checks: Checks, settings: dict[str, str]) -> None:
         confidence = run.number("CONFIDENCE")
         page = Page(f"{mapping.survey.field}: {self.title.lower()}", run.log)
-        page.lead(verdict(validation, confidence))
+        page.lead(_summary(run, checks))
         preview = mapping.preview(run.log)
         map_section(page, preview)
-        validation_section(page, validation, confidence)
-        self.own_report(run, page, mapping, preview)
+        validation_section(page, checks.own, confidence)
+        rivals_section(page, {self.title: checks.own, **checks.rivals})
+        self.own_report(run, page, mapping, preview, checks)
         statistics_section(page, mapping.survey.samples.values, mapping.model.transform)
         page.save(run.destinations.path("REPORT"), settings)
 
 
-def _publish_scores(run: Run, validation: Validation) -> None:
-    lost = int((~validation.usable).sum())
-    if lost:
-        run.log.warn(
-            f"Validation leaves out {lost:,} of {len(validation.measured):,} points, which have "
-            "too few neighbours or a value that the transform cannot take."
-        )
-    if validation.usable.any():
-        scores = validation.scores()
-        run.results.update(
-            ME=scores.mean_error, MAE=scores.mean_absolute_error, RMSE=scores.root_mean_square_error
-        )
-    run.log.inform(verdict(validation, run.number("CONFIDENCE")), keep=False)
+def _summary(run: Run, checks: Checks) -> str:
+    rival = checks.rivals.get(ORDINARY)
+    sentences = (
+        verdict(checks.own, run.number("CONFIDENCE")),
+        gain(checks.own, rival),
+        checks.note,
+    )
+    return " ".join(filter(None, sentences))
+
+
+def ordinary_output() -> Any:
+    return QgsProcessingOutputNumber("RMSE_ORDINARY", "RMSE of ordinary kriging on the same points")
 
 
 def _shared_options() -> Iterator[Any]:

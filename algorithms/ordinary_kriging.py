@@ -3,24 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
-from qgis.core import QgsProcessingOutputString, QgsProcessingParameterPoint
+from qgis.core import QgsProcessingParameterPoint
 
-from ..core.kriging.neighbourhood import (
-    AUTOMATIC_GLOBAL_SAMPLES,
-    AUTOMATIC_NEIGHBOURS,
-    Neighbourhood,
-)
+from ..core.kriging.cokriging import Cokriging
 from ..core.kriging.ordinary import OrdinaryKriging
 from ..core.method import Method
-from ..core.variogram.notation import format_variogram
-from . import parameters
-from .layers.map_area import MapArea
+from . import kriging_options, parameters
+from .checks import Checks
+from .layers.inputs import Inputs
 from .layers.predictions import Mapping, Preview
 from .mapping import MappingAlgorithm
-from .reports.kriging import kriging_sections
 from .reports.page import Page
+from .reports.variogram import used_variogram_section
+from .reports.weights import weights_section
 from .run import Run
 
 
@@ -35,34 +32,11 @@ class OrdinaryKrigingAlgorithm(MappingAlgorithm):
         "Each cell holds the prediction for the point at its centre. For the mean over a plot or "
         "a field, use Block kriging."
     )
+    model_help: ClassVar[str] = kriging_options.MODEL_HELP
+    neighbours_help: ClassVar[str] = kriging_options.NEIGHBOURS_HELP
 
     def own_parameters(self) -> Iterator[Any]:
-        yield parameters.text(
-            "VARIOGRAM",
-            "Variogram",
-            "Leave empty to have one fitted, or give a model such as 0.05 Nug + 0.59 Sph(900). "
-            "A prefix such as 'log:' names the scale that it belongs to.",
-            advanced=False,
-        )
-        yield parameters.number(
-            "MIN_NEIGHBORS",
-            "Minimum number of neighbours",
-            "A cell with fewer samples within the search radius is nodata.",
-            default=1,
-            whole=True,
-        )
-        yield parameters.number(
-            "MAX_NEIGHBORS",
-            "Maximum number of neighbours",
-            f"0 takes all samples. Empty takes all of up to {AUTOMATIC_GLOBAL_SAMPLES} samples, "
-            f"and else the nearest {AUTOMATIC_NEIGHBOURS}.",
-            whole=True,
-        )
-        yield parameters.number(
-            "SEARCH_RADIUS",
-            "Search radius",
-            f"Samples farther away are not used. {parameters.DISTANCE_UNIT}",
-        )
+        yield from kriging_options.inputs(self.model_help, self.neighbours_help)
         yield parameters.explained(
             QgsProcessingParameterPoint("WEIGHTS_AT", "Show the weights at", optional=True),
             "The report shows the kriging weights for this place. Default: amid the samples.",
@@ -70,40 +44,29 @@ class OrdinaryKrigingAlgorithm(MappingAlgorithm):
         )
 
     def own_outputs(self) -> Iterator[Any]:
-        yield parameters.raster_output(
-            "VARIANCE", "Kriging variance", "On the modelled scale, so after any transform.", False
-        )
-        yield QgsProcessingOutputString("FITTED_VARIOGRAM", "Variogram model")
+        yield from kriging_options.outputs()
 
-    def method(self, run: Run, area: MapArea) -> Method:
-        return self.kriging(run)
+    def method(self, run: Run, inputs: Inputs) -> Method:
+        return self.kriging(run, inputs)
 
-    def kriging(self, run: Run) -> OrdinaryKriging:
-        maximum = run.integer("MAX_NEIGHBORS") if run.is_given("MAX_NEIGHBORS") else None
-        return OrdinaryKriging(
-            variogram=run.text("VARIOGRAM").strip() or None,
-            neighbourhood=Neighbourhood(
-                run.integer("MIN_NEIGHBORS"), maximum, run.distance("SEARCH_RADIUS")
-            ),
-            transform=run.choice("TRANSFORM"),
-            back_transform=run.choice("BACK_TRANSFORM"),
-            confidence=run.number("CONFIDENCE"),
-            seed=run.integer("SEED"),
-        )
+    def kriging(self, run: Run, inputs: Inputs) -> OrdinaryKriging | Cokriging:
+        return OrdinaryKriging(**kriging_options.read(run))
 
     def settings(self, model: Any) -> dict[str, str]:
-        points = model.for_points()
-        return {
-            "Transform": points.transform.name,
-            "Variogram": format_variogram(points.variogram),
-            "Neighbourhood": str(points.neighbourhood),
-        }
+        return kriging_options.settings(model.for_points())
 
     def write_own_outputs(self, run: Run, mapping: Mapping) -> None:
         run.results["FITTED_VARIOGRAM"] = self.settings(mapping.model)["Variogram"]
 
-    def own_report(self, run: Run, page: Page, mapping: Mapping, preview: Preview) -> None:
+    def own_report(
+        self, run: Run, page: Page, mapping: Mapping, preview: Preview, checks: Checks
+    ) -> None:
+        self.variogram_report(run, page, mapping.model.for_points())
         location = mapping.survey.frame.read_point(run, "WEIGHTS_AT")
         if location is None:
             location = preview.central_place(mapping.model.samples.coordinates)
-        kriging_sections(page, mapping.model, location, run.integer("SEED"))
+        weights_section(page, mapping.model, location)
+
+    def variogram_report(self, run: Run, page: Page, points: Any) -> None:
+        modelled = points.samples.with_values(points.transform.forward(points.samples.values))
+        used_variogram_section(page, points.variogram, points.fitted, modelled, run.integer("SEED"))

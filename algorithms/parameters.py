@@ -7,6 +7,7 @@ from typing import Any
 
 from qgis.core import (
     QgsProcessing,
+    QgsProcessingParameterBoolean,
     QgsProcessingParameterCrs,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterEnum,
@@ -15,6 +16,7 @@ from qgis.core import (
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
     QgsProcessingParameterFileDestination,
+    QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterRasterLayer,
@@ -65,6 +67,17 @@ def choice(
     return explained(parameter, help_text, advanced)
 
 
+def switch(name: str, label: str, help_text: str, default: bool, advanced: bool = True) -> Any:
+    return explained(QgsProcessingParameterBoolean(name, label, default), help_text, advanced)
+
+
+def rasters(name: str, label: str, help_text: str) -> Any:
+    kind = QgsProcessing.SourceType.TypeRaster
+    return explained(
+        QgsProcessingParameterMultipleLayers(name, label, kind, optional=True), help_text
+    )
+
+
 def text(name: str, label: str, help_text: str, advanced: bool = True) -> Any:
     return explained(QgsProcessingParameterString(name, label, optional=True), help_text, advanced)
 
@@ -112,6 +125,33 @@ def samples() -> Iterator[Any]:
     )
 
 
+def secondaries(required: bool) -> Iterator[Any]:
+    yield explained(
+        QgsProcessingParameterFeatureSource(
+            "SECONDARY", "Secondary samples", [POINTS, TABLE], optional=True
+        ),
+        "Points at the same places as the samples, at more, or at others. Default: the samples' "
+        "own layer; in the dialog, pick it here too, to list its fields.",
+    )
+    yield explained(
+        QgsProcessingParameterField(
+            "SECONDARY_FIELDS",
+            "Secondary variables",
+            None,
+            "SECONDARY",
+            allowMultiple=True,
+            optional=not required,
+        ),
+        "Fields that are correlated with the property. Each is used wherever it has a value.",
+    )
+    yield text(
+        "SECONDARY_TRANSFORMS",
+        "Transforms of the secondary variables",
+        f"One for all, or one for each, such as: log, none. The choices are "
+        f"{', '.join(TRANSFORM_CHOICES)}. Default: the same setting as for the property.",
+    )
+
+
 def coordinate_columns() -> Iterator[Any]:
     for name, axis in (("X", "easting or longitude"), ("Y", "northing or latitude")):
         yield optional_field(
@@ -139,8 +179,8 @@ def target_crs() -> Any:
     return optional_crs(
         "TARGET_CRS",
         "Output CRS",
-        "Distances are measured in it. Default: that of the samples, or a local metric projection "
-        "if they are in longitude/latitude.",
+        "Distances are measured in it. Default: that of the finest covariate or else the samples, "
+        "or a local metric projection if they are in longitude/latitude.",
     )
 
 
@@ -158,7 +198,8 @@ def grid() -> Iterator[Any]:
     yield number(
         "CELL_SIZE",
         "Cell size",
-        f"{DISTANCE_UNIT} Default: a round size that gives 250 to 500 cells along the longer side.",
+        f"{DISTANCE_UNIT} Default: that of the finest covariate, if there are any; else a round "
+        "size that gives 250 to 500 cells along the longer side.",
         advanced=False,
     )
     yield features(
@@ -170,7 +211,8 @@ def grid() -> Iterator[Any]:
     )
     yield explained(
         QgsProcessingParameterExtent("EXTENT", "Extent", optional=True),
-        "The grid starts at its top left corner. Default: that of the area to map, or the samples.",
+        "The grid starts at its top left corner. Default: that of the area to map, or of the "
+        "finest covariate, or of the samples.",
         advanced=True,
     )
     yield target_crs()

@@ -56,8 +56,9 @@ class Run:
             self.destinations.discard()
 
     def is_given(self, name: str) -> bool:
-        value = self._evaluated(name)
-        return not is_null(value) and value != ""
+        """False also for a parameter that this algorithm does not have."""
+        value = self._evaluated(name) if self.algorithm.parameterDefinition(name) else None
+        return not is_null(value) and value not in ("", [])
 
     def _evaluated(self, name: str) -> Any:
         value = self.parameters.get(name)
@@ -75,6 +76,13 @@ class Run:
 
     def choice(self, name: str) -> str:
         return str(self.read("EnumString", name))
+
+    def switch(self, name: str) -> bool:
+        return bool(self.read("Boolean", name))
+
+    def fields(self, name: str) -> list[str]:
+        kind = "Strings" if hasattr(self.algorithm, "parameterAsStrings") else "Fields"
+        return list(self.read(kind, name)) if self.is_given(name) else []
 
     def integer(self, name: str) -> int:
         return round(self.number(name))
@@ -120,6 +128,19 @@ class Run:
         if layer is None:
             raise InputError(f"Could not open {self.label(name)}. Check its path and its format.")
         return layer
+
+    def layers(self, name: str) -> list[Any]:
+        """One at a time, because QGIS passes over those that it cannot open."""
+        given = self._evaluated(name) if self.is_given(name) else []
+        layers = []
+        for item in given if isinstance(given, (list, tuple)) else [given]:
+            found = self.algorithm.parameterAsLayerList({name: item}, name, self.context)
+            if not found or not all(layer.isValid() for layer in found):
+                raise InputError(
+                    f"Could not open '{item}' of {self.label(name)}. Check its path and its format."
+                )
+            layers += found
+        return layers
 
     def label(self, name: str) -> str:
         """The parameter as both dialog users and script writers know it."""

@@ -4,18 +4,24 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from qgis.core import QgsProcessingOutputString
 
+from ..core.arrays import Array
 from ..core.errors import InputError
 from ..core.preparation import modelled_samples
+from ..core.samples import Samples
+from ..core.secondaries import Secondary, prepare_variables
+from ..core.variogram.cross import variogram_matrix
 from ..core.variogram.empirical import (
     DEFAULT_TOLERANCE,
     ESTIMATORS,
+    EmpiricalVariogram,
     LagClasses,
     empirical_variograms,
 )
+from ..core.variogram.joint_fitting import fit_jointly
 from ..core.variogram.least_squares import PooledClasses
 from ..core.variogram.notation import format_variogram
 from ..core.variogram.selection import (
@@ -26,13 +32,15 @@ from ..core.variogram.selection import (
 )
 from . import parameters
 from .base import Algorithm
-from .layers.samples import read_survey
+from .layers.samples import Survey, read_survey
 from .layers.tables import write_table
+from .reports import cross
 from .reports.page import Page
 from .reports.variogram import classes_section, in_words, variogram_section
 from .run import Run
 
 _MOST_DIRECTIONS = 12
+_COLUMNS = {"distance": float, "gamma": float, "pairs": int, "direction": float, "model": float}
 
 
 class VariogramAlgorithm(Algorithm):
@@ -43,11 +51,14 @@ class VariogramAlgorithm(Algorithm):
     explanation = (
         "Shows how the difference between samples grows with their distance, fits the usual "
         "models, and chooses one. The kriging tools do this by themselves; run it to inspect or "
-        "steer the fit, and give the resulting model to their Variogram parameter."
+        "steer the fit, and give the resulting model to their Variogram parameter.\n"
+        "With secondary variables it adds their cross variograms, and fits one model to all, "
+        "for Cokriging."
     )
 
     def define(self) -> Iterator[Any]:
         yield from parameters.samples()
+        yield from parameters.secondaries(required=False)
         yield parameters.transform(advanced=False)
         yield parameters.choice(
             "MODEL",
@@ -102,7 +113,8 @@ class VariogramAlgorithm(Algorithm):
             "Variogram table",
             parameters.TABLE,
             "A row for each class: its mean distance, semivariance (gamma), number of pairs, "
-            "direction (empty for all directions), and the value of the chosen model.",
+            "direction (empty for all directions), and the value of the chosen model. With "
+            "secondary variables, also the two variables and the kind of variogram.",
             True,
         )
         yield parameters.report_output()
@@ -122,50 +134,103 @@ class VariogramAlgorithm(Algorithm):
             seed=seed,
         )
         survey = read_survey(run)
-        _, modelled, transform = modelled_samples(survey.samples, run.choice("TRANSFORM"), run.log)
-
+        tolerance = run.number("ANGLE_TOLERANCE")
+        page = (
+            Page(f"{survey.field}: variogram", run.log)
+            if run.destinations.wants("REPORT")
+            else None
+        )
         run.log.step("Fitting the models", 85)
-        fit = fitting.fit_prepared(modelled, transform, run.log)
-        text = run.results["FITTED_VARIOGRAM"] = format_variogram(fit.variogram)
-        run.log.inform(f"Variogram: {text}", keep=False)
-        plotted, listed = fit.empirical, fit.empirical[:1]
-        if directions:
-            tolerance = run.number("ANGLE_TOLERANCE")
-            plotted = listed = empirical_variograms(
-                modelled, classes, directions, tolerance, seed, run.log
-            )
+        explore = _several_variables if survey.secondaries else _one_variable
+        found = explore(run, survey, fitting, directions, tolerance, page)
+        run.results["FITTED_VARIOGRAM"] = found.text
+        run.log.inform(f"Variogram: {found.text}", keep=False)
 
         run.log.step("Writing the outputs", 100)
-        rows: list[tuple[object, ...]] = []
-        for item in listed:
-            expected = PooledClasses([item]).expected(fit.variogram)
-            direction = [item.direction] * len(expected)
-            rows += zip(item.distance, item.gamma, item.pairs, direction, expected)
-        columns = {
-            "distance": float,
-            "gamma": float,
-            "pairs": int,
-            "direction": float,
-            "model": float,
-        }
-        write_table(run, "OUTPUT", columns, rows)
-
-        if run.destinations.wants("REPORT"):
-            page = Page(f"{survey.field}: variogram", run.log)
-            page.lead(in_words(fit.variogram))
-            variogram_section(page, fit.variogram, plotted, fit)
-            classes_section(page, listed)
-            width, longest = classes.limits(modelled)
+        write_table(run, "OUTPUT", found.columns, found.rows)
+        if page:
+            width, longest = classes.limits(found.modelled)
             settings = {
                 **survey.settings(),
-                "Transform": transform.name,
+                **found.settings,
                 "Classes": f"{width:.6g} wide, up to {longest:.6g}",
                 "Estimator": classes.estimator,
                 "Model": fitting.model,
-                "Fitting method": fit.method,
                 "Anisotropy": fitting.anisotropy,
             }
             page.save(run.destinations.path("REPORT"), settings)
+
+
+class _Found(NamedTuple):
+    text: str
+    columns: dict[str, type]
+    rows: list[tuple[object, ...]]
+    modelled: Samples
+    settings: dict[str, str]
+
+
+def _one_variable(
+    run: Run,
+    survey: Survey,
+    fitting: VariogramFitting,
+    directions: list[float],
+    tolerance: float,
+    page: Page | None,
+) -> _Found:
+    _, modelled, transform = modelled_samples(survey.samples, run.choice("TRANSFORM"), run.log)
+    fit = fitting.fit_prepared(modelled, transform, run.log)
+    plotted, listed = fit.empirical, fit.empirical[:1]
+    if directions:
+        plotted = listed = empirical_variograms(
+            modelled, fitting.classes, directions, tolerance, fitting.seed, run.log
+        )
+    rows = [
+        row for item in listed for row in _rows(item, PooledClasses([item]).expected(fit.variogram))
+    ]
+    if page:
+        page.lead(in_words(fit.variogram))
+        variogram_section(page, fit.variogram, plotted, fit)
+        classes_section(page, listed)
+    settings = {"Transform": transform.name, "Fitting method": fit.method}
+    return _Found(format_variogram(fit.variogram), _COLUMNS, rows, modelled, settings)
+
+
+def _several_variables(
+    run: Run,
+    survey: Survey,
+    fitting: VariogramFitting,
+    directions: list[float],
+    tolerance: float,
+    page: Page | None,
+) -> _Found:
+    transform = run.choice("TRANSFORM")
+    target = Secondary(survey.samples, survey.field, transform)
+    variables = prepare_variables(target, survey.secondaries, transform, run.log)
+    modelled, names = variables.modelled, variables.names
+    fit = fit_jointly(fitting, modelled, variables.scales, variables.is_used, run.log)
+    matrix = variogram_matrix(
+        modelled, fitting.classes, directions, tolerance, fitting.seed, run.log
+    )
+    rows = [
+        (*row, names[pair.first], names[pair.second], pair.kind)
+        for pair in matrix
+        for item in pair.empirical
+        for row in _rows(item, pair.expected(fit.model, item))
+    ]
+    if page:
+        page.lead(cross.in_words(fit.model, names))
+        cross.matrix_section(page, fit.model, variables, matrix, fit)
+    settings = {
+        "Transform": variables.scales[0],
+        "Secondary variables": variables.described(),
+        "Fitting method": fit.method,
+    }
+    columns = {**_COLUMNS, "first": str, "second": str, "kind": str}
+    return _Found(format_variogram(fit.model), columns, rows, modelled[0], settings)
+
+
+def _rows(item: EmpiricalVariogram, expected: Array) -> Iterator[tuple[object, ...]]:
+    return zip(item.distance, item.gamma, item.pairs, [item.direction] * len(expected), expected)
 
 
 def _directions(text: str) -> list[float]:

@@ -11,16 +11,16 @@ import numpy as np
 from osgeo import gdal
 
 
-def read_points(path: Path, field: str) -> np.ndarray:
-    """Rows of x, y and the field, where that has a value."""
+def read_points(path: Path, *fields: str) -> np.ndarray:
+    """Rows of x, y and the fields, where all have a value."""
     with path.open(encoding="utf-8") as file:
-        rows = [(row["x"], row["y"], row[field]) for row in csv.DictReader(file) if row[field]]
-    return np.array(rows, dtype=float)
+        rows = [[row[name] for name in ("x", "y", *fields)] for row in csv.DictReader(file)]
+    return np.array([row for row in rows if all(row)], dtype=float)
 
 
 def write_points(path: Path, rows: np.ndarray, crs: str = "EPSG:32650") -> dict[str, Any]:
-    """Saves x, y, z as CSV, and returns the Processing parameters that read it."""
-    np.savetxt(path, rows, "%.17g", ",", header="x,y,z", comments="")
+    """Saves x, y, z and any w as CSV, and returns the Processing parameters that read it."""
+    np.savetxt(path, rows, "%.17g", ",", header=",".join("xyzw"[: rows.shape[1]]), comments="")
     return {"INPUT": str(path), "FIELD": "z", "X_FIELD": "x", "Y_FIELD": "y", "INPUT_CRS": crs}
 
 
@@ -30,11 +30,11 @@ def run_r(script: str, *arguments: object) -> str:
 
 
 def gstat_map(
-    samples: Path, rasters: list[str], model: str, **search: float
+    samples: Path, rasters: list[str], model: str, method: str = "ordinary", **search: float
 ) -> tuple[float, float]:
-    """Krige the grid of our prediction and variance with gstat.
+    """Krige the grid of our prediction and any variance with gstat.
 
-    Returns its seconds in `krige` alone, and the largest relative difference from our rasters.
+    Returns its seconds in predicting alone, and the largest relative difference from our rasters.
     """
     datasets = [gdal.Open(path) for path in rasters]
     ours = np.array([dataset.ReadAsArray().ravel() for dataset in datasets])
@@ -42,8 +42,8 @@ def gstat_map(
     grid = (west, north, size, datasets[0].RasterXSize, datasets[0].RasterYSize)
     settings = {"nmin": 0, "nmax": "Inf", "maxdist": "Inf", "block": 0, **search}
     output = samples.with_suffix(".bin")
-    seconds = float(run_r("krige.R", samples, output, model, *grid, *settings.values()))
-    theirs = np.fromfile(output).reshape(2, -1)
+    seconds = float(run_r("krige.R", samples, output, model, method, *grid, *settings.values()))
+    theirs = np.fromfile(output).reshape(2, -1)[: len(rasters)]
     ours[ours == datasets[0].GetRasterBand(1).GetNoDataValue()] = np.nan
     if (np.isnan(ours) != np.isnan(theirs)).any():
         return seconds, np.inf

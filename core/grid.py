@@ -87,12 +87,45 @@ class Grid:
         corners = self.locate(np.array([[0], [self.rows]]), np.array([0, self.columns]))
         return Extent.around(corners.reshape(-1, 2))
 
+    @property
+    def cell_size(self) -> float:
+        """The side of a square with the area of a cell."""
+        _, a, b, _, c, d = self.transform
+        return math.sqrt(abs(a * d - b * c))
+
     def locate(self, rows: Array, columns: Array) -> Array:
         """Coordinates (..., 2) of fractional cell positions; (0, 0) is the grid's corner."""
         x, x_by_column, x_by_row, y, y_by_column, y_by_row = self.transform
         east = x + columns * x_by_column + rows * x_by_row
         north = y + columns * y_by_column + rows * y_by_row
         return np.stack([east, north], axis=-1)
+
+    def positions(self, coordinates: Array) -> Array:
+        """The reverse of `locate`: fractional row and column (n, 2) of coordinates (n, 2)."""
+        x, a, b, y, c, d = self.transform
+        east, north = coordinates[:, 0] - x, coordinates[:, 1] - y
+        return np.column_stack([a * north - c * east, d * east - b * north]) / (a * d - b * c)
+
+    def shares_lattice(self, other: Grid) -> bool:
+        """Whether the other's cells are cells of this grid, or of its continuation."""
+        steps = np.array([[0, 0], [other.rows, 0], [0, other.columns]])
+        found = self.positions(other.locate(*steps.T))
+        return bool(np.abs(np.abs(found - np.round(found[0])) - steps).max() < 1e-3)
+
+    def cropped(self, extent: Extent) -> Grid:
+        """The rows and columns that reach into the extent; all of them if none does."""
+        corners = self.positions(np.array([[x, y] for x in extent[::2] for y in extent[1::2]]))
+        first = np.maximum(np.floor(corners.min(axis=0) + 1e-6), 0)
+        size = np.minimum(np.ceil(corners.max(axis=0) - 1e-6), self.shape) - first
+        return self._window(*map(int, (*first, *size))) if size.min() > 0 else self
+
+    def _window(self, row: int, column: int, rows: int, columns: int) -> Grid:
+        x, y = self.locate(np.array(row), np.array(column)).tolist()
+        return Grid(rows, columns, (x, *self.transform[1:3], y, *self.transform[4:]))
+
+    def corners(self) -> Array:
+        """Cell corners (rows + 1, columns + 1, 2)."""
+        return self.locate(np.arange(self.rows + 1)[:, None], np.arange(self.columns + 1))
 
     def centres(self, tile: Tile | None = None) -> Array:
         """Cell centres (rows, columns, 2), to the last bit the same however the grid is tiled."""
@@ -103,10 +136,10 @@ class Grid:
     def tiles(self, size: int = TILE_SIZE) -> Iterator[Tile]:
         for rows in chunks(self.rows, size):
             for columns in chunks(self.columns, size):
-                x, y = self.locate(np.array(rows.start), np.array(columns.start)).tolist()
-                transform = (x, *self.transform[1:3], y, *self.transform[4:])
-                grid = Grid(rows.stop - rows.start, columns.stop - columns.start, transform)
-                yield Tile(rows.start, columns.start, grid)
+                size_here = rows.stop - rows.start, columns.stop - columns.start
+                yield Tile(
+                    rows.start, columns.start, self._window(rows.start, columns.start, *size_here)
+                )
 
     def resampled(self, longest_side: int) -> Grid:
         """The same area in at most that many cells across, and at least two each way."""
@@ -114,6 +147,17 @@ class Grid:
         rows, columns = (max(2, round(count / factor)) for count in self.shape)
         stretch = (1, self.columns / columns, self.rows / rows) * 2
         return Grid(rows, columns, tuple(a * b for a, b in zip(self.transform, stretch)))
+
+
+def unwrapped(degrees: Array, extent: Extent | None) -> Array:
+    """Longitudes in one run, around the extent if there is one, so 179 and -179 are neighbours."""
+    middle = (extent.west + extent.east) / 2 if extent else degrees[:, 0].max()
+    return degrees + turn(degrees[:, :1], middle) * (1, 0)
+
+
+def turn(longitudes: Array | float, towards: float) -> Array:
+    """The multiple of 360 degrees that brings longitudes nearest to another."""
+    return np.asarray(360 * np.round((towards - longitudes) / 360))
 
 
 def round_cell_size(width: float, height: float) -> float:

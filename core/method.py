@@ -21,8 +21,9 @@ class Prediction:
     """One entry for each target, NaN where there is no prediction.
 
     `uncertainty` is the standard deviation of the error and `lower`, `upper` the interval, all in
-    the units of `value`. `variance` is the kriging variance on the modelled scale. A layer that
-    was not asked for, or that the method lacks, is None.
+    the units of `value`. `variance` is the kriging variance on the modelled scale. `extrapolation`
+    counts the covariates that lie outside what was sampled. A layer that was not asked for, or
+    that the method lacks, is None.
     """
 
     value: Array
@@ -30,6 +31,7 @@ class Prediction:
     lower: Array | None = None
     upper: Array | None = None
     variance: Array | None = None
+    extrapolation: Array | None = None
 
     def layers(self) -> dict[str, Array]:
         found = {field.name: getattr(self, field.name) for field in fields(self)}

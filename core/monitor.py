@@ -26,6 +26,19 @@ class Monitor:
 UNWATCHED = Monitor()
 
 
+class Quiet(Monitor):
+    """For work behind the scenes, which can be cancelled but whose notes would only confuse."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        self._monitor = monitor
+
+    def check(self) -> None:
+        self._monitor.check()
+
+    def warn(self, message: str) -> None:
+        pass
+
+
 def counted(count: int, noun: str) -> str:
     """'1 row', '1,200 rows'."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -29,9 +29,14 @@ def modelled_samples(
     return prepared, prepared.with_values(transform.apply(prepared.values)), transform
 
 
+def copy_reach(samples: Samples) -> float:
+    """Places closer than this, a thousandth of the mean spacing, are one place written twice."""
+    return 1e-3 * diagonal(samples.coordinates) / math.sqrt(len(samples))
+
+
 def without_copies(samples: Samples, monitor: Monitor) -> Samples:
     """A row entered twice with other rounding would tell the likelihood that there is no nugget."""
-    reach = 1e-3 * diagonal(samples.coordinates) / math.sqrt(len(samples))
+    reach = copy_reach(samples)
     # The value's rank is a third axis, on which any difference is out of reach.
     rank = np.unique(samples.values, return_inverse=True)[1]
     tree = spatial.cKDTree(np.column_stack([samples.coordinates, 2 * reach * rank]))

@@ -36,6 +36,7 @@ class Transform:
     """No transform; the base of the others."""
 
     name = "none"
+    is_logarithm = False
 
     def forward(self, values: Array) -> Array:
         """NaN outside the transform's domain."""
@@ -43,6 +44,9 @@ class Transform:
 
     def inverse(self, values: Array) -> Array:
         return values
+
+    def inverse_slope(self, values: Array) -> Array:
+        return np.ones_like(values)
 
     def mean(self, estimate: Estimate) -> Array:
         """The unbiased prediction in the property's units, for a Gaussian modelled scale."""
@@ -55,10 +59,6 @@ class Transform:
     def deviation(self, estimate: Estimate) -> Array:
         """The standard deviation of the error in the property's units."""
         return np.sqrt(estimate.variance)
-
-    def sensitivity(self, means: Array) -> Array:
-        """Proportional to the slope of `inverse` where the property has these values."""
-        return np.ones_like(means)
 
     def apply(self, values: Array) -> Array:
         """`forward`, refusing values outside the domain."""
@@ -76,6 +76,8 @@ class Transform:
 
 
 class _Logarithm(Transform):
+    is_logarithm = True
+
     def __init__(self, name: str, base: float) -> None:
         self.name = name
         self._factor = float(np.log(base))
@@ -85,6 +87,9 @@ class _Logarithm(Transform):
 
     def inverse(self, values: Array) -> Array:
         return np.exp(np.minimum(self._factor * values, 2 * _LARGEST_EXPONENT))
+
+    def inverse_slope(self, values: Array) -> Array:
+        return self._factor * self.inverse(values)
 
     def mean(self, estimate: Estimate) -> Array:
         return self.inverse(estimate.value + self._factor * estimate.smoothing / 2)
@@ -96,9 +101,6 @@ class _Logarithm(Transform):
         exponent = np.minimum(self._factor**2 * estimate.variance, _LARGEST_EXPONENT)
         return self.mean(estimate) * np.sqrt(np.expm1(exponent))
 
-    def sensitivity(self, means: Array) -> Array:
-        return means
-
 
 class _SquareRoot(Transform):
     name = "sqrt"
@@ -108,6 +110,9 @@ class _SquareRoot(Transform):
 
     def inverse(self, values: Array) -> Array:
         return np.maximum(values, 0) ** 2
+
+    def inverse_slope(self, values: Array) -> Array:
+        return 2 * np.maximum(values, 0)
 
     def mean(self, estimate: Estimate) -> Array:
         return np.maximum(self.inverse(estimate.value) + estimate.smoothing, 0)
@@ -119,9 +124,6 @@ class _SquareRoot(Transform):
     def deviation(self, estimate: Estimate) -> Array:
         variance = estimate.variance
         return np.sqrt(4 * self.inverse(estimate.value) * variance + 2 * variance**2)
-
-    def sensitivity(self, means: Array) -> Array:
-        return np.sqrt(means)
 
 
 TRANSFORMS = {
@@ -143,11 +145,15 @@ def choose_transform(name: str, values: Array) -> Transform:
 
 @dataclass(frozen=True)
 class OutputScale:
-    """Turns estimates on the modelled scale into what the user asked to see."""
+    """Turns estimates on the modelled scale into what the user asked to see.
+
+    If the variance was estimated with some degrees of `freedom`, the interval is Student's.
+    """
 
     transform: Transform
     back_transform: str = "mean"
     confidence: float = 0.9
+    freedom: int | None = None
 
     def __post_init__(self) -> None:
         require_choice("back-transform", self.back_transform, BACK_TRANSFORMS)
@@ -175,7 +181,9 @@ class OutputScale:
 
     def prediction(self, estimate: Estimate) -> Prediction:
         undone = self._undone
-        half_width = special.ndtri((1 + self.confidence) / 2) * np.sqrt(estimate.variance)
+        share = (1 + self.confidence) / 2
+        quantile = special.stdtrit(self.freedom, share) if self.freedom else special.ndtri(share)
+        half_width = quantile * np.sqrt(estimate.variance)
         return Prediction(
             value=undone.mean(estimate) if self.corrects_bias else undone.inverse(estimate.value),
             uncertainty=undone.deviation(estimate),

@@ -2,21 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 from contextlib import closing
-from dataclasses import dataclass
-from typing import Callable
+from dataclasses import dataclass, replace
+from typing import Callable, Protocol, runtime_checkable
 
 import numpy as np
 
 from .arrays import Array, chunks
+from .autocorrelation import Moran, morans_i
 from .errors import InputError
-from .method import Model, Prediction
-from .monitor import UNWATCHED, Monitor
+from .method import Method, Model, Prediction
+from .monitor import UNWATCHED, Monitor, Quiet
 from .parallel import Job, run_jobs
 from .samples import Samples
 
 _POINTS_PER_JOB = 4096
+MOST_SINGLE_FOLDS = 200
+FOLDS = 10
+
+
+@runtime_checkable
+class Refitting(Protocol):
+    """A model whose choices would flatter it, unless they are made anew in each fold."""
+
+    @property
+    def pinned(self) -> Method: ...
 
 
 @dataclass(frozen=True)
@@ -39,15 +51,35 @@ class Scores:
 
 @dataclass(frozen=True, eq=False)
 class Validation:
-    """`measured` is on the scale of the predictions. NaN in either leaves the point out."""
+    """`measured` is on the scale of the predictions. NaN in either leaves the point out.
+
+    `folds` is how many times a drift was fitted anew, or 0 if nothing was.
+    """
 
     measured: Array
     prediction: Prediction
     is_independent: bool = False
+    folds: int = 0
 
     @property
     def usable(self) -> Array:
         return np.isfinite(self.measured) & np.isfinite(self.prediction.value)
+
+    @property
+    def errors(self) -> Array:
+        return np.asarray(self.prediction.value - self.measured)
+
+    def errors_beside(self, rival: Validation) -> tuple[float, float]:
+        """The RMSE of this and of a rival, at the points that both could predict; else NaN."""
+        both = self.usable & rival.usable
+        if not both.any():
+            return math.nan, math.nan
+        own, other = (float(np.sqrt(np.mean(item.errors[both] ** 2))) for item in (self, rival))
+        return own, other
+
+    def moran(self, coordinates: Array) -> Moran:
+        """Of the errors, given where the points lie."""
+        return morans_i(coordinates[self.usable], self.errors[self.usable])
 
     def scores(self) -> Scores:
         usable = self.usable
@@ -82,10 +114,17 @@ def validate(
     independent: Samples | None = None,
     monitor: Monitor = UNWATCHED,
     threads: int | None = None,
+    seed: int = 0,
 ) -> Validation:
-    """Against `independent` samples, or else by leaving out each of the model's own in turn."""
+    """Against `independent` samples, or else by leaving out each of the model's own in turn.
+
+    A model with a drift is refitted each time, and so beyond `MOST_SINGLE_FOLDS` samples leaves
+    out one of `FOLDS` random groups at a time.
+    """
     points = model.for_points()
     samples = points.samples if independent is None else independent
+    if independent is None and isinstance(points, Refitting):
+        return cross_validate(points.pinned, points, seed, monitor, threads)
 
     def predict(rows: slice) -> Prediction:
         if independent is None:
@@ -94,6 +133,35 @@ def validate(
 
     prediction = predict_in_parts(predict, len(samples), monitor, threads)
     return Validation(points.on_output_scale(samples.values), prediction, independent is not None)
+
+
+def cross_validate(
+    method: Method, model: Model, seed: int, monitor: Monitor, threads: int | None
+) -> Validation:
+    """Of a method on the model's samples and output scale, in folds that the seed fixes."""
+    samples = model.samples
+    order = np.random.default_rng(seed).permutation(len(samples))
+    folds = np.array_split(order, len(order) if len(order) <= MOST_SINGLE_FOLDS else FOLDS)
+    layers = predict_left_out(method, samples, folds, monitor, threads).layers()
+    prediction = Prediction(**{name: layer[order.argsort()] for name, layer in layers.items()})
+    return Validation(model.on_output_scale(samples.values), prediction, folds=len(folds))
+
+
+def predict_left_out(
+    method: Method, samples: Samples, folds: Sequence[Array], monitor: Monitor, threads: int | None
+) -> Prediction:
+    """One fold of rows after another, each from a fit to the rest; NaN where that fails."""
+    quiet = Quiet(monitor)
+
+    def predict(rows: Array) -> Prediction:
+        others = samples[np.delete(np.arange(len(samples)), rows)]
+        try:
+            found = method.fit(others, quiet).predict(samples.places[rows], monitor=quiet)
+        except InputError:
+            return Prediction(*np.full((5, len(rows)), np.nan))
+        return replace(found, extrapolation=None)
+
+    return predict_jobs(predict, folds, len(folds), monitor, threads)
 
 
 def predict_in_parts(

@@ -6,10 +6,19 @@ from pathlib import Path
 
 import numpy as np
 
-from soilmapper.core import Monitor, Neighbourhood, Samples, parse_variogram
+from soilmapper.core import (
+    Monitor,
+    Neighbourhood,
+    Samples,
+    Targets,
+    parse_coregionalization,
+    parse_variogram,
+)
 
 MEUSE = Path(__file__).parents[1] / "examples" / "meuse"
 SPHERICAL = "0.05 Nug + 0.59 Sph(900)"
+PAIRED = "0.2 Nug + 1 Exp(200); 0.1 Nug + 0.9 Exp(200); 0.2 Nug + 1 Exp(200)"
+RESIDUAL = "0.06 Nug + 0.17 Sph(700)"
 SIX = [(0, 0, 5.1), (100, 0, 5.9), (0, 100, 6.4), (100, 100, 7.0), (50, 50, 6.0), (20, 70, 6.2)]
 
 
@@ -75,3 +84,30 @@ def simulated_samples(text, count, seed):
 def square_lattice(centre, size, count):
     steps = ((np.arange(count) + 0.5) / count - 0.5) * size
     return np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2) + centre
+
+
+def simulated_pair(count, seed):
+    """Two variables at the same sites, under the model `PAIRED`."""
+    generator = np.random.default_rng(seed)
+    points = generator.uniform(0, 1000, (count, 2))
+    model = parse_coregionalization(PAIRED)
+    values = sum(
+        simulate(text, points, generator, 2) @ np.linalg.cholesky(sills).T
+        for text, sills in zip(("1 Sph(0.001)", "1 Exp(200)"), model.matrices)
+    )
+    return Samples(points, values[:, 0]), Samples(points, values[:, 1])
+
+
+def drift_samples(*covariates):
+    """Meuse zinc, with the values of the named example rasters."""
+    rows = reference("drift_samples")
+    return Samples(places(rows), column(rows, "zinc"), _columns(rows, covariates))
+
+
+def drift_targets(*covariates):
+    rows = reference("drift_targets")
+    return Targets(places(rows), _columns(rows, covariates))
+
+
+def _columns(rows, names):
+    return np.column_stack([column(rows, name) for name in names]) if names else None

@@ -33,12 +33,15 @@ class Claims:
         self._owners: dict[str, str] = {}
         for definition in algorithm.parameterDefinitions():
             value = parameters.get(definition.name())
-            if definition.type() not in ("source", "raster") or value is None:
+            if definition.type() not in ("source", "raster", "multilayer") or value is None:
                 continue
             if isinstance(value, QgsProcessingFeatureSourceDefinition):
                 value = value.source
-            layer = QgsProcessingParameters.parameterAsLayer(definition, value, context)
-            if layer is not None:
+            if definition.type() == "multilayer":
+                layers = algorithm.parameterAsLayerList(parameters, definition.name(), context)
+            else:
+                layers = [QgsProcessingParameters.parameterAsLayer(definition, value, context)]
+            for layer in (layer for layer in layers if layer is not None):
                 self._add_input(f"the input {definition.name()}", layer)
 
     def take(self, output: str, path: Path, table: str = "") -> None:

@@ -8,17 +8,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from osgeo import gdal
-from qgis.core import QgsRasterLayer
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.grid import Extent, Grid, Tile, refuse_huge, round_cell_size
+from ...core.grid import Extent, Grid, Tile, refuse_huge, round_cell_size, turn, unwrapped
 from ...core.samples import Targets
 from ..run import Run
 from .compatibility import QgsCsException
 from .polygons import Footprint, as_extent, read_polygons
 from .projection import Frame, crs_name
+from .raster_source import RasterSource, grid_of
 from .samples import Survey, warn_if_apart
 
 
@@ -40,33 +39,39 @@ class MapArea:
     cell_size: float
 
     @staticmethod
-    def choose(run: Run, survey: Survey) -> MapArea:
+    def choose(run: Run, survey: Survey, base: RasterSource | None = None) -> MapArea:
+        """`base` is the covariate that supplies whatever the parameters leave open."""
         frame = survey.frame
-        points = frame.convert(survey.samples.coordinates, frame.working, frame.output)
-        template = run.layer("RasterLayer", "TEMPLATE")
-        if template is not None:
-            frame.crs_of(run, "TEMPLATE", template.crs())
-            if any(run.is_given(name) for name in ("EXTENT", "CELL_SIZE", "TARGET_CRS")):
-                run.log.inform("The template sets the grid; the extent, cell size and CRS do not.")
-        grid = None if template is None else _grid_of(template)
+        points = frame.convert(survey.sites, frame.working, frame.output)
+        grid = _template_grid(run, frame)
         extent = grid.extent if grid else _read_extent(run, frame)
+        base = None if grid else base
+        is_base_grid = base is not None and _is_left_to(base, run, frame)
         if frame.output.isGeographic():
-            points = _unwrapped(points, extent)
+            points = unwrapped(points, base.grid.extent if base and is_base_grid else extent)
         mask = _read_mask(run, frame, points)
-        is_around_samples = extent is None and mask is None
-        extent = extent or (mask.extent if mask else Extent.around(points))
+        extent, size = extent or (mask.extent if mask else None), run.distance("CELL_SIZE")
+        if base and is_base_grid:
+            grid = base.grid.cropped(mask.extent) if mask else base.grid
+            run.log.inform(f"The grid is that of the finest covariate, '{base.name}'.")
+        elif base and not (extent and size):
+            whole, own_size = _footprint_of(base, frame, survey.sites[len(points) // 2])
+            extent, size = extent or whole, size or own_size
+        is_around_samples = extent is None and grid is None
+        extent = grid.extent if grid else extent or Extent.around(points)
+        if base and not (mask or run.is_given("EXTENT")):
+            _warn_if_vast(run, extent, Extent.around(points))
 
         across, down = _working_units_per_unit(frame, points[len(points) // 2])
         sensible = round_cell_size(extent.width * across, extent.height * down)
         if grid is None:
-            size = run.distance("CELL_SIZE") or sensible
+            size = size or sensible
             if is_around_samples:  # one exactly on the east or south edge would lie in no cell
                 hair = 1e-5 * size / min(across, down)
                 extent = extent._replace(east=extent.east + hair, south=extent.south - hair)
             grid = Grid.covering(extent, size / across, size / down)
         else:
-            _, a, b, _, c, d = grid.transform
-            size = math.sqrt(abs(a * d - b * c) * across * down)
+            size = grid.cell_size * math.sqrt(across * down)
         refuse_huge(grid, sensible, frame.unit)
         if grid.cells == 1:
             run.log.warn(
@@ -103,6 +108,31 @@ class MapArea:
             )
 
 
+def _template_grid(run: Run, frame: Frame) -> Grid | None:
+    template = run.layer("RasterLayer", "TEMPLATE")
+    if template is None:
+        return None
+    frame.crs_of(run, "TEMPLATE", template.crs())
+    if any(run.is_given(name) for name in ("EXTENT", "CELL_SIZE", "TARGET_CRS")):
+        run.log.inform("The template sets the grid; the extent, cell size and CRS do not.")
+    return grid_of(template)
+
+
+def _is_left_to(base: RasterSource, run: Run, frame: Frame) -> bool:
+    """Whether nothing that the user set departs from this raster's own grid."""
+    crs = base.crs if base.crs.isValid() else frame.samples
+    is_same_crs = crs == frame.output or not frame.output.isValid()
+    return is_same_crs and not (run.is_given("EXTENT") or run.distance("CELL_SIZE"))
+
+
+def _warn_if_vast(run: Run, extent: Extent, samples: Extent) -> None:
+    if max(extent.width, extent.height) > 5 * max(samples.width, samples.height):
+        run.log.warn(
+            "The finest covariate sets the map's extent, and reaches far beyond the samples. Give "
+            f"{run.label('MASK')} or an extent to map less."
+        )
+
+
 def _read_mask(run: Run, frame: Frame, samples: Array) -> Footprint | None:
     source = run.source("MASK")
     if source is None:
@@ -113,20 +143,25 @@ def _read_mask(run: Run, frame: Frame, samples: Array) -> Footprint | None:
         raise InputError(f"{run.label('MASK')} holds no polygon. Check any selection or filter.")
     if frame.output.isGeographic():  # bring parts from beyond 180 degrees beside the samples
         for part in polygons:
-            part.translate(float(_turn(part.boundingBox().center().x(), samples[0, 0])), 0)
+            part.translate(float(turn(part.boundingBox().center().x(), samples[0, 0])), 0)
     return Footprint(polygons)
 
 
-def _grid_of(layer: QgsRasterLayer) -> Grid:
-    # QGIS shows a rotated or south-up raster through a warped copy, so GDAL is asked first.
-    dataset = gdal.Open(layer.source()) if layer.providerType() == "gdal" else None
-    transform = dataset.GetGeoTransform(can_return_null=True) if dataset else None
-    if dataset and transform:
-        return Grid(dataset.RasterYSize, dataset.RasterXSize, tuple(transform))
-    if layer.width() < 1 or layer.height() < 1:
-        raise InputError("The template has no grid of its own. Give a raster file.")
-    extent = as_extent(layer.extent())
-    return Grid.covering(extent, extent.width / layer.width(), extent.height / layer.height())
+def _footprint_of(base: RasterSource, frame: Frame, place: Array) -> tuple[Extent, float]:
+    """A raster's extent in the output CRS, and its cell size in working units at a place."""
+    crs, grid = (base.crs if base.crs.isValid() else frame.samples), base.grid
+    outline = frame.convert(grid.resampled(20).corners().reshape(-1, 2), crs, frame.output)
+    outline = outline[~np.isnan(outline[:, 0])]
+    steps = grid.locate(np.array([0, 0, 1]), np.array([0, 1, 0]))
+    start = frame.convert(place[None], frame.working, crs)
+    origin, across, down = frame.convert(start + steps - steps[0], crs, frame.working)
+    size = math.sqrt(math.dist(origin, across) * math.dist(origin, down))
+    if len(outline) < 4 or not size > 0:
+        raise InputError(
+            f"The covariate '{base.name}' ({grid.extent}; CRS {crs_name(crs)}) cannot be projected "
+            f"to {crs_name(frame.output)}. Check its CRS, or give the grid as a template."
+        )
+    return Extent.around(outline), float(f"{size:.9g}" if crs == frame.working else f"{size:.3g}")
 
 
 def _read_extent(run: Run, frame: Frame) -> Extent | None:
@@ -144,17 +179,6 @@ def _read_extent(run: Run, frame: Frame) -> Extent | None:
             "[EPSG:code]', or leave it empty."
         )
     return as_extent(box)
-
-
-def _unwrapped(degrees: Array, extent: Extent | None) -> Array:
-    """Longitudes in one run, around the extent if there is one, so 179 and -179 are neighbours."""
-    middle = (extent.west + extent.east) / 2 if extent else degrees[:, 0].max()
-    return degrees + _turn(degrees[:, :1], middle) * (1, 0)
-
-
-def _turn(longitudes: Array | float, towards: float) -> Array:
-    """The multiple of 360 degrees that brings longitudes nearest to another."""
-    return np.asarray(360 * np.round((towards - longitudes) / 360))
 
 
 def _working_units_per_unit(frame: Frame, place: Array) -> tuple[float, float]:

@@ -19,12 +19,14 @@ from ...core.monitor import Monitor
 from ...core.parallel import default_threads, run_jobs
 from ...core.validation import predict_in_parts
 from ..run import Run
+from .covariates import Covariates
 from .features import each_feature, points_of, require_points
 from .map_area import MapArea, TileJob
 from .rasters import RasterWriter
 from .samples import Survey, warn_if_apart
 from .styles import ERROR_COLOURS, VALUE_COLOURS, RampStyle, present
 from .tables import wants_features, write_predicted_features
+from .tally import Tally
 
 # Output name: the layer of a prediction that it holds, and its colours.
 RASTERS = {
@@ -33,6 +35,7 @@ RASTERS = {
     "LOWER": ("lower", VALUE_COLOURS),
     "UPPER": ("upper", VALUE_COLOURS),
     "VARIANCE": ("variance", ERROR_COLOURS),
+    "EXTRAPOLATION": ("extrapolation", ERROR_COLOURS),
 }
 _PREVIEW_CELLS_ACROSS = 120
 
@@ -91,6 +94,7 @@ class Mapping:
 
     survey: Survey
     area: MapArea
+    covariates: Covariates
     model: Model
     bounds: Bounds
     threads: int = field(default_factory=_threads)
@@ -101,6 +105,10 @@ class Mapping:
         values = self.survey.samples.values
         return np.array_equal(self.model.on_output_scale(values), values)
 
+    @property
+    def expects_no_negatives(self) -> bool:
+        return self.is_in_own_units and bool(self.survey.samples.values.min() >= 0)
+
     def tiles(
         self, uncertainty: bool, monitor: Monitor, grid: Grid | None = None
     ) -> Generator[tuple[TileJob, Prediction], None, None]:
@@ -108,7 +116,11 @@ class Mapping:
             prediction = self.model.predict(job.targets, uncertainty, monitor)
             return job, self.bounds.apply(prediction).scattered(job.present)
 
-        return run_jobs(predict, self.area.jobs(grid), self.threads)
+        jobs = (
+            job._replace(targets=self.covariates.targets(job.targets.coordinates, monitor))
+            for job in self.area.jobs(grid)
+        )
+        return run_jobs(predict, jobs, self.threads)
 
     def preview(self, monitor: Monitor) -> Preview:
         grid, frame = self.area.grid.resampled(_PREVIEW_CELLS_ACROSS), self.survey.frame
@@ -129,8 +141,8 @@ def write_rasters(run: Run, mapping: Mapping, settings: dict[str, str]) -> None:
         for key, value in settings.items()
     }
     metadata["SOILMAPPER_ALGORITHM"] = run.algorithm.id()
-    is_skewed = mapping.model.transform.name.startswith("log") and mapping.is_in_own_units
-    tally = _Tally("cells")
+    is_skewed = mapping.model.transform.is_logarithm and mapping.is_in_own_units
+    tally = Tally("cells", mapping.covariates)
     with ExitStack() as stack:
         writers = {}
         for name in names:
@@ -138,21 +150,26 @@ def write_rasters(run: Run, mapping: Mapping, settings: dict[str, str]) -> None:
             writer = RasterWriter(path, grid, mapping.survey.frame.output, own)
             writers[name] = stack.enter_context(closing(writer))
         total = math.ceil(grid.rows / TILE_SIZE) * math.ceil(grid.columns / TILE_SIZE)
-        tiles = stack.enter_context(closing(mapping.tiles(names != ["PREDICTION"], run.log)))
+        needs_errors = bool(set(names) - {"PREDICTION", "EXTRAPOLATION"})
+        tiles = stack.enter_context(closing(mapping.tiles(needs_errors, run.log)))
         for done, (job, prediction) in enumerate(tiles, 1):
             run.log.check()
             for name, writer in writers.items():
                 writer.write(job.tile, prediction.layers()[RASTERS[name][0]])
-            tally.add(prediction.value[job.present])
+            tally.add(job.targets, prediction)
             run.log.progress(done / total)
         for name, writer in writers.items():
             writer.finish(run.log)
             low, high = (writer.minimum, writer.maximum) if tally.missing < tally.count else (0, 1)
-            style = RampStyle(RASTERS[name][1], low, high, is_skewed and name != "VARIANCE")
+            style = RampStyle(
+                RASTERS[name][1], low, high, is_skewed and name not in ("VARIANCE", "EXTRAPOLATION")
+            )
             present(run, name, style)
     if tally.count == 0:
         raise InputError("The area to map touches no cell of the grid. Leave the extent empty.")
-    tally.report(run, mapping)
+    tally.report(run, mapping.expects_no_negatives)
+    if run.algorithm.outputDefinition("EXTRAPOLATED_CELLS"):
+        run.results["EXTRAPOLATED_CELLS"] = tally.extrapolated
 
 
 def write_points(run: Run, mapping: Mapping) -> None:
@@ -182,41 +199,16 @@ def write_points(run: Run, mapping: Mapping) -> None:
         samples = mapping.survey.samples.coordinates
         warn_if_apart(run, "The points to predict at", Extent.around(placed), samples)
 
+    targets = mapping.covariates.targets(placed, run.log)
+
     def predict(rows: slice) -> Prediction:
-        return mapping.bounds.apply(mapping.model.predict(placed[rows], monitor=run.log))
+        return mapping.bounds.apply(mapping.model.predict(targets[rows], monitor=run.log))
 
     prediction = predict_in_parts(predict, len(placed), run.log, mapping.threads)
-    tally = _Tally("points")
-    tally.add(prediction.value)
-    tally.report(run, mapping)
+    tally = Tally("points", mapping.covariates)
+    tally.add(targets, prediction)
+    tally.report(run, mapping.expects_no_negatives)
     layout = (QgsWkbTypes.singleType(source.wkbType()), source.sourceCrs())
     write_predicted_features(
         run, "OUTPUT_POINTS", source.fields(), layout, features, prediction.scattered(is_placed)
     )
-
-
-@dataclass
-class _Tally:
-    """Counts the predictions that the user should hear about."""
-
-    noun: str
-    count: int = 0
-    missing: int = 0
-    negative: int = 0
-
-    def add(self, values: Array) -> None:
-        self.count += len(values)
-        self.missing += int(np.isnan(values).sum())
-        self.negative += int((values < -1e-12 * np.nanmax(np.abs(values), initial=0)).sum())
-
-    def report(self, run: Run, mapping: Mapping) -> None:
-        if self.missing:
-            run.log.warn(
-                f"{self.missing:,} of {self.count:,} {self.noun} are nodata because they have too "
-                "few neighbours. Widen the search radius or lower the minimum to fill them."
-            )
-        if self.negative and mapping.is_in_own_units and mapping.survey.samples.values.min() >= 0:
-            run.log.warn(
-                f"{self.negative:,} of {self.count:,} {self.noun} are predicted negative, though "
-                f"no sample is. Set {run.label('MIN_VALUE')} to 0, or transform by log or sqrt."
-            )

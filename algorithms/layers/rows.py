@@ -26,9 +26,17 @@ class Rows(NamedTuple):
 
 
 def read_rows(
-    run: Run, source: QgsProcessingFeatureSource, field: str, columns: list[str], prefix: str = ""
+    run: Run,
+    source: QgsProcessingFeatureSource,
+    field: str,
+    columns: list[str],
+    prefix: str = "",
+    expects_gaps: bool = False,
 ) -> Rows:
-    """`columns` names the X and Y fields, if any. Each point of a multipoint is a row."""
+    """`columns` names the X and Y fields, if any. Each point of a multipoint is a row.
+
+    If it `expects_gaps`, as in a table of several variables, empty values are no cause for alarm.
+    """
     names = [field, *columns]
     indices = [field_index(source, name) for name in names]
     uses_geometry = has_points(source) and not columns
@@ -66,7 +74,8 @@ def read_rows(
         counts = {"without a value": missing, "with unreadable text": len(measured.unreadable)}
         counts["without a location"] = unplaced
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items() if count)
-        log.warn(f"{prefix}Skipped {total - len(usable):,} of {total:,} rows: {reasons}.")
+        tell = log.inform if expects_gaps and not unplaced else log.warn
+        tell(f"{prefix}Skipped {total - len(usable):,} of {total:,} rows: {reasons}.")
     if measured.unreadable:
         log.warn(
             f"{prefix}Text that is not a number was skipped: {named(measured.unreadable)}. "

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from qgis.core import QgsProcessingFeatureSource
@@ -10,11 +12,12 @@ from qgis.core import QgsProcessingFeatureSource
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.grid import Extent
-from ...core.monitor import listed
+from ...core.monitor import counted, listed
 from ...core.samples import Samples
+from ...core.secondaries import Secondary, require_secondaries
 from ...core.statistics import remote_rows
 from ..run import Run
-from .features import require_points
+from .features import has_points, require_points
 from .projection import Crs, Frame, crs_name
 from .rows import Rows, read_rows
 
@@ -27,6 +30,13 @@ class Survey:
     frame: Frame
     layer: str
     field: str
+    secondaries: Sequence[Secondary] = ()
+
+    @property
+    def sites(self) -> Array:
+        """Wherever something was measured."""
+        others = (item.samples.coordinates for item in self.secondaries)
+        return np.vstack([self.samples.coordinates, *others])
 
     def settings(self) -> dict[str, str]:
         return {
@@ -36,19 +46,57 @@ class Survey:
         }
 
 
-def read_survey(run: Run) -> Survey:
-    """From INPUT and FIELD, with the coordinate columns and the CRS parameters."""
+def read_survey(run: Run, default_crs: Crs | None = None) -> Survey:
+    """From INPUT and FIELD, with the coordinate columns, the CRS and any secondary variables."""
     source, field = _required_source(run), run.text("FIELD")
     columns = [run.text(name) for name in ("X_FIELD", "Y_FIELD") if run.is_given(name)]
     if len(columns) == 1:
         raise InputError("Give both X_FIELD and Y_FIELD, or neither.")
     if not columns:
         require_points(run, "INPUT", source)
-    rows = read_rows(run, source, field, columns)
+    rows = read_rows(run, source, field, columns, expects_gaps=run.is_given("SECONDARY_FIELDS"))
     crs = run.crs("INPUT_CRS") or source.sourceCrs()
-    frame = Frame.choose(run, rows.coordinates, crs, _wanted_crs(run))
+    frame = Frame.choose(run, rows.coordinates, crs, _wanted_crs(run) or default_crs)
     samples = _placed(run, "INPUT", frame, frame.samples, rows)
-    return Survey(samples, frame, source.sourceName(), field)
+    survey = Survey(samples, frame, source.sourceName(), field)
+    return replace(survey, secondaries=_read_secondaries(run, survey, columns))
+
+
+def _read_secondaries(run: Run, survey: Survey, columns: list[str]) -> list[Secondary]:
+    """`columns` are those of the samples' coordinates, which serve a secondary table too."""
+    fields = list(dict.fromkeys(run.fields("SECONDARY_FIELDS")))
+    if not fields and not run.is_given("SECONDARY"):
+        return []
+    require_secondaries(len(fields))
+    own, frame = _required_source(run), survey.frame
+    name, source, crs = "INPUT", own, frame.samples
+    if (other := run.source("SECONDARY")) is not None:
+        name, source = "SECONDARY", other
+        is_same = (other.sourceName(), other.sourceCrs()) == (own.sourceName(), own.sourceCrs())
+        if not (columns and (is_same or not has_points(other))):
+            require_points(run, name, other)
+            columns = []
+        if not (columns or is_same):
+            crs = frame.crs_of(run, name, other.sourceCrs())
+    secondaries = []
+    for field, transform in zip(fields, _secondary_transforms(run, len(fields))):
+        rows = read_rows(run, source, field, columns, f"Secondary '{field}': ", expects_gaps=True)
+        samples = _placed(run, name, frame, crs, rows)
+        extent = Extent.around(samples.coordinates)
+        warn_if_apart(run, f"The values of '{field}'", extent, survey.samples.coordinates)
+        label = f"secondary {field}" if field == survey.field else field
+        secondaries.append(Secondary(samples, label, transform))
+    return secondaries
+
+
+def _secondary_transforms(run: Run, count: int) -> list[str | None]:
+    words: list[str | None] = re.findall(r"[^,;\s]+", run.text("SECONDARY_TRANSFORMS").lower())
+    if len(words) not in (0, 1, count):
+        raise InputError(
+            f"{run.label('SECONDARY_TRANSFORMS')} names {len(words)} transforms for "
+            f"{counted(count, 'variable')}. Give one for all, or one for each."
+        )
+    return words if len(words) == count else (words or [None]) * count
 
 
 def read_values(run: Run) -> tuple[Array, dict[str, str]]:
@@ -99,8 +147,7 @@ def _required_source(run: Run) -> QgsProcessingFeatureSource:
 
 
 def _wanted_crs(run: Run) -> Crs | None:
-    has_grid = run.algorithm.parameterDefinition("TEMPLATE") is not None
-    template = run.layer("RasterLayer", "TEMPLATE") if has_grid else None
+    template = run.layer("RasterLayer", "TEMPLATE")
     if template is None:
         return run.crs("TARGET_CRS")
     return template.crs() if template.crs().isValid() else None

@@ -16,17 +16,14 @@ _FACETS_ACROSS = 50
 
 
 def map_section(page: Page, preview: Preview) -> None:
-    prediction, extent = preview.prediction, preview.grid.extent
+    prediction = preview.prediction
     if np.isnan(prediction.value).all():
         return
     page.heading("Maps")
     surfaces = [("Estimate", prediction.value, "viridis")]
     if prediction.variance is not None:
-        surfaces.append(("Kriging variance (modelled scale)", prediction.variance, "magma_r"))
+        surfaces.append(("Error variance (modelled scale)", prediction.variance, "magma_r"))
     x, y = np.moveaxis(preview.grid.centres(), -1, 0)
-    aspect = 1 / math.cos(math.radians(y.mean())) if preview.is_geographic else 1.0
-    shape = float(np.clip(aspect * extent.height / extent.width, 0.25, 1.5))
-    samples = preview.samples[random_subset(len(preview.samples), MOST_POINTS, 0)]
 
     def contours(figure: Any) -> None:
         figure.subplots_adjust(right=0.95)
@@ -35,10 +32,7 @@ def map_section(page: Page, preview: Preview) -> None:
             levels = _levels(values)
             filled = axes.contourf(x, y, values, levels=levels, cmap=colours)
             axes.contour(filled, colors="black", linewidths=0.3, alpha=0.5, linestyles="solid")
-            size = float(np.clip(1500 / len(samples), 1, 10))
-            axes.scatter(*samples.T, s=size, c="white", edgecolors="black", linewidths=size / 20)
-            axes.set(xlim=(extent.west, extent.east), ylim=(extent.south, extent.north))
-            as_map(axes, title, aspect)
+            frame_map(axes, title, preview)
             figure.colorbar(filled, ax=axes, fraction=0.05, pad=0.03).ax.tick_params(labelsize=8)
 
     def perspectives(figure: Any) -> None:
@@ -51,7 +45,7 @@ def map_section(page: Page, preview: Preview) -> None:
         for index, (title, values, colours) in enumerate(surfaces, 1):
             axes = figure.add_subplot(1, 2, index, projection="3d")
             _surface(axes, x[step], y[step], values[step], colours, _levels(values))
-            axes.set_box_aspect((1, shape, 0.45))
+            axes.set_box_aspect((1, _shape(preview), 0.45))
             axes.view_init(42, -105)
             axes.set(xticks=[], yticks=[])
             axes.set_xlabel("west to east", labelpad=-10)
@@ -61,9 +55,37 @@ def map_section(page: Page, preview: Preview) -> None:
             axes.tick_params(labelsize=8)
 
     page.figure(
-        contours, 1 + 3.4 * shape, "Contours, drawn from a coarse grid. The dots are the samples."
+        contours,
+        map_height(preview),
+        "Contours, drawn from a coarse grid. The dots are the samples.",
     )
     page.figure(perspectives, 4.2, "The same in perspective, seen from the south.")
+
+
+def frame_map(axes: Any, title: str, preview: Preview) -> None:
+    """Add the samples, and give the axes the map's extent and proportions."""
+    extent = preview.grid.extent
+    samples = preview.samples[random_subset(len(preview.samples), MOST_POINTS, 0)]
+    size = float(np.clip(1500 / len(samples), 1, 10))
+    axes.scatter(*samples.T, s=size, c="white", edgecolors="black", linewidths=size / 20)
+    axes.set(xlim=(extent.west, extent.east), ylim=(extent.south, extent.north))
+    as_map(axes, title, _aspect(preview))
+
+
+def map_height(preview: Preview) -> float:
+    """In inches, for a map of half the page's width."""
+    return 1 + 3.4 * _shape(preview)
+
+
+def _aspect(preview: Preview) -> float:
+    extent = preview.grid.extent
+    latitude = (extent.south + extent.north) / 2 if preview.is_geographic else 0
+    return 1 / math.cos(math.radians(latitude))
+
+
+def _shape(preview: Preview) -> float:
+    extent = preview.grid.extent
+    return float(np.clip(_aspect(preview) * extent.height / extent.width, 0.25, 1.5))
 
 
 def _levels(values: Array) -> Array:

@@ -39,6 +39,10 @@ def readable(number: float) -> str:
     return f"{number:,.0f}" if 1e4 <= abs(number) < 1e10 else f"{number:.4g}"
 
 
+def p_value(number: float) -> str:
+    return "<0.001" if number < 0.001 else readable(round(number, 3))
+
+
 class Page:
     def __init__(self, title: str, log: Log) -> None:
         self._title = title

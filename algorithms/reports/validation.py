@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,8 @@ def verdict(validation: Validation, confidence: float) -> str:
     test = f"At {scores.count:,} validation points"
     if not validation.is_independent:
         test = f"Predicting each of {scores.count:,} samples from the others"
+        if 0 < validation.folds < len(validation.measured):
+            test = f"Predicting {scores.count:,} samples in {validation.folds} held-out groups"
     text = f"{test}, the typical error (RMSE) is {readable(scores.root_mean_square_error)}."
     if scores.explained >= _LITTLE_EXPLAINED:
         text += f" The predictions explain {scores.explained:.0%} of the variance."
@@ -40,18 +43,63 @@ def verdict(validation: Validation, confidence: float) -> str:
     return text
 
 
+def gain(validation: Validation, ordinary: Validation | None) -> str:
+    """How the map compares with ordinary kriging, and whether the difference may be chance."""
+    own, rival = validation.errors_beside(ordinary) if ordinary else (0, 0)
+    if ordinary is None or not rival > 0:
+        return ""
+    change = own / rival - 1
+    if abs(change) < 0.005:
+        return f"Ordinary kriging does as well, at {readable(rival)}."
+    gaps = (validation.errors**2 - ordinary.errors**2)[validation.usable & ordinary.usable]
+    is_clear = len(gaps) > 1 and abs(gaps.mean()) > 2 * gaps.std(ddof=1) / len(gaps) ** 0.5
+    return (
+        f"The RMSE is {abs(change):.0%} {'lower' if change < 0 else 'higher'} than that of "
+        "ordinary kriging, "
+        f"{readable(rival)}{'' if is_clear else ', a difference that may be chance'}."
+    )
+
+
+def rivals_section(page: Page, validations: Mapping[str, Validation]) -> None:
+    """The map's own comes first, and ordinary kriging last."""
+    ordinary = list(validations.values())[-1]
+    usable = {name: item for name, item in validations.items() if item.usable.any()}
+    if len(usable) < 2:
+        return
+    page.heading("Gain over ordinary kriging")
+    rows = []
+    for name, item in usable.items():
+        scores, (own, rival) = item.scores(), item.errors_beside(ordinary)
+        errors = scores.mean_error, scores.mean_absolute_error, scores.root_mean_square_error
+        saved = round(100 * (1 - own / rival), 1) if rival else np.nan
+        rows.append((name, scores.count, *errors, saved, round(scores.coverage, 3)))
+    header = ("Method", "Points", "ME", "MAE", "RMSE", "Gain in RMSE, %", "Inside the interval")
+    page.table(header, rows, marked=0)
+
+
+def _how(validation: Validation) -> str:
+    if validation.is_independent:
+        return "Against independent samples, each predicted at its own point."
+    scheme = "Leave-one-out: each sample is predicted at its point from the others."
+    if 0 < validation.folds < len(validation.measured):
+        scheme = (
+            f"Each of {validation.folds} random groups of samples is predicted from the others."
+        )
+    refitted = "The model is not refitted each time,"
+    if validation.folds:
+        refitted = "The screening and the drift are fitted anew each time, but a variogram is not,"
+    return (
+        f"{scheme} {refitted} and clustered samples are easier to predict than the gaps between "
+        "them, so the map's errors may be somewhat larger."
+    )
+
+
 def validation_section(page: Page, validation: Validation, confidence: float) -> None:
     if not validation.usable.any():
         return
     scores = validation.scores()
     page.heading("Validation")
-    method = "Against independent samples, each predicted at its own point."
-    if not validation.is_independent:
-        method = (
-            "Leave-one-out: each sample is predicted at its point from the others. The model is "
-            "not refitted each time, and clustered samples are easier to predict than the gaps "
-            "between them, so the map's errors may be somewhat larger."
-        )
+    method = _how(validation)
     page.paragraph(
         f"{method} Error is predicted minus measured. RMSE over uncertainty is near 1 when the "
         "uncertainty is honest."

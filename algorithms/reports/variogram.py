@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.variogram.empirical import EmpiricalVariogram
+from ...core.samples import Samples
+from ...core.variogram.empirical import COMPASS, EmpiricalVariogram, empirical_variograms
 from ...core.variogram.least_squares import PooledClasses
 from ...core.variogram.models import Variogram, lag_vectors
 from ...core.variogram.notation import format_variogram
@@ -18,14 +19,14 @@ from ...core.variogram.selection import VariogramFit
 from .figures import BLUE, BROWN, label
 from .page import Page, readable
 
-_METHODS = {
+METHODS = {
     "auto": "restricted maximum likelihood (REML), held close to the classes",
     "reml": "restricted maximum likelihood (REML)",
     "pairs": "least squares weighted by the number of pairs",
     "pairs_over_distance": "least squares weighted by pairs over squared distance",
 }
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-_DIRECTION_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9")
+DIRECTION_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9")
 _PROPERTIES = ("Nugget", "Sill", "Range", "Practical range", "Structured share", "R2")
 
 
@@ -48,14 +49,32 @@ def in_words(variogram: Variogram) -> str:
     return text
 
 
+def used_variogram_section(
+    page: Page,
+    variogram: Variogram,
+    fit: VariogramFit | None,
+    modelled: Samples,
+    seed: int,
+    title: str = "Variogram",
+) -> None:
+    """For a map, whose model has no classes yet if it was given."""
+    empirical = (
+        fit.empirical
+        if fit
+        else empirical_variograms(modelled, None, COMPASS, seed=seed, monitor=page.log)
+    )
+    variogram_section(page, variogram, empirical, fit, title)
+
+
 def variogram_section(
     page: Page,
     variogram: Variogram,
     empirical: Sequence[EmpiricalVariogram],
     fit: VariogramFit | None,
+    title: str = "Variogram",
 ) -> None:
     """`empirical` is the omnidirectional variogram, then the directions. `fit` None: given."""
-    page.heading("Variogram")
+    page.heading(title)
     page.code(format_variogram(variogram))
     page.figure(
         lambda figure: _draw(figure, variogram, empirical),
@@ -68,7 +87,7 @@ def variogram_section(
         "practical range is where the model reaches its sill, or 95% of it. R2 measures the fit "
         "to the classes (the directional ones for an anisotropic model), weighted by pairs."
     )
-    if fit is None or fit.method not in _METHODS:
+    if fit is None or fit.method not in METHODS:
         classes = PooledClasses(empirical[1:] if variogram.is_anisotropic else empirical[:1])
         page.table(_PROPERTIES, [_properties(variogram, classes.r_squared(variogram))])
         page.paragraph(explanation)
@@ -84,7 +103,7 @@ def variogram_section(
     ]
     page.table(("Candidate", *_PROPERTIES, "Deviance"), rows, fit.candidates.index(fit.chosen))
     page.paragraph(
-        f"Fitted by {_METHODS[fit.method]}. {explanation} The choice rests on the deviance (lower "
+        f"Fitted by {METHODS[fit.method]}. {explanation} The choice rests on the deviance (lower "
         "is more likely), not on R2, and a simple model is kept unless another is clearly better. "
         "To map with another candidate, copy its line into the Variogram parameter."
     )
@@ -113,14 +132,15 @@ def _properties(variogram: Variogram, r_squared: float) -> list[float]:
     ]
 
 
+def dots(axes: Any, item: EmpiricalVariogram, colour: str) -> None:
+    sizes = 6 + 44 * item.pairs / item.pairs.max(initial=1)
+    axes.scatter(item.distance, item.gamma, s=sizes, c=colour, linewidths=0, zorder=3)
+
+
 def _draw(figure: Any, variogram: Variogram, empirical: Sequence[EmpiricalVariogram]) -> None:
     overall, directional = figure.subplots(1, 2)
     longest = empirical[0].distance.max(initial=0) * 1.04 or 1.0
     distances = np.linspace(0, longest, 120)
-
-    def dots(axes: Any, item: EmpiricalVariogram, colour: str) -> None:
-        sizes = 6 + 44 * item.pairs / item.pairs.max(initial=1)
-        axes.scatter(item.distance, item.gamma, s=sizes, c=colour, linewidths=0, zorder=3)
 
     dots(overall, empirical[0], BLUE)
     major = variogram.spatial[-1].angle if variogram.spatial else 0.0
@@ -131,7 +151,7 @@ def _draw(figure: Any, variogram: Variogram, empirical: Sequence[EmpiricalVariog
     if variogram.is_anisotropic:
         overall.plot(distances, across, "--", color=BROWN, label="across it")
         overall.legend(frameon=False, fontsize=9, loc="lower right")
-    for item, colour in zip(empirical[1:], itertools.cycle(_DIRECTION_COLOURS)):
+    for item, colour in zip(empirical[1:], itertools.cycle(DIRECTION_COLOURS)):
         dots(directional, item, colour)
         curve = PooledClasses([replace(item, distance=distances)]).expected(variogram)
         directional.plot(distances, curve, color=colour, label=f"{item.direction:g}\N{DEGREE SIGN}")

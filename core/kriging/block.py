@@ -14,6 +14,7 @@ from ..monitor import UNWATCHED, Monitor
 from ..samples import Samples, Targets, as_targets
 from ..transforms import Estimate, Transform
 from ..variogram.forms import Spacing
+from .cokriging import Cokriging
 from .ordinary import KrigingModel, OrdinaryKriging
 from .squares import SquareSupport
 from .system import PointSupport
@@ -27,7 +28,7 @@ class BlockKriging:
     """Settings: the side of the square around each target, and the kriging to use."""
 
     size: float
-    kriging: OrdinaryKriging = field(default_factory=OrdinaryKriging)
+    kriging: OrdinaryKriging | Cokriging = field(default_factory=OrdinaryKriging)
 
     def __post_init__(self) -> None:
         require_positive("block size", self.size)

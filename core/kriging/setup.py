@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..monitor import Monitor
 from ..samples import Samples
 from ..transforms import OutputScale
+from ..variogram.coregionalization import Coregionalization
 from ..variogram.forms import Spacing
 from ..variogram.models import Covariance, Variogram
 from ..variogram.notation import parse_variogram
@@ -25,7 +26,7 @@ from .system import Solver, System
 class KrigingSettings:
     """`variogram` is a model or its text; None has one fitted."""
 
-    variogram: Variogram | str | None = None
+    variogram: Variogram | Coregionalization | str | None = None
     neighbourhood: Neighbourhood = field(default_factory=Neighbourhood)
     transform: str = "auto"
     back_transform: str = "mean"
@@ -34,10 +35,12 @@ class KrigingSettings:
 
     def given_variogram(self) -> Variogram | None:
         given = self.variogram
+        if isinstance(given, Coregionalization):
+            raise InputError("This method maps one variable: give it the model's `direct(0)`.")
         return parse_variogram(given) if isinstance(given, str) else given
 
 
-def agreed_transform(setting: str, variogram: Variogram | None) -> str:
+def agreed_transform(setting: str, variogram: Variogram | None, what: str = "variogram") -> str:
     """The transform that both the setting and a typed model's prefix allow."""
     if variogram is None:
         return setting
@@ -45,7 +48,7 @@ def agreed_transform(setting: str, variogram: Variogram | None) -> str:
         return variogram.scale or "none"
     if variogram.scale not in (None, setting):
         raise InputError(
-            f"The variogram belongs to the scale '{variogram.scale}', but the transform is "
+            f"The {what} belongs to the scale '{variogram.scale}', but the transform is "
             f"'{setting}'. Set the transform to 'auto' or '{variogram.scale}', or give "
             "a model for that scale."
         )
@@ -80,7 +83,7 @@ def check_given(
     """Warn of a typed model that does not suit the `modelled` values, which are `what`."""
     if variogram.sill == 0:
         raise InputError(
-            "The variogram is zero everywhere, but the values vary. Give a sill above zero, or "
+            f"The variogram is zero everywhere, but the {what} vary. Give a sill above zero, or "
             "leave the variogram empty to have one fitted."
         )
     warn_if_inadmissible(variogram, monitor)

@@ -50,7 +50,7 @@ def predict_zone(
     transform = model.transform
     means = node_means(model, nodes, monitor)
     # In the property's units, errors count for more where the values are high.
-    emphasis = shares * transform.sensitivity(means) + 1e-300
+    emphasis = shares * transform.inverse_slope(transform.forward(means)) + 1e-300
     weighted = _estimate(model, nodes, emphasis / emphasis.sum(), monitor)
     prediction = model.scale.prediction(transform.with_mean(weighted, np.array([shares @ means])))
     return Prediction(**{**prediction.layers(), "variance": estimate.variance})

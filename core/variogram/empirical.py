@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +21,8 @@ MOST_CLASSES = 1000
 _DEFAULT_CLASSES = 15
 _MOST_PAIRS = 30_000_000
 _FEW_SAMPLES = 30
+# Of some pairs of samples: the distance, the east and north lag, and the difference in value.
+Pairs = tuple[Array, Array, Array, Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,13 +79,25 @@ def empirical_variograms(
 ) -> list[EmpiricalVariogram]:
     """The omnidirectional variogram, then one for each of `directions`."""
     classes = classes or LagClasses()
+    width, longest = classes.limits(samples)
+    pairs = _pairs(samples, longest, seed, monitor)
+    return classify(pairs, width, longest, classes.estimator, directions, tolerance)
+
+
+def classify(
+    batches: Iterable[Pairs],
+    width: float,
+    longest: float,
+    estimator: str,
+    directions: Sequence[float],
+    tolerance: float,
+) -> list[EmpiricalVariogram]:
     if not 0 < tolerance <= 90:
         raise InputError("The angle tolerance must be above 0 and at most 90 degrees.")
-    width, longest = classes.limits(samples)
     count = max(1, math.ceil(longest / width - 1e-9))
-    is_robust = classes.estimator == "robust"
+    is_robust = estimator == "robust"
     sums = np.zeros((1 + len(directions), 3, count))
-    for distances, east, north, differences in _pairs(samples, longest, seed, monitor):
+    for distances, east, north, differences in batches:
         index = np.minimum(np.ceil(distances / width).astype(np.intp), count) - 1
         spread = np.sqrt(np.abs(differences)) if is_robust else differences**2
         sums[0] += _class_sums(index, distances, spread, count)
@@ -109,10 +123,8 @@ def _class_sums(index: Array, distances: Array, spread: Array, count: int) -> Ar
     return np.array([np.bincount(index, weights, count) for weights in (None, distances, spread)])
 
 
-def _pairs(
-    samples: Samples, longest: float, seed: int, monitor: Monitor
-) -> Iterator[tuple[Array, Array, Array, Array]]:
-    """Batches of distance, east and north lag, and difference in value; never an n by n array."""
+def _pairs(samples: Samples, longest: float, seed: int, monitor: Monitor) -> Iterator[Pairs]:
+    """In batches, and never as an n by n array."""
     axis = int(np.ptp(samples.coordinates, axis=0).argmax())
     samples = samples[np.argsort(samples.coordinates[:, axis], kind="stable")]
 

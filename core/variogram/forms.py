@@ -6,13 +6,13 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Callable, NamedTuple
+from typing import Any, Callable, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, diagonal
 from ..deferred import optimize, spatial
-from .models import Structure, Variogram
+from .models import Structure, Variogram, lag_vectors
 
 _STRONGEST_ANISOTROPY = math.log(10)
 
@@ -29,6 +29,17 @@ class Spacing(NamedTuple):
         distances = spatial.cKDTree(coordinates).query(probes, 2)[0][:, 1]
         diameter = diagonal(coordinates)
         return Spacing(max(float(np.median(distances)), diameter * 1e-6), diameter)
+
+    def at_short_lag(self, shape: Structure, semivariance: float = 1.0) -> Structure:
+        """The shape with the sill that gives it this semivariance between near samples.
+
+        Sills are searched on that footing. The data fix it well whatever the range, whereas sill
+        and range trade off along a ridge.
+        """
+        lags = lag_vectors(np.full(4, 3 * self.nearest), np.arange(0, 180, 45))
+        return replace(
+            shape, sill=semivariance / max(float(shape.semivariance(lags).mean()), 1e-12)
+        )
 
 
 @dataclass(frozen=True)
@@ -98,37 +109,43 @@ class Geometry:
 
 
 def minimize(
-    objective: Callable[[Array], float],
-    starts: Sequence[Sequence[float]],
+    objective: Callable[[Array], Any],
+    starts: Sequence[Any],
     bounds: Sequence[tuple[float, float]],
     tolerance: float,
+    has_gradient: bool = False,
 ) -> Array:
-    """Descend from the best start. The scan matters: spherical models have several minima."""
+    """Descend from the best start. The scan matters: spherical models have several minima.
+
+    If `has_gradient`, the objective returns that after its value.
+    """
     if not bounds:
         return np.empty(0)
     lowest, highest = np.transpose(bounds)
-    best = min((np.clip(start, lowest, highest) for start in starts), key=objective)
+    value = (lambda trial: objective(trial)[0]) if has_gradient else objective
+    best = min((np.clip(start, lowest, highest) for start in starts), key=value)
     options = {"ftol": tolerance, "gtol": 1e-9, "eps": 1e-6, "maxfun": 400}
-    found = optimize.minimize(objective, best, method="L-BFGS-B", bounds=bounds, options=options)
+    found = optimize.minimize(
+        objective, best, method="L-BFGS-B", jac=has_gradient or None, bounds=bounds, options=options
+    )
     return np.asarray(found.x)
 
 
+def rounded(number: float) -> float:
+    """Six figures, so that a fitted model's text is short and still exact."""
+    return float(f"{number:.6g}")
+
+
+def rounded_shape(item: Structure) -> Structure:
+    names = ("sill", "range", "angle", "ratio")
+    numbers: dict[str, Any] = {name: rounded(getattr(item, name)) for name in names}
+    return replace(item, **numbers)
+
+
 def assemble(nugget: float, sills: Sequence[float], structures: Sequence[Structure]) -> Variogram:
-    """A fitted model, rounded to six figures so that its text is short and still exact."""
-
-    def rounded(number: float) -> float:
-        return float(f"{number:.6g}")
-
+    """A fitted model, rounded."""
     terms = [
-        replace(
-            item,
-            sill=rounded(sill),
-            range=rounded(item.range),
-            angle=rounded(item.angle),
-            ratio=rounded(item.ratio),
-        )
-        for sill, item in zip(sills, structures)
-        if sill > 0
+        rounded_shape(replace(item, sill=sill)) for sill, item in zip(sills, structures) if sill > 0
     ]
     terms.sort(key=lambda structure: structure.range)
     return Variogram((Structure("Nug", rounded(nugget)), *terms))

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..deferred import optimize
+from .coregionalization import Curve
 from .empirical import EmpiricalVariogram
 from .forms import Form, Geometry, Spacing, assemble, minimize
 from .models import Structure, Variogram, lag_vectors
@@ -20,7 +21,7 @@ class PooledClasses:
 
     def __init__(self, empiricals: Sequence[EmpiricalVariogram]) -> None:
         self._distance = np.concatenate([item.distance for item in empiricals])
-        self._gamma = np.concatenate([item.gamma for item in empiricals])
+        self.gamma = np.concatenate([item.gamma for item in empiricals])
         self._pairs = np.concatenate([item.pairs for item in empiricals])
         self._lags = np.concatenate(
             [
@@ -32,34 +33,41 @@ class PooledClasses:
             ]
         )
 
-    def expected(self, model: Variogram | Structure) -> Array:
+    def expected(self, model: Variogram | Structure | Curve) -> Array:
         """The model at each class, averaged over the directions that the class takes in."""
         return np.asarray(model.semivariance(self._lags).mean(axis=1))
 
     def r_squared(self, model: Variogram) -> float:
         """The share of the variation between classes that a model explains, weighted by pairs."""
-        if len(self._gamma) < 2 or np.ptp(self._gamma) == 0:
+        if len(self.gamma) < 2 or np.ptp(self.gamma) == 0:
             return float("nan")
-        mean = np.average(self._gamma, weights=self._pairs)
-        residual = self._pairs @ (self._gamma - self.expected(model)) ** 2
-        return float(1 - residual / (self._pairs @ (self._gamma - mean) ** 2))
+        mean = np.average(self.gamma, weights=self._pairs)
+        residual = self._pairs @ (self.gamma - self.expected(model)) ** 2
+        return float(1 - residual / (self._pairs @ (self.gamma - mean) ** 2))
 
     def relative_misfit(self, model: Variogram, factor: float = 1.0) -> float:
         """The mean over pairs of the squared relative gap between `factor` models and a class."""
-        if len(self._gamma) == 0:
+        if len(self.gamma) == 0:
             return 0.0
-        expected = factor * self.expected(model)
-        gaps = 2 * (expected - self._gamma) / np.maximum(expected + self._gamma, 1e-300)
-        return float(np.average(gaps**2, weights=self._pairs))
+        return self.relative_gap(factor * self.expected(model))[0]
+
+    def relative_gap(self, expected: Array) -> tuple[float, Array]:
+        """The same for a model's values at the classes, and its derivative by each."""
+        sums = np.maximum(expected + self.gamma, 1e-300)
+        gaps, shares = 2 * (expected - self.gamma) / sums, self._pairs / self._pairs.sum()
+        return float(shares @ gaps**2), 8 * shares * gaps * (self.gamma / sums) / sums
+
+    def weights(self, over_distance: bool) -> Array:
+        """For least squares: the pair count, over the squared distance if `over_distance`."""
+        if not over_distance:
+            return self._pairs
+        # One class of near twins would otherwise outweigh all the rest.
+        return self._pairs / np.maximum(self._distance, self._distance.max() / 100) ** 2
 
     def fit(self, form: Form, spacing: Spacing, over_distance: bool) -> Variogram:
-        """Least squares weighted by pair count, over the squared distance if `over_distance`."""
-        roots = np.sqrt(self._pairs)
-        if over_distance:
-            # One class of near twins would otherwise outweigh all the rest.
-            roots = roots / np.maximum(self._distance, self._distance.max() / 100)
-        size = float(np.linalg.norm(roots * self._gamma)) or 1.0
-        target = roots * self._gamma / size
+        roots = np.sqrt(self.weights(over_distance))
+        size = float(np.linalg.norm(roots * self.gamma)) or 1.0
+        target = roots * self.gamma / size
         geometry = Geometry(form, spacing)
 
         def best_sills(vector: Array) -> tuple[Array, float]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from ..monitor import Monitor
 from ..samples import Samples
 from .forms import Form, Geometry, Spacing, assemble, minimize
 from .least_squares import PooledClasses
-from .models import Covariance, Structure, Variogram, lag_vectors
+from .models import Covariance, Structure, Variogram
 
 EXACT_SAMPLES = 500
 _PATCH_SAMPLES = 125
@@ -24,7 +23,7 @@ _MOST_PATCHES = 16
 _SPREAD_SAMPLES = 250
 _NUGGET_LIMITS = (math.log(1e-5), math.log(1e3))
 _SHARE_LIMITS = (-6.0, 6.0)
-_IMPOSSIBLE = 1e12
+IMPOSSIBLE = 1e12
 
 
 class Likelihood:
@@ -54,7 +53,7 @@ class Likelihood:
     def deviance(self, variogram: Variogram, anchor: PooledClasses | None = None) -> float:
         """Minus twice the log-likelihood of the model's shape, up to a constant; inf if invalid."""
         deviance = self._anchored(variogram, anchor)
-        return deviance if deviance < _IMPOSSIBLE else math.inf
+        return deviance if deviance < IMPOSSIBLE else math.inf
 
     def leave_one_out_errors(self, variogram: Variogram) -> Array:
         """Of kriging within each group, in standard deviations of the samples."""
@@ -77,17 +76,10 @@ class Likelihood:
         """
         geometry = Geometry(form, self._spacing)
         count = len(form.shapes)
-        # Sills are searched as shares of the semivariance at a short lag. The data fix that well
-        # whatever the range, whereas sill and range trade off along a ridge.
-        short_lag = lag_vectors(np.full(4, 3 * self._spacing.nearest), np.arange(0, 180, 45))
 
         def build(vector: Array) -> Variogram:
-            terms = [
-                replace(item, sill=share / max(float(item.semivariance(short_lag).mean()), 1e-12))
-                for item, share in zip(
-                    geometry.structures(vector[count:]), [1, *np.exp(vector[1:])]
-                )
-            ]
+            shares = [1, *np.exp(vector[1:])]
+            terms = map(self._spacing.at_short_lag, geometry.structures(vector[count:]), shares)
             return Variogram((Structure("Nug", math.exp(vector[0]) if count else 1), *terms))
 
         bounds = [_NUGGET_LIMITS, _SHARE_LIMITS][:count] + geometry.bounds
@@ -121,7 +113,7 @@ class Likelihood:
             # The transpose of a symmetric matrix is itself, in LAPACK's order without a copy.
             factor, failed = linalg.lapack.dpotrf(matrix.T, lower=1, clean=0, overwrite_a=1)
             if failed:
-                return _IMPOSSIBLE, 1.0
+                return IMPOSSIBLE, 1.0
             whitened = linalg.lapack.dtrtrs(factor, columns, lower=1)[0]
             # QR's diagonal holds the drift's determinant, and then the length of the residuals.
             lengths = np.abs(linalg.lapack.dgeqrf(whitened)[0].diagonal())

@@ -4,27 +4,46 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from dataclasses import replace
 from typing import NoReturn
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
 from ..transforms import TRANSFORMS
+from .coregionalization import MOST_VARIABLES, Coregionalization, variable_pairs
 from .models import KINDS, Structure, Variogram
 
 LONGEST_TEXT = 2000
+LONGEST_JOINT_TEXT = 20_000
 MOST_STRUCTURES = 12
 _EXAMPLE = "Example: 0.05 Nug + 0.59 Sph(900)"
+_JOINT_EXAMPLE = "Example: 1 Nug + 4 Sph(25); 0.5 Nug + 2 Sph(25); 1 Nug + 3 Sph(25)"
+_Terms = list[tuple[float, Structure]]
 _NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?"
 
 
-def format_variogram(variogram: Variogram) -> str:
-    """Text that `parse_variogram` turns back into an equal model."""
-    terms = " + ".join(_format_structure(structure) for structure in variogram.structures)
-    return f"{variogram.scale}: {terms}" if variogram.scale else terms
+def format_variogram(variogram: Variogram | Coregionalization) -> str:
+    """Text that `parse_variogram`, or `parse_coregionalization`, turns back into an equal model."""
+    if isinstance(variogram, Variogram):
+        return _format_terms(variogram.scale, [(item.sill, item) for item in variogram.structures])
+    parts, scales = [], variogram.scales
+    for first, second in variable_pairs(variogram.variables):
+        has_prefix = first == second and (first == 0 or scales[first] != scales[0])
+        sills = [matrix[first][second] for matrix in variogram.sills]
+        prefix = scales[first] if has_prefix else None
+        parts.append(_format_terms(prefix, list(zip(sills, variogram.shapes))))
+    return "; ".join(parts)
 
 
-def _format_structure(structure: Structure) -> str:
+def _format_terms(prefix: str | None, terms: _Terms) -> str:
+    text = " + ".join(f"{_format_number(sill)} {format_shape(shape)}" for sill, shape in terms)
+    return f"{prefix}: {text}" if prefix else text
+
+
+def format_shape(structure: Structure) -> str:
+    """A term without its sill."""
     arguments = []
     if (structure.angle, structure.ratio) != (0, 1):
         arguments = [_format_number(x) for x in (structure.range, structure.angle, structure.ratio)]
@@ -33,7 +52,7 @@ def _format_structure(structure: Structure) -> str:
     if structure.kind == "Mat":
         arguments.append(f"kappa={_format_number(structure.kappa)}")
     brackets = f"({', '.join(arguments)})" if arguments else ""
-    return f"{_format_number(structure.sill)} {structure.kind}{brackets}"
+    return f"{structure.kind}{brackets}"
 
 
 def _format_number(number: float) -> str:
@@ -44,38 +63,76 @@ def _format_number(number: float) -> str:
 
 def parse_variogram(text: str) -> Variogram:
     """Raises `InputError`, pointing at the place, for text that is no model."""
-    if len(text) > LONGEST_TEXT:
-        raise InputError(
-            f"The variogram text is too long: it goes on past character {LONGEST_TEXT:,}, to "
-            f"{len(text):,}. {_EXAMPLE}"
-        )
-    return _Parser(unicodedata.normalize("NFKC", text)).variogram()
+    return _Parser(text, LONGEST_TEXT, _EXAMPLE).variogram()
+
+
+def parse_coregionalization(text: str) -> Coregionalization:
+    """Models for the upper triangle by rows, such as '11; 12; 22'. They need not be admissible."""
+    return _Parser(text, LONGEST_JOINT_TEXT, _JOINT_EXAMPLE).coregionalization()
 
 
 class _Parser:
-    def __init__(self, text: str) -> None:
-        self._text = text
+    def __init__(self, text: str, longest: int, example: str) -> None:
+        if len(text) > longest:
+            raise InputError(
+                f"The variogram text is too long: it goes on past character {longest:,}, to "
+                f"{len(text):,}. {example}"
+            )
+        self._text = unicodedata.normalize("NFKC", text)
+        self._example = example
         self._position = 0
 
     def variogram(self) -> Variogram:
-        scale = self._take(r"[a-z][a-z0-9]*(?=\s*:)")
-        if scale is not None:
-            if scale.lower() not in TRANSFORMS:
-                self._fail(f"the prefix must be one of {', '.join(TRANSFORMS)}", 0)
-            self._take(":")
-        structures = [self._structure()]
-        while self._take(r"\+"):
-            if len(structures) == MOST_STRUCTURES:
-                self._fail(f"a model has at most {MOST_STRUCTURES} terms")
-            structures.append(self._structure())
+        scale, terms = self._prefix(), self._terms(is_cross=False)
         if self._take("(?=;)") is not None:
-            self._fail("';' separates the models of several variables, and only one is mapped")
+            self._fail("';' separates the models of several variables, which only cokriging takes")
         self._expect(r"\Z", "expected '+' or the end of the text")
-        return Variogram(tuple(structures), scale and scale.lower())
+        return Variogram(tuple(replace(shape, sill=sill) for sill, shape in terms), scale)
 
-    def _structure(self) -> Structure:
+    def coregionalization(self) -> Coregionalization:
+        found = self._text.rstrip().removesuffix(";").count(";") + 1
+        counts = {len(variable_pairs(count)): count for count in range(1, MOST_VARIABLES + 1)}
+        if found not in counts:
+            self._fail(
+                f"found {found} models, but two variables take 3, three take 6, and the most is "
+                f"{max(counts)}"
+            )
+        count = counts[found]
+        scales: list[str | None] = []
+        matrices: dict[Structure, Array] = {}
+        for first, second in variable_pairs(count):
+            start, prefix = self._skip_spaces(), self._prefix()
+            if first == second:
+                scales.append(prefix or (scales[0] if scales else None))
+            elif prefix not in (None, scales[0]):
+                self._fail("a prefix belongs before a variable's own model", start)
+            for sill, shape in self._terms(is_cross=first != second):
+                matrix = matrices.setdefault(shape, np.zeros((count, count)))
+                matrix[first, second] = matrix[second, first] = matrix[first, second] + sill
+            self._expect(r";|\Z", "expected '+', ';' or the end of the text")
+        return Coregionalization.of(list(matrices), np.array(list(matrices.values())), scales)
+
+    def _prefix(self) -> str | None:
         start = self._skip_spaces()
-        sill = self._number("a sill")
+        scale = self._take(r"[a-z][a-z0-9]*(?=\s*:)")
+        if scale is None:
+            return None
+        if scale.lower() not in TRANSFORMS:
+            self._fail(f"the prefix must be one of {', '.join(TRANSFORMS)}", start)
+        self._take(":")
+        return scale.lower()
+
+    def _terms(self, is_cross: bool) -> _Terms:
+        terms = [self._term(1, is_cross)]
+        while sign := self._take("[+-]" if is_cross else r"\+"):
+            if len(terms) == MOST_STRUCTURES:
+                self._fail(f"a model has at most {MOST_STRUCTURES} terms")
+            terms.append(self._term(-1 if sign == "-" else 1, is_cross))
+        return terms
+
+    def _term(self, sign: int, is_cross: bool) -> tuple[float, Structure]:
+        start = self._skip_spaces()
+        sill = sign * self._number("a sill")
         if self._take("(?=,[0-9])") is not None:
             self._fail("write decimals with a point, not a comma")
         self._take(r"\*")
@@ -83,7 +140,9 @@ class _Parser:
         kind = kind.casefold().capitalize()
         arguments = self._arguments(kind) if self._take(r"\(") else {}
         try:
-            return Structure(kind, sill, **arguments)
+            return sill, replace(
+                Structure(kind, abs(sill) if is_cross else sill, **arguments), sill=1
+            )
         except InputError as error:
             self._fail(str(error), start)
 
@@ -124,5 +183,5 @@ class _Parser:
         place = f"at '{rest}'" if rest else "at its end"
         raise InputError(
             f"Cannot read the variogram at character {position + 1}, {place}: {complaint}. "
-            f"{_EXAMPLE}"
+            f"{self._example}"
         ) from None

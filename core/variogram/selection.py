@@ -118,11 +118,7 @@ class VariogramFitting:
         if np.ptp(modelled.values) == 0:
             flat = Candidate(FORMS["nugget"][0], FLAT, math.nan, 0.0)
             return VariogramFit(empirical, [flat], flat, "none")
-        if len(modelled) < RELIABLE_SAMPLES:
-            monitor.warn(
-                f"The variogram is unreliable: it rests on only {len(modelled)} samples, where "
-                f"{RELIABLE_SAMPLES} is a bare minimum and 100 is usual. So is the uncertainty."
-            )
+        warn_if_few(len(modelled), monitor)
         with blas.single_threaded():
             return _Contest(
                 self, without_copies(modelled, monitor), transform, empirical, monitor
@@ -256,6 +252,14 @@ class _Contest:
                 "The samples show no clear spatial pattern, so a map from them will say little "
                 "more than their mean. Samples closer together may reveal one."
             )
+
+
+def warn_if_few(count: int, monitor: Monitor) -> None:
+    if count < RELIABLE_SAMPLES:
+        monitor.warn(
+            f"The variogram is unreliable: it rests on only {count} samples, where "
+            f"{RELIABLE_SAMPLES} is a bare minimum and 100 is usual. So is the uncertainty."
+        )
 
 
 def warn_if_inadmissible(variogram: Variogram, monitor: Monitor) -> None:

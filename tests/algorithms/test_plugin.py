@@ -16,7 +16,18 @@ from using import TEMPORARY, ZINC, raster
 
 from scripts.headless import CHECKOUT
 
-NAMES = ["describe", "variogram", "ordinarykriging", "blockkriging"]
+NAMES = [
+    "describe",
+    "variogram",
+    "ordinarykriging",
+    "blockkriging",
+    "cokriging",
+    "screencovariates",
+    "regression",
+    "regressionkriging",
+    "oklm",
+    "externaldriftkriging",
+]
 
 
 def python(code):
@@ -45,7 +56,9 @@ def test_every_algorithm_is_explained_and_needs_only_samples_and_a_field(process
             for item in definitions
             if not item.checkValueIsAcceptable(item.defaultValue())
         ]
-        assert needed == ["INPUT", "FIELD"]
+        assert needed == ["INPUT", "FIELD"] + ["SECONDARY_FIELDS"] * (
+            algorithm.name() == "cokriging"
+        )
 
 
 def test_core_runs_without_qgis_qt_or_gdal():

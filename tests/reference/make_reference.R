@@ -1,13 +1,6 @@
 # Writes gstat's figures for the Meuse samples, so that the tests need no R.
 # Run from the repository root: Rscript tests/reference/make_reference.R  (made with gstat 2.1-0)
-suppressMessages({library(sp); library(gstat)})
-options(digits = 15)
-save <- function(table, name) {
-  write.csv(table, file.path("tests/reference", name), row.names = FALSE, na = "")
-}
-
-layer <- sf::st_read("examples/meuse/samples.geojson", quiet = TRUE)
-meuse <- data.frame(x = sf::st_coordinates(layer)[, 1], y = sf::st_coordinates(layer)[, 2])
+source("tests/reference/common.R")
 meuse$z <- log(layer$zinc)
 # A lattice that reaches beyond the samples, two samples, and a point just beside one.
 targets <- rbind(

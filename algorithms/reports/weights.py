@@ -1,40 +1,26 @@
-"""The report's sections that kriging adds: its variogram, and the weights at one place."""
+"""The report's section on the kriging weights at one place."""
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.kriging.block import BlockModel
-from ...core.variogram.empirical import COMPASS, empirical_variograms
+from ...core.kriging.cokriging import CokrigingModel
+from ...core.secondaries import Variables
 from .figures import BLUE, BROWN, GREY, MOST_POINTS, as_map
 from .page import Page, readable
-from .variogram import variogram_section
 
 # As many as Xu and Webster show in their figure 7.
 _WEIGHTS_SHOWN = 15
+_SECONDARY_WEIGHTS_SHOWN = 6
 
 
-def kriging_sections(page: Page, model: Any, location: Array, seed: int) -> None:
+def weights_section(page: Page, model: Any, location: Array) -> None:
     """For a point or a block model."""
-    points = model.for_points()
-    if points.fitted:
-        empirical = points.fitted.empirical
-    else:
-        modelled = points.samples.with_values(points.transform.forward(points.samples.values))
-        empirical = empirical_variograms(modelled, None, COMPASS, seed=seed, monitor=page.log)
-    if isinstance(model, BlockModel):
-        page.paragraph(
-            "Only points were measured, so these figures are for point kriging with the same "
-            "model. The errors of block means are smaller."
-        )
-    variogram_section(page, points.variogram, empirical, points.fitted)
-    _weights_section(page, model, location)
-
-
-def _weights_section(page: Page, model: Any, location: Array) -> None:
     page.heading("Weights at one location")
     place = f"x {location[0]:.8g}, y {location[1]:.8g}"
     weights = model.weights(location) if np.isfinite(location).all() else np.array([np.nan])
@@ -42,6 +28,7 @@ def _weights_section(page: Page, model: Any, location: Array) -> None:
         page.paragraph(f"There are too few neighbours at {place}.")
         return
     prediction, samples = model.predict(location[None]), model.samples
+    weights, secondary = np.split(weights, [len(samples)])
     used = np.count_nonzero(np.abs(weights) > 1e-12)
     shown = np.argsort(-np.abs(weights), kind="stable")[: min(used, _WEIGHTS_SHOWN)]
     distances = np.hypot(*(samples.coordinates - location).T)
@@ -88,6 +75,24 @@ def _weights_section(page: Page, model: Any, location: Array) -> None:
             for row in shown
         ),
     )
+    if isinstance(points := model.for_points(), CokrigingModel):
+        _secondary_weights(page, points.variables, secondary, location)
+
+
+def _secondary_weights(page: Page, variables: Variables, weights: Array, location: Array) -> None:
+    page.paragraph(
+        "The weights of each secondary variable sum to 0, and are in modelled units of the "
+        "property for each of its own. The largest are:"
+    )
+    rows = []
+    parts = np.split(weights, np.cumsum([len(item) for item in variables.measured[1:]]))
+    for name, samples, own in zip(variables.names[1:], variables.measured[1:], parts):
+        for row in np.argsort(-np.abs(own), kind="stable")[:_SECONDARY_WEIGHTS_SHOWN]:
+            place = samples.coordinates[row]
+            if own[row]:
+                where = [*(f"{axis:.8g}" for axis in place), math.dist(place, location)]
+                rows.append((name, *where, samples.values[row], own[row]))
+    page.table(("Variable", "x", "y", "Distance", "Value", "Weight"), rows)
 
 
 def _label_places(points: Array) -> list[Array]:

@@ -1,0 +1,75 @@
+"""The validation of a map, and of simpler rivals on the same points."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..core.arrays import Array
+from ..core.kriging.ordinary import OrdinaryKriging
+from ..core.method import Model
+from ..core.monitor import Quiet
+from ..core.samples import Samples
+from ..core.validation import Validation, cross_validate, validate
+from .layers.predictions import Mapping
+from .run import Run
+
+ORDINARY = "Ordinary kriging"
+
+
+class Checks:
+    """`own` is the map's validation, at `places`. An algorithm may add `rivals`, by name.
+
+    It may also leave a `note` on what the validation knew.
+    """
+
+    def __init__(self, run: Run, mapping: Mapping, independent: Samples | None) -> None:
+        self._run, self._mapping, self._independent = run, mapping, independent
+        self._seed = run.integer("SEED")
+        self.places: Array = (independent or mapping.model.samples).coordinates
+        self.own = self.of(mapping.model)
+        self.rivals: dict[str, Validation] = {}
+        self.note = ""
+
+    def of(self, model: Model) -> Validation:
+        log, threads = self._run.log, self._mapping.threads
+        return self._bounded(validate(model, self._independent, log, threads, self._seed))
+
+    def add_ordinary_kriging(self, method: OrdinaryKriging) -> None:
+        """From the map's samples, on its scale and in its folds."""
+        run, model = self._run, self._mapping.model
+        method = replace(
+            method,
+            transform=model.transform.name,
+            back_transform=run.choice("BACK_TRANSFORM"),
+            confidence=run.number("CONFIDENCE"),
+            seed=self._seed,
+        )
+        fitted = method.fit(model.samples, Quiet(run.log))
+        if self.own.folds in (0, len(model.samples)):
+            found = self.of(fitted)
+        else:
+            pinned, threads = replace(method, variogram=fitted.variogram), self._mapping.threads
+            found = self._bounded(cross_validate(pinned, model, self._seed, run.log, threads))
+        self.rivals[ORDINARY] = found
+        _, rival = self.own.errors_beside(found)
+        run.results["RMSE_ORDINARY"] = rival if rival >= 0 else None
+
+    def publish(self) -> None:
+        run, own = self._run, self.own
+        lost = int((~own.usable).sum())
+        if lost:
+            lacking = "lack a covariate, or " if self._mapping.covariates.wanted else ""
+            run.log.warn(
+                f"Validation leaves out {lost:,} of {len(own.measured):,} points, which {lacking}"
+                "have too few neighbours or a value that the transform cannot take."
+            )
+        if own.usable.any():
+            scores = own.scores()
+            run.results.update(
+                ME=scores.mean_error,
+                MAE=scores.mean_absolute_error,
+                RMSE=scores.root_mean_square_error,
+            )
+
+    def _bounded(self, validation: Validation) -> Validation:
+        return replace(validation, prediction=self._mapping.bounds.apply(validation.prediction))

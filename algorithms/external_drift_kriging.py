@@ -1,0 +1,33 @@
+"""soilmapper:externaldriftkriging"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..core.kriging.residual import ExternalDriftKriging
+from ..core.regression.drift import Drift
+from . import kriging_options
+from .layers.inputs import Inputs
+from .regression_kriging import RegressionKrigingAlgorithm
+from .run import Run
+
+
+class ExternalDriftKrigingAlgorithm(RegressionKrigingAlgorithm):
+    identifier = "externaldriftkriging"
+    title = "External drift kriging"
+    keywords = "KED, universal kriging, external drift, trend, covariates, geostatistics, soil"
+    explanation = (
+        "Fits the drift and kriges its residuals in one step, so that clustered samples do not "
+        "sway the equation. It is the usual first choice with covariates. Without rasters, the "
+        "drift is a trend in the coordinates (universal kriging)."
+    )
+    kind = ExternalDriftKriging
+    neighbours_help = (
+        f"{kriging_options.NEIGHBOURS_HELP} A number, or a search radius, also fits the drift "
+        "anew within each neighbourhood, which takes many samples for each of its terms."
+    )
+    offers_original_scale = False
+
+    def drift(self, run: Run, inputs: Inputs) -> Drift:
+        drift = super().drift(run, inputs)
+        return drift if drift.covariates else replace(drift, coordinates=True)

@@ -1,0 +1,150 @@
+"""The covariate rasters of a run, as one table at any places."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import InputError
+from ...core.grid import Extent, Grid, unwrapped
+from ...core.monitor import Monitor, listed
+from ...core.regression.covariates import Covariate, require_few_covariates
+from ...core.samples import Samples, Targets
+from ...core.statistics import is_missing_value_code
+from ..run import Run
+from .projection import Crs, Frame, crs_name
+from .raster_source import RasterSource
+
+_CLASSES = "CATEGORICAL_COVARIATES"
+
+
+def open_rasters(run: Run) -> list[RasterSource]:
+    """None for an algorithm without covariates."""
+    names = ("COVARIATES", _CLASSES)
+    rasters = [RasterSource(layer, name) for name in names for layer in run.layers(name)]
+    require_few_covariates(sum(len(raster.bands) for raster in rasters))
+    for raster in rasters:
+        if raster.parameter != _CLASSES and raster.has_palette:
+            run.log.warn(
+                f"'{raster.name}' has a colour table, as maps of classes do, but is used as a "
+                f"measurement. If it holds classes, give it as {run.label(_CLASSES)}."
+            )
+    return rasters
+
+
+def finest(rasters: Sequence[RasterSource]) -> RasterSource | None:
+    """The first, among equals."""
+    return min(rasters, key=lambda raster: float(f"{raster.metres_per_cell:.6g}"), default=None)
+
+
+@dataclass(frozen=True)
+class _Source:
+    """A raster with the CRS it is read in, and the column of each of its bands."""
+
+    raster: RasterSource
+    crs: Crs
+    interpolates: bool
+    columns: dict[int, int]
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """Every band is a column. Only those in `wanted` are read, and the others hold 0."""
+
+    frame: Frame
+    described: list[Covariate]
+    sources: list[_Source]
+    wanted: list[int]
+
+    @staticmethod
+    def of(
+        run: Run, rasters: Sequence[RasterSource], frame: Frame, grid: Grid | None, crs: Crs
+    ) -> Covariates:
+        """Rasters on the lattice of the output `grid`, in its `crs`, are not interpolated."""
+        described: list[Covariate] = []
+        sources = []
+        for raster in rasters:
+            own = frame.crs_of(run, raster.parameter, raster.crs)
+            is_same_crs = own == crs or not (own.isValid() and crs.isValid())
+            is_aligned = grid is not None and is_same_crs and raster.grid.shares_lattice(grid)
+            is_categorical, columns = raster.parameter == _CLASSES, {}
+            for band in raster.bands:
+                columns[band] = len(described)
+                name = _unused(raster.band_name(band), {item.name for item in described})
+                described.append(Covariate(name, is_categorical))
+            sources.append(_Source(raster, own, not (is_aligned or is_categorical), columns))
+        return Covariates(frame, described, sources, list(range(len(described))))
+
+    def only(self, columns: Sequence[int]) -> Covariates:
+        return replace(self, wanted=list(columns))
+
+    def targets(self, coordinates: Array, monitor: Monitor) -> Targets:
+        """For coordinates in the working CRS."""
+        if not self.described:
+            return Targets(coordinates)
+        # Columns that are never written take no memory.
+        table = np.zeros((len(coordinates), len(self.described)), order="F")
+        converted: dict[str, Array] = {}
+        for source in self.sources:
+            columns = {band: at for band, at in source.columns.items() if at in self.wanted}
+            if not columns:
+                continue
+            key = source.crs.toWkt()
+            if key not in converted:
+                converted[key] = self.frame.convert(coordinates, self.frame.working, source.crs)
+            places = converted[key]
+            if source.crs.isGeographic():
+                places = unwrapped(places, source.raster.grid.extent)
+            values = source.raster.read(places, list(columns), source.interpolates, monitor)
+            table[:, list(columns.values())] = values
+        return Targets(coordinates, table)
+
+    def attached(self, samples: Samples, monitor: Monitor) -> Samples:
+        return replace(samples, covariates=self.targets(samples.coordinates, monitor).covariates)
+
+    def check(self, run: Run, samples: Samples) -> None:
+        """Refuse a raster that misses all the samples, and warn of values that look misread."""
+        if samples.covariates is None:
+            return
+        for source in self.sources:
+            for column in source.columns.values():
+                item, values = self.described[column], samples.covariates[:, column]
+                values = values[~np.isnan(values)]
+                if len(values) == 0:
+                    raise InputError(self._apart(source, item.name, samples))
+                if item.is_categorical and (values != np.round(values)).any():
+                    run.log.warn(
+                        f"The classes of {item.name} are not whole numbers. If it holds "
+                        f"measurements, give it as {run.label('COVARIATES')}."
+                    )
+                codes = [f"{code:g}" for code in np.unique(values[is_missing_value_code(values)])]
+                if codes:
+                    run.log.warn(
+                        f"At some samples {item.name} is {listed(codes)}, which is used as given. "
+                        "If that marks a gap, set it as the layer's nodata value."
+                    )
+
+    def _apart(self, source: _Source, name: str, samples: Samples) -> str:
+        frame, extent = self.frame, source.raster.grid.extent
+        places = frame.convert(samples.coordinates, frame.working, source.crs)
+        crs = source.crs
+        if np.isnan(places).any():
+            places, crs = samples.coordinates, frame.working
+        own = Extent.around(places)
+        fault = (
+            "has only nodata at"
+            if crs == source.crs and own.overlaps(extent)
+            else "does not overlap"
+        )
+        return (
+            f"The covariate {name} ({extent}; CRS {crs_name(source.crs)}) {fault} the samples "
+            f"({own}; CRS {crs_name(crs)}). Check the CRS of each, or leave this covariate out."
+        )
+
+
+def _unused(name: str, taken: set[str]) -> str:
+    numbered = (f"{name}_{number}" for number in range(2, len(taken) + 3))
+    return name if name not in taken else next(free for free in numbered if free not in taken)

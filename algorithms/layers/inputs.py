@@ -1,0 +1,38 @@
+"""Read the samples, the grid and the covariates of a map, each of which shapes the others."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from ..run import Run
+from .covariates import Covariates, finest, open_rasters
+from .map_area import MapArea
+from .samples import Survey, read_survey
+
+
+class Inputs(NamedTuple):
+    """The survey's samples carry their covariates."""
+
+    survey: Survey
+    area: MapArea
+    covariates: Covariates
+
+
+def read_inputs(run: Run) -> Inputs:
+    rasters = open_rasters(run)
+    base = finest(rasters)
+    crs = base.crs if base and base.crs.isValid() else None
+    # A grid of the user's own is meant in metres, not in the degrees of some covariate.
+    if crs and crs.isGeographic() and (run.is_given("EXTENT") or run.is_given("CELL_SIZE")):
+        crs = None
+    survey = read_survey(run, crs)
+    area = MapArea.choose(run, survey, base)
+    covariates = Covariates.of(run, rasters, survey.frame, area.grid, survey.frame.output)
+    return Inputs(with_covariates(run, survey, covariates), area, covariates)
+
+
+def with_covariates(run: Run, survey: Survey, covariates: Covariates) -> Survey:
+    samples = covariates.attached(survey.samples, run.log)
+    covariates.check(run, samples)
+    return replace(survey, samples=samples)

@@ -1,0 +1,157 @@
+"""Read a raster's bands at points, window by window, whatever its size."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
+
+import numpy as np
+from osgeo import gdal
+from qgis.core import QgsRasterLayer, QgsUnitTypes
+
+from ...core.arrays import Array, bilinear, halves
+from ...core.errors import InputError
+from ...core.grid import Grid
+from ...core.monitor import Monitor
+from .gdal_errors import gdal_checked
+from .polygons import as_extent
+
+_LARGEST_WINDOW = 2**21
+# Scattered points are read apart, rather than with all the cells between them.
+_CELLS_PER_POINT = 2**14
+# In cells. A point on the line between two belongs to the later, whatever the rounding.
+_HAIR = 1e-7
+# The ends of the 32-bit range mark gaps in many files that declare no nodata value.
+_HUGE = 1e37
+
+
+def grid_of(layer: QgsRasterLayer) -> Grid:
+    # QGIS shows a rotated or south-up raster through a warped copy, so GDAL is asked first.
+    dataset = gdal.Open(layer.source()) if layer.providerType() == "gdal" else None
+    transform = dataset.GetGeoTransform(can_return_null=True) if dataset else None
+    if dataset and transform:
+        return Grid(dataset.RasterYSize, dataset.RasterXSize, tuple(transform))
+    if layer.width() < 1 or layer.height() < 1:
+        raise InputError(f"'{layer.name()}' has no grid of its own. Give a raster file.")
+    extent = as_extent(layer.extent())
+    return Grid.covering(extent, extent.width / layer.width(), extent.height / layer.height())
+
+
+class RasterSource:
+    """`parameter` is the one that named it. Use it on one thread only."""
+
+    def __init__(self, layer: QgsRasterLayer, parameter: str) -> None:
+        self.name, self.crs, self.parameter = layer.name(), layer.crs(), parameter
+        with self._checked():
+            is_file = isinstance(layer, QgsRasterLayer) and layer.providerType() == "gdal"
+            dataset: gdal.Dataset = gdal.Open(layer.source()) if is_file else None
+        if (
+            not dataset
+            or not dataset.RasterCount
+            or not dataset.GetGeoTransform(can_return_null=True)
+        ):
+            raise InputError(
+                f"The covariate '{self.name}' is not a georeferenced raster file. Save it as a "
+                "GeoTIFF (Export > Save As), and give that."
+            )
+        self._dataset, self.grid = dataset, grid_of(layer)
+        self.bands = [
+            number
+            for number in range(1, dataset.RasterCount + 1)
+            if dataset.GetRasterBand(number).GetColorInterpretation() != gdal.GCI_AlphaBand
+        ]
+        provider = layer.dataProvider()
+        self._gaps = {
+            number: [(gap.min(), gap.max()) for gap in provider.userNoDataValues(number)]
+            for number in self.bands
+        }
+
+    @property
+    def metres_per_cell(self) -> float:
+        """Roughly: enough to tell which raster is the finest."""
+        metres = QgsUnitTypes.DistanceUnit.DistanceMeters
+        size = self.grid.cell_size * QgsUnitTypes.fromUnitToUnitFactor(self.crs.mapUnits(), metres)
+        if self.crs.isGeographic():
+            extent = self.grid.extent
+            size *= math.sqrt(abs(math.cos(math.radians((extent.south + extent.north) / 2))))
+        return float(size)
+
+    @property
+    def has_palette(self) -> bool:
+        return self._dataset.GetRasterBand(1).GetColorTable() is not None
+
+    def band_name(self, number: int) -> str:
+        if len(self.bands) == 1:
+            return str(self.name)
+        description = self._dataset.GetRasterBand(number).GetDescription().strip()[:40]
+        return f"{self.name}_{description or f'b{number}'}"
+
+    def read(
+        self, coordinates: Array, bands: Sequence[int], interpolate: bool, monitor: Monitor
+    ) -> Array:
+        """(n, bands) at points in the raster's CRS; NaN outside it and in a nodata cell.
+
+        A point takes its cell's value, or is interpolated among the nearest four that have one.
+        """
+        result = np.full((len(coordinates), len(bands)), np.nan)
+        positions, shape = self.grid.positions(coordinates), np.array(self.grid.shape)
+        inside = np.flatnonzero(((positions >= -_HAIR) & (positions <= shape + _HAIR)).all(axis=1))
+        for rows, corner, size in self._windows(positions, inside):
+            local = positions[rows] - corner
+            cell = tuple(np.minimum((local + _HAIR).astype(np.intp), size - 1).T)
+            for column, number in enumerate(bands):
+                monitor.check()
+                window = self._window(number, corner, size)
+                values = window[cell]
+                if interpolate:
+                    values = np.where(np.isnan(values), np.nan, _interpolated(window, local))
+                result[rows, column] = values
+        return result
+
+    def _windows(self, positions: Array, rows: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """Groups of the points, each with the first cell and the shape of a window around it."""
+        if len(rows) == 0:
+            return
+        corner = np.maximum(np.floor(positions[rows].min(axis=0) - 0.5), 0).astype(np.int64)
+        end = np.minimum(np.floor(positions[rows].max(axis=0) + 1.5), self.grid.shape)
+        size = end.astype(np.int64) - corner
+        if size.prod() <= min(_LARGEST_WINDOW, _CELLS_PER_POINT * len(rows)):
+            yield rows, corner, size
+        else:
+            for half in halves(positions, rows):
+                yield from self._windows(positions, half)
+
+    def _window(self, number: int, corner: Array, size: Array) -> Array:
+        box = (*corner[::-1].tolist(), *size[::-1].tolist())
+        with self._checked():
+            band = self._dataset.GetRasterBand(number)
+            stored = band.ReadRaster(*box, buf_type=gdal.GDT_Float64)
+            is_masked = band.GetMaskFlags() != gdal.GMF_ALL_VALID
+            mask = (
+                band.GetMaskBand().ReadRaster(*box, buf_type=gdal.GDT_Byte) if is_masked else None
+            )
+        values: Array = np.frombuffer(stored)
+        values = np.where(np.abs(values) < _HUGE, values, np.nan)
+        if band.GetMetadataItem("PIXELTYPE", "IMAGE_STRUCTURE") == "SIGNEDBYTE":
+            values[values > 127] -= 256  # before version 3.7, GDAL reads these as unsigned
+        values = values * (band.GetScale() or 1) + (band.GetOffset() or 0)
+        if mask is not None:
+            values[np.frombuffer(mask, np.uint8) == 0] = np.nan
+        for low, high in self._gaps[number]:  # an end of NaN is open
+            values[~((values < low - 1e-7 * abs(low)) | (values > high + 1e-7 * abs(high)))] = (
+                np.nan
+            )
+        return values.reshape(size)
+
+    def _checked(self) -> AbstractContextManager[None]:
+        return gdal_checked(f"read the covariate '{self.name}'", "Check that the file is whole.")
+
+
+def _interpolated(window: Array, positions: Array) -> Array:
+    padded = np.pad(window, 1, constant_values=np.nan)
+    is_known = ~np.isnan(padded)
+    sums, weights = (
+        bilinear(layer, positions + 0.5) for layer in (np.nan_to_num(padded), is_known)
+    )
+    return np.asarray(sums / np.maximum(weights, 1e-9))

@@ -1,0 +1,145 @@
+"""The report's sections on several variables: their variogram matrix and its model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.kriging.cokriging import CokrigingModel
+from ...core.secondaries import Variables
+from ...core.variogram.coregionalization import Coregionalization, correlations_of, variable_pairs
+from ...core.variogram.cross import PairClasses, variogram_matrix
+from ...core.variogram.joint_fitting import JointFit
+from ...core.variogram.notation import format_shape, format_variogram
+from .figures import BLUE, BROWN, GREY, label
+from .page import Page
+from .variogram import DIRECTION_COLOURS, METHODS, dots
+
+
+def secondary_note(model: CokrigingModel, places: Array, is_independent: bool) -> str:
+    """Whether validation knew the secondary values where it predicted."""
+    known = model.variables.known_at(places)
+    if is_independent:
+        return f"A secondary value was used at {known:,} of the {len(places):,} validation points."
+    if not known:
+        return "No held-out site has a secondary value, so there was none to keep."
+    if model.keeps_secondary:
+        return (
+            "The secondary values were kept at each held-out site, so these errors hold only where "
+            "the secondary variables were measured."
+        )
+    return (
+        "The secondary values were not kept at the held-out site, so these errors hold where "
+        "nothing was measured."
+    )
+
+
+def in_words(model: Coregionalization, names: Sequence[str]) -> str:
+    spatial = [matrix for shape, matrix in zip(model.shapes, model.matrices) if shape.kind != "Nug"]
+    if not spatial:
+        return "The model has no spatial structure: near samples differ as much as distant ones."
+    correlations = correlations_of(np.sum(spatial, axis=0))[0]
+    parts = ", and ".join(f"{r:.2f} with {name}" for name, r in zip(names[1:], correlations[1:]))
+    return f"Leaving the nugget aside, {names[0]} has a correlation of {parts}."
+
+
+def cokriging_sections(page: Page, model: CokrigingModel, seed: int) -> None:
+    matrix = variogram_matrix(model.variables.modelled, seed=seed, monitor=page.log)
+    matrix_section(page, model.coregionalization, model.variables, matrix, model.joint_fit)
+
+
+def matrix_section(
+    page: Page,
+    model: Coregionalization,
+    variables: Variables,
+    matrix: Sequence[PairClasses],
+    fit: JointFit | None,
+) -> None:
+    """`fit` is None for a model that was given."""
+    page.heading("Variogram matrix")
+    page.code(format_variogram(model).replace("; ", ";\n"))
+    shared = [len(variables.measured[0]), *variables.shared_with_target()]
+    page.table(
+        ("", "Variable", "Transform", "Locations", "Shared with the property"),
+        zip(range(1, 9), variables.names, variables.scales, map(len, variables.measured), shared),
+    )
+    caption = (
+        "Each variable's own variogram is on the diagonal, with the cross variograms above it. "
+        "Dots are classes, larger for more pairs, and lines are the model."
+    )
+    if any(item.kind == "pseudo-cross" for item in matrix):
+        caption += (
+            "Variables that share too few sites have a pseudo-cross variogram, which rises if they "
+            "go together and falls if they are opposed."
+        )
+    height = min(9.6, 2.9 * model.variables)
+    page.figure(lambda figure: _draw(figure, model, matrix), height, caption)
+
+    rows = [
+        (
+            format_shape(shape),
+            f"{first + 1} with {second + 1}" if first != second else str(first + 1),
+            sills[first, second],
+            correlation,
+        )
+        for shape, sills in zip(model.shapes, model.matrices)
+        for first, second in variable_pairs(model.variables)
+        for correlation in [
+            round(correlations_of(sills)[first, second], 3) if first != second else np.nan
+        ]
+    ]
+    page.table(("Structure", "Variables", "Sill", "Correlation"), rows)
+    page.paragraph(in_words(model, variables.names))
+    if fit is None or fit.method not in METHODS:
+        return
+    best = min(item.deviance for item in fit.candidates)
+    page.table(
+        ("Candidate", "Deviance"),
+        (
+            (item.form.name + " (chosen)" * (item is fit.chosen), round(item.deviance - best, 1))
+            for item in fit.candidates
+        ),
+        fit.candidates.index(fit.chosen),
+    )
+    page.paragraph(
+        f"A linear model of coregionalization, admissible by construction, fitted by "
+        f"{METHODS[fit.method]}. A lower deviance is more likely, and a simple model is kept "
+        "unless another is clearly better."
+    )
+
+
+def _draw(figure: Any, model: Coregionalization, matrix: Sequence[PairClasses]) -> None:
+    count = model.variables
+    figure.subplots_adjust(hspace=0.36 if count < 4 else 0.6, wspace=0.26 if count < 4 else 0.45)
+    longest = max(item.empirical[0].distance.max(initial=0) for item in matrix) * 1.04 or 1.0
+    distances = np.linspace(0, longest, 120)
+    for item in matrix:
+        axes = figure.add_subplot(count, count, item.first * count + item.second + 1)
+        overall, *directional = item.empirical
+        colours = (
+            [(colour, colour) for colour in DIRECTION_COLOURS * 2]
+            if directional
+            else [(BLUE, BROWN)]
+        )
+        for classes, (of_dots, of_line) in zip(directional or [overall], colours):
+            dots(axes, classes, of_dots)
+            curve = item.expected(model, replace(classes, distance=distances))
+            axes.plot(
+                distances, curve, color=of_line, label=f"{classes.direction or 0:g}\N{DEGREE SIGN}"
+            )
+        axes.axhline(0, color=GREY, linewidth=0.6)
+        axes.set_xlim(0, longest)
+        axes.locator_params(nbins=5 if count < 4 else 3)
+        if item.kind == "direct":
+            label(axes, f"Variable {item.first + 1}", "Distance", "Semivariance" * (count < 4))
+        else:
+            label(
+                axes,
+                f"{item.first + 1} with {item.second + 1}" + " (pseudo)" * (item.kind != "cross"),
+            )
+        if directional and item is matrix[0]:
+            figure.legend(frameon=False, fontsize=9, loc="lower left", bbox_to_anchor=(0.08, 0.1))

@@ -1,0 +1,74 @@
+"""The report's sections on the drift: its equation, its rivals, and where it extrapolates."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...core.regression.drift import DriftFit
+from ...core.regression.equation import Equation
+from ..layers.predictions import Preview
+from .figures import BROWN
+from .maps import frame_map, map_height
+from .page import Page
+
+
+def equation_section(page: Page, text: str, equation: Equation) -> None:
+    page.heading("Equation of the drift")
+    page.code(text)
+    labels = [label or "constant" for label in equation.labels]
+    page.table(
+        ("Term", "Coefficient", "Standard error"),
+        zip(labels, equation.coefficients, equation.standard_errors),
+    )
+    if any(label.startswith("(") for label in labels):
+        page.paragraph(
+            "A term such as (soil = 2) is 1 in that class and 0 in the others. The commonest class "
+            "has no term. A class without enough samples takes the mean effect of the rest."
+        )
+
+
+def candidate_rows(drift: DriftFit) -> list[tuple[str, int, float, float, float]]:
+    return [
+        (item.name, len(item.design.terms), item.r_squared, item.error, item.validated_error)
+        for item in drift.candidates
+    ]
+
+
+def candidates_section(page: Page, drift: DriftFit) -> None:
+    page.heading("Candidate drifts")
+    page.table(
+        ("Drift", "Terms", "R2", "RMSE", "Cross-validated RMSE"),
+        candidate_rows(drift),
+        drift.candidates.index(drift.chosen),
+    )
+    page.paragraph(
+        "By least squares, on the modelled scale; the marked one is used. R2 and RMSE always "
+        "favour more terms, so 'auto' chooses by predicting each sample from the others. That "
+        "figure takes the screening as given, and so can be a little optimistic."
+    )
+
+
+def extrapolation_section(page: Page, preview: Preview) -> None:
+    counts = preview.prediction.extrapolation
+    if counts is None or not (counts > 0).any():
+        return
+    page.heading("Extrapolation")
+    share = (counts > 0).sum() / np.isfinite(counts).sum()
+
+    def draw(figure: Any) -> None:
+        from matplotlib.colors import ListedColormap
+
+        axes = figure.add_subplot(1, 2, 1)
+        x, y = np.moveaxis(preview.grid.corners(), -1, 0)
+        colours = ListedColormap(["#dddddd", BROWN])
+        axes.pcolormesh(x, y, np.minimum(counts, 1), cmap=colours, vmin=0, vmax=1)
+        frame_map(axes, "Outside the sampled range", preview)
+
+    page.figure(
+        draw,
+        map_height(preview),
+        f"In the brown cells, about {share:.1%} of the map, a covariate lies outside its range at "
+        "the samples, or in a class without enough of them. Validation cannot vouch for these.",
+    )

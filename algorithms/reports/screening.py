@@ -1,0 +1,146 @@
+"""The report's sections on the covariates and their screening."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import random_subset
+from ...core.monitor import counted, listed
+from ...core.regression.covariates import covariate_table
+from ...core.regression.drift import DriftFit
+from ...core.regression.method import DriftModel
+from ...core.regression.screening import KEPT, Screening, correlation_p_values
+from ...core.statistics import summarize
+from .figures import BLUE, GREY, MOST_POINTS, label
+from .page import Page, p_value, readable
+
+_WIDEST_TABLE = 10
+_MOST_PANELS = 8
+
+
+def in_words(drift: DriftFit) -> str:
+    screening, chosen = drift.screening, drift.chosen
+    names = [screening.covariates[index].name for index in screening.kept]
+    if not names:
+        return "No covariate passed the screening."
+    return (
+        f"Kept {len(names)} of {counted(len(screening.covariates), 'covariate')}: {listed(names)}. "
+        f"The drift that predicts best is {chosen.name}, with an R2 of {chosen.r_squared:.2f} and "
+        f"a cross-validated RMSE of {readable(chosen.validated_error)} on the modelled scale."
+    )
+
+
+def verdicts_section(page: Page, screening: Screening) -> None:
+    if not screening.covariates:
+        return
+    page.heading("Screening")
+    page.table(
+        ("", "Covariate", "r", "p", "VIF among all", "VIF among those kept", "Verdict"),
+        zip(
+            itertools.count(1),
+            (item.name + " (classes)" * item.is_categorical for item in screening.covariates),
+            screening.relation.round(3),
+            map(p_value, screening.p_values),
+            screening.inflation_before.round(2),
+            screening.inflation.round(2),
+            screening.verdicts,
+        ),
+    )
+    page.paragraph(
+        f"r is the correlation with the property, on the modelled scale, at {screening.count:,} "
+        "samples; for classes it is the correlation ratio, tested by analysis of variance. VIF is "
+        "the variance inflation factor. The p values take the samples as independent, and are too "
+        "small where neighbours are alike."
+    )
+
+
+def relations_figure(page: Page, model: DriftModel) -> None:
+    screening, samples = model.drift.screening, model.samples
+    strengths = np.nan_to_num(np.abs(screening.relation))
+    shown = sorted(np.argsort(-strengths, kind="stable")[:_MOST_PANELS].tolist())
+    samples = samples[random_subset(len(samples), MOST_POINTS, 0)]
+    table, values = covariate_table(samples), model.transform.forward(samples.values)
+    across = min(4, max(2, len(shown)))
+    down = math.ceil(len(shown) / across)
+
+    def draw(figure: Any) -> None:
+        figure.subplots_adjust(hspace=0.4)
+        for at, index in enumerate(shown):
+            axes, places = figure.add_subplot(down, across, at + 1), table[:, index]
+            axes.locator_params(nbins=4)
+            if screening.covariates[index].is_categorical:
+                codes, places = np.unique(places, return_inverse=True)
+                step = math.ceil(len(codes) / 6)
+                axes.set_xticks(range(0, len(codes), step))
+                axes.set_xticklabels([f"{code:g}" for code in codes[::step]])
+            colour = BLUE if screening.verdicts[index] == KEPT else GREY
+            axes.scatter(places, values, s=9, c=colour, alpha=0.6, linewidths=0)
+            label(axes, f"Covariate {index + 1}", y="" if at % across else "Modelled property")
+
+    names = "; ".join(f"{index + 1}: {screening.covariates[index].name}" for index in shown)
+    page.figure(draw, 0.5 + 2.3 * down, f"The closest relations, in blue if kept. {names}.")
+
+
+def band_statistics(model: DriftModel) -> list[tuple[str, float, float, float, float]]:
+    """Name, minimum, maximum, mean and SD at the samples; the last two mean nothing for classes."""
+    rows = []
+    for item, values in zip(model.drift.screening.covariates, covariate_table(model.samples).T):
+        found = summarize(values)
+        mean, deviation = (math.nan,) * 2 if item.is_categorical else (found.mean, found.deviation)
+        rows.append((item.name, found.minimum, found.maximum, mean, deviation))
+    return rows
+
+
+def bands_section(page: Page, model: DriftModel) -> None:
+    page.heading("The covariates at the samples")
+    rows = [(*row, row[4] / row[3] if row[3] else math.nan) for row in band_statistics(model)]
+    page.table(("Covariate", "Minimum", "Maximum", "Mean", "SD", "CV"), rows)
+
+
+def pair_rows(screening: Screening) -> list[tuple[str, str, float, float]]:
+    names, matrix = [item.name for item in screening.covariates], screening.matrix
+    p_values = correlation_p_values(matrix, screening.count)
+    return [
+        (names[first], names[second], matrix[first, second], p_values[first, second])
+        for first, second in itertools.combinations(_correlated(screening), 2)
+    ]
+
+
+def _correlated(screening: Screening) -> list[int]:
+    return list(np.flatnonzero(np.isfinite(screening.matrix.diagonal())).tolist())
+
+
+def matrix_section(page: Page, screening: Screening) -> None:
+    among = _correlated(screening)
+    if len(among) < 2:
+        return
+    page.heading("Correlations among the covariates")
+    matrix = screening.matrix[np.ix_(among, among)]
+    if len(among) <= _WIDEST_TABLE:
+        p_values = correlation_p_values(matrix, screening.count)
+        rows = [
+            [
+                f"{index + 1}. {screening.covariates[index].name}",
+                *(f"{r:.3f} ({p_value(p)})" for r, p in zip(matrix[at, :at], p_values[at])),
+                "1",
+                *[""] * (len(among) - at - 1),
+            ]
+            for at, index in enumerate(among)
+        ]
+        page.table(["r (p)", *(str(index + 1) for index in among)], rows)
+        return
+
+    def draw(figure: Any) -> None:
+        axes, end = figure.subplots(), len(screening.matrix) + 0.5
+        image = axes.imshow(
+            screening.matrix, cmap="PuOr_r", vmin=-1, vmax=1, extent=(0.5, end, end, 0.5)
+        )
+        axes.locator_params(integer=True)
+        label(axes, "Correlation", "Covariate", "Covariate")
+        figure.colorbar(image, ax=axes)
+
+    page.figure(draw, 6, "The output 'Correlations' lists each pair with its p value.")

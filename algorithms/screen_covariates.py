@@ -1,0 +1,119 @@
+"""soilmapper:screencovariates"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import astuple
+from typing import Any
+
+from ..core.errors import InputError
+from ..core.regression.drift import Drift
+from ..core.regression.method import Regression
+from ..core.regression.screening import KEPT
+from . import drift_options, parameters
+from .base import Algorithm
+from .layers.covariates import Covariates, finest, open_rasters
+from .layers.inputs import with_covariates
+from .layers.samples import read_survey
+from .layers.tables import write_table
+from .reports.drift import candidate_rows, candidates_section, equation_section
+from .reports.page import Page
+from .reports.screening import (
+    band_statistics,
+    bands_section,
+    in_words,
+    matrix_section,
+    pair_rows,
+    relations_figure,
+    verdicts_section,
+)
+from .run import Run
+
+_BAND_COLUMNS = {
+    "covariate": str,
+    **dict.fromkeys(("min", "max", "mean", "sd", "r", "p", "vif_all", "vif"), float),
+    "kept": int,
+    "reason": str,
+}
+_PAIR_COLUMNS = {"first": str, "second": str, "r": float, "p": float}
+_DRIFT_COLUMNS = {
+    "drift": str,
+    "terms": int,
+    **dict.fromkeys(("r2", "rmse", "cv_rmse"), float),
+    "chosen": int,
+}
+
+
+class ScreenCovariatesAlgorithm(Algorithm):
+    identifier = "screencovariates"
+    title = "Screen covariates"
+    section = "Explore"
+    keywords = "band selection, correlation, VIF, collinearity, regression, covariates, Landsat"
+    explanation = (
+        "Finds which bands or rasters explain a property without repeating each other, and "
+        "compares linear and quadratic equations in them. The regression and drift tools do this "
+        f"by themselves; run it to see why, or to choose rasters.\n{drift_options.SOURCE}"
+    )
+
+    def define(self) -> Iterator[Any]:
+        yield from parameters.samples()
+        yield from drift_options.covariates()
+        yield parameters.transform(advanced=False)
+        yield from drift_options.rules()
+        yield from parameters.coordinate_columns()
+        for name, label, help_text, by_default in (
+            ("OUTPUT", "Screening table", "A row for each covariate, with its verdict.", True),
+            ("OUTPUT_CORRELATIONS", "Correlations", "A row for each pair of covariates.", False),
+            ("OUTPUT_DRIFTS", "Candidate drifts", "A row for each equation that was tried.", False),
+        ):
+            yield parameters.table_output(name, label, parameters.TABLE, help_text, by_default)
+        yield parameters.report_output()
+        yield from drift_options.outputs()
+
+    def execute(self, run: Run) -> None:
+        run.log.step("Reading the samples and the covariates", 40)
+        rules, rasters = drift_options.read_rules(run), open_rasters(run)
+        base = finest(rasters)
+        if base is None:
+            raise InputError(f"Give some rasters as {run.label('COVARIATES')}.")
+        survey = read_survey(run)
+        # Read as a map on the default grid would read them, so that both agree.
+        crs = survey.frame.crs_of(run, base.parameter, base.crs)
+        covariates = Covariates.of(run, rasters, survey.frame, base.grid, crs)
+        survey = with_covariates(run, survey, covariates)
+
+        run.log.step("Screening", 70)
+        method = Regression(Drift(covariates.described, screening=rules), run.choice("TRANSFORM"))
+        model = method.fit(survey.samples, run.log)
+        drift, screening = model.drift, model.drift.screening
+        run.log.inform(in_words(drift), keep=False)
+        drift_options.publish(run, model)
+
+        run.log.step("Writing the outputs", 100)
+        figures = zip(
+            screening.relation, screening.p_values, screening.inflation_before, screening.inflation
+        )
+        rows = [
+            (*statistics, *numbers, int(verdict == KEPT), verdict)
+            for statistics, numbers, verdict in zip(
+                band_statistics(model), figures, screening.verdicts
+            )
+        ]
+        write_table(run, "OUTPUT", _BAND_COLUMNS, rows)
+        write_table(run, "OUTPUT_CORRELATIONS", _PAIR_COLUMNS, pair_rows(screening))
+        marks = (int(item is drift.chosen) for item in drift.candidates)
+        drifts = [(*row, mark) for row, mark in zip(candidate_rows(drift), marks)]
+        write_table(run, "OUTPUT_DRIFTS", _DRIFT_COLUMNS, drifts)
+
+        if run.destinations.wants("REPORT"):
+            page = Page(f"{survey.field}: covariates", run.log)
+            page.lead(in_words(drift))
+            verdicts_section(page, screening)
+            relations_figure(page, model)
+            bands_section(page, model)
+            matrix_section(page, screening)
+            candidates_section(page, drift)
+            equation_section(page, run.results["EQUATION"], model.equation)
+            limits = "p < {:g}, |r| up to {:g}, VIF up to {:g}".format(*astuple(rules))
+            settings = {**survey.settings(), "Transform": model.transform.name, "Rules": limits}
+            page.save(run.destinations.path("REPORT"), settings)

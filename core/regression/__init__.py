@@ -1,0 +1,1 @@
+"""A drift from covariates: screening, candidate equations, and least squares."""

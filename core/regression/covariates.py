@@ -1,0 +1,92 @@
+"""What the columns of the covariates are, and samples that have them all."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..monitor import Monitor, counted, listed
+from ..samples import Samples, Targets
+
+MOST_COVARIATES = 500
+MOST_CLASSES = 100
+FEWEST_DRIFT_SAMPLES = 5
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """The values of a categorical covariate are codes of classes."""
+
+    name: str
+    is_categorical: bool = False
+
+
+def covariate_table(places: Samples | Targets, count: int | None = None) -> Array:
+    """(n, p). There must be `count` columns, if that is given."""
+    table = np.empty((len(places), 0)) if places.covariates is None else places.covariates
+    table = np.asarray(table, dtype=float)
+    table = table[:, None] if table.ndim == 1 else table
+    if table.ndim != 2 or count not in (None, table.shape[1]):
+        raise InputError(
+            f"Expected {counted(count or 0, 'covariate')} for each point, but found "
+            f"{table.shape[-1]}. Give them to `Samples` and `Targets`, one column each."
+        )
+    return table
+
+
+def complete_samples(
+    samples: Samples, covariates: Sequence[Covariate] | None, monitor: Monitor
+) -> tuple[Samples, list[Covariate]]:
+    """Those that lack no covariate, and the covariates: by default continuous, as x1, x2, ..."""
+    table = covariate_table(samples, None if covariates is None else len(covariates))
+    if covariates is None:
+        covariates = [Covariate(f"x{number + 1}") for number in range(table.shape[1])]
+    require_few_covariates(len(covariates))
+    is_missing = ~np.isfinite(table)
+    is_complete = ~is_missing.any(axis=1)
+    gaps = listed(
+        [
+            f"{count:,} lack {item.name}"
+            for item, count in zip(covariates, is_missing.sum(0))
+            if count
+        ]
+    )
+    complete = Samples(samples.coordinates, samples.values, table)[is_complete]
+    locations = len(np.unique(complete.coordinates, axis=0))
+    if locations < FEWEST_DRIFT_SAMPLES:
+        remedy = f"Of the rest, {gaps}: use covariates that cover them."
+        raise InputError(
+            f"Too few samples: found {counted(locations, 'location')} with a value and every "
+            f"covariate, and a drift needs at least {FEWEST_DRIFT_SAMPLES}. "
+            + (remedy if gaps else "Check the field, and any selection or filter.")
+        )
+    if gaps:
+        monitor.warn(
+            f"Left out {len(samples) - len(complete):,} of {len(samples):,} samples, which lie "
+            f"outside a covariate or on its nodata: {gaps}."
+        )
+    return complete, list(covariates)
+
+
+def require_few_covariates(count: int) -> None:
+    if count > MOST_COVARIATES:
+        raise InputError(
+            f"There are {count:,} covariates, counting each band; the limit is {MOST_COVARIATES}. "
+            "Select some bands, or take their principal components."
+        )
+
+
+def classes_of(codes: Array, name: str) -> tuple[Array, Array, Array]:
+    """The distinct codes, each sample's index among them, and their counts."""
+    classes, index, counts = np.unique(codes, return_inverse=True, return_counts=True)
+    if len(classes) > MOST_CLASSES:
+        raise InputError(
+            f"The categorical covariate '{name}' has {len(classes):,} classes among the samples; "
+            f"the limit is {MOST_CLASSES}. Merge classes, or give it as an ordinary covariate if "
+            "it holds measurements."
+        )
+    return classes, index, counts

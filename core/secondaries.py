@@ -1,0 +1,134 @@
+"""Secondary variables, made ready to be modelled beside the target."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Array, diagonal
+from .deferred import spatial
+from .errors import InputError, require_choice
+from .monitor import Monitor, Quiet
+from .preparation import copy_reach, modelled_samples
+from .samples import Samples
+from .transforms import TRANSFORM_CHOICES, TRANSFORMS, Transform, choose_transform
+from .variogram.coregionalization import MOST_VARIABLES
+from .variogram.cross import shared_sites
+
+
+@dataclass(frozen=True)
+class Secondary:
+    """A `transform` of None follows the target's setting, as far as the values allow."""
+
+    samples: Samples
+    name: str = "secondary"
+    transform: str | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("transform", self.transform or "auto", TRANSFORM_CHOICES)
+
+
+@dataclass(frozen=True, eq=False)
+class Variables:
+    """The target first, each with one sample at a location. One not `is_used` says nothing new."""
+
+    names: list[str]
+    measured: list[Samples]
+    modelled: list[Samples]
+    transforms: list[Transform]
+    is_used: Array
+
+    @property
+    def scales(self) -> list[str]:
+        return [transform.name for transform in self.transforms]
+
+    def described(self) -> str:
+        """The secondary variables, each with its transform."""
+        named = zip(self.names[1:], self.scales[1:])
+        return "; ".join(name if scale == "none" else f"{scale}({name})" for name, scale in named)
+
+    def shared_with_target(self) -> list[int]:
+        return [len(shared_sites(self.measured[0], other)[0]) for other in self.measured[1:]]
+
+    def known_at(self, coordinates: Array) -> int:
+        """How many of these places have a value of some secondary variable."""
+        sites = np.vstack([item.coordinates for item in self.measured[1:]])
+        distances = spatial.cKDTree(sites).query(coordinates)[0]
+        return int((distances <= _same_site_reach(self.measured)).sum())
+
+
+def require_secondaries(count: int) -> None:
+    if not 0 < count < MOST_VARIABLES:
+        raise InputError(
+            f"Give from 1 to {MOST_VARIABLES - 1} secondary variables, not {count}. One or two "
+            "that are well correlated with the property usually bring all the gain."
+        )
+
+
+def prepare_variables(
+    target: Secondary, secondaries: Sequence[Secondary], following: str, monitor: Monitor
+) -> Variables:
+    """`following` is the transform setting for secondaries that have none of their own."""
+    require_secondaries(len(secondaries))
+    first = modelled_samples(target.samples, target.transform or "auto", monitor)
+    measured, modelled, transforms = [first[0]], [first[1]], [first[2]]
+    names, is_used = [target.name], [bool(np.ptp(first[0].values))]
+    for item in secondaries:
+        try:
+            samples = _snapped(item.samples, measured).prepared(Quiet(monitor))
+            transform = _transform_of(item, following, monitor)
+        except InputError as error:
+            raise InputError(f"Secondary variable '{item.name}': {error}") from None
+        if len(samples) < len(item.samples):
+            monitor.inform(
+                f"Averaged the coincident samples of '{item.name}'; {len(samples):,} locations "
+                "remain."
+            )
+        scaled = samples.with_values(transform.forward(samples.values))
+        originals = [name for name, other in zip(names, modelled) if _repeats(scaled, other)]
+        flaw = "is constant" if np.ptp(scaled.values) == 0 else ""
+        flaw = flaw or (originals and f"only repeats '{originals[0]}'") or ""
+        if flaw:
+            monitor.warn(f"The secondary variable '{item.name}' {flaw}, so it is dropped.")
+        names.append(item.name)
+        measured.append(samples)
+        modelled.append(scaled)
+        transforms.append(transform)
+        is_used.append(not flaw)
+    return Variables(names, measured, modelled, transforms, np.array(is_used))
+
+
+def _transform_of(item: Secondary, following: str, monitor: Monitor) -> Transform:
+    values = item.samples.values
+    follows = item.transform is None and following in TRANSFORMS
+    if follows and np.isnan(TRANSFORMS[following].forward(values)).any():
+        monitor.inform(
+            f"'{item.name}' has values that '{following}' cannot take, so is as measured."
+        )
+        return TRANSFORMS["none"]
+    return choose_transform(item.transform or following, values)
+
+
+def _same_site_reach(variables: Sequence[Samples]) -> float:
+    return min(map(copy_reach, variables))
+
+
+def _snapped(samples: Samples, earlier: Sequence[Samples]) -> Samples:
+    """The same site differs by a hair between layers, after rounding or a change of CRS."""
+    sites = np.vstack([item.coordinates for item in earlier])
+    if len(samples) == 0 or diagonal(samples.coordinates) == 0:
+        return samples
+    distances, nearest = spatial.cKDTree(sites).query(samples.coordinates)
+    is_same = distances <= _same_site_reach([*earlier, samples])
+    return Samples(np.where(is_same[:, None], sites[nearest], samples.coordinates), samples.values)
+
+
+def _repeats(samples: Samples, other: Samples) -> bool:
+    """The same places, and values that differ only in their unit."""
+    if not np.array_equal(samples.coordinates, other.coordinates):
+        return False
+    if np.ptp(samples.values) == 0 or np.ptp(other.values) == 0:
+        return False
+    return bool(abs(np.corrcoef(samples.values, other.values)[0, 1]) > 1 - 1e-12)

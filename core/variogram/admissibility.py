@@ -1,0 +1,58 @@
+"""Tell whether a typed coregionalization is valid, and if not, why."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import InputError
+from .coregionalization import Coregionalization, correlations_of
+from .notation import format_shape
+
+# Lets a model through that lies on the limit but was printed with six figures.
+_TOLERANCE = 1e-5
+
+
+def require_admissible(model: Coregionalization, names: Sequence[str]) -> None:
+    """Refuse a model under which some weighted sum of samples has a negative variance."""
+    reasons = _faults(model, names)
+    if reasons:
+        raise InputError(
+            f"The variogram is not admissible, and could give negative variances: "
+            f"{'; '.join(reasons[:3])}. Give every pair of variables the same structures, with "
+            "each cross sill within the square root of the product of its two direct sills, or "
+            "leave the variogram empty to have one fitted."
+        )
+
+
+def _faults(model: Coregionalization, names: Sequence[str]) -> list[str]:
+    labelled = [(format_shape(shape), m) for shape, m in zip(model.shapes, model.matrices)]
+    totals = []
+    if len(labelled) > 1 and not any(shape.is_unbounded for shape in model.shapes):
+        totals = [("total", model.matrices.sum(axis=0))]
+    faults = []
+    for label, matrix in totals + labelled:
+        for first, second in itertools.combinations(range(model.variables), 2):
+            cross, own = matrix[first, second], matrix.diagonal()[[first, second]]
+            if cross**2 <= own.prod() * (1 + _TOLERANCE) ** 2:
+                continue
+            pair = f"'{names[first]}' and '{names[second]}'"
+            if own.all() or label == "total":
+                faults.append(
+                    f"the {label} cross sill of {pair}, {cross:g}, squared is {cross**2:.4g}, "
+                    f"which exceeds {own[0]:g} x {own[1]:g} = {own.prod():.4g}, the product of "
+                    "their own"
+                )
+            else:
+                lacking = names[second if own[0] else first]
+                faults.append(
+                    f"the cross variogram of {pair} has {label}, which that of '{lacking}' lacks"
+                )
+    return faults or [
+        f"the sills of {label} are not positive semidefinite, as the correlations that they "
+        "imply cannot all hold at once"
+        for label, matrix in labelled
+        if np.linalg.eigvalsh(correlations_of(matrix))[0] < -_TOLERANCE * model.variables
+    ]

@@ -1,0 +1,164 @@
+"""How badly a coregionalization suits the data: by likelihood, or by the empirical classes.
+
+A model of several variables has dozens of sills, too many for finite differences. So a criterion
+also returns its `Slopes`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Callable, Protocol
+
+import numpy as np
+
+from ..arrays import Array, random_subset
+from ..deferred import linalg, spatial
+from ..monitor import Monitor
+from ..samples import Samples
+from .cross import PairClasses
+from .least_squares import PooledClasses
+from .likelihood import IMPOSSIBLE, independent_groups
+from .models import Covariance, Structure, Variogram, as_variable, variables_of
+
+# The derivative by the sills (variables, variables) that a structure has, or would have.
+Slopes = Callable[[Structure], Array]
+_FEWEST_THINNED = 300
+
+
+class Criterion(Protocol):
+    def __call__(self, structures: Sequence[Structure], sills: Array) -> tuple[float, Slopes]:
+        """The model is the sum of the structures, each times its matrix of `sills`."""
+
+
+class _Group:
+    """Samples of several variables at shared `sites`, whose distances are then needed only once."""
+
+    def __init__(self, points: Array, values: Array, count: int) -> None:
+        self.sites, site = np.unique(points[:, :2], axis=0, return_inverse=True)
+        self.site, self.values, self.variable = site.ravel(), values, variables_of(points)
+        self.members = (self.variable[:, None] == np.arange(count)).astype(float)
+        self.drift = self.members[:, self.members.any(axis=0)]
+
+    def covariances(self, structure: Structure, reach: float) -> Array:
+        among_sites = Covariance(Variogram((structure,)), reach).between(self.sites, self.sites)
+        return among_sites.take(self.site, axis=0).take(self.site, axis=1)
+
+
+class JointLikelihood:
+    """Minus twice the restricted log-likelihood of standardised variables with unknown means.
+
+    Unlike cross variograms, it learns from samples that share no site, and so uses all of an
+    undersampled target. Large sets are grouped as for one variable.
+    """
+
+    def __init__(
+        self, variables: Sequence[Samples], reach: float, seed: int, monitor: Monitor
+    ) -> None:
+        self._reach, self._monitor = reach, monitor
+        target = variables[0]
+        kept = [target, *(_thinned(item, target, seed) for item in variables[1:])]
+        points = np.vstack(
+            [
+                as_variable(item.coordinates - target.coordinates[0], index)
+                for index, item in enumerate(kept)
+            ]
+        )
+        values = np.concatenate([item.values for item in kept])
+        everything = _Group(points, values, len(kept))
+        sites = everything.sites
+        self._groups = [
+            _Group(points[rows], values[rows], len(kept))
+            for members in independent_groups(sites, seed, min(len(points) / len(sites), 3))
+            for rows in [np.isin(everything.site, members)]
+        ]
+        self.counts = np.vstack([group.members for group in self._groups]).sum(axis=0)
+
+    def __call__(self, structures: Sequence[Structure], sills: Array) -> tuple[float, Slopes]:
+        deviance, adjoints = 0.0, []
+        for group in self._groups:
+            self._monitor.check()
+            matrix = sum(
+                group.covariances(structure, self._reach) * own[group.variable][:, group.variable]
+                for structure, own in zip(structures, sills)
+            )
+            factor, failed = linalg.lapack.dpotrf(matrix, lower=1)
+            if failed:
+                return IMPOSSIBLE, lambda _: np.zeros(sills.shape[1:])
+            inverse = linalg.lapack.dpotri(factor, lower=1)[0]
+            inverse = inverse + np.tril(inverse, -1).T
+            solved = inverse @ group.drift
+            information = group.drift.T @ solved
+            projector = inverse - solved @ np.linalg.solve(information, solved.T)
+            dual = projector @ group.values
+            deviance += 2 * np.log(factor.diagonal()).sum() + np.linalg.slogdet(information)[1]
+            deviance += dual @ group.values
+            adjoints.append(projector - np.outer(dual, dual))
+
+        def slopes(structure: Structure) -> Array:
+            parts = (
+                group.members.T
+                @ (adjoint * group.covariances(structure, self._reach))
+                @ group.members
+                for group, adjoint in zip(self._groups, adjoints)
+            )
+            return np.asarray(sum(parts))
+
+        return deviance, slopes
+
+
+def _thinned(secondary: Samples, target: Samples, seed: int) -> Samples:
+    """A dense survey would drown the target. Its samples beside the target's tell most."""
+    if len(secondary) <= max(_FEWEST_THINNED, 3 * len(target)):
+        return secondary
+    nearest = spatial.cKDTree(secondary.coordinates).query(target.coordinates, 2)[1]
+    spread = random_subset(len(secondary), max(len(target), _FEWEST_THINNED // 2), seed)
+    return secondary[np.union1d(nearest, spread)]
+
+
+class ClassMisfit:
+    """The gap between the model and the classes of standardised variables.
+
+    With `shares`, it is each direct variogram's relative misfit times its share, which anchors a
+    likelihood. Else it is least squares on all classes, weighted by pair count, and over the
+    squared distance if `over_distance`.
+    """
+
+    def __init__(
+        self,
+        matrix: Sequence[PairClasses],
+        is_anisotropic: bool,
+        shares: Array | None = None,
+        over_distance: bool = False,
+    ) -> None:
+        self._shares, self._over_distance = shares, over_distance
+        self._parts = [
+            (item, PooledClasses(item.empirical[1:] if is_anisotropic else item.empirical[:1]))
+            for item in matrix
+            if len(item.empirical[0].gamma) and (shares is None or item.kind == "direct")
+        ]
+
+    def __call__(self, structures: Sequence[Structure], sills: Array) -> tuple[float, Slopes]:
+        total, adjoints = 0.0, []
+        for item, classes in self._parts:
+            unit = math.prod(item.deviations)
+            curves = [classes.expected(structure) for structure in structures]
+            expected = unit * sills[:, item.first, item.second] @ curves
+            if self._shares is None:
+                weights = classes.weights(self._over_distance)
+                weights = weights / weights.sum() * (1 if item.kind == "direct" else 2)
+                gaps = (expected - classes.gamma) / unit
+                total += weights @ gaps**2
+                adjoints.append(2 * weights * gaps)
+            else:
+                misfit, slope = classes.relative_gap(expected)
+                total += self._shares[item.first] * misfit
+                adjoints.append(self._shares[item.first] * unit * slope)
+
+        def slopes(structure: Structure) -> Array:
+            result = np.zeros(sills.shape[1:])
+            for (item, classes), adjoint in zip(self._parts, adjoints):
+                result[item.first, item.second] = adjoint @ classes.expected(structure)
+            return np.asarray((result + result.T) / 2)
+
+        return total, slopes

@@ -1,0 +1,219 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from known import PAIRED, column, meuse_samples, reference, simulated_pair
+from numpy.testing import assert_allclose
+
+from soilmapper.core import (
+    InputError,
+    LagClasses,
+    Monitor,
+    Samples,
+    Structure,
+    VariogramFitting,
+    format_variogram,
+    parse_coregionalization,
+    parse_variogram,
+)
+from soilmapper.core.variogram.admissibility import require_admissible
+from soilmapper.core.variogram.coregionalization import NUGGET, Coregionalization, correlations_of
+from soilmapper.core.variogram.cross import standardised, variogram_matrix
+from soilmapper.core.variogram.joint_criteria import ClassMisfit, JointLikelihood
+from soilmapper.core.variogram.joint_fitting import fit_jointly
+
+NAMES = ["deep", "shallow", "third"]
+
+
+def fit(variables, monitor=None, **settings):
+    count = len(variables)
+    return fit_jointly(
+        VariogramFitting(**settings),
+        variables,
+        ["none"] * count,
+        np.ones(count, bool),
+        monitor or Monitor(),
+    )
+
+
+def test_the_notation_is_the_upper_triangle_by_rows():
+    model = parse_coregionalization(
+        "log: 1 Nug; 2 Nug; -3 Nug - 1 Exp(5); 4 Nug; 5 Nug; none: 6 Nug;"
+    )
+    assert model.matrices[0].tolist() == [[1, 2, -3], [2, 4, 5], [-3, 5, 6]]
+    assert model.matrices[1, 2, 0] == -1
+    assert model.scales == ("log", "log", "none")
+
+
+@given(st.integers(2, 8), st.integers(0, 10**6), st.data())
+def test_text_round_trips(count, seed, data):
+    factors = np.random.default_rng(seed).normal(size=(3, count, count)) * 10.0 ** (seed % 30 - 15)
+    sills = factors @ factors.swapaxes(1, 2)
+    shapes = [NUGGET, Structure("Mat", 1, 1 / 3, kappa=1.5), Structure("Sph", 1, 900, 30, 0.5)]
+    names = st.lists(st.sampled_from(["none", "log", "sqrt"]), min_size=count, max_size=count)
+    model = Coregionalization.of(shapes, (sills + sills.swapaxes(1, 2)) / 2).on_scales(
+        data.draw(names)
+    )
+    assert parse_coregionalization(format_variogram(model)) == model
+    require_admissible(model, list("abcdefgh"))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1 Nug; 1 Nug", "found 2 models, but two variables take 3"),
+        ("1 Nug; 0 Nug; -1 Nug", "character 15.*a sill must be zero, or a positive"),
+        ("1 Nug; log: 0 Nug; 1 Nug", "a prefix belongs before a variable's own model"),
+        ("1 Nug; ; 1 Nug", "character 8.*expected a sill"),
+        ("1 Nug;" * 5000, "too long"),
+    ],
+)
+def test_malformed_text_is_pointed_at(text, message):
+    with pytest.raises(InputError, match=message):
+        parse_coregionalization(text)
+
+
+@given(st.text("0123456789.;:+- NugSph(),loge", max_size=50))
+def test_any_text_parses_or_gets_the_clear_error(text):
+    try:
+        assert parse_coregionalization(text).variables >= 1
+    except InputError as error:
+        assert "Example" in str(error)
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        (
+            "1.53 Nug + 1.832 Lin(25); 0.415 Nug + 1.789 Sph(25); 0.513 Nug + 0.508 Lin(20)",
+            r"2\.204, squared is 4\.858, which exceeds 3\.362 x 1\.021.*has Sph\(25\), which",
+        ),
+        ("1 Nug + 4 Sph(25); 1.5 Nug + 0 Sph(25); 1 Nug + 3 Sph(25)", "the Nug cross sill"),
+        ("1 Sph(25); 0.5 Sph(25); 1 Sph(20)", r"Sph\(25\), which that of 'shallow' lacks"),
+        ("1 Nug; 0.9 Nug; 0.9 Nug; 1 Nug; -0.9 Nug; 1 Nug", "Nug are not positive semidefinite"),
+    ],
+)
+def test_inadmissible_models_are_refused_with_the_reason(text, reason):
+    with pytest.raises(InputError, match=f"not admissible.*{reason}"):
+        require_admissible(parse_coregionalization(text), NAMES)
+
+
+def test_the_cross_variogram_equals_gstats():
+    lead, rows = meuse_samples("lead"), reference("cross_variogram")
+    _, cross, _ = variogram_matrix(
+        [lead.with_values(np.log(lead.values)), meuse_samples("elev")[::-1]]
+    )
+    [found] = cross.empirical
+    assert cross.kind == "cross"
+    assert_allclose(
+        [found.distance, found.gamma], [column(rows, "distance"), column(rows, "gamma")]
+    )
+    assert_allclose(2 * found.pairs, column(rows, "pairs"))  # gstat counts each pair both ways
+
+
+def test_variables_at_different_sites_get_a_pseudo_cross_variogram():
+    target, secondary = simulated_pair(120, 0)
+    one, other = target[:50], secondary[50:]
+    _, cross, _ = variogram_matrix([one, other], LagClasses(100, 300))
+    distances = np.linalg.norm(one.coordinates[:, None] - other.coordinates, axis=2)
+    squares = (standardised(one).values[:, None] - standardised(other).values) ** 2
+    plain = [squares[np.ceil(distances / 100) == step].mean() / 2 for step in (1, 2, 3)]
+    assert cross.kind == "pseudo-cross"
+    assert_allclose(
+        cross.empirical[0].gamma, np.multiply(plain, one.values.std() * other.values.std())
+    )
+
+
+def test_the_likelihood_equals_a_plain_one_and_slopes_are_derivatives():
+    target, secondary = simulated_pair(40, 2)
+    variables, model = [target[:25], secondary[10:]], parse_coregionalization(PAIRED)
+    likelihood = JointLikelihood(variables, 1500, 0, Monitor())
+    points = np.vstack([item.coordinates for item in variables])
+    values, which = np.concatenate([item.values for item in variables]), np.repeat([0, 1], [25, 30])
+    distances, (nugget, sill) = np.linalg.norm(points[:, None] - points, axis=2), model.matrices
+    matrix = nugget[which][:, which] * (distances == 0) + sill[which][:, which] * np.exp(
+        -distances / 200
+    )
+    drift, inverse = np.eye(2)[which], np.linalg.inv(matrix)
+    residuals = values - drift @ np.linalg.solve(
+        drift.T @ inverse @ drift, drift.T @ inverse @ values
+    )
+    plain = np.linalg.slogdet(matrix)[1] + np.linalg.slogdet(drift.T @ inverse @ drift)[1]
+    assert likelihood(model.shapes, model.matrices)[0] == pytest.approx(
+        plain + residuals @ inverse @ residuals
+    )
+
+    classes, step = (
+        variogram_matrix(variables),
+        1e-7 * np.array([[[1, 2], [2, 3]], [[4, -5], [-5, 6]]]),
+    )
+    for criterion in (
+        likelihood,
+        ClassMisfit(classes, False),
+        ClassMisfit(classes, False, np.array([2, 3])),
+    ):
+        value, slopes = criterion(model.shapes, model.matrices)
+        change = sum((slopes(shape) * part).sum() for shape, part in zip(model.shapes, step))
+        assert criterion(model.shapes, model.matrices + step)[0] - value == pytest.approx(
+            change, rel=1e-3
+        )
+
+
+@pytest.mark.parametrize(
+    ("method", "count", "target_rows", "secondary_rows"),
+    [
+        ("auto", 240, slice(0, 100), slice(None)),
+        ("reml", 400, slice(0, 200), slice(200, None)),
+        ("pairs_over_distance", 400, slice(None), slice(None)),
+        ("auto", 1500, slice(0, 120), slice(None)),
+    ],
+)
+def test_fitting_recovers_a_simulated_model(method, count, target_rows, secondary_rows):
+    target, secondary = simulated_pair(count, 4)
+    variables = [target[target_rows], secondary[secondary_rows]]
+    found, truth = (
+        fit(variables, method=method, model="exponential").model,
+        parse_coregionalization(PAIRED),
+    )
+    assert correlations_of(found.matrices[1])[0, 1] == pytest.approx(0.9, abs=0.1)
+    lags = np.array([[40.0, 0], [120, 0]])
+    for variable in (0, 1):
+        assert_allclose(
+            found.direct(variable).semivariance(lags),
+            truth.direct(variable).semivariance(lags),
+            rtol=0.3,
+        )
+
+
+@pytest.mark.parametrize("model", ["auto", "nested", "linear", "nugget", "gaussian"])
+@pytest.mark.parametrize("method", ["auto", "pairs"])
+def test_every_fit_is_admissible_even_for_nearly_equal_variables(model, method, notes):
+    target, secondary = simulated_pair(35, 5)
+    twin = target.with_values(1000 * (1e-5 * secondary.values - target.values))
+    for candidate in fit(
+        [target, twin, secondary[5:]], notes, model=model, method=method
+    ).candidates:
+        again = parse_coregionalization(format_variogram(candidate.model))
+        assert again == candidate.model
+        assert min(np.linalg.eigvalsh(correlations_of(matrix))[0] for matrix in again.matrices) >= 0
+
+
+def test_anisotropy_is_shared_by_all_variables():
+    target, secondary = simulated_pair(150, 6)
+    stretched = [Samples(item.coordinates * (4, 1), item.values) for item in (target, secondary)]
+    shape = fit(stretched, model="exponential", anisotropy="always").model.shapes[1]
+    assert (shape.angle, shape.ratio) == (pytest.approx(90, abs=12), pytest.approx(0.25, abs=0.12))
+
+
+def test_least_squares_gives_way_without_shared_sites(notes):
+    target, secondary = simulated_pair(80, 7)
+    assert (
+        fit([target[:40], secondary[40:]], notes, method="pairs", model="spherical").method
+        == "auto"
+    )
+    assert "fitted by likelihood" in notes.informed
+
+
+def test_a_model_of_several_variables_is_no_single_variogram():
+    with pytest.raises(InputError, match="only cokriging takes"):
+        parse_variogram(PAIRED)
