@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from .errors import InputError, require_choice
 from .monitor import Monitor, Quiet
 from .preparation import copy_reach, modelled_samples
 from .samples import Samples
+from .statistics import skewness
+from .straightness import bent_by_logarithms
 from .transforms import TRANSFORM_CHOICES, TRANSFORMS, Transform, choose_transform
 from .variogram.coregionalization import MOST_VARIABLES
 from .variogram.cross import shared_sites
@@ -72,13 +74,31 @@ def prepare_variables(
 ) -> Variables:
     """`following` is the transform setting for secondaries that have none of their own."""
     require_secondaries(len(secondaries))
+    if target.transform == "auto" and not any(item.transform for item in secondaries):
+        trial = _prepare(target, secondaries, following, Quiet(monitor))
+        if trial.transforms[0].is_logarithm and (
+            index := bent_by_logarithms(trial.measured, trial.modelled)
+        ):
+            name = trial.names[index]
+            monitor.inform(
+                f"The values are skewed, but '{name}' predicts them clearly better as measured "
+                "than through logarithms, so none are taken. Set the transform to 'log' to have "
+                "them."
+            )
+            target, following = replace(target, transform="none"), "none"
+    return _prepare(target, secondaries, following, monitor)
+
+
+def _prepare(
+    target: Secondary, secondaries: Sequence[Secondary], following: str, monitor: Monitor
+) -> Variables:
     first = modelled_samples(target.samples, target.transform or "auto", monitor)
     measured, modelled, transforms = [first[0]], [first[1]], [first[2]]
     names, is_used = [target.name], [bool(np.ptp(first[0].values))]
     for item in secondaries:
         try:
             samples = _snapped(item.samples, measured).prepared(Quiet(monitor))
-            transform = _transform_of(item, following, monitor)
+            transform = _transform_of(item, following, transforms[0], monitor)
         except InputError as error:
             raise InputError(f"Secondary variable '{item.name}': {error}") from None
         if len(samples) < len(item.samples):
@@ -100,7 +120,9 @@ def prepare_variables(
     return Variables(names, measured, modelled, transforms, np.array(is_used))
 
 
-def _transform_of(item: Secondary, following: str, monitor: Monitor) -> Transform:
+def _transform_of(
+    item: Secondary, following: str, target: Transform, monitor: Monitor
+) -> Transform:
     values = item.samples.values
     follows = item.transform is None and following in TRANSFORMS
     if follows and np.isnan(TRANSFORMS[following].forward(values)).any():
@@ -108,6 +130,10 @@ def _transform_of(item: Secondary, following: str, monitor: Monitor) -> Transfor
             f"'{item.name}' has values that '{following}' cannot take, so is as measured."
         )
         return TRANSFORMS["none"]
+    is_automatic = item.transform is None and following == "auto"
+    # Through the exponential, even a mild tail in an untransformed secondary would run away.
+    if is_automatic and target.is_logarithm and values.min() > 0 and skewness(values) > 0:
+        return target
     return choose_transform(item.transform or following, values)
 
 

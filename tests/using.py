@@ -1,6 +1,9 @@
 """Make layers and read outputs, the way a PyQGIS script would."""
 
+import html
+import re
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from known import MEUSE, SPHERICAL
@@ -69,3 +72,22 @@ def raster(path):
     band = dataset.GetRasterBand(1)
     values = np.where(band.GetMaskBand().ReadAsArray(), band.ReadAsArray().astype(float), np.nan)
     return Raster(values, dataset.GetGeoTransform(), dataset)
+
+
+def save_raster(path, bands, transform, crs="EPSG:28992", kind=gdal.GDT_Float64, **properties):
+    """`properties` are set on each band, such as NoDataValue=-1."""
+    bands = np.array(bands, ndmin=3)
+    dataset = gdal.GetDriverByName("GTiff").Create(str(path), *bands.shape[:0:-1], len(bands), kind)
+    dataset.SetGeoTransform(transform)
+    dataset.SetProjection(crs)
+    for number, values in enumerate(bands, 1):
+        band = dataset.GetRasterBand(number)
+        band.WriteArray(values)
+        for name, value in properties.items():
+            getattr(band, f"Set{name}")(value)
+    return str(path)
+
+
+def report_text(path):
+    """Without its pictures."""
+    return html.unescape(re.sub(r'src="[^"]*"', "", Path(path).read_text()))

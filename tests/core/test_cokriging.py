@@ -140,6 +140,21 @@ def test_automatic_cokriging_gains_on_an_undersampled_target_and_its_text_repeat
     assert_array_equal(again.predict(PLACES).value, model.predict(PLACES).value)
 
 
+def test_logarithms_are_not_taken_where_they_bend_a_straight_relation(notes):
+    base, other = simulated_pair(120, 8)
+    secondary = base.with_values(np.exp(base.values))
+    straight = secondary.with_values(np.maximum(secondary.values + 0.4 * other.values[::-1], 0.02))
+    power = secondary.with_values(np.exp(1.5 * base.values + 0.1 * other.values[::-1]))
+    method = Cokriging(secondaries=[Secondary(secondary, "helper")])
+    assert method.fit(power[:60], notes).variables.scales == ["log", "log"]
+    assert OrdinaryKriging().fit(straight[:60], notes).transform.name == "log"
+    models = [item.fit(straight[:60], notes) for item in (method, replace(method, transform="log"))]
+    assert [model.variables.scales for model in models] == [["none"] * 2, ["log"] * 2]
+    assert "'helper' predicts them clearly better as measured" in notes.informed
+    chosen, logged = (validate(model, straight[60:]).scores() for model in models)
+    assert chosen.root_mean_square_error < logged.root_mean_square_error
+
+
 def test_each_variable_has_its_own_transform(notes):
     below = ELEVATION.with_values(ELEVATION.values - 8)
     secondaries = [

@@ -169,20 +169,19 @@ def test_the_likelihood_equals_a_plain_one_and_slopes_are_derivatives():
     ],
 )
 def test_fitting_recovers_a_simulated_model(method, count, target_rows, secondary_rows):
-    target, secondary = simulated_pair(count, 4)
-    variables = [target[target_rows], secondary[secondary_rows]]
-    found, truth = (
-        fit(variables, method=method, model="exponential").model,
-        parse_coregionalization(PAIRED),
-    )
-    assert correlations_of(found.matrices[1])[0, 1] == pytest.approx(0.9, abs=0.1)
-    lags = np.array([[40.0, 0], [120, 0]])
+    pairs = (simulated_pair(count, seed) for seed in (3, 4, 5))
+    found = [
+        fit(
+            [target[target_rows], secondary[secondary_rows]], method=method, model="exponential"
+        ).model
+        for target, secondary in pairs
+    ]
+    correlations = [correlations_of(model.matrices[1])[0, 1] for model in found]
+    assert np.mean(correlations) == pytest.approx(0.9, abs=0.1)
+    lags, truth = np.array([[40.0, 0], [120, 0]]), parse_coregionalization(PAIRED)
     for variable in (0, 1):
-        assert_allclose(
-            found.direct(variable).semivariance(lags),
-            truth.direct(variable).semivariance(lags),
-            rtol=0.3,
-        )
+        mean = np.mean([model.direct(variable).semivariance(lags) for model in found], axis=0)
+        assert_allclose(mean, truth.direct(variable).semivariance(lags), rtol=0.2)
 
 
 @pytest.mark.parametrize("model", ["auto", "nested", "linear", "nugget", "gaussian"])
