@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from osgeo import gdal
+from scipy import spatial
 
 
 def read_points(path: Path, *fields: str) -> np.ndarray:
@@ -47,4 +48,23 @@ def gstat_map(
     ours[ours == datasets[0].GetRasterBand(1).GetNoDataValue()] = np.nan
     if (np.isnan(ours) != np.isnan(theirs)).any():
         return seconds, np.inf
-    return seconds, float(np.nanmax(np.abs(ours / theirs - 1)))
+    gaps = np.abs(ours / theirs - 1).max(axis=0)
+    if "nmax" in search:
+        odd = np.flatnonzero(gaps > 1e-6)
+        rows, columns = np.divmod(odd, datasets[0].RasterXSize)
+        cells = np.column_stack([west + (columns + 0.5) * size, north - (rows + 0.5) * size])
+        gaps[odd[_is_tied(samples, cells, int(search["nmax"]))]] = 0
+    return seconds, float(np.nanmax(gaps))
+
+
+def _is_tied(samples: Path, cells: np.ndarray, neighbours: int) -> np.ndarray:
+    """Whether the last neighbour and the next lie equally far in single precision.
+
+    gstat may then take the other one. It happens in about one cell of a million.
+    """
+    table, is_tied = np.loadtxt(samples, delimiter=",", skiprows=1), np.zeros(len(cells), bool)
+    for values in table[:, 2:].T:
+        tree = spatial.cKDTree(table[np.isfinite(values), :2])
+        last, following = tree.query(cells, [neighbours, neighbours + 1])[0].T
+        is_tied |= (following / last) ** 2 - 1 < np.finfo(np.float32).eps
+    return is_tied
