@@ -58,10 +58,14 @@ class Checks:
         run, own = self._run, self.own
         lost = int((~own.usable).sum())
         if lost:
-            lacking = "lack a covariate, or " if self._mapping.covariates.wanted else ""
+            reasons = ["have too few neighbours or a value that the transform cannot take"]
+            if own.folds:
+                reasons.append("leave too few samples to fit the drift")
+            elif self._mapping.covariates.wanted:
+                reasons.append("lack a covariate")
             run.log.warn(
-                f"Validation leaves out {lost:,} of {len(own.measured):,} points, which {lacking}"
-                "have too few neighbours or a value that the transform cannot take."
+                f"Validation leaves out {lost:,} of {len(own.measured):,} points, which "
+                f"{', or '.join(reasons)}."
             )
         if own.usable.any():
             scores = own.scores()

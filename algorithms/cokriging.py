@@ -41,7 +41,7 @@ class CokrigingAlgorithm(BlockKrigingAlgorithm):
     neighbours_help = (
         "The counts are for each variable. Empty takes all of up to "
         f"{2 * AUTOMATIC_GLOBAL_SAMPLES} samples in total, and else {AUTOMATIC_NEIGHBOURS // 2} of "
-        "each of two variables."
+        "each of two variables, with the secondary sample beside each of the property's."
     )
 
     def leading_parameters(self) -> Iterator[Any]:
@@ -75,7 +75,9 @@ class CokrigingAlgorithm(BlockKrigingAlgorithm):
             **super().settings(model),
             "Secondary variables": points.variables.described(),
             "Variogram": format_variogram(points.coregionalization),
-            "Neighbourhood": f"{points.neighbourhood}, of each variable",
+            "Neighbourhood": f"{points.neighbourhood}, of each variable"
+            + ", and the secondary beside each of the property's"
+            * points.neighbourhood.takes_partners,
         }
 
     def compare(self, run: Run, mapping: Mapping, checks: Checks) -> None:

@@ -62,9 +62,9 @@ def outputs() -> Iterator[Any]:
 
 def publish(run: Run, model: Any) -> None:
     equation = model.equation.text(run.text("FIELD"), model.transform.name)
-    run.results.update(SELECTED="; ".join(selected(model.drift)), EQUATION=equation)
+    run.results.update(SELECTED=names(model.drift, model.drift.screening.kept), EQUATION=equation)
     run.log.inform(f"Equation: {equation}", keep=False)
 
 
-def selected(drift: DriftFit) -> list[str]:
-    return [drift.screening.covariates[index].name for index in drift.screening.kept]
+def names(drift: DriftFit, columns: list[int]) -> str:
+    return "; ".join(drift.screening.covariates[column].name for column in columns)

@@ -11,8 +11,9 @@ from qgis.core import QgsProcessingOutputNumber
 from ..core.kriging.ordinary import OrdinaryKriging
 from ..core.method import Method
 from ..core.regression.candidates import DRIFTS
-from ..core.regression.drift import BEYOND_RANGE, Drift
+from ..core.regression.drift import Drift
 from ..core.regression.method import Regression
+from ..core.regression.restraint import BEYOND_RANGE
 from ..core.validation import Validation
 from . import drift_options, parameters
 from .checks import Checks
@@ -105,13 +106,13 @@ class RegressionAlgorithm(MappingAlgorithm):
         return list(model.drift.used)
 
     def settings(self, model: Any) -> dict[str, str]:
-        drift = model.drift
-        beyond = "followed" if drift.reach == math.inf else "held at its ends"
-        if 0 < drift.reach < math.inf:
-            beyond = f"followed for {drift.reach:.0%} of the range, and then held"
+        drift, reach = model.drift, model.drift.restraint.reach
+        beyond = "followed" if reach == math.inf else "held at its ends"
+        if 0 < reach < math.inf:
+            beyond = f"followed for {reach:.0%} of the range, and then held"
         return {
             "Transform": model.transform.name,
-            "Covariates": "; ".join(drift_options.selected(drift)) or "none",
+            "Covariates": drift_options.names(drift, drift.used) or "none",
             "Drift": drift.chosen.name,
             "Beyond the sampled range": beyond,
         }

@@ -16,6 +16,7 @@ from qgis.core import (
 )
 
 from ..core.errors import InputError
+from .layers.claims import layer_behind
 from .layers.compatibility import is_null
 from .layers.destinations import Destinations
 from .log import Log
@@ -128,6 +129,21 @@ class Run:
         if layer is None:
             raise InputError(f"Could not open {self.label(name)}. Check its path and its format.")
         return layer
+
+    def is_same_layer(self, *names: str) -> bool:
+        definitions = map(self.algorithm.parameterDefinition, names)
+        layers = [
+            layer_behind(item, self.parameters[item.name()], self.context) for item in definitions
+        ]
+        return (
+            len(
+                {
+                    layer.source() if layer is not None else name
+                    for layer, name in zip(layers, names)
+                }
+            )
+            == 1
+        )
 
     def layers(self, name: str) -> list[Any]:
         """One at a time, because QGIS passes over those that it cannot open."""

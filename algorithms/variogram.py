@@ -206,7 +206,7 @@ def _several_variables(
     transform = run.choice("TRANSFORM")
     target = Secondary(survey.samples, survey.field, transform)
     variables = prepare_variables(target, survey.secondaries, transform, run.log)
-    modelled, names = variables.modelled, variables.names
+    modelled, names = variables.paired, variables.names
     fit = fit_jointly(fitting, modelled, variables.scales, variables.is_used, run.log)
     matrix = variogram_matrix(
         modelled, fitting.classes, directions, tolerance, fitting.seed, run.log

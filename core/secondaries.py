@@ -4,20 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
-from .arrays import Array, diagonal
+from .arrays import Array
 from .deferred import spatial
 from .errors import InputError, require_choice
 from .monitor import Monitor, Quiet
 from .preparation import copy_reach, modelled_samples
 from .samples import Samples
+from .sites import brought_together, shared_sites, site_reach
 from .statistics import skewness
 from .straightness import bent_by_logarithms
-from .transforms import TRANSFORM_CHOICES, TRANSFORMS, Transform, choose_transform
+from .transforms import SKEWNESS_FOR_LOG, TRANSFORM_CHOICES, TRANSFORMS, Transform, choose_transform
 from .variogram.coregionalization import MOST_VARIABLES
-from .variogram.cross import shared_sites
 
 
 @dataclass(frozen=True)
@@ -34,11 +35,16 @@ class Secondary:
 
 @dataclass(frozen=True, eq=False)
 class Variables:
-    """The target first, each with one sample at a location. One not `is_used` says nothing new."""
+    """The target first, each with one sample at a location. One not `is_used` says nothing new.
+
+    `paired` is `modelled` with near neighbours moved onto one site. Fitting and validation go by
+    those, and prediction by the true places.
+    """
 
     names: list[str]
     measured: list[Samples]
     modelled: list[Samples]
+    paired: list[Samples]
     transforms: list[Transform]
     is_used: Array
 
@@ -47,18 +53,28 @@ class Variables:
         return [transform.name for transform in self.transforms]
 
     def described(self) -> str:
-        """The secondary variables, each with its transform."""
-        named = zip(self.names[1:], self.scales[1:])
-        return "; ".join(name if scale == "none" else f"{scale}({name})" for name, scale in named)
+        """The secondary variables in use, each with its transform."""
+        named = list(compress(zip(self.names, self.scales), self.is_used))[int(self.is_used[0]) :]
+        return (
+            "; ".join(name if scale == "none" else f"{scale}({name})" for name, scale in named)
+            or "none"
+        )
 
-    def shared_with_target(self) -> list[int]:
-        return [len(shared_sites(self.measured[0], other)[0]) for other in self.measured[1:]]
+    def partners(self) -> Array:
+        """For each target sample, the row of each secondary at its site, or else -1."""
+        table = np.full((len(self.paired[0]), len(self.paired) - 1), -1)
+        for column, other in enumerate(self.paired[1:]):
+            rows, partners = shared_sites(self.paired[0], other)
+            table[rows, column] = partners
+        return table
 
     def known_at(self, coordinates: Array) -> int:
         """How many of these places have a value of some secondary variable."""
-        sites = np.vstack([item.coordinates for item in self.measured[1:]])
-        distances = spatial.cKDTree(sites).query(coordinates)[0]
-        return int((distances <= _same_site_reach(self.measured)).sum())
+        is_known, reach = np.zeros(len(coordinates), dtype=bool), site_reach(self.measured[0])
+        for other in self.measured[1:]:
+            distances = spatial.cKDTree(other.coordinates).query(coordinates)[0]
+            is_known |= distances <= min(reach, site_reach(other))
+        return int(is_known.sum())
 
 
 def require_secondaries(count: int) -> None:
@@ -76,17 +92,39 @@ def prepare_variables(
     require_secondaries(len(secondaries))
     if target.transform == "auto" and not any(item.transform for item in secondaries):
         trial = _prepare(target, secondaries, following, Quiet(monitor))
-        if trial.transforms[0].is_logarithm and (
-            index := bent_by_logarithms(trial.measured, trial.modelled)
-        ):
-            name = trial.names[index]
+        if trial.transforms[0].is_logarithm and (reason := _against_logarithms(trial)):
             monitor.inform(
-                f"The values are skewed, but '{name}' predicts them clearly better as measured "
-                "than through logarithms, so none are taken. Set the transform to 'log' to have "
-                "them."
+                f"The values are skewed, but {reason}, so no logarithms are taken. Set the "
+                "transform to 'log' to have them."
             )
             target, following = replace(target, transform="none"), "none"
-    return _prepare(target, secondaries, following, monitor)
+    variables = _prepare(target, secondaries, following, monitor)
+    for index in _runaways(variables):
+        monitor.warn(
+            f"'{variables.names[index]}' is skewed but not transformed, while the property is "
+            "logged, so its high values may give predictions far beyond the data. Transform both, "
+            "or neither."
+        )
+    return variables
+
+
+def _against_logarithms(trial: Variables) -> str | None:
+    for index in _runaways(trial):
+        return f"'{trial.names[index]}' is skewed too and has values of zero or less"
+    measured = [item.with_values(own.values) for item, own in zip(trial.paired, trial.measured)]
+    closest = bent_by_logarithms(measured, trial.paired)
+    return f"'{trial.names[closest]}' predicts them clearly better as measured" if closest else None
+
+
+def _runaways(variables: Variables) -> list[int]:
+    """Secondaries whose long tail would go through the exponential of a logged target."""
+    return [
+        index
+        for index, item in enumerate(variables.modelled)
+        if variables.transforms[0].is_logarithm
+        and variables.scales[index] == "none"
+        and skewness(item.values) > SKEWNESS_FOR_LOG
+    ]
 
 
 def _prepare(
@@ -94,10 +132,12 @@ def _prepare(
 ) -> Variables:
     first = modelled_samples(target.samples, target.transform or "auto", monitor)
     measured, modelled, transforms = [first[0]], [first[1]], [first[2]]
-    names, is_used = [target.name], [bool(np.ptp(first[0].values))]
+    names, paired, is_used = [target.name], [first[1]], [bool(np.ptp(first[0].values))]
     for item in secondaries:
         try:
-            samples = _snapped(item.samples, measured).prepared(Quiet(monitor))
+            samples = item.samples.prepared(Quiet(monitor))
+            # The same site differs by a hair between layers, after rounding or a change of CRS.
+            samples = brought_together(samples, measured, copy_reach).prepared(Quiet(monitor))
             transform = _transform_of(item, following, transforms[0], monitor)
         except InputError as error:
             raise InputError(f"Secondary variable '{item.name}': {error}") from None
@@ -115,9 +155,10 @@ def _prepare(
         names.append(item.name)
         measured.append(samples)
         modelled.append(scaled)
+        paired.append(brought_together(scaled, paired, site_reach))
         transforms.append(transform)
         is_used.append(not flaw)
-    return Variables(names, measured, modelled, transforms, np.array(is_used))
+    return Variables(names, measured, modelled, paired, transforms, np.array(is_used))
 
 
 def _transform_of(
@@ -135,20 +176,6 @@ def _transform_of(
     if is_automatic and target.is_logarithm and values.min() > 0 and skewness(values) > 0:
         return target
     return choose_transform(item.transform or following, values)
-
-
-def _same_site_reach(variables: Sequence[Samples]) -> float:
-    return min(map(copy_reach, variables))
-
-
-def _snapped(samples: Samples, earlier: Sequence[Samples]) -> Samples:
-    """The same site differs by a hair between layers, after rounding or a change of CRS."""
-    sites = np.vstack([item.coordinates for item in earlier])
-    if len(samples) == 0 or diagonal(samples.coordinates) == 0:
-        return samples
-    distances, nearest = spatial.cKDTree(sites).query(samples.coordinates)
-    is_same = distances <= _same_site_reach([*earlier, samples])
-    return Samples(np.where(is_same[:, None], sites[nearest], samples.coordinates), samples.values)
 
 
 def _repeats(samples: Samples, other: Samples) -> bool:

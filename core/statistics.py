@@ -72,20 +72,17 @@ def frequency_table(values: Array, classes: int = 12) -> FrequencyTable:
     return FrequencyTable(edges, np.histogram(values, edges)[0], summary.count * shares)
 
 
-def is_missing_value_code(values: Array) -> Array:
-    """Such as -9999, if that lies far below the other values."""
-    is_code = np.isin(values, _MISSING_VALUE_CODES)
-    others = values[~is_code]
-    return is_code & (values < others.min() - np.ptp(others)) if len(others) else is_code
-
-
 def suspicious_rows(values: Array) -> Array:
     """Indices of values that look like missing-value codes or slips of the keyboard.
 
     A value is wild when it lies further from the central 80 percent than five times their spread.
     Positive data are often skewed, so a high value must stand out on a log scale as well.
     """
-    ordered, is_code = np.sort(values), is_missing_value_code(values)
+    ordered = np.sort(values)
+    is_code = np.isin(values, _MISSING_VALUE_CODES)
+    others = values[~is_code]
+    if len(others):
+        is_code &= values < others.min() - np.ptp(others)
     if len(values) < 5:
         return np.flatnonzero(is_code)
     trimmed = max(1, len(values) // 10)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .arrays import Array
 from .samples import Samples
-from .variogram.cross import shared_sites
+from .sites import shared_sites
 
 _FEWEST_TO_COMPARE = 20
 _GROSS_LOSS = 1.2

@@ -21,6 +21,7 @@ from .samples import Samples
 _POINTS_PER_JOB = 4096
 MOST_SINGLE_FOLDS = 200
 FOLDS = 10
+_MOST_SINGLE_FOLD_COVARIATES = 20
 
 
 @runtime_checkable
@@ -118,7 +119,7 @@ def validate(
 ) -> Validation:
     """Against `independent` samples, or else by leaving out each of the model's own in turn.
 
-    A model with a drift is refitted each time, and so beyond `MOST_SINGLE_FOLDS` samples leaves
+    A model with a drift is refitted each time, and so with many samples or covariates leaves
     out one of `FOLDS` random groups at a time.
     """
     points = model.for_points()
@@ -141,7 +142,9 @@ def cross_validate(
     """Of a method on the model's samples and output scale, in folds that the seed fixes."""
     samples = model.samples
     order = np.random.default_rng(seed).permutation(len(samples))
-    folds = np.array_split(order, len(order) if len(order) <= MOST_SINGLE_FOLDS else FOLDS)
+    covariates = 0 if samples.covariates is None else samples.covariates.size // len(samples)
+    is_quick = len(samples) <= MOST_SINGLE_FOLDS and covariates <= _MOST_SINGLE_FOLD_COVARIATES
+    folds = np.array_split(order, len(order) if is_quick else min(FOLDS, len(order)))
     layers = predict_left_out(method, samples, folds, monitor, threads).layers()
     prediction = Prediction(**{name: layer[order.argsort()] for name, layer in layers.items()})
     return Validation(model.on_output_scale(samples.values), prediction, folds=len(folds))

@@ -35,12 +35,10 @@ class Claims:
             value = parameters.get(definition.name())
             if definition.type() not in ("source", "raster", "multilayer") or value is None:
                 continue
-            if isinstance(value, QgsProcessingFeatureSourceDefinition):
-                value = value.source
             if definition.type() == "multilayer":
                 layers = algorithm.parameterAsLayerList(parameters, definition.name(), context)
             else:
-                layers = [QgsProcessingParameters.parameterAsLayer(definition, value, context)]
+                layers = [layer_behind(definition, value, context)]
             for layer in (layer for layer in layers if layer is not None):
                 self._add_input(f"the input {definition.name()}", layer)
 
@@ -68,6 +66,13 @@ class Claims:
         identities = [_identity(path, table) for table in ("", *tables)]
         identities += [_identity(companion) for companion in companions if companion.exists()]
         self._owners.update(dict.fromkeys(identities, owner))
+
+
+def layer_behind(definition: Any, value: Any, context: QgsProcessingContext) -> Any:
+    """Of a parameter's value, whatever selection that makes; None if there is none."""
+    if isinstance(value, QgsProcessingFeatureSourceDefinition):
+        value = value.source
+    return QgsProcessingParameters.parameterAsLayer(definition, value, context)
 
 
 def _identity(path: Path, table: str = "") -> str:

@@ -10,10 +10,9 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.grid import Extent, Grid, unwrapped
-from ...core.monitor import Monitor, listed
+from ...core.monitor import Monitor
 from ...core.regression.covariates import Covariate, require_few_covariates
 from ...core.samples import Samples, Targets
-from ...core.statistics import is_missing_value_code
 from ..run import Run
 from .projection import Crs, Frame, crs_name
 from .raster_source import RasterSource
@@ -27,6 +26,8 @@ def open_rasters(run: Run) -> list[RasterSource]:
     rasters = [RasterSource(layer, name) for name in names for layer in run.layers(name)]
     require_few_covariates(sum(len(raster.bands) for raster in rasters))
     for raster in rasters:
+        if raster.has_transparency:
+            run.log.inform(f"The alpha band of '{raster.name}' is not a covariate.")
         if raster.parameter != _CLASSES and raster.has_palette:
             run.log.warn(
                 f"'{raster.name}' has a colour table, as maps of classes do, but is used as a "
@@ -119,12 +120,6 @@ class Covariates:
                     run.log.warn(
                         f"The classes of {item.name} are not whole numbers. If it holds "
                         f"measurements, give it as {run.label('COVARIATES')}."
-                    )
-                codes = [f"{code:g}" for code in np.unique(values[is_missing_value_code(values)])]
-                if codes:
-                    run.log.warn(
-                        f"At some samples {item.name} is {listed(codes)}, which is used as given. "
-                        "If that marks a gap, set it as the layer's nodata value."
                     )
 
     def _apart(self, source: _Source, name: str, samples: Samples) -> str:

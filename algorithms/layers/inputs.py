@@ -24,7 +24,7 @@ def read_inputs(run: Run) -> Inputs:
     base = finest(rasters)
     crs = base.crs if base and base.crs.isValid() else None
     # A grid of the user's own is meant in metres, not in the degrees of some covariate.
-    if crs and crs.isGeographic() and (run.is_given("EXTENT") or run.is_given("CELL_SIZE")):
+    if crs and crs.isGeographic() and (run.is_given("EXTENT") or run.distance("CELL_SIZE")):
         crs = None
     survey = read_survey(run, crs)
     area = MapArea.choose(run, survey, base)

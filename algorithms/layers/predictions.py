@@ -109,6 +109,9 @@ class Mapping:
     def expects_no_negatives(self) -> bool:
         return self.is_in_own_units and bool(self.survey.samples.values.min() >= 0)
 
+    def tally(self, noun: str) -> Tally:
+        return Tally(noun, self.covariates, self.model.on_output_scale(self.model.samples.values))
+
     def tiles(
         self, uncertainty: bool, monitor: Monitor, grid: Grid | None = None
     ) -> Generator[tuple[TileJob, Prediction], None, None]:
@@ -142,7 +145,7 @@ def write_rasters(run: Run, mapping: Mapping, settings: dict[str, str]) -> None:
     }
     metadata["SOILMAPPER_ALGORITHM"] = run.algorithm.id()
     is_skewed = mapping.model.transform.is_logarithm and mapping.is_in_own_units
-    tally = Tally("cells", mapping.covariates)
+    tally = mapping.tally("cells")
     with ExitStack() as stack:
         writers = {}
         for name in names:
@@ -205,7 +208,7 @@ def write_points(run: Run, mapping: Mapping) -> None:
         return mapping.bounds.apply(mapping.model.predict(targets[rows], monitor=run.log))
 
     prediction = predict_in_parts(predict, len(placed), run.log, mapping.threads)
-    tally = Tally("points", mapping.covariates)
+    tally = mapping.tally("points")
     tally.add(targets, prediction)
     tally.report(run, mapping.expects_no_negatives)
     layout = (QgsWkbTypes.singleType(source.wkbType()), source.sourceCrs())

@@ -24,6 +24,7 @@ _CELLS_PER_POINT = 2**14
 _HAIR = 1e-7
 # The ends of the 32-bit range mark gaps in many files that declare no nodata value.
 _HUGE = 1e37
+_UNDECLARED_NODATA = (-9999, -32768, -99999, -999999)
 
 
 def grid_of(layer: QgsRasterLayer) -> Grid:
@@ -56,12 +57,13 @@ class RasterSource:
                 "GeoTIFF (Export > Save As), and give that."
             )
         self._dataset, self.grid = dataset, grid_of(layer)
-        self.bands = [
-            number
-            for number in range(1, dataset.RasterCount + 1)
-            if dataset.GetRasterBand(number).GetColorInterpretation() != gdal.GCI_AlphaBand
-        ]
+        numbers = range(1, dataset.RasterCount + 1)
+        self.bands = [number for number in numbers if not self._is_transparency(number)]
+        self.has_transparency = len(self.bands) < len(numbers)
         provider = layer.dataProvider()
+        self._keeps_nodata = {
+            number: provider.useSourceNoDataValue(number) for number in self.bands
+        }
         self._gaps = {
             number: [(gap.min(), gap.max()) for gap in provider.userNoDataValues(number)]
             for number in self.bands
@@ -102,12 +104,23 @@ class RasterSource:
             cell = tuple(np.minimum((local + _HAIR).astype(np.intp), size - 1).T)
             for column, number in enumerate(bands):
                 monitor.check()
-                window = self._window(number, corner, size)
+                window = self._window(number, corner, size, monitor)
                 values = window[cell]
                 if interpolate:
                     values = np.where(np.isnan(values), np.nan, _interpolated(window, local))
                 result[rows, column] = values
         return result
+
+    def _is_transparency(self, number: int) -> bool:
+        """GDAL calls any fourth band of bytes alpha, though it is often the near infrared."""
+        band = self._dataset.GetRasterBand(number)
+        if band.GetColorInterpretation() != gdal.GCI_AlphaBand:
+            return False
+        with self._checked():
+            glimpse = band.ReadRaster(buf_xsize=100, buf_ysize=100, buf_type=gdal.GDT_Float64)
+        values = np.frombuffer(glimpse)
+        is_partial = (values != 0) & (values != values.max())
+        return bool(is_partial.sum() <= (values != 0).sum() / 2)
 
     def _windows(self, positions: Array, rows: Array) -> Iterator[tuple[Array, Array, Array]]:
         """Groups of the points, each with the first cell and the shape of a window around it."""
@@ -122,12 +135,15 @@ class RasterSource:
             for half in halves(positions, rows):
                 yield from self._windows(positions, half)
 
-    def _window(self, number: int, corner: Array, size: Array) -> Array:
+    def _window(self, number: int, corner: Array, size: Array, monitor: Monitor) -> Array:
         box = (*corner[::-1].tolist(), *size[::-1].tolist())
         with self._checked():
             band = self._dataset.GetRasterBand(number)
             stored = band.ReadRaster(*box, buf_type=gdal.GDT_Float64)
-            is_masked = band.GetMaskFlags() != gdal.GMF_ALL_VALID
+            flags = band.GetMaskFlags()
+            is_waived = flags == gdal.GMF_NODATA and not self._keeps_nodata[number]
+            is_false_alpha = flags & gdal.GMF_ALPHA and not self.has_transparency
+            is_masked = not (flags == gdal.GMF_ALL_VALID or is_waived or is_false_alpha)
             mask = (
                 band.GetMaskBand().ReadRaster(*box, buf_type=gdal.GDT_Byte) if is_masked else None
             )
@@ -135,13 +151,21 @@ class RasterSource:
         values = np.where(np.abs(values) < _HUGE, values, np.nan)
         if band.GetMetadataItem("PIXELTYPE", "IMAGE_STRUCTURE") == "SIGNEDBYTE":
             values[values > 127] -= 256  # before version 3.7, GDAL reads these as unsigned
-        values = values * (band.GetScale() or 1) + (band.GetOffset() or 0)
         if mask is not None:
             values[np.frombuffer(mask, np.uint8) == 0] = np.nan
+        is_code = np.isin(values, _UNDECLARED_NODATA) & (not is_waived)
+        stored_codes = values[is_code]
+        values = values * (band.GetScale() or 1) + (band.GetOffset() or 0)
         for low, high in self._gaps[number]:  # an end of NaN is open
             values[~((values < low - 1e-7 * abs(low)) | (values > high + 1e-7 * abs(high)))] = (
                 np.nan
             )
+        for code in np.unique(stored_codes[~np.isnan(values[is_code])]):
+            monitor.warn(
+                f"'{self.name}' holds {code:g}, which is taken as nodata though it is not marked "
+                "so."
+            )
+        values[is_code] = np.nan
         return values.reshape(size)
 
     def _checked(self) -> AbstractContextManager[None]:

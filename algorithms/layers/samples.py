@@ -72,7 +72,7 @@ def _read_secondaries(run: Run, survey: Survey, columns: list[str]) -> list[Seco
     name, source, crs = "INPUT", own, frame.samples
     if (other := run.source("SECONDARY")) is not None:
         name, source = "SECONDARY", other
-        is_same = (other.sourceName(), other.sourceCrs()) == (own.sourceName(), own.sourceCrs())
+        is_same = run.is_same_layer("INPUT", name)
         if not (columns and (is_same or not has_points(other))):
             require_points(run, name, other)
             columns = []
@@ -83,6 +83,12 @@ def _read_secondaries(run: Run, survey: Survey, columns: list[str]) -> list[Seco
         rows = read_rows(run, source, field, columns, f"Secondary '{field}': ", expects_gaps=True)
         samples = _placed(run, name, frame, crs, rows)
         extent = Extent.around(samples.coordinates)
+        area = Extent.around(survey.samples.coordinates)
+        if not extent.overlaps(area.grown(max(area.width, area.height))):
+            raise InputError(
+                f"The values of '{field}' ({extent}) and the samples ({area}) do not overlap. "
+                "Check the CRS of each."
+            )
         warn_if_apart(run, f"The values of '{field}'", extent, survey.samples.coordinates)
         label = f"secondary {field}" if field == survey.field else field
         secondaries.append(Secondary(samples, label, transform))

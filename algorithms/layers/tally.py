@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...core.arrays import Array
 from ...core.method import Prediction
 from ...core.monitor import listed
 from ...core.samples import Targets
@@ -15,8 +16,10 @@ _USUAL_EXTRAPOLATION = 0.05
 
 
 class Tally:
-    def __init__(self, noun: str, covariates: Covariates) -> None:
+    def __init__(self, noun: str, covariates: Covariates, measured: Array) -> None:
+        """`measured` are the samples' values on the scale of the predictions."""
         self._noun, self._covariates = noun, covariates
+        self._lowest, self._highest, self._wild = float(measured.min()), float(measured.max()), 0
         self.count = self.missing = self.extrapolated = self._negative = self._uncovered = 0
         self._gaps = np.zeros(len(covariates.wanted), dtype=np.int64)
 
@@ -26,6 +29,10 @@ class Tally:
         self.count += len(targets)
         self.missing += len(targets) - int(np.isfinite(values).sum())
         self._negative += int((values < -1e-12 * np.nanmax(np.abs(values), initial=0)).sum())
+        spread = self._highest - self._lowest or np.inf
+        self._wild += int(
+            ((values < self._lowest - spread) | (values > self._highest + spread)).sum()
+        )
         if prediction.extrapolation is not None:
             self.extrapolated += int((prediction.extrapolation > 0).sum())
         if targets.covariates is not None:
@@ -52,9 +59,15 @@ class Tally:
         if self.extrapolated:
             mapped = self.count - self.missing
             (log.warn if self.extrapolated > _USUAL_EXTRAPOLATION * mapped else log.inform)(
-                f"{self.extrapolated:,} of the {mapped:,} predicted {self._noun} have a covariate "
+                f"{self.extrapolated:,} of the {mapped:,} predicted {self._noun} have covariates "
                 "outside the sampled range, or a class without enough samples, so their drift is "
                 f"an extrapolation. {run.label('EXTRAPOLATION')} maps such places."
+            )
+        if self._wild:
+            log.warn(
+                f"{self._wild:,} {among} are predicted far outside the samples' values "
+                f"({self._lowest:.4g} to {self._highest:.4g}). Check the uncertainty there, and "
+                f"give {run.label('MASK')} to keep the map to the surveyed land."
             )
         if self._negative and expects_no_negatives:
             log.warn(

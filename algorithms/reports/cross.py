@@ -48,7 +48,7 @@ def in_words(model: Coregionalization, names: Sequence[str]) -> str:
 
 
 def cokriging_sections(page: Page, model: CokrigingModel, seed: int) -> None:
-    matrix = variogram_matrix(model.variables.modelled, seed=seed, monitor=page.log)
+    matrix = variogram_matrix(model.variables.paired, seed=seed, monitor=page.log)
     matrix_section(page, model.coregionalization, model.variables, matrix, model.joint_fit)
 
 
@@ -62,7 +62,7 @@ def matrix_section(
     """`fit` is None for a model that was given."""
     page.heading("Variogram matrix")
     page.code(format_variogram(model).replace("; ", ";\n"))
-    shared = [len(variables.measured[0]), *variables.shared_with_target()]
+    shared = [len(variables.measured[0]), *(variables.partners() >= 0).sum(axis=0)]
     page.table(
         ("", "Variable", "Transform", "Locations", "Shared with the property"),
         zip(range(1, 9), variables.names, variables.scales, map(len, variables.measured), shared),

@@ -43,8 +43,10 @@ class BlockKriging:
                 f"A block of {self.size:g} holds more samples than the {maximum} nearest to its "
                 "centre, which alone are used. Raise the maximum number of neighbours."
             )
-        # The kriged surface varies over about the distance between samples.
-        steps = min(_MOST_STEPS, max(2, math.ceil(6 * self.size / spacing.nearest)))
+        # The kriged surface varies over about the distance between samples. A dense secondary adds
+        # only ripples to that, which average out.
+        detail = max(spacing.nearest, Spacing.of(points.samples.coordinates).nearest / 2)
+        steps = min(_MOST_STEPS, max(2, math.ceil(6 * self.size / detail)))
         return BlockModel(points, SquareSupport(points.covariance, self.size), steps)
 
 

@@ -50,7 +50,7 @@ class Cokriging(KrigingSettings):
         fitted = None
         if given is None:
             fitting = VariogramFitting(seed=self.seed)
-            fitted = fit_jointly(fitting, variables.modelled, variables.scales, is_used, monitor)
+            fitted = fit_jointly(fitting, variables.paired, variables.scales, is_used, monitor)
             model = fitted.model
         else:
             for index in np.flatnonzero(is_used):
@@ -151,7 +151,12 @@ class CokrigingModel(KrigingModel):
 
     def leave_one_out(self, rows: Array | None = None, monitor: Monitor = UNWATCHED) -> Prediction:
         rows = np.arange(len(self.samples)) if rows is None else rows
-        estimate = self.solver.leave_one_out(rows, monitor, whole_site=not self.keeps_secondary)
+        companions = None
+        if not self.keeps_secondary:
+            ends = np.cumsum([len(item) for item in self.variables.modelled])
+            partners = self.variables.partners()[rows]
+            companions = np.where(partners < 0, ends[-1], ends[:-1] + partners)
+        estimate = self.solver.leave_one_out(rows, monitor, companions)
         return self.scale.prediction(self.restored(estimate))
 
     def weights(self, location: Array, support: Support | None = None) -> Array:

@@ -10,7 +10,6 @@ from ..arrays import CACHE_ELEMENTS, Array, chunks
 from ..deferred import linalg
 from ..monitor import Monitor
 from ..transforms import Estimate
-from ..variogram.models import variables_of
 from .system import ROUNDING, Request, SingularSystemError, System, finish
 
 _FEWEST_TARGETS_PER_PRODUCT = 96
@@ -108,10 +107,12 @@ class GlobalSolver:
         simple = self._factor.transposed_times(self._factor.times(summed, monitor), monitor)
         return np.asarray(simple - self._solved_drift @ (self.trend_covariance @ excess))
 
-    def leave_one_out(self, rows: Array, monitor: Monitor, whole_site: bool = False) -> Estimate:
+    def leave_one_out(
+        self, rows: Array, monitor: Monitor, companions: Array | None = None
+    ) -> Estimate:
         """In closed form from the inverse of the bordered matrix (Dubrule 1983)."""
         system = self.system
-        groups = _at_same_places(system.points, rows) if whole_site else rows[:, None]
+        groups = rows[:, None] if companions is None else np.column_stack([rows, companions])
         is_real = groups < len(system.points)
         solved = self._solved_drift.take(groups, axis=0, mode="clip") * is_real[..., None]
         border = solved @ self.trend_covariance
@@ -131,12 +132,3 @@ class GlobalSolver:
         for rows in chunks(len(request.points), size):
             monitor.check()
             yield rows, request.support.covariances(request.points[rows], self.system.points)
-
-
-def _at_same_places(points: Array, rows: Array) -> Array:
-    """For each row, the row of each variable at its place, or else the number of rows."""
-    variables = variables_of(points)
-    sites = np.unique(points[:, :2], axis=0, return_inverse=True)[1].ravel()
-    table = np.full((sites.max() + 1, variables.max() + 1), len(points))
-    table[sites, variables] = np.arange(len(points))
-    return table[sites[rows]]

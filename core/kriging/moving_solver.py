@@ -51,8 +51,8 @@ class MovingSolver:
     def values(self, request: Request, monitor: Monitor) -> Array:
         return self.estimate(request, monitor).value
 
-    def estimate(self, request: Request, monitor: Monitor, hidden: int = 0) -> Estimate:
-        """The first `hidden` variables do not see a sample of theirs that lies on a target."""
+    def estimate(self, request: Request, monitor: Monitor, hidden: Array | None = None) -> Estimate:
+        """`hidden` is as in `NeighbourSearch.find`."""
         columns = self.system.values.reshape(len(self.system.points), -1)
         value = np.full((len(request.points), columns.shape[1]), np.nan)
         explained, multiplier = np.full((2, len(request.points)), np.nan)
@@ -67,25 +67,31 @@ class MovingSolver:
     def weights(self, request: Request, shares: Array, monitor: Monitor) -> Array:
         total = np.zeros(len(self.system.points))
         is_solved = np.zeros(len(shares), dtype=bool)
-        for (samples, targets), _, solution in self._solve(request, monitor, 0):
+        for (samples, targets), _, solution in self._solve(request, monitor, None):
             is_solved[targets] = True
             is_real = np.diff(targets, axis=1, prepend=-1) != 0
             weights = solution[..., : samples.shape[1]]
             np.add.at(total, samples, np.einsum("smk,sm->sk", weights, shares[targets] * is_real))
         return total if is_solved.all() else np.full_like(total, np.nan)
 
-    def leave_one_out(self, rows: Array, monitor: Monitor, whole_site: bool = False) -> Estimate:
+    def leave_one_out(
+        self, rows: Array, monitor: Monitor, companions: Array | None = None
+    ) -> Estimate:
         system, covariance = self.system, self.system.covariance
         request = Request(system.points[rows, :2], system.drift[rows], PointSupport(covariance))
-        return self.estimate(request, monitor, covariance.variables if whole_site else 1)
+        hidden = rows[:, None] if companions is None else np.column_stack([rows, companions])
+        return self.estimate(request, monitor, hidden)
 
-    def _solve(self, request: Request, monitor: Monitor, hidden: int) -> Iterator[_Solved]:
+    def _solve(self, request: Request, monitor: Monitor, hidden: Array | None) -> Iterator[_Solved]:
         system = self.system
         for rows in chunks(
             len(request.points), _NEIGHBOURS_PER_SEARCH // self._search.typical_size
         ):
             monitor.check()
-            stacks = list(self._stacks(self._search.find(request.points[rows], hidden), rows))
+            found = self._search.find(
+                request.points[rows], None if hidden is None else hidden[rows]
+            )
+            stacks = list(self._stacks(found, rows))
             matrices = _Matrices(system, stacks)
             for stack in stacks:
                 monitor.check()

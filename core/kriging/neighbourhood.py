@@ -25,11 +25,15 @@ class Neighbourhood:
 
     `maximum` None is automatic, and 0 is all samples. Distance is plain Euclidean distance even
     under an anisotropic model, as in gstat.
+
+    If it `takes_partners`, the nearest secondary sample to each of the target's joins them. The
+    nearest few of a dense survey are too alike to be of use without those.
     """
 
     minimum: int = 1
     maximum: int | None = None
     radius: float | None = None
+    takes_partners: bool = False
 
     def __post_init__(self) -> None:
         require_positive("search radius", self.radius)
@@ -57,6 +61,8 @@ class Neighbourhood:
             share = max(FEWEST_AUTOMATIC_NEIGHBOURS, AUTOMATIC_NEIGHBOURS // len(counts))
             maximum = 0 if is_small else max(share, self.minimum)
         result = replace(self, maximum=maximum if maximum < max(counts) else 0)
+        if self.maximum is None and self.radius is None and secondaries and result.maximum:
+            result = replace(result, takes_partners=True)
         if result.is_global and sum(counts) > MOST_GLOBAL_SAMPLES:
             raise InputError(
                 f"Kriging from all {sum(counts):,} samples at once is beyond the limit of "
@@ -90,28 +96,41 @@ class NeighbourSearch:
         # A sample exactly on the circle counts, as in gstat.
         self._radius = (neighbourhood.radius or np.inf) * (1 + 1e-12)
         self.typical_size = sum(self._sizes(points[:: max(1, len(points) // 200), :2]))
+        self._beside = None
+        if neighbourhood.takes_partners:
+            own = self._trees[0].data
+            nearest = [
+                tree.query(own)[1] + start for tree, start in zip(self._trees[1:], self._starts[1:])
+            ]
+            self._beside = np.vstack([np.column_stack(nearest), np.full(len(nearest), len(points))])
 
-    def find(self, targets: Array, hidden: int = 0) -> Array:
+    def find(self, targets: Array, hidden: Array | None = None) -> Array:
         """Sample indices (m, k), padded with the number of samples.
 
-        The first `hidden` variables leave out a sample that lies exactly on a target.
+        Each target does without its `hidden` samples: a column for each of the first variables.
         """
         parts, padding = [], self._starts[-1]
         for variable, (tree, size) in enumerate(zip(self._trees, self._sizes(targets))):
-            extra = int(variable < hidden)
-            distances, found = (
-                np.reshape(result, (len(targets), size + extra))
-                for result in tree.query(targets, size + extra, distance_upper_bound=self._radius)
-            )
-            if extra:
-                found = np.where(distances[:, :1] == 0, found[:, 1:], found[:, :-1])
-            is_missing = found == tree.n
-            is_missing[is_missing[:, self._minimum - 1 : self._minimum].all(axis=1)] = True
-            found += self._starts[variable]
-            found[is_missing] = padding
+            extra = int(hidden is not None and variable < hidden.shape[1])
+            found = tree.query(targets, size + extra, distance_upper_bound=self._radius)[1]
+            found = np.reshape(found, (len(targets), size + extra))
+            found = np.where(found == tree.n, padding, found + self._starts[variable])
+            if hidden is not None and extra:
+                is_past = np.cumsum(found == hidden[:, variable, None], axis=1)[:, :-1] > 0
+                found = np.where(is_past, found[:, 1:], found[:, :-1])
+            found[(found[:, self._minimum - 1 : self._minimum] == padding).all(axis=1)] = padding
             parts.append(found)
-        neighbours = np.hstack(parts) if len(parts) > 1 else parts[0]
-        neighbours[neighbours[:, 0] == padding] = padding
+        if len(parts) == 1:
+            return parts[0]
+        if self._beside is not None:
+            parts.append(
+                self._beside[np.minimum(parts[0], len(self._beside) - 1)].reshape(len(targets), -1)
+            )
+        neighbours = np.sort(np.hstack(parts), axis=1)
+        is_spare = np.diff(neighbours, axis=1, prepend=-1) == 0
+        for column in () if hidden is None else hidden.T:
+            is_spare |= neighbours == column[:, None]
+        neighbours[is_spare | (parts[0][:, :1] == padding)] = padding
         return neighbours
 
     def _sizes(self, targets: Array) -> list[int]:

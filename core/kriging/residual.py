@@ -91,6 +91,7 @@ class ResidualKriging(KrigingSettings):
             # In a neighbourhood that was not asked for, a drift fitted locally is too erratic.
             if neighbourhood.is_global or _is_chosen(self.neighbourhood):
                 basis = whitening
+                _warn_of_local_drift(neighbourhood, terms.shape[1], monitor)
         if basis is None:
             carried, drift = np.column_stack([residuals, terms * slopes[:, None]]), constants
         else:
@@ -204,6 +205,16 @@ class ExternalDriftKriging(ResidualKriging):
 
 def _is_chosen(neighbourhood: Neighbourhood) -> bool:
     return neighbourhood.maximum is not None or neighbourhood.radius is not None
+
+
+def _warn_of_local_drift(neighbourhood: Neighbourhood, terms: int, monitor: Monitor) -> None:
+    if terms > 1 and not neighbourhood.is_global:
+        monitor.warn(
+            f"The drift's {terms} terms are fitted anew in each neighbourhood, which therefore "
+            "needs at least that many samples. Where a cell differs from its neighbours, the map "
+            "will be erratic and its uncertainty large. For a steadier one, leave the maximum "
+            "number of neighbours and the search radius empty, or use OKLM."
+        )
 
 
 def _linked(link: Transform, trend: Array) -> tuple[Array, Array]:

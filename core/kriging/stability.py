@@ -37,17 +37,21 @@ def stable_solver(system: System, neighbourhood: Neighbourhood, monitor: Monitor
     if solver is not None:
         return solver
 
-    for exponent in range(-10, 2):
+    # Cokriging's validation inverts the errors of a whole site, which takes more precision.
+    for exponent in range(-10 if covariance.variables == 1 else -4, 2):
         nugget = float(f"{level * 10.0**exponent:.1g}")
         if nugget <= least:
             continue
         trial = replace(system, covariance=covariance.with_least_nugget(nugget))
         solver = _attempt(trial, neighbourhood, probes, _CALM, monitor)
         if solver is not None:
+            other_cause = (
+                "or invalid" if covariance.variables == 1 else "or its correlations are perfect"
+            )
             monitor.warn(
                 "The model makes the kriging system unstable (it is too smooth for samples so "
-                "close together, or invalid), and the map would swing far beyond the data. It was "
-                f"stabilised by raising the nugget from {covariance.variogram.nugget:g} to "
+                f"close together, {other_cause}), and the map would swing far beyond the data. It "
+                f"was stabilised by raising the nugget from {covariance.variogram.nugget:g} to "
                 f"{trial.covariance.variogram.nugget:g}. Give a model with a nugget, or leave the "
                 "variogram empty."
             )

@@ -92,8 +92,10 @@ class Solver(Protocol):
     def weights(self, request: Request, shares: Array, monitor: Monitor) -> Array:
         """The weight (n,) of each sample in the sum of the estimates times their `shares`."""
 
-    def leave_one_out(self, rows: Array, monitor: Monitor, whole_site: bool = False) -> Estimate:
-        """With `whole_site`, the other variables' samples at the same place are left out too."""
+    def leave_one_out(
+        self, rows: Array, monitor: Monitor, companions: Array | None = None
+    ) -> Estimate:
+        """`companions` (m, q - 1) are left out too: a row of each other variable, or n for none."""
 
 
 def finish(system: System, value: Array, variance: Array, multiplier: Array) -> Estimate:

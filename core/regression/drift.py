@@ -17,12 +17,11 @@ from ..transforms import Transform
 from .candidates import DRIFTS, Candidate, fit_candidates
 from .covariates import Covariate, covariate_table
 from .design import Classes, Design, Span
+from .restraint import BEYOND_RANGE, Restraint
 from .screening import Screening, ScreeningRules, screen
 
-BEYOND_RANGE = ("auto", "follow", "hold")
 # The mean of fewer samples than this is more noise than class.
 FEWEST_IN_CLASS = 3
-_CAUTIOUS_REACH = 0.25
 
 
 @dataclass(frozen=True)
@@ -81,8 +80,9 @@ class Drift:
         if chosen.aliased:
             labels = listed([chosen.design.label(term) for term in chosen.aliased])
             monitor.warn(f"Terms that follow from the others are dropped from the drift: {labels}.")
-        reach = self._reach(chosen.design, transform)
-        return DriftFit(screening, candidates, chosen, reach, float(values.var()))
+        terms = chosen.design.matrix(table[:, chosen.design.columns])
+        restraint = Restraint.of(self.beyond_range, chosen, terms, values, transform)
+        return DriftFit(screening, candidates, chosen, restraint, float(values.var()))
 
     def _sampled(self, covariate: Covariate, values: Array, monitor: Monitor) -> Span | Classes:
         if not covariate.is_categorical:
@@ -95,12 +95,6 @@ class Drift:
                 f"mean effect of the others: {listed(rare)}."
             )
         return classes
-
-    def _reach(self, design: Design, transform: Transform) -> float:
-        """Squares and logarithms each make errors grow fast, and together they explode."""
-        if self.beyond_range != "auto":
-            return math.inf if self.beyond_range == "follow" else 0.0
-        return (math.inf, _CAUTIOUS_REACH, 0.0)[design.is_quadratic + transform.is_logarithm]
 
 
 def _choose(candidates: list[Candidate], shape: str, count: int) -> Candidate:
@@ -119,7 +113,7 @@ class DriftTerms(NamedTuple):
     """For the places that `is_known` marks, which lack none of the covariates in use.
 
     `doubt` is the variance added where the drift is a guess, and `outside` counts the covariates
-    that lie outside what was sampled.
+    that lie outside what was sampled, or is 1 if only their combination does.
     """
 
     is_known: Array
@@ -130,15 +124,12 @@ class DriftTerms(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class DriftFit:
-    """Covariates are held within `reach` sampled ranges beyond the samples' own.
-
-    `variance` is that of the modelled values.
-    """
+    """`variance` is that of the modelled values."""
 
     screening: Screening
     candidates: list[Candidate]
     chosen: Candidate
-    reach: float
+    restraint: Restraint
     variance: float
 
     @property
@@ -159,7 +150,8 @@ class DriftFit:
         )
         is_known = np.isfinite(table).all(axis=1)
         table = table if is_known.all() else table[is_known]
-        matrix, outside = design.matrix(table, self.reach), design.outside(table)
+        matrix, is_far = self.restraint.apply(table)
+        outside = np.maximum(design.outside(table), is_far)
         doubt, rows = np.zeros(len(table)), np.flatnonzero(outside)
         # Whether to follow or to hold is unknown, so the gap between the two counts as error.
         gaps = (design.matrix(table[rows]) - matrix[rows]) @ coefficients

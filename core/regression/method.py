@@ -73,10 +73,14 @@ class DriftModel:
         terms = self.drift.terms(targets)
         coordinates = targets.coordinates[terms.is_known]
         if uncertainty or self.scale.corrects_bias:
-            prediction = self.scale.prediction(self._estimate(coordinates, terms, monitor))
+            free, variance, smoothing = self._estimate(coordinates, terms, monitor)
+            estimate = self._restrained(Estimate(free, variance, smoothing))
+            prediction = replace(self.scale.prediction(estimate), variance=variance)
         else:
-            prediction = self.scale.value_only(self._values(coordinates, terms, monitor))
-        outside = np.where(np.isnan(prediction.value), np.nan, terms.outside)
+            free = self._values(coordinates, terms, monitor)
+            prediction = self.scale.value_only(self._limited(free))
+        outside = np.maximum(terms.outside, self._limited(free) != free)
+        outside[np.isnan(free)] = np.nan
         return replace(prediction, extrapolation=outside).scattered(terms.is_known)
 
     def leave_one_out(self, rows: Array | None = None, monitor: Monitor = UNWATCHED) -> Prediction:
@@ -95,6 +99,22 @@ class DriftModel:
 
     def _values(self, coordinates: Array, terms: DriftTerms, monitor: Monitor) -> Array:
         return self._estimate(coordinates, terms, monitor).value
+
+    def _limited(self, values: Array) -> Array:
+        """A drift that is fitted within a neighbourhood can run away even at common covariates."""
+        if self.scale.transform.name == "none":
+            return values
+        return np.asarray(
+            np.clip(values, self.drift.restraint.lowest, self.drift.restraint.highest)
+        )
+
+    def _restrained(self, estimate: Estimate) -> Estimate:
+        """Transformed back, a vast error would drive the mean to zero and its SD to billions."""
+        restraint, variance = self.drift.restraint, estimate.variance
+        if "none" not in (self.scale.transform.name, self.scale.back_transform):
+            variance = np.minimum(variance, (restraint.highest - restraint.lowest) ** 2 / 4)
+        smoothing = np.maximum(estimate.smoothing, -self.drift.variance)
+        return Estimate(self._limited(estimate.value), variance, smoothing)
 
     def _drift_error(self, rows: Array) -> Array:
         """The variance that the coefficients' errors give to these combinations of them."""

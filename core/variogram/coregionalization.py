@@ -36,9 +36,13 @@ class Coregionalization:
     def of(
         shapes: Sequence[Structure], matrices: Array, scales: Sequence[str | None] = ()
     ) -> Coregionalization:
-        """From matrices (shapes, variables, variables)."""
-        sills = tuple(tuple(map(tuple, matrix)) for matrix in matrices.tolist())
-        return Coregionalization(tuple(shapes), sills, tuple(scales) or (None,) * len(sills[0]))
+        """From matrices (shapes, variables, variables). Shapes that mean the same become one."""
+        merged: dict[Structure, Array] = {}
+        for shape, matrix in zip(shapes, matrices):
+            plain = replace(shape, angle=0.0 if shape.ratio == 1 else shape.angle % 180)
+            merged[plain] = merged.get(plain, 0) + matrix
+        sills = tuple(tuple(map(tuple, matrix.tolist())) for matrix in merged.values())
+        return Coregionalization(tuple(merged), sills, tuple(scales) or (None,) * len(sills[0]))
 
     @property
     def variables(self) -> int:

@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import CACHE_ELEMENTS, Array, chunks, random_subset
-from ..deferred import distance, spatial
+from ..deferred import distance
 from ..monitor import UNWATCHED, Monitor
 from ..samples import Samples
+from ..sites import shared_sites
 from .coregionalization import Coregionalization, variable_pairs
 from .empirical import (
     DEFAULT_TOLERANCE,
@@ -100,13 +101,6 @@ def variogram_matrix(
 def standardised(samples: Samples) -> Samples:
     values = samples.values
     return samples.with_values((values - values.mean()) / (values.std() or 1))
-
-
-def shared_sites(one: Samples, other: Samples) -> tuple[Array, Array]:
-    """The rows of each that lie at exactly the same places."""
-    distances, partners = spatial.cKDTree(other.coordinates).query(one.coordinates)
-    rows = np.flatnonzero(distances == 0)
-    return rows, partners[rows]
 
 
 def _pairs_between(

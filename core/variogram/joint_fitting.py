@@ -13,9 +13,10 @@ from ..arrays import Array
 from ..monitor import Monitor, Quiet
 from ..preparation import without_copies
 from ..samples import Samples
+from ..sites import shared_sites
 from ..transforms import TRANSFORMS
 from .coregionalization import NUGGET, Coregionalization, correlations_of
-from .cross import PairClasses, shared_sites, standardised, variogram_matrix
+from .cross import PairClasses, standardised, variogram_matrix
 from .empirical import COMPASS
 from .forms import Form, Geometry, Spacing, minimize, rounded, rounded_shape
 from .joint_criteria import ClassMisfit, Criterion, JointLikelihood
@@ -30,6 +31,8 @@ _FLOOR = 1e-4
 # correlation of exactly 1 the most likely, and cokriging would then trust the secondary blindly.
 _CORRELATION_PRIOR = 1.0
 _STEP = 1e-6
+# A gap in deviance well beyond what two sound fits of one form show.
+_UNLIKELY = 30.0
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,8 @@ def fit_jointly(
         candidate = JointCandidate(FORMS["nugget"][0], flat.on_scales(scales), 0.0)
         return JointFit([candidate], candidate, "none")
     warn_if_few(len(variables[0]), monitor)
-    used = [without_copies(item, monitor) for item, is_kept in zip(variables, is_used) if is_kept]
+    used = [without_copies(variables[0], monitor)]
+    used += [without_copies(variables[at], Quiet(monitor)) for at in np.flatnonzero(is_used)[1:]]
     # The tests for anisotropy are those of the target alone, and so is the check of the classes.
     alone = settings.fit_prepared(used[0], TRANSFORMS["none"], Quiet(monitor))
     forms = FORMS.get(settings.model) or [FORMS[name][0] for name in _AUTOMATIC_FORMS]
@@ -78,14 +82,23 @@ def fit_jointly(
     with blas.single_threaded():
         search = _Search(settings, used, monitor)
         for form in forms:
-            shapes, sills, deviance, score = search.fit(form)
+            shapes, sills, deviance, score = search.fit(form, search.method)
             matrices = np.zeros((len(shapes), len(scales), len(scales)))
             matrices[np.ix_(np.arange(len(shapes)), is_used, is_used)] = sills
             model = Coregionalization.of(shapes, matrices).on_scales(scales)
             candidates.append(JointCandidate(form, model, deviance))
             scores.append(score + (_handicap(form, len(used)) if settings.model == "auto" else 0))
             monitor.progress(len(candidates) / len(forms))
-    chosen = candidates[int(np.argmin(scores))]
+        chosen = candidates[int(np.argmin(scores))]
+        if (
+            search.method.startswith("pairs")
+            and chosen.deviance > search.fit(chosen.form, "reml")[2] + _UNLIKELY
+        ):
+            monitor.warn(
+                "This least squares model suits the samples far worse than one fitted by "
+                "likelihood. The classes say little about short distances, so cokriging with it "
+                "may give much too narrow intervals. Use the fitting method 'auto'."
+            )
     warn_if_inadmissible(chosen.model.direct(0), monitor)
     return JointFit(candidates, chosen, search.method)
 
@@ -108,7 +121,9 @@ class _Search:
             variables, settings.classes, COMPASS, seed=settings.seed, monitor=monitor
         )
         everywhere = np.unique(np.vstack([item.coordinates for item in variables]), axis=0)
-        nearest = min(Spacing.of(item.coordinates).nearest for item in variables)
+        own, *others = (Spacing.of(item.coordinates).nearest for item in variables)
+        # A dense secondary shows ranges far too short to matter to the target.
+        nearest = max(min([own, *others]), own / 10)
         self._spacing = Spacing(nearest, Spacing.of(everywhere).diameter)
         standard = [standardised(item) for item in variables]
         self._likelihood = JointLikelihood(standard, self._spacing.diameter, settings.seed, monitor)
@@ -122,16 +137,16 @@ class _Search:
                 "so the model is fitted by likelihood."
             )
 
-    def fit(self, form: Form) -> tuple[list[Structure], Array, float, float]:
+    def fit(self, form: Form, method: str) -> tuple[list[Structure], Array, float, float]:
         """Shapes, their sills in the variables' units, the deviance, and that with any anchor."""
         geometry = Geometry(form, self._spacing)
         judges: list[Criterion] = [self._likelihood]
-        if self.method == "auto":
+        if method == "auto":
             judges.append(ClassMisfit(self._matrix, form.is_anisotropic, self._likelihood.counts))
         criteria, prior, size = judges, _CORRELATION_PRIOR, float(self._likelihood.counts.sum())
         tolerance = 1e-3 / size
-        if self.method.startswith("pairs"):
-            over_distance = self.method == "pairs_over_distance"
+        if method.startswith("pairs"):
+            over_distance = method == "pairs_over_distance"
             criteria = [ClassMisfit(self._matrix, form.is_anisotropic, None, over_distance)]
             prior, size, tolerance = 0.0, 1.0, 1e-11
         free = len(geometry.bounds)
@@ -188,11 +203,10 @@ class _Search:
         """Rounded for a short text. The cross sills first shrink by more than rounding can add."""
         units = np.outer(self._deviations, self._deviations)
         units = units * np.where(np.eye(len(units)), 1, 1 - 1e-4)
-        merged: dict[Structure, Array] = {}
-        for item, matrix in sorted(zip(structures, sills), key=lambda pair: pair[0].range):
-            shape = rounded_shape(replace(item, sill=1))
-            merged[shape] = merged.get(shape, 0) + item.sill * units * (matrix + matrix.T) / 2
-        return list(merged), np.vectorize(rounded)(np.array(list(merged.values())))
+        order = np.argsort([item.range for item in structures], kind="stable")
+        shapes = [rounded_shape(replace(structures[at], sill=1)) for at in order]
+        matrices = [structures[at].sill * units * (sills[at] + sills[at].T) / 2 for at in order]
+        return shapes, np.vectorize(rounded)(np.array(matrices))
 
 
 def _can_be_fitted(item: PairClasses) -> bool:

@@ -73,6 +73,20 @@ def test_two_secondaries_from_a_layer_in_another_crs(run, processing, sparse):
     assert_allclose(np.delete(found[0], -2), np.delete(column(rows, "value"), -2), rtol=1e-5)
 
 
+def test_the_samples_crs_is_not_forced_on_another_layer_of_the_same_name(run, processing):
+    lead = points_layer([row[:3] for row in ROWS], crs="EPSG:32631")
+    zinc = points_layer([(*row[:2], row[3]) for row in ROWS])
+    moved = processing.run(
+        "native:reprojectlayer", {"INPUT": zinc, "TARGET_CRS": "EPSG:32631", "OUTPUT": "memory:"}
+    )["OUTPUT"]
+    moved.setName(lead.name())
+    given = {"INPUT": lead, "FIELD": "z", "INPUT_CRS": "EPSG:28992", "SECONDARY": moved}
+    found = at_targets(run, **given, SECONDARY_FIELDS=["z"], VARIOGRAM=MODEL)
+    assert found[0][0] == pytest.approx(
+        column(reference("cokriging", case="global"), "value")[0], rel=1e-5
+    )
+
+
 def test_tables_with_coordinate_columns_at_entirely_different_places(run, tmp_path):
     for name, is_target, at in (("lead", True, 2), ("zinc", False, 3)):
         lines = [
@@ -162,6 +176,8 @@ def test_what_cannot_be_cokriged_is_refused_with_the_reason(refused):
     given = {"INPUT": ZINC["INPUT"], "FIELD": "lead", "SECONDARY_FIELDS": ["zinc"]}
     paper = "1.53 Nug + 1.832 Lin(25); 0.415 Nug + 1.789 Sph(25); 0.513 Nug + 0.508 Lin(20)"
     refused(r"not admissible.*'lead' and 'zinc', 2\.204", "cokriging", **given, VARIOGRAM=paper)
+    far = points_layer([(5.7, 50.9 + row / 100, row) for row in range(5)], fields="zinc:double")
+    refused(r"'zinc' \(x 5.7 .* do not overlap", "cokriging", **given, SECONDARY=far)
     refused("has no field 'sink'", "cokriging", **{**given, "SECONDARY_FIELDS": ["sink"]})
     refused(
         "names 2 transforms for 1 variable", "cokriging", **given, SECONDARY_TRANSFORMS="log log"

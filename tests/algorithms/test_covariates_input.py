@@ -109,6 +109,41 @@ def test_scale_offset_and_every_kind_of_gap(run, feedback, tmp_path):
     assert "4 of 4,800 cells are nodata" in feedback.informed
 
 
+def test_a_nodata_value_that_is_turned_off_in_qgis_is_a_value(run, tmp_path):
+    classes = np.floor(3 * NOISE[0])
+    layer = QgsRasterLayer(save_raster(tmp_path / "soil.tif", classes, GRID, NoDataValue=0), "soil")
+    layer.dataProvider().setUseSourceNoDataValue(1, False)
+    results = run(
+        "regression", INPUT=samples(classes[CELLS]), CATEGORICAL_COVARIATES=[layer], **EXACT
+    )
+    assert_allclose(raster(results["PREDICTION"]).values, classes, atol=1e-6)
+
+
+@pytest.mark.parametrize("is_infrared", [True, False])
+def test_a_fourth_band_of_bytes_is_alpha_only_if_it_looks_so(run, feedback, tmp_path, is_infrared):
+    red, fourth = np.floor(20 * NOISE)
+    fourth = fourth if is_infrared else 255 * (fourth > 0)
+    path = save_raster(tmp_path / "image.tif", [red, red, red, fourth], GRID, kind=gdal.GDT_Byte)
+    truth = fourth if is_infrared else np.where(fourth, red, np.nan)
+    results = run(
+        "regression", INPUT=samples(np.nan_to_num(truth[CELLS])), COVARIATES=[path], **EXACT
+    )
+    assert_allclose(raster(results["PREDICTION"]).values, truth, atol=1e-5)
+    assert ("alpha band" in feedback.informed) != is_infrared
+
+
+def test_predictions_far_outside_the_samples_values_are_counted(run, feedback, tmp_path):
+    band = np.where(NOISE[1] > 0.99, 50, NOISE[0])
+    band[CELLS] = NOISE[0][CELLS]
+    run(
+        "regression",
+        INPUT=samples(band[CELLS]),
+        COVARIATES=[save_raster(tmp_path / "band.tif", band, GRID)],
+        **EXACT,
+    )
+    assert f"{(band == 50).sum()} of 4,800 cells are predicted far outside" in feedback.warned
+
+
 def test_a_gap_does_not_spread_into_interpolated_neighbours(run, tmp_path):
     values = np.arange(12.0).reshape(3, 4) ** 2
     values[1, 1] = np.nan
@@ -213,7 +248,11 @@ def test_rasters_that_look_misread_draw_warnings(run, feedback, tmp_path):
         CATEGORICAL_COVARIATES=paths[1:],
         **EXACT,
     )
-    for message in ("coded is -9999", "coded_2 is a copy of coded", "classes of dem are not whole"):
+    for message in (
+        "'coded' holds -9999, which is taken as nodata",
+        "coded_2 is a copy of coded",
+        "classes of dem are not whole",
+    ):
         assert message in feedback.warned
 
 

@@ -180,6 +180,45 @@ def test_the_same_site_a_hair_apart_in_another_layer_is_one_site():
     )
 
 
+@pytest.mark.parametrize("name", ["global", "six"])
+def test_a_second_position_fix_does_not_flatter_the_validation(name):
+    refixed = Secondary(Samples(LOG_ZINC.coordinates + np.array([2, 0]), LOG_ZINC.values))
+    methods = cokriging(name), replace(cokriging(name), secondaries=[refixed])
+    exact, found = (validate(item.fit(LOG_LEAD[::3])).scores() for item in methods)
+    assert found.root_mean_square_error == pytest.approx(exact.root_mean_square_error, rel=0.1)
+
+
+def test_a_dense_survey_helps_in_the_automatic_neighbourhood():
+    generator = np.random.default_rng(0)
+    lines = np.array([(x, y) for x in range(0, 1001, 40) for y in range(1001)], dtype=float)
+    points = generator.uniform(0, 1000, (260, 2))
+    waves, phases = generator.normal(0, 1 / 70, (2, 40)), generator.uniform(0, 7, 40)
+    survey, target = (
+        Samples(
+            at, np.cos(at @ waves + phases).sum(axis=1) / 4.5 + generator.normal(0, 0.15, len(at))
+        )
+        for at in (lines, points)
+    )
+    method = Cokriging(secondaries=[Secondary(survey)])
+    automatic = method.fit(target[:60])
+    nearest = replace(
+        method, variogram=automatic.coregionalization, neighbourhood=Neighbourhood(maximum=24)
+    )
+    found, plain = (
+        validate(model, target[60:]).scores() for model in (automatic, nearest.fit(target[:60]))
+    )
+    assert found.root_mean_square_error < plain.root_mean_square_error / 2
+    assert found.coverage > 0.8
+
+
+def test_a_skewed_secondary_that_cannot_be_logged_does_not_go_through_an_exponential(notes):
+    method = Cokriging(secondaries=[Secondary(ZINC.with_values(ZINC.values - 200)[1::2], "zinc")])
+    assert method.fit(LEAD[::2], notes).variables.scales == ["none", "none"]
+    assert notes.warned == ""
+    replace(method, transform="log").fit(LEAD[::2], notes)
+    assert "'zinc' is skewed but not transformed" in notes.warned
+
+
 def test_constant_and_repeated_secondaries_are_dropped(notes):
     target, secondary = simulated_pair(60, 1)
     extras = [
@@ -219,6 +258,7 @@ def test_a_singular_model_is_stabilised(notes):
     assert "stabilised" in notes.warned
     assert "Nug" in format_variogram(model.coregionalization)
     assert np.abs(model.predict(PLACES).value - 5).max() < 3
+    assert validate(model).scores().explained > 0.3
 
 
 def test_the_number_of_models_and_of_secondaries_is_checked():

@@ -213,6 +213,22 @@ def test_least_squares_gives_way_without_shared_sites(notes):
     assert "fitted by likelihood" in notes.informed
 
 
+def test_a_least_squares_model_that_would_be_overconfident_is_warned_of(notes):
+    zinc, lead = (
+        item.with_values(np.log(item.values)) for item in map(meuse_samples, ("zinc", "lead"))
+    )
+    fit([zinc[::3], lead], notes, method="pairs", model="exponential")
+    assert "much too narrow intervals" in notes.warned
+
+
+def test_shapes_that_mean_the_same_are_one():
+    model = parse_coregionalization(
+        "1 Sph(9, 30, 0.5) + 1 Exp(5); 0.5 Sph(9, 210, 0.5) + 0.5 Exp(5, 10, 1); 1 Exp(5) + 1 "
+        "Sph(9, -150, 0.5)"
+    )
+    assert model.matrices.tolist() == [[[1, 0.5], [0.5, 1]]] * 2
+
+
 def test_a_model_of_several_variables_is_no_single_variogram():
     with pytest.raises(InputError, match="only cokriging takes"):
         parse_variogram(PAIRED)

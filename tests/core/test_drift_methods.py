@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from known import RESIDUAL, column, drift_samples, drift_targets, reference, simulate
+from known import RESIDUAL, Notes, column, drift_samples, drift_targets, reference, simulate
 from numpy.testing import assert_allclose, assert_array_equal
 
 from soilmapper.core import (
@@ -34,11 +34,11 @@ KRIGING = [RegressionKriging, LocalMeansKriging, ExternalDriftKriging]
 METHODS = [Regression, *KRIGING]
 
 
-def on_meuse(method):
+def on_meuse(method, notes=None):
     """The model for log zinc, and its prediction at the targets of the reference figures."""
     names = [item.name for item in method.drift.covariates]
     samples = drift_samples(*names)
-    model = method.fit(samples.with_values(np.log(samples.values)))
+    model = method.fit(samples.with_values(np.log(samples.values)), notes or Notes())
     return model, model.predict(drift_targets(*names))
 
 
@@ -205,6 +205,33 @@ def test_a_quadratic_under_a_log_does_not_explode(method):
         settings, back_transform="median", drift=replace(settings.drift, beyond_range="follow")
     )
     assert followed.fit(samples).predict(targets[2:3]).value > 1e9
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("shape", ["linear", "quadratic"])
+def test_a_trend_under_a_log_does_not_explode_in_the_corners_around_a_diagonal_survey(
+    method, shape
+):
+    samples = drift_samples()
+    model = method(drift=Drift(shape=shape, coordinates=True)).fit(samples)
+    (west, south), (east, north) = samples.coordinates.min(axis=0), samples.coordinates.max(axis=0)
+    found = model.predict([[west, north], [east, south], [180_000, 331_500]])
+    assert found.extrapolation.tolist() == [1, 1, 0]
+    assert ((found.lower < found.value) & (found.value < 4 * samples.values.max())).all()
+    assert (found.uncertainty[:2] / found.value[:2] > found.uncertainty[2] / found.value[2]).all()
+
+
+def test_an_erratic_local_drift_is_warned_of_and_never_passes_for_certain(notes):
+    samples, targets = drift_samples("distance", "soil"), drift_targets("distance", "soil")
+    method = ExternalDriftKriging(
+        None, Neighbourhood(maximum=6), drift=Drift([DISTANCE, SOIL], "quadratic")
+    )
+    targets = Targets(targets.coordinates, targets.covariates[::-1])
+    found = method.fit(samples, notes).predict(targets)
+    assert "fitted anew in each neighbourhood" in notes.warned
+    assert found.variance.max() > 10
+    assert ((found.value > 20) & (found.value < 4 * samples.values.max())).all()
+    assert ((found.uncertainty > found.value / 10) & (found.uncertainty < 20 * found.value)).all()
 
 
 def test_a_line_is_followed_beyond_the_range_unless_it_is_to_be_held():

@@ -1,0 +1,40 @@
+"""Tell which samples of different variables were taken at the same site."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Callable
+
+import numpy as np
+
+from .arrays import Array
+from .deferred import spatial
+from .samples import Samples
+from .variogram.forms import Spacing
+
+Reach = Callable[[Samples], float]
+
+
+def site_reach(samples: Samples) -> float:
+    """A second position fix, or a second core, lies much nearer than the next sample does."""
+    return Spacing.of(samples.coordinates).nearest / 10
+
+
+def brought_together(samples: Samples, earlier: Sequence[Samples], reach: Reach) -> Samples:
+    """With each that is within reach of an earlier site, and the nearest to it, moved onto it."""
+    coordinates, is_free = samples.coordinates.copy(), np.ones(len(samples), dtype=bool)
+    tree, own_reach = spatial.cKDTree(coordinates), reach(samples)
+    for other in earlier:
+        distances, nearest = spatial.cKDTree(other.coordinates).query(samples.coordinates)
+        is_mutual = tree.query(other.coordinates)[1][nearest] == np.arange(len(samples))
+        moves = is_free & is_mutual & (distances <= min(own_reach, reach(other)))
+        coordinates[moves] = other.coordinates[nearest[moves]]
+        is_free &= ~moves
+    return Samples(coordinates, samples.values)
+
+
+def shared_sites(one: Samples, other: Samples) -> tuple[Array, Array]:
+    """The rows of each that lie at exactly the same places."""
+    distances, partners = spatial.cKDTree(other.coordinates).query(one.coordinates)
+    rows = np.flatnonzero(distances == 0)
+    return rows, partners[rows]
