@@ -9,8 +9,8 @@ from ..core.kriging.residual import (
     RESIDUAL_SCALES,
     RegressionKriging,
     ResidualKriging,
-    ResidualModel,
 )
+from ..core.kriging.residual_model import ResidualModel
 from ..core.method import Method
 from ..core.validation import Validation
 from . import drift_options, kriging_options, parameters

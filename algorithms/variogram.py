@@ -125,16 +125,14 @@ class VariogramAlgorithm(Algorithm):
         classes = LagClasses(
             run.distance("LAG_WIDTH"), run.distance("MAX_DISTANCE"), run.choice("ESTIMATOR")
         )
-        seed, directions = run.integer("SEED"), _directions(run.text("DIRECTIONS"))
         fitting = VariogramFitting(
             run.choice("MODEL"),
             run.choice("FIT_METHOD"),
             run.choice("ANISOTROPY"),
             classes,
-            seed=seed,
+            seed=run.integer("SEED"),
         )
         survey = read_survey(run)
-        tolerance = run.number("ANGLE_TOLERANCE")
         page = (
             Page(f"{survey.field}: variogram", run.log)
             if run.destinations.wants("REPORT")
@@ -142,7 +140,7 @@ class VariogramAlgorithm(Algorithm):
         )
         run.log.step("Fitting the models", 85)
         explore = _several_variables if survey.secondaries else _one_variable
-        found = explore(run, survey, fitting, directions, tolerance, page)
+        found = explore(run, survey, fitting, page)
         run.results["FITTED_VARIOGRAM"] = found.text
         run.log.inform(f"Variogram: {found.text}", keep=False)
 
@@ -169,14 +167,8 @@ class _Found(NamedTuple):
     settings: dict[str, str]
 
 
-def _one_variable(
-    run: Run,
-    survey: Survey,
-    fitting: VariogramFitting,
-    directions: list[float],
-    tolerance: float,
-    page: Page | None,
-) -> _Found:
+def _one_variable(run: Run, survey: Survey, fitting: VariogramFitting, page: Page | None) -> _Found:
+    directions, tolerance = _directions(run.text("DIRECTIONS")), run.number("ANGLE_TOLERANCE")
     _, modelled, transform = modelled_samples(survey.samples, run.choice("TRANSFORM"), run.log)
     fit = fitting.fit_prepared(modelled, transform, run.log)
     plotted, listed = fit.empirical, fit.empirical[:1]
@@ -196,13 +188,9 @@ def _one_variable(
 
 
 def _several_variables(
-    run: Run,
-    survey: Survey,
-    fitting: VariogramFitting,
-    directions: list[float],
-    tolerance: float,
-    page: Page | None,
+    run: Run, survey: Survey, fitting: VariogramFitting, page: Page | None
 ) -> _Found:
+    directions, tolerance = _directions(run.text("DIRECTIONS")), run.number("ANGLE_TOLERANCE")
     transform = run.choice("TRANSFORM")
     target = Secondary(survey.samples, survey.field, transform)
     variables = prepare_variables(target, survey.secondaries, transform, run.log)

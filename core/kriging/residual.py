@@ -1,12 +1,4 @@
-"""A drift plus its kriged residuals: regression kriging, OKLM and external drift.
-
-With the drift's terms F and coefficients b, and the weights w of the residuals, the estimate is
-
-    f'b + w'(z - F b) = w'z + d'b,    d = f - F'w.
-
-So errors in b, of covariance V, add d'Vd to the kriging variance. To find F'w, the terms are
-interpolated along with the residuals. External drift makes d zero, and needs none of this.
-"""
+"""Settings and fitting of regression kriging, OKLM and external drift kriging."""
 
 from __future__ import annotations
 
@@ -18,16 +10,16 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError, require_choice
 from ..monitor import UNWATCHED, Monitor
-from ..regression.drift import Drift, DriftTerms
-from ..regression.method import DriftModel, Regression, RegressionModel
+from ..regression.drift import Drift
+from ..regression.method import Regression
 from ..samples import Samples
-from ..transforms import TRANSFORMS, Estimate, OutputScale, Transform
+from ..transforms import TRANSFORMS, OutputScale, Transform
 from ..variogram.models import Variogram
 from ..variogram.selection import FLAT, VariogramFit, VariogramFitting
 from .coefficients import generalised_fit, least_squares_covariance
 from .neighbourhood import Neighbourhood
+from .residual_model import ResidualModel
 from .setup import KrigingSettings, agreed_transform, build_solver, check_given
-from .system import PointSupport, Request, Solver
 
 RESIDUAL_SCALES = ("modelled", "original")
 OKLM_NEIGHBOURS = 24
@@ -57,23 +49,12 @@ class ResidualKriging(KrigingSettings):
         regression = Regression(
             self.drift, self._transform(given), self.back_transform, self.confidence
         ).fit(samples, monitor)
-        samples, transform, coefficients = (
-            regression.samples,
-            regression.transform,
-            regression.coefficients,
-        )
-        link, kriged = TRANSFORMS["none"], transform
-        if self.residual_scale == "original":
-            link, kriged = kriged, link
-        if link.name != "none" and self.back_transform == "none":
-            raise InputError(
-                "Residuals kriged on the original scale leave nothing on the modelled one. Set the "
-                "back-transform to 'mean', or the residual scale to 'modelled'."
-            )
+        samples, transform = regression.samples, regression.transform
+        coefficients, (link, kriged) = regression.coefficients, self._scales(transform)
         scale = OutputScale(kriged, self.back_transform, self.confidence)
         terms, values = regression.drift.terms(samples).matrix, kriged.forward(samples.values)
-        trend, slopes = _linked(link, terms @ coefficients)
-        residuals = values - trend
+        trend = terms @ coefficients
+        residuals, slopes = values - link.inverse(trend), link.inverse_slope(trend)
         if np.ptp(residuals) <= _EXACT_FIT * np.abs(values).max():
             residuals = np.zeros(len(values))
         located = Samples(samples.coordinates, residuals)
@@ -133,6 +114,17 @@ class ResidualKriging(KrigingSettings):
                 "property's units, without a prefix."
             )
         return self.transform
+
+    def _scales(self, transform: Transform) -> tuple[Transform, Transform]:
+        """What is undone before the residuals are taken, and what after they are kriged."""
+        if self.residual_scale == "modelled":
+            return TRANSFORMS["none"], transform
+        if transform.name != "none" and self.back_transform == "none":
+            raise InputError(
+                "Residuals kriged on the original scale leave nothing on the modelled one. Set the "
+                "back-transform to 'mean', or the residual scale to 'modelled'."
+            )
+        return transform, TRANSFORMS["none"]
 
     def _variogram(
         self,
@@ -215,52 +207,3 @@ def _warn_of_local_drift(neighbourhood: Neighbourhood, terms: int, monitor: Moni
             "will be erratic and its uncertainty large. For a steadier one, leave the maximum "
             "number of neighbours and the search radius empty, or use OKLM."
         )
-
-
-def _linked(link: Transform, trend: Array) -> tuple[Array, Array]:
-    """The drift on the scale of the residuals, and its slope by the modelled drift."""
-    return link.inverse(trend), link.inverse_slope(trend)
-
-
-@dataclass(frozen=True, eq=False)
-class ResidualModel(DriftModel):
-    """`regression` is the drift alone, and `residuals` are its own, on the scale that is kriged.
-
-    `link` takes the modelled drift to that scale. `basis` turns the terms into the drift of the
-    kriging system, if they are external.
-    """
-
-    regression: RegressionModel
-    residuals: Samples
-    variogram: Variogram
-    fitted: VariogramFit | None
-    neighbourhood: Neighbourhood
-    solver: Solver
-    origin: Array
-    link: Transform
-    basis: Array | None
-
-    def _estimate(self, coordinates: Array, terms: DriftTerms, monitor: Monitor) -> Estimate:
-        trend, slopes = _linked(self.link, terms.matrix @ self.coefficients)
-        carried, variance, smoothing = self.solver.estimate(
-            self._request(coordinates, terms), monitor
-        )
-        kept, error = float(self.variogram.sill > 0), np.zeros(len(trend))
-        if self.basis is None:
-            error = self._drift_error(terms.matrix * slopes[:, None] - carried[:, 1:])
-            error[variance == 0] = 0
-        # On a sample, its measurement leaves no doubt.
-        doubt = np.where(kept * (variance == 0), 0, terms.doubt * slopes**2)
-        return Estimate(
-            trend + carried[:, 0], kept * variance + error + doubt, kept * smoothing - error
-        )
-
-    def _values(self, coordinates: Array, terms: DriftTerms, monitor: Monitor) -> Array:
-        residuals = self.solver.values(self._request(coordinates, terms), monitor)[:, 0]
-        return np.asarray(self.link.inverse(terms.matrix @ self.coefficients) + residuals)
-
-    def _request(self, coordinates: Array, terms: DriftTerms) -> Request:
-        system = self.solver.system
-        drift = terms.matrix[:, : system.drift.shape[1]]
-        drift = drift if self.basis is None else drift @ self.basis
-        return Request(coordinates - self.origin, drift, PointSupport(system.covariance))

@@ -2,7 +2,13 @@ import numpy as np
 import pytest
 from known import MEUSE, RESIDUAL, column, drift_samples, drift_targets, reference
 from numpy.testing import assert_allclose
-from qgis.core import QgsProject
+from qgis.core import (
+    QgsProcessingModelAlgorithm,
+    QgsProcessingModelChildAlgorithm,
+    QgsProcessingModelChildParameterSource,
+    QgsProcessingModelOutput,
+    QgsProject,
+)
 from using import TEMPORARY, ZINC, field_values, numbers, points_layer, raster, report_text
 
 from soilmapper.core import Covariate, Drift, LocalMeansKriging, morans_i, validate
@@ -78,6 +84,33 @@ def test_cells_outside_the_sampled_range_are_counted_and_mapped(processing, feed
         "zinc: extrapolation"
     ]
     QgsProject.instance().removeAllMapLayers()
+
+
+def test_a_saved_model_feeds_a_computed_raster_to_a_drift(processing, feedback, tmp_path):
+    source, model = QgsProcessingModelChildParameterSource, QgsProcessingModelAlgorithm("chain")
+    copy = QgsProcessingModelChildAlgorithm("native:roundrastervalues")
+    copy.setChildId("copy")
+    for key, value in {"INPUT": RASTERS["COVARIATES"][0], "DECIMAL_PLACES": 6}.items():
+        copy.addParameterSources(key, [source.fromStaticValue(value)])
+    drift = QgsProcessingModelChildAlgorithm("soilmapper:regression")
+    drift.setChildId("drift")
+    for key, value in SAMPLES.items():
+        drift.addParameterSources(key, [source.fromStaticValue(value)])
+    drift.addParameterSources("COVARIATES", [source.fromChildOutput("copy", "OUTPUT")])
+    output = QgsProcessingModelOutput("map")
+    output.setChildId("drift")
+    output.setChildOutputName("PREDICTION")
+    drift.setModelOutputs({"map": output})
+    for child in (copy, drift):
+        model.addChildAlgorithm(child)
+    saved = QgsProcessingModelAlgorithm()
+    assert model.toFile(str(tmp_path / "chain.model3"))
+    assert saved.fromFile(str(tmp_path / "chain.model3"))
+    [destination] = saved.destinationParameterDefinitions()
+    processing.run(saved, {destination.name(): str(tmp_path / "map.tif")}, feedback=feedback)
+    direct = {**SAMPLES, "COVARIATES": RASTERS["COVARIATES"], "PREDICTION": TEMPORARY}
+    expected = raster(processing.run("soilmapper:regression", direct)["PREDICTION"]).values
+    assert_allclose(raster(tmp_path / "map.tif").values, expected, rtol=1e-4)
 
 
 def test_residuals_on_the_original_scale(run):

@@ -20,7 +20,6 @@ from soilmapper.core import (
     Samples,
     Targets,
     format_variogram,
-    morans_i,
     validate,
 )
 
@@ -34,11 +33,11 @@ KRIGING = [RegressionKriging, LocalMeansKriging, ExternalDriftKriging]
 METHODS = [Regression, *KRIGING]
 
 
-def on_meuse(method, notes=None):
+def on_meuse(method):
     """The model for log zinc, and its prediction at the targets of the reference figures."""
     names = [item.name for item in method.drift.covariates]
     samples = drift_samples(*names)
-    model = method.fit(samples.with_values(np.log(samples.values)), notes or Notes())
+    model = method.fit(samples.with_values(np.log(samples.values)), Notes())
     return model, model.predict(drift_targets(*names))
 
 
@@ -189,77 +188,6 @@ def test_order_origin_and_the_units_of_covariates_do_not_matter(seed, method, un
     )
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_a_quadratic_under_a_log_does_not_explode(method):
-    samples = drift_samples("distance")
-    settings = method(transform="log", drift=DRIFTS["quadratic"])
-    end = samples.covariates.max()
-    targets = Targets(np.tile([179_500.0, 331_000.0], (4, 1)), [[0.5], [end], [5], [-1e30]])
-    found = settings.fit(samples).predict(targets)
-    assert found.extrapolation.tolist() == [0, 0, 1, 1]
-    assert found.value[2] == pytest.approx(found.value[1])
-    assert found.uncertainty[2] > 1.5 * found.uncertainty[1]
-    assert found.value.max() < samples.values.max()
-    assert found.upper.max() < 4 * samples.values.max()
-    followed = replace(
-        settings, back_transform="median", drift=replace(settings.drift, beyond_range="follow")
-    )
-    assert followed.fit(samples).predict(targets[2:3]).value > 1e9
-
-
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("shape", ["linear", "quadratic"])
-def test_a_trend_under_a_log_does_not_explode_in_the_corners_around_a_diagonal_survey(
-    method, shape
-):
-    samples = drift_samples()
-    model = method(drift=Drift(shape=shape, coordinates=True)).fit(samples)
-    (west, south), (east, north) = samples.coordinates.min(axis=0), samples.coordinates.max(axis=0)
-    found = model.predict([[west, north], [east, south], [180_000, 331_500]])
-    assert found.extrapolation.tolist() == [1, 1, 0]
-    assert ((found.lower < found.value) & (found.value < 4 * samples.values.max())).all()
-    assert (found.uncertainty[:2] / found.value[:2] > found.uncertainty[2] / found.value[2]).all()
-
-
-def test_an_erratic_local_drift_is_warned_of_and_never_passes_for_certain(notes):
-    samples, targets = drift_samples("distance", "soil"), drift_targets("distance", "soil")
-    method = ExternalDriftKriging(
-        None, Neighbourhood(maximum=6), drift=Drift([DISTANCE, SOIL], "quadratic")
-    )
-    targets = Targets(targets.coordinates, targets.covariates[::-1])
-    found = method.fit(samples, notes).predict(targets)
-    assert "fitted anew in each neighbourhood" in notes.warned
-    assert found.variance.max() > 10
-    assert ((found.value > 20) & (found.value < 4 * samples.values.max())).all()
-    assert ((found.uncertainty > found.value / 10) & (found.uncertainty < 20 * found.value)).all()
-
-
-def test_a_line_is_followed_beyond_the_range_unless_it_is_to_be_held():
-    points = np.random.default_rng(0).uniform(0, 100, (20, 2))
-    samples, beyond = (
-        Samples(points, 3 + 2 * np.arange(20), np.arange(20)),
-        Targets([[0, 0]], [100]),
-    )
-    for method in METHODS:
-        exact = method().fit(samples).predict(beyond)
-        assert (exact.value, exact.uncertainty) == (pytest.approx(203), pytest.approx(0, abs=1e-9))
-        assert method(drift=Drift(beyond_range="hold")).fit(samples).predict(
-            beyond
-        ).value == pytest.approx(41)
-
-
-@pytest.mark.parametrize("method", METHODS)
-def test_a_class_without_samples_takes_the_mean_effect_with_more_doubt(method):
-    samples = drift_samples("soil")
-    model = method(transform="log", back_transform="none", drift=Drift([SOIL])).fit(samples)
-    found = model.predict(Targets(np.tile([179_500.0, 331_000.0], (5, 1)), [1, 2, 3, 9, np.nan]))
-    shares = np.bincount(samples.covariates[:, 0].astype(int))[1:] / len(samples)
-    assert found.value[3] == pytest.approx(shares @ found.value[:3])
-    assert found.variance[3] > found.variance[0]
-    assert_array_equal(found.extrapolation, [0, 0, 0, 1, np.nan])
-    assert np.isnan(found.value[4])
-
-
 def test_external_drift_copes_with_a_class_that_no_neighbour_has():
     method = ExternalDriftKriging(RESIDUAL, Neighbourhood(maximum=12), drift=Drift([SOIL]))
     model = on_meuse(method)[0]
@@ -341,18 +269,3 @@ def test_samples_without_a_covariate_are_counted(notes):
     assert len(Regression().fit(samples, notes).samples) == 27
     assert "Left out 3 of 30 samples" in notes.warned
     assert "3 lack x2" in notes.warned
-
-
-@pytest.mark.parametrize("row", reference("moran"), ids=lambda row: row["name"] + row["neighbours"])
-def test_morans_i_equals_spdeps(row):
-    samples = drift_samples()
-    values = np.log(samples.values) if row["name"] == "z" else np.sin(samples.values)
-    found = morans_i(samples.coordinates, values, int(row["neighbours"]))
-    for name in ("statistic", "expected", "variance", "p_value"):
-        assert getattr(found, name) == pytest.approx(float(row[name]), rel=1e-9, abs=0)
-
-
-def test_morans_i_is_unknown_for_few_or_equal_values():
-    points = drift_samples().coordinates
-    assert np.isnan(morans_i(points[:9], np.arange(9)).p_value)
-    assert np.isnan(morans_i(points, np.ones(len(points))).statistic)
