@@ -30,6 +30,7 @@ class CokrigingAlgorithm(BlockKrigingAlgorithm):
         "measurement was made at more places than the costly one: topsoil for subsoil, or a sensor "
         "survey for laboratory samples. If all were measured at the same places it gains little. "
         "The report says how much it gains over ordinary kriging.\n"
+        "To list the secondary variables, first pick their layer, which may be the samples' own.\n"
         "Source: Ma, Li and Zhao (2001), on deep soil water from shallow readings."
     )
     blocks_by_default = False
