@@ -50,7 +50,7 @@ def gain(validation: Validation, ordinary: Validation | None) -> str:
         return ""
     change = own / rival - 1
     if abs(change) < 0.005:
-        return f"Ordinary kriging does as well, at {readable(rival)}."
+        return f"Ordinary kriging is just as accurate, at {readable(rival)}."
     gaps = (validation.errors**2 - ordinary.errors**2)[validation.usable & ordinary.usable]
     is_clear = len(gaps) > 1 and abs(gaps.mean()) > 2 * gaps.std(ddof=1) / len(gaps) ** 0.5
     return (
