@@ -83,8 +83,9 @@ class CokrigingAlgorithm(BlockKrigingAlgorithm):
 
     def compare(self, run: Run, mapping: Mapping, checks: Checks) -> None:
         points = cast("CokrigingModel", mapping.model.for_points())
-        checks.note = secondary_note(points, checks.places, checks.own.is_independent)
-        if not checks.own.is_independent and points.variables.known_at(checks.places):
+        known = points.variables.known_at(checks.places)
+        checks.note = secondary_note(points, known, len(checks.places), checks.own.is_independent)
+        if known and not checks.own.is_independent:
             other = replace(points, keeps_secondary=not points.keeps_secondary)
             way = "kept" if other.keeps_secondary else "left out"
             found = checks.rivals[f"Cokriging, secondary {way} at the site"] = checks.of(other)

@@ -130,20 +130,14 @@ class Run:
             raise InputError(f"Could not open {self.label(name)}. Check its path and its format.")
         return layer
 
-    def is_same_layer(self, *names: str) -> bool:
-        definitions = map(self.algorithm.parameterDefinition, names)
-        layers = [
-            layer_behind(item, self.parameters[item.name()], self.context) for item in definitions
-        ]
-        return (
-            len(
-                {
-                    layer.source() if layer is not None else name
-                    for layer, name in zip(layers, names)
-                }
+    def is_same_layer(self, first: str, second: str) -> bool:
+        one, other = (
+            layer_behind(
+                self.algorithm.parameterDefinition(name), self.parameters[name], self.context
             )
-            == 1
+            for name in (first, second)
         )
+        return one is not None and other is not None and one.source() == other.source()
 
     def layers(self, name: str) -> list[Any]:
         """One at a time, because QGIS passes over those that it cannot open."""

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import warnings
 from collections.abc import Sequence
+from typing import Callable
 
 
 class Monitor:
@@ -42,6 +44,13 @@ class Quiet(Monitor):
 def counted(count: int, noun: str) -> str:
     """'1 row', '1,200 rows'."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def numbered(name: str, is_taken: Callable[[str], bool], first: int = 1) -> str:
+    """The first of 'name_1', 'name_2', ... that is free."""
+    return next(
+        itertools.filterfalse(is_taken, (f"{name}_{number}" for number in itertools.count(first)))
+    )
 
 
 def listed(items: Sequence[object], most: int = 8) -> str:

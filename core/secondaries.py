@@ -54,11 +54,11 @@ class Variables:
 
     def described(self) -> str:
         """The secondary variables in use, each with its transform."""
-        named = list(compress(zip(self.names, self.scales), self.is_used))[int(self.is_used[0]) :]
-        return (
-            "; ".join(name if scale == "none" else f"{scale}({name})" for name, scale in named)
-            or "none"
-        )
+        labels = [
+            name if scale == "none" else f"{scale}({name})"
+            for name, scale in zip(self.names, self.scales)
+        ]
+        return "; ".join(compress(labels[1:], self.is_used[1:])) or "none"
 
     def partners(self) -> Array:
         """For each target sample, the row of each secondary at its site, or else -1."""
@@ -109,8 +109,8 @@ def prepare_variables(
 
 
 def _against_logarithms(trial: Variables) -> str | None:
-    for index in _runaways(trial):
-        return f"'{trial.names[index]}' is skewed too and has values of zero or less"
+    if runaways := _runaways(trial):
+        return f"'{trial.names[runaways[0]]}' is skewed too and has values of zero or less"
     measured = [item.with_values(own.values) for item, own in zip(trial.paired, trial.measured)]
     closest = bent_by_logarithms(measured, trial.paired)
     return f"'{trial.names[closest]}' predicts them clearly better as measured" if closest else None
@@ -148,8 +148,9 @@ def _prepare(
             )
         scaled = samples.with_values(transform.forward(samples.values))
         originals = [name for name, other in zip(names, modelled) if _repeats(scaled, other)]
-        flaw = "is constant" if np.ptp(scaled.values) == 0 else ""
-        flaw = flaw or (originals and f"only repeats '{originals[0]}'") or ""
+        flaw = f"only repeats '{originals[0]}'" if originals else ""
+        if np.ptp(scaled.values) == 0:
+            flaw = "is constant"
         if flaw:
             monitor.warn(f"The secondary variable '{item.name}' {flaw}, so it is dropped.")
         names.append(item.name)

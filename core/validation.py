@@ -91,7 +91,7 @@ class Validation:
             )
         measured = self.measured[usable]
         layers = {name: layer[usable] for name, layer in self.prediction.layers().items()}
-        errors = layers["value"] - measured
+        errors = self.errors[usable]
         mean_square = float(np.mean(errors**2))
         coverage = error_ratio = explained = float("nan")
         if np.ptp(measured):

@@ -10,7 +10,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.grid import Extent, Grid, unwrapped
-from ...core.monitor import Monitor
+from ...core.monitor import Monitor, numbered
 from ...core.regression.covariates import Covariate, require_few_covariates
 from ...core.samples import Samples, Targets
 from ..run import Run
@@ -62,7 +62,7 @@ class Covariates:
 
     @staticmethod
     def of(
-        run: Run, rasters: Sequence[RasterSource], frame: Frame, grid: Grid | None, crs: Crs
+        run: Run, rasters: Sequence[RasterSource], frame: Frame, grid: Grid, crs: Crs
     ) -> Covariates:
         """Rasters on the lattice of the output `grid`, in its `crs`, are not interpolated."""
         described: list[Covariate] = []
@@ -70,7 +70,7 @@ class Covariates:
         for raster in rasters:
             own = frame.crs_of(run, raster.parameter, raster.crs)
             is_same_crs = own == crs or not (own.isValid() and crs.isValid())
-            is_aligned = grid is not None and is_same_crs and raster.grid.shares_lattice(grid)
+            is_aligned = is_same_crs and raster.grid.shares_lattice(grid)
             is_categorical, columns = raster.parameter == _CLASSES, {}
             for band in raster.bands:
                 columns[band] = len(described)
@@ -141,5 +141,4 @@ class Covariates:
 
 
 def _unused(name: str, taken: set[str]) -> str:
-    numbered = (f"{name}_{number}" for number in range(2, len(taken) + 3))
-    return name if name not in taken else next(free for free in numbered if free not in taken)
+    return numbered(name, taken.__contains__, first=2) if name in taken else name

@@ -19,7 +19,7 @@ from qgis.core import (
 
 from ...core.errors import SoilMapperError
 from ...core.method import Prediction
-from ...core.monitor import UNWATCHED, Monitor
+from ...core.monitor import UNWATCHED, Monitor, numbered
 from ..run import Run
 from .compatibility import make_field
 from .gdal_errors import gdal_checked
@@ -61,8 +61,7 @@ def write_predicted_features(
     taken = {field.name().lower() for field in fields}
     for field in fields:
         if field.name().lower() in _PREDICTION_FIELDS:
-            names = (f"{field.name()}_{number}" for number in range(1, len(fields) + 2))
-            free = next(name for name in names if name.lower() not in taken)
+            free = numbered(field.name(), lambda other: other.lower() in taken)
             run.log.inform(f"In {name}, the existing field '{field.name()}' is kept as '{free}'.")
             field.setName(free)
     fields += [make_field(column, float) for column in _PREDICTION_FIELDS]

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
 from ...core.kriging.cokriging import CokrigingModel
 from ...core.secondaries import Variables
 from ...core.variogram.coregionalization import Coregionalization, correlations_of, variable_pairs
@@ -20,11 +20,10 @@ from .page import Page
 from .variogram import DIRECTION_COLOURS, METHODS, dots
 
 
-def secondary_note(model: CokrigingModel, places: Array, is_independent: bool) -> str:
-    """Whether validation knew the secondary values where it predicted."""
-    known = model.variables.known_at(places)
+def secondary_note(model: CokrigingModel, known: int, points: int, is_independent: bool) -> str:
+    """Whether validation knew the secondary values at its `points`, of which `known` have one."""
     if is_independent:
-        return f"A secondary value was used at {known:,} of the {len(places):,} validation points."
+        return f"A secondary value was used at {known:,} of the {points:,} validation points."
     if not known:
         return "No held-out site has a secondary value, so there was none to keep."
     if model.keeps_secondary:
@@ -65,7 +64,13 @@ def matrix_section(
     shared = [len(variables.measured[0]), *(variables.partners() >= 0).sum(axis=0)]
     page.table(
         ("", "Variable", "Transform", "Locations", "Shared with the property"),
-        zip(range(1, 9), variables.names, variables.scales, map(len, variables.measured), shared),
+        zip(
+            itertools.count(1),
+            variables.names,
+            variables.scales,
+            map(len, variables.measured),
+            shared,
+        ),
     )
     caption = (
         "Each variable's own variogram is on the diagonal, with the cross variograms above it. "
@@ -73,25 +78,21 @@ def matrix_section(
     )
     if any(item.kind == "pseudo-cross" for item in matrix):
         caption += (
-            "Variables that share too few sites have a pseudo-cross variogram, which rises if they "
-            "go together and falls if they are opposed."
+            " Variables that share too few sites have a pseudo-cross variogram, which rises if "
+            "they go together and falls if they are opposed."
         )
     height = min(9.6, 2.9 * model.variables)
     page.figure(lambda figure: _draw(figure, model, matrix), height, caption)
 
-    rows = [
-        (
-            format_shape(shape),
-            f"{first + 1} with {second + 1}" if first != second else str(first + 1),
-            sills[first, second],
-            correlation,
-        )
-        for shape, sills in zip(model.shapes, model.matrices)
-        for first, second in variable_pairs(model.variables)
-        for correlation in [
-            round(correlations_of(sills)[first, second], 3) if first != second else np.nan
-        ]
-    ]
+    rows = []
+    for shape, sills in zip(model.shapes, model.matrices):
+        correlations = correlations_of(sills).round(3)
+        np.fill_diagonal(correlations, np.nan)
+        for first, second in variable_pairs(model.variables):
+            pair = f"{first + 1} with {second + 1}" if first != second else str(first + 1)
+            rows.append(
+                (format_shape(shape), pair, sills[first, second], correlations[first, second])
+            )
     page.table(("Structure", "Variables", "Sill", "Correlation"), rows)
     page.paragraph(in_words(model, variables.names))
     if fit is None or fit.method not in METHODS:

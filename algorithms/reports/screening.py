@@ -106,16 +106,12 @@ def pair_rows(screening: Screening) -> list[tuple[str, str, float, float]]:
     p_values = correlation_p_values(matrix, screening.count)
     return [
         (names[first], names[second], matrix[first, second], p_values[first, second])
-        for first, second in itertools.combinations(_correlated(screening), 2)
+        for first, second in itertools.combinations(screening.correlated, 2)
     ]
 
 
-def _correlated(screening: Screening) -> list[int]:
-    return list(np.flatnonzero(np.isfinite(screening.matrix.diagonal())).tolist())
-
-
 def matrix_section(page: Page, screening: Screening) -> None:
-    among = _correlated(screening)
+    among = screening.correlated
     if len(among) < 2:
         return
     page.heading("Correlations among the covariates")

@@ -8,7 +8,6 @@ from typing import cast
 
 import numpy as np
 
-from .. import blas
 from ..arrays import Array, diagonal
 from ..errors import InputError
 from ..method import Prediction
@@ -19,7 +18,7 @@ from ..transforms import OutputScale
 from ..variogram.admissibility import require_admissible
 from ..variogram.coregionalization import Coregionalization, JointCovariance, variable_pairs
 from ..variogram.joint_fitting import JointFit, fit_jointly
-from ..variogram.models import Variogram, as_variable, variables_of
+from ..variogram.models import Variogram, stacked, variables_of
 from ..variogram.notation import parse_coregionalization
 from ..variogram.selection import VariogramFitting
 from .ordinary import KrigingModel
@@ -64,9 +63,8 @@ class Cokriging(KrigingSettings):
         origin = variables.modelled[0].coordinates[0]
         centres = [float(np.median(item.values)) for item in variables.modelled]
         # A variable without a model takes pure noise as one, which gives it weights of zero.
-        system = _system(variables, model.with_added_nuggets(1.0 * ~is_used), origin, centres)
-        with blas.single_threaded():
-            solver = stable_solver(system, neighbourhood, monitor)
+        system = _system(variables, model.with_added_nuggets(1.0 * ~is_used), centres)
+        solver = stable_solver(system, neighbourhood, monitor)
         model = cast("JointCovariance", solver.system.covariance).model.only(is_used)
         return CokrigingModel(
             variables.measured[0],
@@ -118,13 +116,9 @@ class Cokriging(KrigingSettings):
         return prepare_variables(everything[0], everything[1:], following, monitor)
 
 
-def _system(
-    variables: Variables, model: Coregionalization, origin: Array, centres: Sequence[float]
-) -> System:
+def _system(variables: Variables, model: Coregionalization, centres: Sequence[float]) -> System:
     modelled = variables.modelled
-    points = np.vstack(
-        [as_variable(item.coordinates - origin, index) for index, item in enumerate(modelled)]
-    )
+    points = stacked([item.coordinates for item in modelled])
     covariance = JointCovariance(model, diagonal(points[:, :2]))
     values = [
         (item.values - centre) * factor * is_used

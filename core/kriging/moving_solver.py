@@ -101,7 +101,9 @@ class MovingSolver:
                 drift = request.drift[stack.targets] * system.covariance.level
                 right = np.concatenate([covariances, drift], axis=2)
                 left = matrices.of(stack.samples)
-                _release_undetermined(left, system.drift[stack.samples], system.covariance.level)
+                if system.drift.shape[1] > 1:
+                    terms = system.drift[stack.samples]
+                    _release_undetermined(left, terms, system.covariance.level)
                 yield _Solved(stack, right, _solve_stack(left, right))
 
     def _stacks(self, neighbours: Array, rows: slice) -> Iterator[_Stack]:
@@ -165,9 +167,7 @@ def _release_undetermined(matrices: Array, drift: Array, level: float) -> None:
     That happens where a class, or a secondary variable, has no sample nearby. The coefficients
     concerned then count as 0, with a variance of `level`.
     """
-    size, terms = drift.shape[1:]
-    if terms < 2:
-        return
+    size = drift.shape[1]
     products = drift.swapaxes(1, 2) @ drift
     products /= np.trace(products, axis1=1, axis2=2)[:, None, None] + 1e-300
     # The determinant is below the least eigenvalue, and much quicker to find.

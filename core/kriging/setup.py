@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .. import blas
 from ..arrays import Array, diagonal, random_subset
 from ..errors import InputError
 from ..monitor import Monitor
@@ -67,8 +66,7 @@ def build_solver(
     # Any valid model returns a constant unchanged, whereas one of zero sill is singular.
     working = variogram if variogram.sill else FLAT.with_nugget(1)
     system = System(points, values, drift, Covariance(working, diagonal(points)))
-    with blas.single_threaded():
-        solver = stable_solver(system, neighbourhood, monitor)
+    solver = stable_solver(system, neighbourhood, monitor)
     used = solver.system.covariance.variogram if variogram.sill else FLAT
     return solver, replace(used, scale=variogram.scale)
 

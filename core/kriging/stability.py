@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .. import blas
 from ..arrays import Array, diagonal
 from ..deferred import spatial
 from ..errors import InputError
@@ -27,6 +28,7 @@ _SAFE_NUGGET_SHARE = 0.01
 _STEEPEST_PAIRS = 24
 
 
+@blas.single_threaded()
 def stable_solver(system: System, neighbourhood: Neighbourhood, monitor: Monitor) -> Solver:
     """The solver's own system holds the model that is really used."""
     covariance = system.covariance

@@ -66,10 +66,9 @@ def _equations(
     squares = [Term((column, column)) for column in bands]
     if coordinates:  # without their product, the trend would depend on where north is
         squares.append(Term(coordinates))
-    if len(bands) > 1 or classes:
+    elif len(bands) > 1 or classes:
         for column, *terms in zip(bands, linear, squares):
-            if not coordinates:
-                yield f"quadratic in {sampled[column].name}", "single", terms
+            yield f"quadratic in {sampled[column].name}", "single", terms
     whole = "all" if len(sampled) > 1 else sampled[bands[0]].name
     yield f"linear in {whole}", "linear", linear + classes
     yield f"quadratic in {whole}", "quadratic", linear + classes + squares

@@ -60,9 +60,13 @@ class Screening:
         return [index for index, verdict in enumerate(self.verdicts) if verdict == KEPT]
 
     @property
+    def correlated(self) -> list[int]:
+        """The covariates that have a row in the matrix: those that are continuous and vary."""
+        return list(np.flatnonzero(np.isfinite(self.matrix.diagonal())).tolist())
+
+    @property
     def inflation_before(self) -> Array:
-        """The VIF among all continuous covariates that vary."""
-        return _inflation(self.matrix, np.flatnonzero(np.isfinite(self.matrix.diagonal())).tolist())
+        return _inflation(self.matrix, self.correlated)
 
 
 def correlation_p_values(correlations: Array, count: int, terms: Array | int = 1) -> Array:

@@ -19,7 +19,7 @@ from ..samples import Samples
 from .cross import PairClasses
 from .least_squares import PooledClasses
 from .likelihood import IMPOSSIBLE, independent_groups
-from .models import Covariance, Structure, Variogram, as_variable, variables_of
+from .models import Covariance, Structure, Variogram, stacked, variables_of
 
 # The derivative by the sills (variables, variables) that a structure has, or would have.
 Slopes = Callable[[Structure], Array]
@@ -58,12 +58,7 @@ class JointLikelihood:
         self._reach, self._monitor = reach, monitor
         target = variables[0]
         kept = [target, *(_thinned(item, target, seed) for item in variables[1:])]
-        points = np.vstack(
-            [
-                as_variable(item.coordinates - target.coordinates[0], index)
-                for index, item in enumerate(kept)
-            ]
-        )
+        points = stacked([item.coordinates for item in kept])
         values = np.concatenate([item.values for item in kept])
         everything = _Group(points, values, len(kept))
         sites = everything.sites

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -220,6 +221,12 @@ def variables_of(points: Array) -> Array:
 
 def as_variable(coordinates: Array, variable: int) -> Array:
     return np.column_stack([coordinates, np.full(len(coordinates), variable)])
+
+
+def stacked(coordinates: Sequence[Array]) -> Array:
+    """The points of all variables, centred on the target's first."""
+    origin = coordinates[0][0]
+    return np.vstack([as_variable(own - origin, index) for index, own in enumerate(coordinates)])
 
 
 def _distances(first: Array, second: Array) -> Array:

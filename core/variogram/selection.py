@@ -146,7 +146,7 @@ class _Contest:
         self._settings = settings
         self._count = len(samples)
         self._are_residuals = samples.covariates is not None
-        self._scale = None if transform.name == "none" else transform.name
+        self._scale = transform.name
         self._empirical = empirical
         self._overall, self._directional = (
             PooledClasses(empirical[:1]),
@@ -210,7 +210,7 @@ class _Contest:
             variogram = self._likelihood.fit(form, self._anchor and classes, near)
         return Candidate(
             form,
-            replace(variogram, scale=self._scale),
+            variogram.on_scale(self._scale),
             classes.r_squared(variogram),
             self._likelihood.deviance(variogram),
         )
