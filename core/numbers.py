@@ -57,7 +57,7 @@ def _parse(cells: Sequence[object], monitor: Monitor) -> tuple[dict[int, str], R
         if cell is None or isinstance(cell, (int, float)):
             continue
         monitor.check()
-        if (text := _tidy(str(cell))) not in _MISSING:
+        if (text := tidy(str(cell))) not in _MISSING:
             texts[row], readings[row] = text, _readings(text.removeprefix("<").strip())
     return texts, readings
 
@@ -79,7 +79,7 @@ def _column(
     return column
 
 
-def _tidy(text: str) -> str:
+def tidy(text: str) -> str:
     """Full-width digits, special spaces, minus signs and apostrophes become their plain forms."""
     if not text.isascii() and any(unicodedata.category(sign) == "No" for sign in text):
         return text  # a superscript would turn into one more digit

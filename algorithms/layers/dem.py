@@ -15,7 +15,7 @@ from ...core.monitor import Monitor
 from ...core.terrain.ground import Ground, sides_in_space
 from ...core.terrain.variables import Dem
 from ..run import Run
-from .projection import TOLERATED_DISTORTION, Crs, Frame, crs_name, looks_like_degrees
+from .projection import TOLERATED_DISTORTION, Crs, Frame, crs_name, looks_like_grid_of_degrees
 from .raster_source import RasterSource, open_single_band
 
 
@@ -42,8 +42,7 @@ def read_dem(run: Run, source: RasterSource, crs: Crs) -> Dem:
     """With the sides that its cells have on the ground."""
     grid, log, ground = source.grid, run.log, None
     remedy = f"If they are not, give {run.label('Z_FACTOR')}."
-    is_speck = looks_like_degrees(np.reshape(grid.extent, (2, 2))) and grid.cell_size < 0.05
-    if is_speck and not crs.isGeographic():
+    if looks_like_grid_of_degrees(grid) and not crs.isGeographic():
         log.warn(
             f"The coordinates of '{source.name}' look like longitude/latitude, but its CRS is "
             f"{crs_name(crs)}. If they are, the slopes are wrong: assign it EPSG:4326."
@@ -58,7 +57,7 @@ def read_dem(run: Run, source: RasterSource, crs: Crs) -> Dem:
             f"'{source.name}' is in degrees; its heights are taken to be in metres. {remedy}"
         )
     else:
-        frame = Frame(crs, crs, crs, run.context.transformContext())
+        frame = Frame.of_raster(run, crs)
         if frame.unit != "metres" and not run.is_given("Z_FACTOR"):
             log.warn(f"The heights of '{source.name}' are taken to be in {frame.unit}. {remedy}")
         ground = _true_ground(run, source.name, grid, frame)

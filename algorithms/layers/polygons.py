@@ -64,6 +64,12 @@ def valid_parts(geometry: QgsGeometry) -> Iterator[QgsGeometry]:
             yield part
 
 
+def rings_of(polygon: QgsGeometry) -> list[Array]:
+    """The vertices (n, 2) of a single polygon's outer ring, and then of each hole."""
+    shape = ogr.CreateGeometryFromWkb(bytes(polygon.asWkb()))
+    return [np.array(ring.GetPoints(2)) for ring in shape]
+
+
 class Footprint:
     """Polygons ready to be laid on grids, each with a code, by default 1. For one thread."""
 

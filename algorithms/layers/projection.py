@@ -36,6 +36,10 @@ def looks_like_degrees(coordinates: Array) -> bool:
     return bool((np.abs(coordinates) <= (360, 90)).all())
 
 
+def looks_like_grid_of_degrees(grid: Grid) -> bool:
+    return looks_like_degrees(np.reshape(grid.extent, (2, 2))) and grid.cell_size < 0.05
+
+
 @dataclass(frozen=True)
 class Frame:
     """`working` is `output` unless that is geographic. `samples` is the CRS they came in."""
@@ -44,6 +48,12 @@ class Frame:
     output: Crs
     working: Crs
     context: QgsCoordinateTransformContext
+    subject: str = "the samples"
+
+    @staticmethod
+    def of_raster(run: Run, crs: Crs) -> Frame:
+        """For work on a raster's own grid, without samples."""
+        return Frame(crs, crs, crs, run.context.transformContext(), "the raster")
 
     @staticmethod
     def choose(run: Run, coordinates: Array, crs: Crs, wanted: Crs | None) -> Frame:
@@ -99,8 +109,8 @@ class Frame:
         """The CRS to read another layer in: its own, or else that of the samples."""
         if crs.isValid() != self.samples.isValid():
             run.log.warn(
-                f"Only one of the samples and {run.label(name)} has a CRS, so their coordinates "
-                "are taken to be of the same kind."
+                f"Only one of {self.subject} and {run.label(name)} has a CRS, so their "
+                "coordinates are taken to be of the same kind."
             )
         return crs if crs.isValid() else self.samples
 

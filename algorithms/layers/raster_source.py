@@ -19,6 +19,7 @@ from ..run import Run
 from .gdal_errors import gdal_checked
 from .polygons import as_extent
 from .projection import Crs, Frame, crs_name
+from .rasters import PREFIX
 
 # The ends of the 32-bit range mark gaps in many files that declare no nodata value.
 _HUGE = 1e37
@@ -82,6 +83,12 @@ class RasterSource:
     @property
     def has_palette(self) -> bool:
         return self._dataset.GetRasterBand(1).GetColorTable() is not None
+
+    @property
+    def settings(self) -> dict[str, str]:
+        """What Soil Mapper noted in a raster of its own, by keys such as 'BACK_TRANSFORM'."""
+        items = self._dataset.GetMetadata().items()
+        return {key.removeprefix(PREFIX): text for key, text in items if key.startswith(PREFIX)}
 
     def band_name(self, number: int) -> str:
         if len(self.bands) == 1:
@@ -161,6 +168,8 @@ class RasterSource:
         is_code = np.isin(values, _UNDECLARED_NODATA) & (not is_waived)
         stored_codes = values[is_code]
         values = values * scale + offset
+        if offset:  # 2731 * 0.1 - 273.1 is meant to be 0
+            values[np.abs(values) < 1e-14 * abs(offset)] = 0
         for low, high in self._gaps[number]:  # an end of NaN is open
             values[~((values < low - 1e-7 * abs(low)) | (values > high + 1e-7 * abs(high)))] = (
                 np.nan

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from pathlib import Path
+from typing import Callable
 
 import numpy as np
 from osgeo import gdal
@@ -14,10 +15,13 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsRasterFileWriter
 from ...core.arrays import Array
 from ...core.errors import InputError, SoilMapperError
 from ...core.grid import TILE_SIZE, Grid, Tile
-from ...core.monitor import Monitor
+from ...core.monitor import Monitor, Steady
 from ..run import Run
 from .gdal_errors import gdal_checked
 
+PREFIX = "SOILMAPPER_"
+# The label and the colour of each class, for the codes from 1.
+Legend = Sequence[tuple[str, str]]
 _LARGEST = float(np.finfo(np.float32).max)
 # Unlike NaN and the lowest float, it survives formats that keep their header as text.
 NODATA = -9999.0
@@ -26,7 +30,6 @@ _GEOTIFF_OPTIONS = [
     f"BLOCKXSIZE={TILE_SIZE}",
     f"BLOCKYSIZE={TILE_SIZE}",
     "COMPRESS=DEFLATE",
-    "PREDICTOR=3",
     "ZLEVEL=1",
     "BIGTIFF=IF_SAFER",
 ]
@@ -49,20 +52,48 @@ def raster_driver(path: Path) -> gdal.Driver:
     return driver
 
 
+def progress_callback(monitor: Monitor) -> Callable[..., int]:
+    """For GDAL, which stops with a failure if the run is cancelled. So check the monitor after."""
+
+    def keep_going(fraction: float, *_: object) -> int:
+        with suppress(SoilMapperError):
+            monitor.check()
+            monitor.progress(fraction)
+            return 1
+        return 0
+
+    return keep_going
+
+
 class RasterWriter:
-    """Other formats than GeoTIFF are copied from one, as many cannot be written in pieces."""
+    """Other formats than GeoTIFF are copied from one, as many cannot be written in pieces.
+
+    With a `legend`, a GeoTIFF holds bytes with their labels and colours. Other formats keep
+    decimal numbers, as some would turn bytes into a picture.
+    """
 
     def __init__(
-        self, path: Path, grid: Grid, crs: QgsCoordinateReferenceSystem, metadata: dict[str, str]
+        self,
+        path: Path,
+        grid: Grid,
+        crs: QgsCoordinateReferenceSystem,
+        metadata: dict[str, str],
+        legend: Legend = (),
     ) -> None:
         self._path = path
         self._driver = raster_driver(path)
         self._tiff = path if self._driver.ShortName == "GTiff" else path.with_name("tiles.tif")
         self.minimum, self.maximum = math.inf, -math.inf
         self._dataset: gdal.Dataset = None
+        is_bytes = bool(legend) and self._tiff == path
+        self._nodata = 0 if is_bytes else NODATA
+        kind, predictor = (gdal.GDT_Byte, 1) if is_bytes else (gdal.GDT_Float32, 3)
+        options = [*_GEOTIFF_OPTIONS, f"PREDICTOR={predictor}"]
+        if is_bytes and len(legend) < 16:  # or a legend lists 256 colours
+            options.append("NBITS=4")
         with self._checked():
             self._dataset = dataset = gdal.GetDriverByName("GTiff").Create(
-                str(self._tiff), grid.columns, grid.rows, 1, gdal.GDT_Float32, _GEOTIFF_OPTIONS
+                str(self._tiff), grid.columns, grid.rows, 1, kind, options
             )
             dataset.SetGeoTransform(grid.transform)
             if crs.isValid():
@@ -70,8 +101,10 @@ class RasterWriter:
                     crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL)
                 )
             dataset.SetMetadata(metadata)
-            dataset.GetRasterBand(1).SetNoDataValue(NODATA)
-            dataset.GetRasterBand(1).SetDescription(metadata["SOILMAPPER_OUTPUT"].lower())
+            dataset.GetRasterBand(1).SetNoDataValue(self._nodata)
+            dataset.GetRasterBand(1).SetDescription(metadata.get(f"{PREFIX}OUTPUT", "").lower())
+            if is_bytes:
+                _set_legend(dataset.GetRasterBand(1), legend)
 
     def write(self, tile: Tile, values: Array) -> None:
         is_missing = np.isnan(values)
@@ -80,20 +113,16 @@ class RasterWriter:
             self.minimum = min(self.minimum, float(np.nanmin(values)))
             self.maximum = max(self.maximum, float(np.nanmax(values)))
         values[np.abs(values - NODATA) < 0.02] = NODATA + 0.02  # a prediction must not vanish
-        values[is_missing] = NODATA
+        values[is_missing] = self._nodata
         with self._checked():
             band = self._dataset.GetRasterBand(1)
-            band.WriteRaster(tile.column, tile.row, *values.shape[::-1], values.tobytes())
+            box = (tile.column, tile.row, *values.shape[::-1])
+            band.WriteRaster(*box, values.tobytes(), buf_type=gdal.GDT_Float32)
             # Compress now, beside the threads that predict, and keep GDAL's cache empty.
             band.FlushCache()
 
     def finish(self, monitor: Monitor) -> None:
-        def keep_going(*_: object) -> int:
-            with suppress(SoilMapperError):
-                monitor.check()
-                return 1
-            return 0
-
+        keep_going = progress_callback(Steady(monitor))
         try:
             with self._checked():
                 self._dataset.FlushCache()
@@ -116,6 +145,14 @@ class RasterWriter:
         )
 
 
+def _set_legend(band: gdal.Band, legend: Legend) -> None:
+    table = gdal.ColorTable()
+    for code, (_, colour) in enumerate(legend, 1):
+        table.SetColorEntry(code, (*bytes.fromhex(colour[1:]), 255))
+    band.SetColorTable(table)
+    band.SetCategoryNames(["", *(label for label, _ in legend)])
+
+
 @contextmanager
 def raster_writers(
     run: Run,
@@ -123,18 +160,19 @@ def raster_writers(
     grid: Grid,
     crs: QgsCoordinateReferenceSystem,
     settings: dict[str, str],
+    legend: Legend = (),
 ) -> Iterator[dict[str, RasterWriter]]:
     """One for each of those outputs, with the settings as metadata. They finish on leaving."""
     metadata = {
-        f"SOILMAPPER_{key.upper().replace(' ', '_').replace('-', '_')}": value
+        f"{PREFIX}{key.upper().replace(' ', '_').replace('-', '_')}": value
         for key, value in settings.items()
     }
-    metadata["SOILMAPPER_ALGORITHM"] = run.algorithm.id()
+    metadata[f"{PREFIX}ALGORITHM"] = run.algorithm.id()
     with ExitStack() as stack:
         writers = {}
         for name in names:
-            path, own = run.destinations.path(name), {**metadata, "SOILMAPPER_OUTPUT": name}
-            writers[name] = stack.enter_context(closing(RasterWriter(path, grid, crs, own)))
+            path, own = run.destinations.path(name), {**metadata, f"{PREFIX}OUTPUT": name}
+            writers[name] = stack.enter_context(closing(RasterWriter(path, grid, crs, own, legend)))
         yield writers
         for writer in writers.values():
             writer.finish(run.log)

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from qgis.core import (
     QgsBasicNumericFormat,
+    QgsCategorizedSymbolRenderer,
     QgsColorRampLegendNodeSettings,
     QgsColorRampShader,
+    QgsFillSymbol,
     QgsGradientColorRamp,
     QgsGradientStop,
     QgsMapLayer,
@@ -18,6 +22,7 @@ from qgis.core import (
     QgsProcessingLayerPostProcessorInterface,
     QgsRasterLayer,
     QgsRasterShader,
+    QgsRendererCategory,
     QgsSingleBandPseudoColorRenderer,
     QgsSingleSymbolRenderer,
     QgsTextBufferSettings,
@@ -40,6 +45,14 @@ SIGNED_COLOURS = ("#1f5a96", "#8fb8da", "#f7f7f7", "#e3ad74", "#96500f")
 COMPASS_COLOURS = ("#2f1437", "#5f7fbb", "#e2d9e2", "#b9654f", "#2f1437")
 SITE_COLOUR = "#56b4e9"
 Style = QgsProcessingLayerPostProcessorInterface
+
+
+def spread_colours(colours: Sequence[str], count: int) -> list[str]:
+    """That many, evenly along a ramp."""
+    channels = np.array([list(bytes.fromhex(colour[1:])) for colour in colours]).T
+    places = np.linspace(0, len(colours) - 1, count)
+    mixed = np.round([np.interp(places, np.arange(len(colours)), each) for each in channels])
+    return [f"#{bytes(colour).hex()}" for colour in mixed.T.astype(np.uint8).tolist()]
 
 
 class RampStyle(QgsProcessingLayerPostProcessorInterface):
@@ -98,14 +111,41 @@ class ClassStyle(QgsProcessingLayerPostProcessorInterface):
         self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> None:
         if isinstance(layer, QgsRasterLayer):
-            classes = [
-                QgsPalettedRasterRenderer.Class(
-                    code, QColor.fromHsv(137 * at % 360, 140, 240 - 50 * (at % 3)), str(code)
-                )
+            entries = [
+                (code, QColor.fromHsv(137 * at % 360, 140, 240 - 50 * (at % 3)), str(code))
                 for at, code in enumerate(self._codes)
             ]
-            layer.setRenderer(QgsPalettedRasterRenderer(layer.dataProvider(), 1, classes))
+            _paint_classes(layer, entries)
+
+
+class LegendStyle(QgsProcessingLayerPostProcessorInterface):
+    """A label and a colour for each code from 1: in a raster, or in a `field` of polygons."""
+
+    def __init__(self, legend: Sequence[tuple[str, str]], field: str = "") -> None:
+        super().__init__()
+        self._legend, self._field = legend, field
+
+    def postProcessLayer(
+        self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> None:
+        entries = [(code, *entry) for code, entry in enumerate(self._legend, 1)]
+        if isinstance(layer, QgsRasterLayer):
+            _paint_classes(layer, [(code, QColor(colour), text) for code, text, colour in entries])
+        elif isinstance(layer, QgsVectorLayer):
+            categories = [
+                QgsRendererCategory(
+                    code, QgsFillSymbol.createSimple({"color": colour, "outline_style": "no"}), text
+                )
+                for code, text, colour in entries
+            ]
+            layer.setRenderer(QgsCategorizedSymbolRenderer(self._field, categories))
             layer.triggerRepaint()
+
+
+def _paint_classes(layer: QgsRasterLayer, entries: Sequence[tuple[int, QColor, str]]) -> None:
+    classes = [QgsPalettedRasterRenderer.Class(*entry) for entry in entries]
+    layer.setRenderer(QgsPalettedRasterRenderer(layer.dataProvider(), 1, classes))
+    layer.triggerRepaint()
 
 
 class NumberedStyle(QgsProcessingLayerPostProcessorInterface):

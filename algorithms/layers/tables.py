@@ -31,13 +31,17 @@ PREDICTION_FIELDS = {"pred": "value", "uncert": "uncertainty", "lower": "lower",
 
 
 def write_table(
-    run: Run, name: str, columns: Mapping[str, type], rows: Iterable[Sequence[object]]
+    run: Run,
+    name: str,
+    columns: Mapping[str, type],
+    rows: Iterable[Sequence[object]],
+    subject: str = "",
 ) -> None:
-    """A table without geometry, if that output was asked for."""
+    """A table without geometry, if that output was asked for. `subject` starts its layer's name."""
     if run.destinations.wants(name):
         fields = [make_field(column, kind) for column, kind in columns.items()]
         layout = (QgsWkbTypes.Type.NoGeometry, QgsCoordinateReferenceSystem())
-        _write(run, name, fields, layout, ((QgsGeometry(), row) for row in rows))
+        _write(run, name, fields, layout, ((QgsGeometry(), row) for row in rows), None, subject)
 
 
 def write_points_table(
@@ -54,6 +58,20 @@ def write_points_table(
         fields = [make_field(column, kind) for column, kind in columns.items()]
         points = (QgsGeometry.fromPointXY(QgsPointXY(*place)) for place in places.tolist())
         _write(run, name, fields, (QgsWkbTypes.Type.Point, crs), zip(points, rows), style)
+
+
+def write_polygons_table(
+    run: Run,
+    name: str,
+    columns: Mapping[str, type],
+    rows: Iterable[tuple[QgsGeometry, Sequence[object]]],
+    crs: QgsCoordinateReferenceSystem,
+    style: Style,
+    subject: str,
+) -> None:
+    """Each row is a polygon with its attributes."""
+    fields = [make_field(column, kind) for column, kind in columns.items()]
+    _write(run, name, fields, (QgsWkbTypes.Type.Polygon, crs), rows, style, subject)
 
 
 def wants_features(run: Run, input_name: str, output_name: str) -> bool:
@@ -95,6 +113,7 @@ def _write(
     layout: tuple[Any, QgsCoordinateReferenceSystem],
     rows: Iterable[tuple[QgsGeometry, Sequence[object]]],
     style: Style | None = None,
+    subject: str = "",
 ) -> None:
     fields = QgsFields()
     for field in field_list:
@@ -116,7 +135,7 @@ def _write(
                         )
             finally:
                 del sink  # closes the file
-        present(run, name, style)
+        present(run, name, style, subject)
 
     if not run.destinations.postpone(name, fill):
         fill(run.log)

@@ -69,8 +69,8 @@ def frame_map(axes: Any, title: str, preview: Preview, with_samples: bool = True
     """Add the samples, and give the axes the map's extent and proportions."""
     extent = preview.grid.extent
     samples = preview.samples[random_subset(len(preview.samples), MOST_POINTS, 0)]
-    size = float(np.clip(1500 / len(samples), 1, 10))
     if with_samples:
+        size = float(np.clip(1500 / len(samples), 1, 10))
         axes.scatter(*samples.T, s=size, c="white", edgecolors="black", linewidths=size / 20)
     axes.set(xlim=(extent.west, extent.east), ylim=(extent.south, extent.north))
     as_map(axes, title, _aspect(preview))

@@ -10,8 +10,22 @@ from ..arrays import Array
 from ..errors import InputError
 from ..grid import Grid
 
-# WGS 84. Other ellipsoids of the Earth differ by less than a part in 5,000.
-_EQUATORIAL_RADIUS, _ECCENTRICITY_SQUARED = 6_378_137.0, 0.00669437999014
+
+class Ellipsoid(NamedTuple):
+    equatorial_radius: float
+    eccentricity_squared: float
+
+    def in_space(self, degrees: Array) -> Array:
+        """Longitudes and latitudes (n, 2) as points (n, 3), in metres from the centre."""
+        longitude, latitude = np.radians(degrees).T
+        sine, flatness = np.sin(latitude), self.eccentricity_squared
+        radius = self.equatorial_radius / np.sqrt(1 - flatness * sine**2)
+        around, up = radius * np.cos(latitude), radius * (1 - flatness) * sine
+        return np.column_stack([around * np.cos(longitude), around * np.sin(longitude), up])
+
+
+# Other ellipsoids of the Earth differ by less than a part in 5,000.
+WGS84 = Ellipsoid(6_378_137.0, 0.00669437999014)
 
 
 class Ground(NamedTuple):
@@ -51,7 +65,8 @@ def sides_in_space(grid: Grid, to_degrees: Callable[[Array], Array]) -> Array:
     rows, columns = np.broadcast_arrays(
         np.arange(grid.rows) + 0.5 + steps[0], grid.columns / 2 + steps[1]
     )
-    longitude, latitude = np.radians(to_degrees(grid.locate(rows.ravel(), columns.ravel()))).T
+    degrees = to_degrees(grid.locate(rows.ravel(), columns.ravel()))
+    latitude = np.radians(degrees[:, 1])
     if (
         not (np.abs(latitude.reshape(4, -1)[2:]) <= np.pi / 2 + 1e-9).all()
         or np.isnan(latitude).any()
@@ -60,9 +75,5 @@ def sides_in_space(grid: Grid, to_degrees: Callable[[Array], Array]) -> Array:
             f"The DEM ({grid.extent}) does not lie on the Earth in its CRS. Assign it the right "
             "one."
         )
-    radius = _EQUATORIAL_RADIUS / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(latitude) ** 2)
-    around, up = radius * np.cos(latitude), radius * (1 - _ECCENTRICITY_SQUARED) * np.sin(latitude)
-    ends = np.column_stack([around * np.cos(longitude), around * np.sin(longitude), up]).reshape(
-        4, -1, 3
-    )
+    ends = WGS84.in_space(degrees).reshape(4, -1, 3)
     return np.asarray(ends[1::2] - ends[::2])
