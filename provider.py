@@ -7,8 +7,10 @@ from qgis.PyQt.QtGui import QIcon
 
 from .algorithms.base import icon_path
 from .algorithms.block_kriging import BlockKrigingAlgorithm
+from .algorithms.class_areas import ClassAreasAlgorithm
 from .algorithms.cokriging import CokrigingAlgorithm
 from .algorithms.describe import DescribeAlgorithm
+from .algorithms.exceedance import ExceedanceAlgorithm
 from .algorithms.external_drift_kriging import ExternalDriftKrigingAlgorithm
 from .algorithms.hasm import HasmAlgorithm
 from .algorithms.idw import IdwAlgorithm
@@ -39,6 +41,8 @@ ALGORITHMS = (
     IdwAlgorithm,
     SplineAlgorithm,
     SimilarityAlgorithm,
+    ClassAreasAlgorithm,
+    ExceedanceAlgorithm,
     SuggestSamplesAlgorithm,
 )
 

@@ -33,6 +33,8 @@ NAMES = [
     "terrain",
     "similarity",
     "suggestsamples",
+    "classareas",
+    "exceedance",
 ]
 
 
@@ -62,7 +64,12 @@ def test_every_algorithm_is_explained_and_needs_only_samples_and_a_field(process
             for item in definitions
             if not item.checkValueIsAcceptable(item.defaultValue())
         ]
-        exceptions = {"cokriging": ["INPUT", "FIELD", "SECONDARY_FIELDS"], "terrain": ["INPUT"]}
+        exceptions = {
+            "cokriging": ["INPUT", "FIELD", "SECONDARY_FIELDS"],
+            "terrain": ["INPUT"],
+            "classareas": ["INPUT"],
+            "exceedance": ["THRESHOLD"],
+        }
         assert needed == exceptions.get(algorithm.name(), ["INPUT", "FIELD"])
 
 

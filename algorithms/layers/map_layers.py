@@ -1,0 +1,234 @@
+"""Open the rasters of a finished map, and find out how they were made."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.decisions.exceedance import Belief, MapReading
+from ...core.errors import InputError
+from ...core.grid import Tile
+from ...core.monitor import counted
+from ...core.transforms import TRANSFORMS, OutputScale
+from ..run import Run
+from .predictions import Bounds
+from .projection import crs_name
+from .raster_source import RasterSource, open_single_band
+from .scan import each_tile
+
+_ROLES = {
+    "PREDICTION": "prediction",
+    "UNCERTAINTY": "uncertainty",
+    "LOWER": "lower limit",
+    "UPPER": "upper limit",
+}
+_ONE_MAP = ("PROPERTY", "ALGORITHM", "TRANSFORM", "BACK_TRANSFORM", "BLOCK_SIZE")
+_VARIANCE_IN_NAME = re.compile(r"variance|(?<![a-z])var(?![a-z0-9])", re.IGNORECASE)
+
+
+class MapLayers:
+    """`first` sets the grid. `noted` is what Soil Mapper wrote in the rasters, if it made them."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._sources = run, _open(run)
+        self.has_interval = "LOWER" in self._sources
+        self.first = self._sources["LOWER" if self.has_interval else "PREDICTION"]
+        for name, source in self._sources.items():
+            _check_kind(run, name, source)
+            _check_grid(run, name, source, self.first)
+        self.noted = _shared_settings(run, self._sources)
+        self.reading = _reading(run, self.noted, self.has_interval)
+        self._is_variance = run.switch("IS_VARIANCE")
+        self._mapped = self._partial = self._wide = self._positive = 0
+        spread = self._sources.get("UNCERTAINTY")
+        is_variance_of_ours = spread and spread.settings.get("OUTPUT") == "VARIANCE"
+        if is_variance_of_ours and not (self._is_variance and self.reading.undone.name == "none"):
+            raise InputError(
+                f"{run.label('UNCERTAINTY')} is the kriging variance, not a standard deviation in "
+                "the prediction's units. Give the output UNCERTAINTY, or LOWER and UPPER."
+            )
+
+    @property
+    def names(self) -> str:
+        return ", ".join(source.name for source in self._sources.values())
+
+    def beliefs(self) -> Iterator[tuple[Tile, Belief]]:
+        for tile, own in each_tile(self.first, self._run.log):
+            layers = {
+                name: own if source is self.first else self._beside(source, tile)
+                for name, source in self._sources.items()
+            }
+            value, deviation = layers.get("PREDICTION"), layers.get("UNCERTAINTY")
+            if deviation is not None and self._is_variance:
+                # Other programs leave a variance of -3e-16 on a sample.
+                deviation = np.where(deviation < -1e-9, -1, 1) * np.sqrt(np.abs(deviation))
+            if self.has_interval:
+                pair = layers["LOWER"], layers["UPPER"]
+                belief = self.reading.from_interval(*pair, value, deviation)
+            else:
+                pair = layers["PREDICTION"], np.asarray(deviation)
+                belief = self.reading.from_moments(*pair)
+                self._wide += int((pair[1] > np.abs(pair[0])).sum())
+                self._positive += int((pair[0] + 0 * pair[1] >= 0).sum())
+            is_mapped = ~np.isnan(belief.centre + belief.spread)
+            self._mapped += int(is_mapped.sum())
+            self._partial += int((~np.isnan(np.fmax(*pair)) & ~is_mapped).sum())
+            yield tile, belief
+        self._finish()
+
+    def _beside(self, source: RasterSource, tile: Tile) -> Array:
+        """Its values on a tile of the first raster."""
+        log = self._run.log
+        if source.grid == self.first.grid:
+            return source.window(
+                source.bands[0], np.array(tile[:2]), np.array(tile.grid.shape), log
+            )
+        centres = self.first.grid.centres(tile).reshape(-1, 2)
+        return source.read(centres, source.bands, False, log).reshape(tile.grid.shape)
+
+    def _finish(self) -> None:
+        log = self._run.log
+        if not self._mapped:
+            raise InputError(
+                f"No cell has a value in all of the rasters ({self.names}). Give those of one map."
+            )
+        if self._partial:
+            log.warn(f"Left out {counted(self._partial, 'cell')} where one raster has no value.")
+        if not self.noted and self._positive == self._mapped and self._wide > 0.9 * self._mapped:
+            log.warn(
+                "The uncertainty exceeds the prediction nearly everywhere. Check that they are not "
+                "swapped, and that the uncertainty is not a variance."
+            )
+
+
+def _open(run: Run) -> dict[str, RasterSource]:
+    remedy = "so extract the one that is meant (Rearrange bands)."
+    opened = {name: open_single_band(run, name, role, remedy) for name, role in _ROLES.items()}
+    sources = {name: source for name, source in opened.items() if source}
+    has_ends = {"LOWER", "UPPER"} & sources.keys()
+    if len(has_ends) == 1 or not (has_ends or len(sources) == 2):
+        raise InputError(
+            f"Give both {run.label('PREDICTION')} and {run.label('UNCERTAINTY')}, or both "
+            f"{run.label('LOWER')} and {run.label('UPPER')}, or all four."
+        )
+    for one, other in itertools.combinations(sources, 2):
+        if run.is_same_layer(one, other):
+            raise InputError(
+                f"{run.label(one)} and {run.label(other)} are the same raster. Give each its own."
+            )
+    return sources
+
+
+def _check_kind(run: Run, name: str, source: RasterSource) -> None:
+    kind, is_spread = source.settings.get("OUTPUT"), name == "UNCERTAINTY"
+    is_deviation = kind in ("UNCERTAINTY", "ERROR_SD")
+    is_similarity = source.settings.get("ALGORITHM") == "soilmapper:similarity"
+    if is_spread and kind == name and is_similarity:
+        raise InputError(
+            "The uncertainty of 'Environmental similarity' is an index from 0 to 1, not a standard "
+            "deviation. Give its output ERROR_SD instead, or LOWER and UPPER."
+        )
+    if kind not in (None, name) and not (is_spread and (is_deviation or kind == "VARIANCE")):
+        raise InputError(
+            f"'{source.name}' was written as the output {kind}, but is given as {run.label(name)}. "
+            f"Give the output {name} there, and check that no two rasters are swapped."
+        )
+    if is_spread and is_deviation and run.switch("IS_VARIANCE"):
+        raise InputError(
+            f"'{source.name}' is a standard deviation. Turn off {run.label('IS_VARIANCE')}."
+        )
+    is_doubtful = is_spread and kind is None and not run.switch("IS_VARIANCE")
+    if is_doubtful and _VARIANCE_IN_NAME.search(source.name):
+        run.log.warn(
+            f"'{source.name}' is read as a standard deviation. If it is a variance, as its name "
+            f"suggests, turn on {run.label('IS_VARIANCE')}."
+        )
+
+
+def _check_grid(run: Run, name: str, source: RasterSource, first: RasterSource) -> None:
+    is_other_crs = source.crs.isValid() and first.crs.isValid() and source.crs != first.crs
+    if is_other_crs or not (first.grid.cell_size > 0 and first.grid.shares_lattice(source.grid)):
+        one, other = (
+            f"cells of {each.grid.cell_size:g}; {each.grid.extent}; CRS {crs_name(each.crs)}"
+            for each in (source, first)
+        )
+        raise InputError(
+            f"{run.label(name)} ({one}) is not on the grid of '{first.name}' ({other}). Give "
+            "rasters of one run, or align them first (Align Rasters)."
+        )
+
+
+def _shared_settings(run: Run, sources: dict[str, RasterSource]) -> dict[str, str]:
+    ours = [source for source in sources.values() if source.settings]
+    for one, other in itertools.combinations(ours, 2):
+        first, second = one.settings, other.settings
+        is_interval = (one.parameter, other.parameter) == ("LOWER", "UPPER")
+        differing = [key for key in {**first, **second} if first.get(key) != second.get(key)]
+        for key in sorted(differing, key=lambda key: key not in _ONE_MAP):
+            text = (
+                f"'{one.name}' and '{other.name}' come from different runs: "
+                f"{key.lower().replace('_', ' ')} '{first.get(key, '')}' against "
+                f"'{second.get(key, '')}'. Give the rasters of one run."
+            )
+            if key in _ONE_MAP or (key == "CONFIDENCE" and is_interval):
+                raise InputError(text)
+            if key not in ("OUTPUT", "CONFIDENCE"):
+                run.log.warn(text)
+    # The interval's rasters come last, so the confidence is theirs.
+    return {key: text for source in ours for key, text in source.settings.items()}
+
+
+def _reading(run: Run, noted: dict[str, str], has_interval: bool) -> MapReading:
+    def setting(name: str, given: str | float | None, key: str = "") -> str:
+        """A parameter wins over the metadata."""
+        own = noted.get(key or name, "")
+        if given in (None, "auto"):
+            return own
+        if own and own != (given if isinstance(given, str) else f"{given:g}"):
+            run.log.warn(f"The rasters say '{own}', but {run.label(name)} is used as given.")
+        return str(given)
+
+    def number(name: str, given: float | None, key: str, default: float) -> float:
+        try:
+            return float(setting(name, given, key) or default)
+        except ValueError:
+            raise InputError(
+                f"The rasters' metadata has no number as SOILMAPPER_{key}. Give {run.label(name)}."
+            ) from None
+
+    transform = setting("TRANSFORM", run.choice("TRANSFORM"))
+    back_transform = setting("BACK_TRANSFORM", run.choice("BACK_TRANSFORM"))
+    if not transform:
+        run.log.warn(
+            "The rasters do not say on which scale they were modelled, so the error is taken to be "
+            f"Gaussian in their own units. Confirm or change that with {run.label('TRANSFORM')}."
+        )
+    if (transform or "none") not in TRANSFORMS:
+        raise InputError(f"The transform '{transform}' is unknown. Give {run.label('TRANSFORM')}.")
+    if transform not in ("", "none") and not back_transform:
+        raise InputError(
+            f"Give {run.label('BACK_TRANSFORM')} too: 'none' if the rasters are still on the "
+            f"{transform} scale, or else 'mean' or 'median'."
+        )
+    confidence = number("CONFIDENCE", run.optional_number("CONFIDENCE"), "CONFIDENCE", math.nan)
+    if has_interval and math.isnan(confidence):
+        raise InputError(
+            f"The rasters do not say what their interval holds. Give {run.label('CONFIDENCE')}: "
+            "0.9 for the 5 and 95 percent quantiles."
+        )
+    scale = OutputScale(
+        TRANSFORMS[transform or "none"],
+        back_transform or "mean",
+        confidence if has_interval else 0.9,
+    )
+    bounds = Bounds.read(run)
+    minimum = number("MIN_VALUE", bounds.minimum, "LOWEST_VALUE", -math.inf)
+    maximum = number("MAX_VALUE", bounds.maximum, "HIGHEST_VALUE", math.inf)
+    if not minimum < maximum:
+        raise InputError(f"{run.label('MIN_VALUE')} must lie below {run.label('MAX_VALUE')}.")
+    return MapReading(scale, minimum, maximum)

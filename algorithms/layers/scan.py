@@ -1,0 +1,47 @@
+"""Go through a raster tile by tile, and keep a coarse copy for the report."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import InputError
+from ...core.grid import Tile
+from ...core.method import Prediction
+from ...core.monitor import Monitor
+from .predictions import Preview
+from .raster_source import RasterSource
+
+_CELLS_ACROSS = 500
+
+
+def each_tile(source: RasterSource, monitor: Monitor) -> Iterator[tuple[Tile, Array]]:
+    """With the values of its only band. After the last, a raster without any is refused."""
+    is_empty = True
+    for done, tile in enumerate(source.grid.tiles(), 1):
+        monitor.check()
+        corner, size = np.array(tile[:2]), np.array(tile.grid.shape)
+        values = source.window(source.bands[0], corner, size, monitor)
+        is_empty = is_empty and bool(np.isnan(values).all())
+        yield tile, values
+        monitor.progress(done / source.grid.tile_count)
+    if is_empty:
+        raise InputError(f"'{source.name}' holds only nodata. Check its nodata value.")
+
+
+def new_preview(source: RasterSource) -> Preview:
+    """Without values, until `add_to_preview` has seen the tiles."""
+    grid, nowhere = source.grid.resampled(_CELLS_ACROSS), np.empty((0, 2))
+    blank = Prediction(np.full(grid.shape, np.nan))
+    return Preview(grid, blank, nowhere, nowhere, source.crs.isGeographic())
+
+
+def add_to_preview(preview: Preview, source: RasterSource, tile: Tile, values: Array) -> None:
+    coarse, fine = [], []
+    for few, many, part in zip(preview.grid.shape, source.grid.shape, tile.cells):
+        nearest = ((np.arange(few) + 0.5) * many / few).astype(np.intp)
+        coarse.append(np.flatnonzero((nearest >= part.start) & (nearest < part.stop)))
+        fine.append(nearest[coarse[-1]] - part.start)
+    preview.prediction.value[np.ix_(*coarse)] = values[np.ix_(*fine)]

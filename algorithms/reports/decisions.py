@@ -1,0 +1,136 @@
+"""The maps and the tables of class areas, and of the probability beyond a threshold."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.decisions.classes import Classes
+from ...core.decisions.exceedance import LIKELIHOODS
+from ..layers.predictions import Preview
+from ..layers.rasters import Legend
+from .figures import label
+from .maps import frame_map, grid_map, map_height
+from .page import Page, readable
+
+_MOST_ZONES = 200
+_MOST_COLUMNS = 10
+_MOST_TICKS = 20
+
+
+def classes_in_words(classes: Classes, areas: Array, unit: str) -> str:
+    largest, total = int(areas.argmax()), float(areas.sum())
+    return (
+        f"The map covers {readable(total)} {unit}. Its largest class is "
+        f"'{classes.labels[largest]}', with {readable(areas[largest])} {unit}, or "
+        f"{_percent(areas[largest], total)} percent."
+    )
+
+
+def classes_section(page: Page, preview: Preview, legend: Legend, areas: Array, unit: str) -> None:
+    labels, colours = zip(*legend)
+
+    def draw(figure: Any) -> None:
+        from matplotlib.colors import ListedColormap
+
+        places, bars = figure.subplots(1, 2)
+        limits = {"cmap": ListedColormap(colours), "vmin": 0.5, "vmax": len(colours) + 0.5}
+        grid_map(places, preview.grid, preview.prediction.value, False, **limits)
+        frame_map(places, "Classes", preview, with_samples=False)
+        codes = np.arange(1, len(colours) + 1)
+        bars.barh(codes, 100 * areas / areas.sum(), color=colours)
+        # The key to the colours, which a class too small for a visible bar needs too.
+        beside = {"transform": bars.get_yaxis_transform(), "clip_on": False}
+        bars.barh(codes, 0.05, left=-0.07, color=colours, **beside)
+        bars.set_yticks(codes[:: math.ceil(len(codes) / _MOST_TICKS)])
+        bars.tick_params("y", length=0, pad=24)
+        bars.set_xlim(left=0)
+        label(bars, "Share of each class", "percent of the mapped area")
+
+    page.heading("Classes")
+    page.figure(draw, max(3.0, map_height(preview)), "The classes are numbered as in the table.")
+    rows = [
+        (code, text, area, float(_percent(area, areas.sum())))
+        for code, (text, area) in enumerate(zip(labels, areas), 1)
+    ]
+    header = ("Class", "Values", f"Area ({unit})", "Percent")
+    page.table(header, [*rows, ("", "All", areas.sum(), 100)])
+    page.paragraph(
+        "These are areas of the map. If it is a prediction, it is smoother than the soil, and the "
+        "lowest and highest classes tend to be larger on the ground."
+    )
+
+
+def zones_section(
+    page: Page, names: Sequence[str], areas: Array, classes: Classes, unit: str
+) -> None:
+    page.heading("Zones")
+    page.paragraph(
+        f"The area of each class in {unit}, and in brackets its percent of the zone's mapped area. "
+        "A cell counts with the share of it that lies in the zone."
+    )
+    present = np.flatnonzero(areas.any(axis=0))
+    for first in range(0, len(present), _MOST_COLUMNS):
+        shown = present[first : first + _MOST_COLUMNS]
+        rows = [
+            (name, own.sum(), *(_with_percent(area, own.sum()) for area in own[shown]))
+            for name, own in zip(names[:_MOST_ZONES], areas)
+        ]
+        page.table(("Zone", "Mapped", *(classes.labels[at] for at in shown)), rows)
+    if len(names) > _MOST_ZONES:
+        page.paragraph(
+            f"These are the first {_MOST_ZONES} of {len(names):,} zones. The output 'Class areas' "
+            "has them all."
+        )
+
+
+def exceedance_in_words(event: str, expected: float, likely: float, total: float, unit: str) -> str:
+    expected = round(expected / total, 9) * total  # a far tail would print as 3e-47
+    return (
+        f"Of the {readable(total)} {unit} that are mapped, {readable(expected)} {unit} "
+        f"({_percent(expected, total)} percent) are expected to have {event}. On "
+        f"{readable(likely)} {unit} that is more likely than not."
+    )
+
+
+def probability_section(page: Page, preview: Preview, areas: Array, unit: str) -> None:
+    """`areas` are those of the `LIKELIHOODS`."""
+
+    def draw(figure: Any) -> None:
+        from matplotlib import cm
+
+        places, bars = figure.subplots(1, 2)
+        figure.subplots_adjust(wspace=0.6)
+        grid_map(places, preview.grid, preview.prediction.value, cmap="magma_r", vmin=0, vmax=1)
+        frame_map(places, "Probability", preview, with_samples=False)
+        middles = np.clip(LIKELIHOODS.limits, 0, 1).mean(axis=1)
+        shares = 100 * areas / areas.sum()
+        bars.barh(LIKELIHOODS.ranges, shares, color=cm.magma_r(middles), edgecolor="grey")
+        label(bars, "Land by probability", "percent of the mapped area")
+
+    page.heading("Probability")
+    page.figure(draw, max(3.0, map_height(preview)), "Dark land is likely to pass the threshold.")
+    rows = [
+        (text, area, float(_percent(area, areas.sum())))
+        for text, area in zip(LIKELIHOODS.labels, areas)
+    ]
+    page.table(("Probability", f"Area ({unit})", "Percent"), rows[::-1])
+    page.paragraph(
+        "The expected area is the sum of each cell's area times its probability. It includes the "
+        "many places that each have a small chance, so it differs from the area where the "
+        "prediction itself passes the threshold. More samples would help most where the "
+        "probability is near 0.5."
+    )
+
+
+def _percent(part: float, whole: float) -> str:
+    percent = 100 * part / whole
+    return f"{percent:.1f}" if percent >= 0.1 else f"{round(percent, 6):.2g}"
+
+
+def _with_percent(part: float, whole: float) -> str:
+    return f"{readable(part)} ({_percent(part, whole)})" if part else "\N{EN DASH}"

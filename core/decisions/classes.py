@@ -1,0 +1,108 @@
+"""Classes between breaks."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError, require_choice
+from ..grid import rounded_up
+
+ON_BREAK = ("lower", "upper")
+MOST_BREAKS = 99
+_ROUND_CLASSES = 7
+_LARGEST = float(np.finfo(np.float32).max)
+
+
+def as_stored(values: Array | float) -> Array:
+    """In single precision, where a raster's 5.1 equals a typed 5.1; in double it is less."""
+    return np.asarray(np.clip(values, -_LARGEST, _LARGEST), dtype=np.float32)
+
+
+def written(number: float) -> str:
+    return f"{number + 0.0:.10g}"
+
+
+@dataclass(frozen=True)
+class Classes:
+    """Numbered from 1 upward. A value on a break joins the 'lower' or the 'upper' class."""
+
+    breaks: tuple[float, ...]
+    names: tuple[str, ...] = ()
+    on_break: str = "lower"
+
+    def __post_init__(self) -> None:
+        require_choice("side of a break", self.on_break, ON_BREAK)
+        if not 0 < len(self.breaks) <= MOST_BREAKS or not np.isfinite(self.breaks).all():
+            raise InputError(f"Give 1 to {MOST_BREAKS} numbers as breaks, such as: 4.5; 5.5; 6.5")
+        for first, second in zip(self.breaks, self.breaks[1:]):
+            if as_stored(first) >= as_stored(second):
+                raise InputError(
+                    f"The breaks must rise, within seven figures, but {written(second)} follows "
+                    f"{written(first)}. Write them from low to high, like: 4.5; 5.5; 6.5"
+                )
+        if self.names and len(self.names) != len(self):
+            raise InputError(
+                f"There are {len(self)} classes, one more than the breaks, but {len(self.names)} "
+                "names. Give one for each class from low to high, with semicolons between them."
+            )
+
+    def __len__(self) -> int:
+        return len(self.breaks) + 1
+
+    def codes(self, values: Array) -> Array:
+        """The class of each value, and 0 for NaN."""
+        breaks, stored = as_stored(np.array(self.breaks)), as_stored(values)
+        below = breaks.searchsorted(stored, "left" if self.on_break == "lower" else "right")
+        return np.where(np.isnan(values), 0, below + 1)
+
+    @property
+    def limits(self) -> list[tuple[float, float]]:
+        edges = (-math.inf, *self.breaks, math.inf)
+        return list(zip(edges, edges[1:]))
+
+    @property
+    def ranges(self) -> list[str]:
+        """In words that say where a value on a break belongs."""
+        first, middle, last = (
+            ("up to {}", "above {} to {}", "above {}")
+            if self.on_break == "lower"
+            else ("below {}", "{} to below {}", "{} and above")
+        )
+        texts = [written(value) for value in self.breaks]
+        between = [middle.format(*pair) for pair in zip(texts, texts[1:])]
+        return [first.format(texts[0]), *between, last.format(texts[-1])]
+
+    @property
+    def labels(self) -> list[str]:
+        return [f"{name} ({text})" for name, text in zip(self.names, self.ranges)] or self.ranges
+
+
+# Shi et al. (2011), who number them the other way round.
+PH_CLASSES = Classes(
+    (4.5, 5.5, 6.5, 7.5, 8.5),
+    (
+        "strongly acid",
+        "acid",
+        "slightly acid",
+        "neutral",
+        "slightly alkaline",
+        "strongly alkaline",
+    ),
+)
+
+
+def round_breaks(values: Array) -> tuple[float, ...]:
+    """Evenly spaced round numbers across the values but for their extremes; at most seven."""
+    low, high = np.percentile(values, (1, 99)).tolist()
+    if high <= low:
+        low, high = float(values.min()), float(values.max())
+    # Closer breaks than this would not differ in single precision.
+    if high - low <= 1e-5 * max(abs(low), abs(high), 1e-30):
+        return (float(str(as_stored(high))),)
+    step = rounded_up((high - low) / _ROUND_CLASSES)
+    multiples = range(math.floor(low / step + 1e-3) + 1, math.ceil(high / step - 1e-3))
+    return tuple(float(written(multiple * step)) for multiple in multiples)
