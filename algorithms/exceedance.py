@@ -28,6 +28,8 @@ from .run import Run
 _FOREIGN = "For rasters from other software; Soil Mapper's own say it themselves."
 # A map that is nowhere less sure than this suggests a threshold in other units.
 _FOREGONE = 1e-4
+# Ends of the ids of the methods whose errors follow from a model. The others measure theirs.
+_FROM_A_MODEL = ("kriging", "oklm", "regression")
 
 
 class ExceedanceAlgorithm(Algorithm):
@@ -42,9 +44,9 @@ class ExceedanceAlgorithm(Algorithm):
         "Maps the chance that the true value lies above or below a threshold, such as a legal "
         "limit, and tells how much land is expected to.\n"
         "Give a map's prediction and uncertainty, or its lower and upper limits, or all four. The "
-        "limits are the better pair after a transform, and for methods whose errors come from "
-        "cross-validation. The threshold is in the property's units, whatever scale the map was "
-        "made on.\n"
+        "limits are the better pair after a transform, except for a random forest; from all four "
+        "the better pair is taken. The threshold is in the property's units, whatever scale the "
+        "map was made on.\n"
         "The probabilities are only as good as the map's uncertainty: see in its report whether "
         "the interval held as many samples as it should."
     )
@@ -205,13 +207,14 @@ def _tell_limits(run: Run, layers: MapLayers, rough: int) -> None:
     elif rough:
         run.log.warn(
             f"In {counted(rough, 'cell')} the prediction is cut off at the lowest or highest "
-            f"possible value, so the probability is that of a prediction right on it. {better}."
+            f"possible value, so the probability is that of a prediction right on it."
+            + f" {better}."
+            * (not layers.is_lopsided)
         )
-    # Only kriging has an interval of Gaussian quantiles; the other methods measure theirs.
-    algorithm = layers.noted.get("ALGORITHM", "kriging")
-    is_exact = algorithm.endswith(("kriging", "oklm")) and layers.reading.undone.name == "none"
-    if not (layers.has_interval or is_exact):
-        run.log.inform(
+    is_measured = not layers.noted.get("ALGORITHM", "kriging").endswith(_FROM_A_MODEL)
+    is_undone = layers.reading.undone.name != "none"
+    if not (layers.has_interval or layers.is_lopsided) and (is_measured or is_undone):
+        (run.log.warn if is_measured and is_undone else run.log.inform)(
             "The prediction and its uncertainty tell this map's interval only approximately. "
             f"{better}, for probabilities that agree with it."
         )

@@ -95,7 +95,7 @@ def _cell_areas(run: Run, source: RasterSource) -> CellAreas:
     else:
         metres = reference.GetLinearUnits()
     nominal = (grid.cell_size * metres) ** 2
-    if reference.IsLocal():
+    if not (reference.IsProjected() or reference.IsGeographic()):
         return CellAreas(grid, nominal)
     geographic, ellipsoid = _own_datum(reference)
     to_degrees = partial(Frame.of_raster(run, crs).convert, source=crs, destination=geographic)

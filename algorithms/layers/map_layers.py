@@ -1,22 +1,20 @@
-"""Open the rasters of a finished map, and find out how they were made."""
+"""Open the rasters of a finished map, and check that each is what it is given as."""
 
 from __future__ import annotations
 
 import itertools
-import math
 import re
 from collections.abc import Iterator
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.decisions.exceedance import Belief, MapReading
+from ...core.decisions.exceedance import Belief
 from ...core.errors import InputError
 from ...core.grid import Tile
 from ...core.monitor import counted
-from ...core.transforms import TRANSFORMS, OutputScale
 from ..run import Run
-from .predictions import Bounds
+from .map_settings import read_scale, shared_settings
 from .projection import crs_name
 from .raster_source import RasterSource, open_single_band
 from .scan import each_tile
@@ -27,7 +25,8 @@ _ROLES = {
     "LOWER": "lower limit",
     "UPPER": "upper limit",
 }
-_ONE_MAP = ("PROPERTY", "ALGORITHM", "TRANSFORM", "BACK_TRANSFORM", "BLOCK_SIZE")
+# Their limits are quantiles of the samples, whose midpoint is a poor centre.
+_LOPSIDED = ("soilmapper:randomforest",)
 _VARIANCE_IN_NAME = re.compile(r"variance|(?<![a-z])var(?![a-z0-9])", re.IGNORECASE)
 
 
@@ -36,13 +35,16 @@ class MapLayers:
 
     def __init__(self, run: Run) -> None:
         self._run, self._sources = run, _open(run)
-        self.has_interval = "LOWER" in self._sources
-        self.first = self._sources["LOWER" if self.has_interval else "PREDICTION"]
         for name, source in self._sources.items():
             _check_kind(run, name, source)
-            _check_grid(run, name, source, self.first)
-        self.noted = _shared_settings(run, self._sources)
-        self.reading = _reading(run, self.noted, self.has_interval)
+            _check_grid(run, name, source, next(iter(self._sources.values())))
+        self.noted = shared_settings(run, self._sources)
+        self.is_lopsided = self.noted.get("ALGORITHM") in _LOPSIDED
+        if self.is_lopsided and "LOWER" in self._sources:
+            self._avoid_interval()
+        self.has_interval = "LOWER" in self._sources
+        self.first = self._sources["LOWER" if self.has_interval else "PREDICTION"]
+        self.reading = read_scale(run, self.noted, self.has_interval)
         self._is_variance = run.switch("IS_VARIANCE")
         self._mapped = self._partial = self._wide = self._positive = 0
         spread = self._sources.get("UNCERTAINTY")
@@ -80,6 +82,17 @@ class MapLayers:
             self._partial += int((~np.isnan(np.fmax(*pair)) & ~is_mapped).sum())
             yield tile, belief
         self._finish()
+
+    def _avoid_interval(self) -> None:
+        run, cause = self._run, "This method's limits lie unevenly about its prediction, so"
+        if {"PREDICTION", "UNCERTAINTY"} <= self._sources.keys():
+            del self._sources["LOWER"], self._sources["UPPER"]
+            run.log.inform(f"{cause} the prediction and its uncertainty are used instead.")
+        else:
+            run.log.warn(
+                f"{cause} they give poorer probabilities. Give {run.label('PREDICTION')} and "
+                f"{run.label('UNCERTAINTY')}."
+            )
 
     def _beside(self, source: RasterSource, tile: Tile) -> Array:
         """Its values on a tile of the first raster."""
@@ -161,74 +174,3 @@ def _check_grid(run: Run, name: str, source: RasterSource, first: RasterSource) 
             f"{run.label(name)} ({one}) is not on the grid of '{first.name}' ({other}). Give "
             "rasters of one run, or align them first (Align Rasters)."
         )
-
-
-def _shared_settings(run: Run, sources: dict[str, RasterSource]) -> dict[str, str]:
-    ours = [source for source in sources.values() if source.settings]
-    for one, other in itertools.combinations(ours, 2):
-        first, second = one.settings, other.settings
-        is_interval = (one.parameter, other.parameter) == ("LOWER", "UPPER")
-        differing = [key for key in {**first, **second} if first.get(key) != second.get(key)]
-        for key in sorted(differing, key=lambda key: key not in _ONE_MAP):
-            text = (
-                f"'{one.name}' and '{other.name}' come from different runs: "
-                f"{key.lower().replace('_', ' ')} '{first.get(key, '')}' against "
-                f"'{second.get(key, '')}'. Give the rasters of one run."
-            )
-            if key in _ONE_MAP or (key == "CONFIDENCE" and is_interval):
-                raise InputError(text)
-            if key not in ("OUTPUT", "CONFIDENCE"):
-                run.log.warn(text)
-    # The interval's rasters come last, so the confidence is theirs.
-    return {key: text for source in ours for key, text in source.settings.items()}
-
-
-def _reading(run: Run, noted: dict[str, str], has_interval: bool) -> MapReading:
-    def setting(name: str, given: str | float | None, key: str = "") -> str:
-        """A parameter wins over the metadata."""
-        own = noted.get(key or name, "")
-        if given in (None, "auto"):
-            return own
-        if own and own != (given if isinstance(given, str) else f"{given:g}"):
-            run.log.warn(f"The rasters say '{own}', but {run.label(name)} is used as given.")
-        return str(given)
-
-    def number(name: str, given: float | None, key: str, default: float) -> float:
-        try:
-            return float(setting(name, given, key) or default)
-        except ValueError:
-            raise InputError(
-                f"The rasters' metadata has no number as SOILMAPPER_{key}. Give {run.label(name)}."
-            ) from None
-
-    transform = setting("TRANSFORM", run.choice("TRANSFORM"))
-    back_transform = setting("BACK_TRANSFORM", run.choice("BACK_TRANSFORM"))
-    if not transform:
-        run.log.warn(
-            "The rasters do not say on which scale they were modelled, so the error is taken to be "
-            f"Gaussian in their own units. Confirm or change that with {run.label('TRANSFORM')}."
-        )
-    if (transform or "none") not in TRANSFORMS:
-        raise InputError(f"The transform '{transform}' is unknown. Give {run.label('TRANSFORM')}.")
-    if transform not in ("", "none") and not back_transform:
-        raise InputError(
-            f"Give {run.label('BACK_TRANSFORM')} too: 'none' if the rasters are still on the "
-            f"{transform} scale, or else 'mean' or 'median'."
-        )
-    confidence = number("CONFIDENCE", run.optional_number("CONFIDENCE"), "CONFIDENCE", math.nan)
-    if has_interval and math.isnan(confidence):
-        raise InputError(
-            f"The rasters do not say what their interval holds. Give {run.label('CONFIDENCE')}: "
-            "0.9 for the 5 and 95 percent quantiles."
-        )
-    scale = OutputScale(
-        TRANSFORMS[transform or "none"],
-        back_transform or "mean",
-        confidence if has_interval else 0.9,
-    )
-    bounds = Bounds.read(run)
-    minimum = number("MIN_VALUE", bounds.minimum, "LOWEST_VALUE", -math.inf)
-    maximum = number("MAX_VALUE", bounds.maximum, "HIGHEST_VALUE", math.inf)
-    if not minimum < maximum:
-        raise InputError(f"{run.label('MIN_VALUE')} must lie below {run.label('MAX_VALUE')}.")
-    return MapReading(scale, minimum, maximum)

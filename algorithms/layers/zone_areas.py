@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from qgis.core import QgsGeometry, QgsRectangle
+from qgis.PyQt.QtCore import Qt
 
 from ...core.arrays import Array
 from ...core.decisions.coverage import Outline
@@ -90,7 +91,7 @@ def _name(value: object) -> str:
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if hasattr(value, "toString") and not is_null(value):  # a date or a time
-        value = value.toString("yyyy-MM-dd")
+        value = value.toString(Qt.DateFormat.ISODate)
     return _UNNAMED if is_null(value) else str(value).strip() or _UNNAMED
 
 

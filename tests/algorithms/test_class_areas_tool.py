@@ -12,6 +12,7 @@ from qgis.core import (
     QgsRasterLayer,
     QgsVectorLayer,
 )
+from qgis.PyQt.QtCore import QDate
 from using import (
     TEMPORARY,
     ZINC,
@@ -182,6 +183,14 @@ def test_zones_split_classes_as_an_overlay_of_polygons_does(run, feedback, tmp_p
     assert not feedback.warned
 
 
+def test_zones_with_curves_heights_and_dates(run, stripes):
+    circle = "CURVEPOLYGON Z(CIRCULARSTRING Z(30 50 1,70 50 1,30 50 1))"
+    zones = layer_of("CurvePolygonZ", [(circle, QDate(2020, 5, 1))], "", "day:date")
+    table = run(NAME, INPUT=stripes, ZONES=zones, ZONE_FIELD="day", OUTPUT=TEMPORARY)["OUTPUT"]
+    assert set(field_values(table, "zone")) == {"2020-05-01"}
+    assert numbers(table, "area").sum() == pytest.approx(400 * np.pi, 1e-3)
+
+
 def test_zones_that_span_the_world(run, tmp_path):
     path = save_raster(tmp_path / "map.tif", np.eye(9), (5e5, 90, 0, 3e6, 0, -90), "EPSG:32650")
     halves = [(box(-180, -90, 0, 90), 1), (box(0, -90, 180, 90), 2)]
@@ -196,8 +205,9 @@ def test_a_zone_around_a_pole(run, tmp_path):
     path = save_raster(tmp_path / "a.tif", np.ones((5, 360)), (-180, 1, 0, 90, 0, -1), "EPSG:4326")
     zones = layer_of("Polygon", [(box(-1e5, -1e5, 1e5, 1e5), 1)], "EPSG:6931")  # equal-area
     table = run(NAME, INPUT=path, ZONES=zones, AREA_UNIT="km2", OUTPUT=TEMPORARY)["OUTPUT"]
-    # A cell counts by its share in degrees, and these cells are wedges.
-    assert numbers(table, "cells").sum() == pytest.approx(360 * 0.8953 * 1.1222, 1e-3)
+    # A cell counts by its share in degrees: the square's mean radius over a degree at the pole.
+    radius = 100 * 4 / np.pi * np.arcsinh(1)
+    assert numbers(table, "cells").sum() == pytest.approx(360 * radius / 111.694, 1e-3)
 
 
 @pytest.mark.parametrize(

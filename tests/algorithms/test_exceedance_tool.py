@@ -49,7 +49,9 @@ def test_kriging_on_every_scale(run, chances, scale, back):
 
 
 @pytest.mark.parametrize("algorithm", ["idw", "spline", "regression", "oklm", "blockkriging"])
-def test_a_threshold_on_the_upper_limit_is_passed_as_often_as_promised(run, chances, algorithm):
+def test_a_threshold_on_the_upper_limit_is_passed_as_often_as_promised(
+    run, feedback, chances, algorithm
+):
     covariates = {"COVARIATES": [str(MEUSE / "distance.tif")]}
     maps = run(algorithm, **AREA, **covariates, **FOUR)
     upper = raster(maps["UPPER"]).values
@@ -58,6 +60,7 @@ def test_a_threshold_on_the_upper_limit_is_passed_as_often_as_promised(run, chan
         0.05, abs=1e-5
     )
     assert np.nanmean(np.abs(chances(maps, MOMENTS) - chances(maps, INTERVAL))) < 0.03
+    assert ("only approximately" in feedback.warned) == (algorithm in ("idw", "spline"))
 
 
 @pytest.mark.parametrize(("scale", "back"), [("none", "mean"), ("log", "none"), ("log", "mean")])
@@ -164,6 +167,19 @@ def test_similarity_needs_its_error_sd(run, refused, chances):
     found = chances(maps, MOMENTS, UNCERTAINTY=maps["ERROR_SD"])
     value, error = (raster(maps[name]).values for name in ("PREDICTION", "ERROR_SD"))
     np.testing.assert_allclose(found, stats.norm.sf(500, value, error), atol=1e-6)
+
+
+def test_the_uneven_limits_of_a_forest_are_a_last_resort(feedback, chances, tmp_path):
+    maps = {}
+    for name, value in zip(FOUR, (450, 100, 400, 900)):
+        maps[name] = save_raster(tmp_path / f"{name}.tif", [[value]], PLAIN)
+        noted = {"ALGORITHM": "soilmapper:randomforest", "OUTPUT": name, "TRANSFORM": "none"}
+        items = {f"SOILMAPPER_{key}": text for key, text in {**noted, "CONFIDENCE": "0.9"}.items()}
+        gdal.Open(maps[name], gdal.GA_Update).SetMetadata(items)
+    assert chances(maps, FOUR)[0, 0] == pytest.approx(stats.norm.sf(0.5))
+    assert not feedback.warned
+    chances(maps, INTERVAL)
+    assert "poorer probabilities" in feedback.warned
 
 
 def test_the_layer_arrives_styled_and_can_be_classified(processing, run, feedback):
