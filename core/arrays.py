@@ -51,6 +51,14 @@ def halves(points: Array, rows: Array) -> list[Array]:
     return np.array_split(rows[np.argsort(points[rows, axis], kind="stable")], 2)
 
 
+def compact_groups(points: Array, rows: Array, size: float) -> list[Array]:
+    """The rows, halved until the groups have about that many at most."""
+    groups = [rows]
+    while len(groups[-1]) > size:
+        groups = [half for group in groups for half in halves(points, group)]
+    return groups
+
+
 def spread_subset(points: Array, size: int, seed: int) -> Array:
     """As `random_subset`, with one point from each of `size` compact groups: a power of two."""
     groups, generator = [np.arange(len(points))], np.random.default_rng(seed)

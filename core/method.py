@@ -40,6 +40,9 @@ class Prediction:
         found = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: layer for name, layer in found.items() if layer is not None}
 
+    def chosen(self, rows: Array | slice) -> Prediction:
+        return Prediction(**{name: layer[rows] for name, layer in self.layers().items()})
+
     def scattered(self, present: Array) -> Prediction:
         """Spread over the true entries of `present`, taking its shape, with NaN elsewhere."""
         spread = {}

@@ -171,7 +171,8 @@ class OutputScale:
         return self.back_transform == "mean" and self.transform.name != "none"
 
     @property
-    def _undone(self) -> Transform:
+    def undone(self) -> Transform:
+        """What lies between the modelled scale and the outputs."""
         return TRANSFORMS["none"] if self.back_transform == "none" else self.transform
 
     def measurements(self, values: Array) -> Array:
@@ -179,10 +180,10 @@ class OutputScale:
 
     def value_only(self, values: Array) -> Prediction:
         """For a scale that does not correct bias."""
-        return Prediction(self._undone.inverse(values))
+        return Prediction(self.undone.inverse(values))
 
     def prediction(self, estimate: Estimate) -> Prediction:
-        undone = self._undone
+        undone = self.undone
         share = (1 + self.confidence) / 2
         quantile = special.stdtrit(self.freedom, share) if self.freedom else special.ndtri(share)
         half_width = (self.quantile or quantile) * np.sqrt(estimate.variance)

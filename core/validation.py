@@ -12,6 +12,7 @@ import numpy as np
 
 from .arrays import Array, chunks
 from .autocorrelation import Moran, morans_i
+from .deferred import spatial
 from .errors import InputError
 from .method import Method, Model, Prediction, Predictor
 from .monitor import UNWATCHED, Monitor, Quiet
@@ -21,6 +22,7 @@ from .samples import Samples
 _POINTS_PER_JOB = 4096
 MOST_SINGLE_FOLDS = 200
 FOLDS = 10
+_MOST_SAMPLES_FOR_ALL_FOLDS = 1000
 _MOST_SINGLE_FOLD_COVARIATES = 20
 
 
@@ -46,7 +48,8 @@ class Scores:
 
     `explained` is 1 less the squared errors over the squared departures from the measured mean.
     `coverage` is the share of measurements inside their interval. `error_ratio` is the RMSE over
-    the root mean square of the stated uncertainty, near 1 when that is honest.
+    the root mean square of the stated uncertainty, near 1 when that is honest. `concordance` is
+    Lin's, which unlike Pearson's `correlation` also falls with a bias or a wrong slope.
     """
 
     count: int
@@ -56,6 +59,9 @@ class Scores:
     explained: float
     coverage: float
     error_ratio: float
+    correlation: float = math.nan
+    concordance: float = math.nan
+    interval_width: float = math.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +84,9 @@ class Validation:
     def errors(self) -> Array:
         return np.asarray(self.prediction.value - self.measured)
 
+    def chosen(self, rows: Array) -> Validation:
+        return replace(self, measured=self.measured[rows], prediction=self.prediction.chosen(rows))
+
     def errors_beside(self, rival: Validation) -> tuple[float, float]:
         """The RMSE of this and of a rival, at the points that both could predict; else NaN."""
         both = self.usable & rival.usable
@@ -97,16 +106,25 @@ class Validation:
                 "No validation point could be predicted. Widen the search radius or lower the "
                 "minimum number of neighbours."
             )
-        measured = self.measured[usable]
-        layers = {name: layer[usable] for name, layer in self.prediction.layers().items()}
-        errors = self.errors[usable]
+        measured, found = self.measured[usable], self.prediction.chosen(usable)
+        errors = found.value - measured
         mean_square = float(np.mean(errors**2))
-        coverage = error_ratio = explained = float("nan")
+        coverage = width = error_ratio = explained = correlation = concordance = math.nan
         if np.ptp(measured):
             explained = 1 - mean_square / float(measured.var())
-        if "uncertainty" in layers and layers["uncertainty"].any():
-            error_ratio = float(np.sqrt(mean_square / np.mean(layers["uncertainty"] ** 2)))
-            coverage = float(np.mean((layers["lower"] <= measured) & (measured <= layers["upper"])))
+            product = float(np.mean((measured - measured.mean()) * (found.value - found.value[0])))
+            concordance = 2 * product / (2 * product + mean_square)
+            if np.ptp(found.value) > 1e-12 * np.abs(found.value).max():
+                correlation = float(np.clip(product / measured.std() / found.value.std(), -1, 1))
+        if found.uncertainty is not None and found.uncertainty.any():
+            error_ratio = float(np.sqrt(mean_square / np.mean(found.uncertainty**2)))
+        if (
+            found.lower is not None
+            and found.upper is not None
+            and (found.upper > found.lower).any()
+        ):
+            coverage = float(np.mean((found.lower <= measured) & (measured <= found.upper)))
+            width = float(np.mean(found.upper - found.lower))
         return Scores(
             count=len(errors),
             mean_error=float(errors.mean()),
@@ -115,6 +133,9 @@ class Validation:
             explained=explained,
             coverage=coverage,
             error_ratio=error_ratio,
+            correlation=correlation,
+            concordance=concordance,
+            interval_width=width,
         )
 
 
@@ -132,8 +153,9 @@ def validate(
     """
     points = model.for_points()
     samples = points.samples if independent is None else independent
+    folds = points.folds if isinstance(points, Folded) and independent is None else 0
     if independent is None and isinstance(points, Refitting):
-        return cross_validate(points.pinned, points, seed, monitor, threads)
+        return cross_validate(points.pinned, points, seed, monitor, threads, folds)
 
     def predict(rows: slice) -> Prediction:
         if independent is None:
@@ -141,9 +163,14 @@ def validate(
         return points.predict(independent.places[rows], monitor=monitor)
 
     prediction = predict_in_parts(predict, len(samples), monitor, threads)
-    measured, is_independent = points.on_output_scale(samples.values), independent is not None
-    folds = points.folds if isinstance(points, Folded) and not is_independent else 0
-    return Validation(measured, prediction, is_independent, folds)
+    return Validation(
+        points.on_output_scale(samples.values), prediction, independent is not None, folds
+    )
+
+
+def folds_for(samples: int) -> int:
+    """How many suit a method that is slow to fit."""
+    return min(FOLDS if samples <= _MOST_SAMPLES_FOR_ALL_FOLDS else FOLDS // 2, samples)
 
 
 def random_folds(samples: int, folds: int, seed: int) -> list[Array]:
@@ -158,9 +185,8 @@ def cross_validate(
     covariates = 0 if samples.covariates is None else samples.covariates.size // len(samples)
     is_quick = len(samples) <= MOST_SINGLE_FOLDS and covariates <= _MOST_SINGLE_FOLD_COVARIATES
     folds = random_folds(len(samples), count or (len(samples) if is_quick else FOLDS), seed)
-    layers = predict_left_out(method.fit, samples, folds, monitor, threads).layers()
-    order = np.concatenate(folds).argsort()
-    prediction = Prediction(**{name: layer[order] for name, layer in layers.items()})
+    found = predict_left_out(method.fit, samples, folds, monitor, threads)
+    prediction = found.chosen(np.concatenate(folds).argsort())
     return Validation(model.on_output_scale(samples.values), prediction, folds=len(folds))
 
 
@@ -171,10 +197,11 @@ def predict_left_out(
     monitor: Monitor,
     threads: int | None,
     checked: Sequence[Array] | None = None,
+    failures: list[str] | None = None,
 ) -> Prediction:
     """One fold of rows after another, each from a fit to the rest; NaN where that fails.
 
-    `checked` are the rows of each fold to predict, if not all.
+    `checked` are the rows of each fold to predict, if not all. `failures` collects the reasons.
     """
     quiet = Quiet(monitor)
 
@@ -182,11 +209,25 @@ def predict_left_out(
         others, places = samples[np.delete(np.arange(len(samples)), job[0])], samples.places[job[1]]
         try:
             found = fit(others, quiet).predict(places, monitor=quiet)
-        except InputError:
+        except InputError as error:
+            if failures is not None:
+                failures.append(str(error))
             return Prediction(*np.full((5, len(places)), np.nan))
         return replace(found, extrapolation=None)
 
     return predict_jobs(predict, zip(folds, checked or folds), len(folds), monitor, threads)
+
+
+def distances_to_kept(
+    points: Array, folds: Sequence[Array], monitor: Monitor, checked: Sequence[Array] | None = None
+) -> Array:
+    """From each point that `predict_left_out` predicts to the nearest outside its fold."""
+    distances = []
+    for fold, rows in zip(folds, checked or folds):
+        monitor.check()
+        kept = spatial.cKDTree(np.delete(points, fold, axis=0), balanced_tree=False)
+        distances.append(kept.query(points[rows])[0])
+    return np.concatenate(distances)
 
 
 def predict_in_parts(

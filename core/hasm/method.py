@@ -22,7 +22,7 @@ from ..regression.covariates import complete_samples
 from ..regression.drift import Drift, residuals_of
 from ..samples import Samples
 from ..transforms import TRANSFORMS, choose_transform
-from ..validation import FOLDS
+from ..validation import folds_for
 from ..variogram.forms import Form
 from ..variogram.models import Variogram
 from . import lattice as lattices
@@ -43,7 +43,6 @@ MOST_ITERATIONS = 1000
 WEIGHT_LIMITS = (1e-3, 1e6)
 # Of the misfits, which are all that a fold's lattice holds.
 _TRIAL_TOLERANCE = 0.01
-_MOST_SAMPLES_FOR_ALL_FOLDS = 1000
 
 
 @dataclass(frozen=True)
@@ -172,9 +171,8 @@ class Hasm(Interpolation):
             quick.apply(start, coarse, values, lattice, quiet)
             return FoldSurface(start, lattice, coarse, values)
 
-        folds = FOLDS if len(samples) <= _MOST_SAMPLES_FOR_ALL_FOLDS else FOLDS // 2
         is_bounded = self.is_local and self.initial in ("kriging", "idw")
-        return Rehearsal(fit, is_bounded, folds=min(folds, len(samples)))
+        return Rehearsal(fit, is_bounded, folds=folds_for(len(samples)))
 
 
 def _default_grid(coordinates: Array) -> Grid:

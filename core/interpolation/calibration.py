@@ -15,6 +15,7 @@ import numpy as np
 from ..arrays import Array, bilinear, chunks, random_subset
 from ..deferred import optimize, spatial, special
 from ..grid import Extent, Grid
+from ..intervals import measured_quantile
 from ..method import Model, Prediction
 from ..monitor import Monitor, counted
 from ..samples import FEWEST_SAMPLES, Samples
@@ -134,9 +135,10 @@ class Calibration:
         )
         variances = fitted.variance(used.distances, fitted.trial_levels[used.rows])
         excess = samples.values[used.rows].var() - used.predicted.var()
+        students = float(special.stdtrit(len(squares) - 1, (1 + confidence) / 2))
         return replace(
             fitted,
-            quantile=_quantile(np.sqrt(squares / variances), confidence),
+            quantile=measured_quantile(np.sqrt(squares / variances), confidence, students),
             smoothing=float(np.clip(excess / squares.mean(), -1, 1.5)),
         )
 
@@ -213,13 +215,3 @@ def _usable(samples: Samples, near: Trials, monitor: Monitor) -> Trials:
 def _deviance(ratios: Array, share: float, levels: Array) -> float:
     mixed = 1 - share + share * levels
     return float(np.log(mixed).mean() + np.log(np.mean(ratios / mixed)))
-
-
-def _quantile(scores: Array, confidence: float) -> float:
-    """The rank that a new error stays under that often. A few errors get Student's at least."""
-    count = len(scores)
-    rank = (count + 1) * confidence
-    measured = float(np.interp(rank, np.arange(1, count + 1), np.sort(scores)))
-    if count >= RELIABLE_SAMPLES and rank <= count:
-        return measured
-    return max(measured, float(special.stdtrit(count - 1, (1 + confidence) / 2)))

@@ -12,7 +12,7 @@ from ..deferred import spatial
 from ..method import Predictor
 from ..monitor import Monitor
 from ..samples import Samples
-from ..validation import predict_left_out
+from ..validation import distances_to_kept, predict_left_out
 
 Fit = Callable[[Samples, Monitor], Predictor]
 _MOST_CHECKED_IN_GAP = 250
@@ -44,15 +44,9 @@ class Trials(NamedTuple):
     ) -> Trials:
         """In the order of the samples. `checked` are the rows of each fold to try, if not all."""
         predicted = predict_left_out(fit, samples, folds, monitor, threads, checked).value
-        points, distances, checked = samples.coordinates, [], checked or folds
-        for fold, rows in zip(folds, checked):
-            monitor.check()
-            kept = spatial.cKDTree(np.delete(points, fold, axis=0), balanced_tree=False)
-            distances.append(kept.query(points[rows])[0])
-        rows = np.concatenate(checked)
-        return Trials(rows, predicted, np.concatenate(distances)).chosen(
-            rows.argsort(kind="stable")
-        )
+        distances = distances_to_kept(samples.coordinates, folds, monitor, checked)
+        rows = np.concatenate(checked or folds)
+        return Trials(rows, predicted, distances).chosen(rows.argsort(kind="stable"))
 
     @staticmethod
     def in_gaps(

@@ -39,14 +39,15 @@ def covariate_table(places: Samples | Targets, count: int | None = None) -> Arra
 
 
 def complete_samples(
-    samples: Samples, covariates: Sequence[Covariate] | None, monitor: Monitor
+    samples: Samples,
+    covariates: Sequence[Covariate] | None,
+    monitor: Monitor,
+    user: str = "a drift",
 ) -> tuple[Samples, list[Covariate]]:
     """Those that lack no covariate, and the covariates."""
     covariates = named_covariates(samples, covariates)
     table, names = covariate_table(samples), [item.name for item in covariates]
-    rows = complete_rows(
-        samples, ~np.isfinite(table), names, "a drift", FEWEST_DRIFT_SAMPLES, monitor
-    )
+    rows = complete_rows(samples, ~np.isfinite(table), names, user, FEWEST_DRIFT_SAMPLES, monitor)
     return Samples(samples.coordinates, samples.values, table)[rows], covariates
 
 

@@ -73,6 +73,12 @@ class Classes:
         return ~np.isin(values, self.codes)
 
 
+def count_outside(sampled: Sequence[Span | Classes], table: Array) -> Array:
+    """How many of the table's columns lie outside what was sampled, for each place."""
+    flags = (known.is_outside(values) for known, values in zip(sampled, table.T))
+    return np.asarray(sum(flags, np.zeros(len(table))))
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     """`sampled` describes, by its index, each column of the covariates that a term may use.
@@ -110,9 +116,7 @@ class Design:
         return result
 
     def outside(self, table: Array) -> Array:
-        """How many of the covariates lie outside what was sampled, for each place."""
-        flags = (self.sampled[at].is_outside(values) for at, values in zip(self.columns, table.T))
-        return np.asarray(sum(flags, np.zeros(len(table))))
+        return count_outside([self.sampled[at] for at in self.columns], table)
 
     def class_variance(self, table: Array, coefficients: Array) -> Array:
         """An unknown class is taken to differ as much as the known ones do among themselves."""

@@ -114,8 +114,7 @@ class SimilarityModel:
     def leave_one_out(self, rows: Array | None = None, monitor: Monitor = UNWATCHED) -> Prediction:
         found = self.left_out or self.cases.leave_one_out(monitor)
         found = self._finished(found, self.calibration.trial_levels if self.calibration else None)
-        chosen = slice(None) if rows is None else rows
-        return Prediction(**{name: layer[chosen] for name, layer in found.layers().items()})
+        return found if rows is None else found.chosen(rows)
 
     def for_points(self) -> SimilarityModel:
         return self

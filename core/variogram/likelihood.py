@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Array, halves, random_subset
+from ..arrays import Array, compact_groups, random_subset
 from ..deferred import linalg
 from ..kriging.global_solver import GlobalSolver
 from ..kriging.system import System
@@ -141,7 +141,5 @@ def independent_groups(
     if len(points) * weight <= EXACT_SAMPLES:
         return [everything]
     spread = random_subset(len(points), int(_SPREAD_SAMPLES / weight), seed)
-    patches = [np.delete(everything, spread)]
-    while len(patches[-1]) * weight > _PATCH_SAMPLES:
-        patches = [half for rows in patches for half in halves(points, rows)]
+    patches = compact_groups(points, np.delete(everything, spread), _PATCH_SAMPLES / weight)
     return [spread, *(patches[index] for index in random_subset(len(patches), most, seed))]

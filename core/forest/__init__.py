@@ -1,0 +1,1 @@
+"""A quantile regression forest on the covariates and the coordinates."""

@@ -1,0 +1,143 @@
+"""Grow and descend several regression trees at once, one level at a time.
+
+A node takes the best of a few random cuts, as in Geurts et al.'s extremely randomised trees. That
+needs no sorting, and fills the gap between two samples with a slope rather than one step.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..monitor import Monitor
+
+_CUTS = 4
+# Features and values have a deviation of about 1. Less than this is rounding, and decides nothing.
+_NEGLIGIBLE = 1e-9
+
+
+class Growth(NamedTuple):
+    """A node of more than `node_size` draws is cut, on one of that `share` of the variables."""
+
+    node_size: int
+    share: float
+
+
+class Trees(NamedTuple):
+    """Nodes, of which the first are that many `roots`.
+
+    A place goes to the `left` child, or to the node after that if its feature in that `column`
+    exceeds the `threshold`. A leaf is its own left child, has the `mean` of its samples, and the
+    `label` of one of them at random.
+    """
+
+    roots: int
+    column: Array
+    threshold: Array
+    left: Array
+    mean: Array
+    label: Array
+
+    def leaves(self, features: Array) -> Array:
+        """(places, trees)."""
+        places, width = features.shape
+        flat, nodes = features.ravel(), np.tile(np.arange(self.roots), places)
+        starts = np.repeat(np.arange(places) * width, self.roots)
+        found, slots = np.empty_like(nodes), np.arange(len(nodes))
+        for level in itertools.count(1):
+            at = self.column.take(nodes, mode="clip")
+            at += starts
+            is_right = flat.take(at, mode="clip") > self.threshold.take(nodes, mode="clip")
+            nodes = self.left.take(nodes, mode="clip")
+            nodes += is_right
+            # Setting aside those that have arrived costs as much as a step, so it is done seldom.
+            if level >= 8 and level % 3 == 2:
+                found[slots] = nodes
+                going = np.flatnonzero(self.left.take(nodes) != nodes)
+                if len(going) == 0:
+                    break
+                nodes, starts, slots = nodes.take(going), starts.take(going), slots.take(going)
+        return found.reshape(places, self.roots)
+
+
+class Lesson(NamedTuple):
+    """For each sample its `features`, the value that guides the cuts, and what its leaf keeps."""
+
+    features: Array
+    guides: Array
+    values: Array
+    labels: Array
+
+
+def grow(
+    lesson: Lesson,
+    counts: Array,
+    columns: Array,
+    growth: Growth,
+    generator: np.random.Generator,
+    monitor: Monitor,
+) -> Trees:
+    """Each tree has its `counts` (trees, n) of the samples, and its `columns` of the features."""
+    # One entry for each sample of each tree, always in the order of their nodes.
+    nodes, rows = np.nonzero(counts)
+    weights, trees = counts[nodes, rows].astype(float), np.arange(len(counts))
+    levels, made = [], 0
+    while len(rows):
+        starts = np.searchsorted(nodes, np.arange(len(trees)))
+        sizes = np.add.reduceat(weights, starts)
+        level = _Level(lesson, rows, nodes, weights, starts, sizes)
+        column, threshold = level.best_cuts(columns[trees], growth, generator, monitor)
+        is_cut = np.isfinite(threshold)
+        children = 2 * (np.cumsum(is_cut) - 1)
+        left = made + np.where(is_cut, len(trees) + children, np.arange(len(trees)))
+        means = np.add.reduceat(weights * lesson.values[rows], starts) / sizes
+        draws = np.cumsum(sizes) - sizes * (1 - generator.random(len(sizes)))
+        chosen = rows.take(np.cumsum(weights).searchsorted(draws, side="right"), mode="clip")
+        levels.append((column, threshold, left, means, lesson.labels[chosen]))
+
+        going = np.flatnonzero(is_cut[nodes])
+        nodes, rows, weights = nodes[going], rows[going], weights[going]
+        nodes = children[nodes] + (lesson.features[rows, column[nodes]] > threshold[nodes])
+        order = nodes.argsort(kind="stable")
+        nodes, rows, weights = nodes[order], rows[order], weights[order]
+        made, trees = made + len(trees), np.repeat(trees[is_cut], 2)
+    return Trees(len(counts), *map(np.concatenate, zip(*levels)))
+
+
+class _Level(NamedTuple):
+    lesson: Lesson
+    rows: Array
+    nodes: Array
+    weights: Array
+    starts: Array
+    sizes: Array
+
+    def best_cuts(
+        self, columns: Array, growth: Growth, generator: np.random.Generator, monitor: Monitor
+    ) -> tuple[Array, Array]:
+        """For each node the column and threshold that lower the squares most; inf for a leaf."""
+        lesson, rows, nodes, weights, starts, sizes = self
+        count, everyone = len(starts), np.arange(len(starts))
+        guides = lesson.guides[rows]
+        excess = weights * (guides - (np.add.reduceat(weights * guides, starts) / sizes)[nodes])
+        best = np.where(sizes > growth.node_size, _NEGLIGIBLE**2, np.inf)
+        column, threshold = np.zeros(count, dtype=np.intp), np.full(count, np.inf)
+        tried = generator.random(columns.shape).argsort(axis=1)
+        for variable in tried.T[: math.ceil(growth.share * columns.shape[1] - _NEGLIGIBLE)]:
+            monitor.check()
+            candidate = columns[everyone, variable]
+            found = lesson.features.take(rows * lesson.features.shape[1] + candidate[nodes])
+            lowest = np.minimum.reduceat(found, starts)
+            span = np.maximum.reduceat(found, starts) - lowest
+            for cuts in lowest + span * generator.random((_CUTS, count)):
+                is_right = found > cuts[nodes]
+                right = np.add.reduceat(weights * is_right, starts)
+                gain = np.add.reduceat(excess * is_right, starts) ** 2
+                gain /= np.maximum(right * (sizes - right), 1)
+                wins = (gain > best * (1 + _NEGLIGIBLE)) & (span > _NEGLIGIBLE) & (right > 0)
+                best[wins], column[wins], threshold[wins] = gain[wins], candidate[wins], cuts[wins]
+        return column, threshold
