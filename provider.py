@@ -5,42 +5,26 @@ from __future__ import annotations
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
-from .algorithms.base import icon_path
-from .algorithms.block_kriging import BlockKrigingAlgorithm
+from .algorithms.base import Algorithm, icon_path
 from .algorithms.class_areas import ClassAreasAlgorithm
-from .algorithms.cokriging import CokrigingAlgorithm
+from .algorithms.compare import CompareAlgorithm
 from .algorithms.describe import DescribeAlgorithm
 from .algorithms.exceedance import ExceedanceAlgorithm
-from .algorithms.external_drift_kriging import ExternalDriftKrigingAlgorithm
-from .algorithms.hasm import HasmAlgorithm
-from .algorithms.idw import IdwAlgorithm
-from .algorithms.oklm import OklmAlgorithm
-from .algorithms.ordinary_kriging import OrdinaryKrigingAlgorithm
-from .algorithms.regression import RegressionAlgorithm
-from .algorithms.regression_kriging import RegressionKrigingAlgorithm
+from .algorithms.methods import MAPPING_ALGORITHMS
 from .algorithms.screen_covariates import ScreenCovariatesAlgorithm
-from .algorithms.similarity import SimilarityAlgorithm
-from .algorithms.spline import SplineAlgorithm
 from .algorithms.suggest_samples import SuggestSamplesAlgorithm
 from .algorithms.terrain import TerrainAlgorithm
+from .algorithms.validate import ValidateAlgorithm
 from .algorithms.variogram import VariogramAlgorithm
 
-ALGORITHMS = (
+ALGORITHMS: tuple[type[Algorithm], ...] = (
     DescribeAlgorithm,
     VariogramAlgorithm,
     ScreenCovariatesAlgorithm,
     TerrainAlgorithm,
-    OrdinaryKrigingAlgorithm,
-    BlockKrigingAlgorithm,
-    CokrigingAlgorithm,
-    RegressionAlgorithm,
-    RegressionKrigingAlgorithm,
-    OklmAlgorithm,
-    ExternalDriftKrigingAlgorithm,
-    HasmAlgorithm,
-    IdwAlgorithm,
-    SplineAlgorithm,
-    SimilarityAlgorithm,
+    *MAPPING_ALGORITHMS,
+    CompareAlgorithm,
+    ValidateAlgorithm,
     ClassAreasAlgorithm,
     ExceedanceAlgorithm,
     SuggestSamplesAlgorithm,

@@ -7,15 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.kriging.ordinary import OrdinaryKriging, RefittedKriging
+from ..core.kriging.ordinary import ORDINARY, OrdinaryKriging, RefittedKriging
 from ..core.method import Method, Model
 from ..core.monitor import Quiet
 from ..core.samples import Samples
 from ..core.validation import Validation, cross_validate, validate
 from .layers.predictions import Mapping
 from .run import Run
-
-ORDINARY = "Ordinary kriging"
 
 
 class Checks:
@@ -26,7 +24,7 @@ class Checks:
     """
 
     def __init__(self, run: Run, mapping: Mapping, independent: Samples | None) -> None:
-        self._run, self._mapping, self._independent = run, mapping, independent
+        self._run, self._mapping, self.independent = run, mapping, independent
         self._seed = run.integer("SEED")
         self.places: Array = (independent or mapping.model.samples).coordinates
         self.own = self.of(mapping.model)
@@ -35,7 +33,7 @@ class Checks:
 
     def of(self, model: Model) -> Validation:
         log, threads = self._run.log, self._mapping.threads
-        return self._bounded(validate(model, self._independent, log, threads, self._seed))
+        return self._bounded(validate(model, self.independent, log, threads, self._seed))
 
     def add_ordinary_kriging(
         self, method: OrdinaryKriging, refits: bool = False, only_shared: bool = False
@@ -62,12 +60,18 @@ class Checks:
         else:
             threads = self._mapping.threads
             found = cross_validate(pinned, model, self._seed, run.log, threads, self.own.folds)
-            found = self._bounded(found)
+        self.add(ORDINARY, found, only_shared)
+        self.publish_rival("RMSE_ORDINARY", ORDINARY)
+
+    def add(self, name: str, found: Validation, only_shared: bool) -> None:
         if only_shared:
             found = replace(found, measured=np.where(self.own.usable, found.measured, np.nan))
-        self.rivals[ORDINARY] = found
-        _, rival = self.own.errors_beside(found)
-        run.results["RMSE_ORDINARY"] = rival if rival >= 0 else None
+        self.rivals[name] = self._bounded(found)
+
+    def publish_rival(self, key: str, name: str) -> None:
+        """Its RMSE at the points that both could predict."""
+        _, error = self.own.errors_beside(self.rivals[name]) if name in self.rivals else (0, -1)
+        self._run.results[key] = error if error >= 0 else None
 
     def publish(self) -> None:
         run, own = self._run, self.own

@@ -15,8 +15,9 @@ from qgis.core import (
 )
 
 from ..core.arrays import Array
-from ..core.decisions.classes import Classes, written
+from ..core.decisions.classes import Classes
 from ..core.errors import InputError
+from ..core.numbers import written
 from . import class_options, parameters
 from .base import Algorithm
 from .layers import styles

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.decisions.breaks import read_breaks
-from ..core.decisions.classes import ON_BREAK, PH_CLASSES, Classes, round_breaks, written
+from ..core.decisions.classes import ON_BREAK, PH_CLASSES, Classes, round_breaks
 from ..core.errors import InputError
+from ..core.number_lists import read_list
+from ..core.numbers import written
 from ..core.transforms import TRANSFORMS
 from . import parameters
 from .layers.raster_source import RasterSource
@@ -55,7 +56,7 @@ def definitions() -> Iterator[Any]:
 
 
 def read(run: Run, source: RasterSource) -> Classes:
-    typed, listed = _list_text(run, "BREAKS"), _list_text(run, "CLASS_NAMES")
+    typed, listed = run.listing("BREAKS"), run.listing("CLASS_NAMES")
     separator = "[;\uff1b]" if re.search("[;\uff1b]", listed) else "[,\uff0c\u3001]"
     names = tuple(filter(None, map(str.strip, re.split(separator, listed))))
     if run.choice("PRESET") == "ph":
@@ -66,7 +67,7 @@ def read(run: Run, source: RasterSource) -> Classes:
             )
         breaks, names = PH_CLASSES.breaks, names or PH_CLASSES.names
     elif typed:
-        breaks = read_breaks(typed, run.log)
+        breaks = read_list(typed, "break", "4.5; 5.5; 6.5", run.log)
     elif names:
         raise InputError(f"{run.label('CLASS_NAMES')} needs {run.label('BREAKS')} to go with it.")
     else:
@@ -77,14 +78,6 @@ def read(run: Run, source: RasterSource) -> Classes:
         breaks = round_breaks(np.concatenate(some))
         run.log.inform("No breaks were given, so round ones were chosen.")
     return Classes(breaks, names, run.choice("ON_BREAK"))
-
-
-def _list_text(run: Run, name: str) -> str:
-    """A script may give a list, which QGIS would read as empty text."""
-    given = run.parameters.get(name)
-    if isinstance(given, (list, tuple)):
-        return "".join(f"{item};" for item in given)
-    return run.text(name).strip()
 
 
 def subject_of(source: RasterSource) -> str:

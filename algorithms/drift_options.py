@@ -109,13 +109,17 @@ def outputs() -> Iterator[Any]:
 
 
 def map_outputs() -> Iterator[Any]:
+    yield from extrapolation_outputs()
+    yield from outputs()
+
+
+def extrapolation_outputs() -> Iterator[Any]:
     yield parameters.raster_output(
         "EXTRAPOLATION",
         "Extrapolation",
         "How many covariates lie outside what was sampled; 0 where none does.",
         False,
     )
-    yield from outputs()
     yield QgsProcessingOutputNumber("EXTRAPOLATED_CELLS", "Cells outside the sampled range")
 
 

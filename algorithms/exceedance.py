@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsProcessingOutputNumber, QgsProcessingParameterNumber
 
-from ..core.decisions.classes import written
 from ..core.decisions.exceedance import LIKELIHOODS, SIDES
 from ..core.monitor import counted
+from ..core.numbers import written
 from ..core.transforms import BACK_TRANSFORMS, TRANSFORM_CHOICES
 from . import parameters
 from .base import Algorithm
@@ -212,7 +212,7 @@ def _tell_limits(run: Run, layers: MapLayers, rough: int) -> None:
             * (not layers.is_lopsided)
         )
     is_measured = not layers.noted.get("ALGORITHM", "kriging").endswith(_FROM_A_MODEL)
-    is_undone = layers.reading.undone.name != "none"
+    is_undone = layers.reading.scale.undone.name != "none"
     if not (layers.has_interval or layers.is_lopsided) and (is_measured or is_undone):
         (run.log.warn if is_measured and is_undone else run.log.inform)(
             "The prediction and its uncertainty tell this map's interval only approximately. "

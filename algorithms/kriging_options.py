@@ -71,6 +71,13 @@ def read_shared(run: Run) -> dict[str, Any]:
         "neighbourhood": Neighbourhood(
             run.integer("MIN_NEIGHBORS"), maximum, run.distance("SEARCH_RADIUS")
         ),
+        **read_scale(run),
+    }
+
+
+def read_scale(run: Run) -> dict[str, Any]:
+    """Those that the methods without a neighbourhood have too."""
+    return {
         "transform": run.choice("TRANSFORM"),
         "back_transform": run.choice("BACK_TRANSFORM"),
         "confidence": run.number("CONFIDENCE"),

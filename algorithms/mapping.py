@@ -7,12 +7,13 @@ from typing import Any, ClassVar
 
 from qgis.core import QgsProcessingOutputNumber
 
+from ..core.kriging.ordinary import ORDINARY
 from ..core.method import Method, Model
 from ..core.monitor import in_sentence
 from ..core.transforms import BACK_TRANSFORMS
 from . import parameters
 from .base import Algorithm
-from .checks import ORDINARY, Checks
+from .checks import Checks
 from .layers.inputs import Inputs, read_inputs
 from .layers.predictions import Bounds, Mapping, Preview, write_points, write_rasters
 from .layers.samples import Survey, read_validation
@@ -28,6 +29,7 @@ class MappingAlgorithm(Algorithm):
 
     section = "Map"
     fitted_at_percent: ClassVar[int] = 15
+    is_smooth: ClassVar[bool] = True
     mapping_type: ClassVar[type[Mapping]] = Mapping
     uncertainty_help: ClassVar[str] = (
         "The standard deviation of the prediction error, in the property's units."
@@ -64,8 +66,23 @@ class MappingAlgorithm(Algorithm):
     def compare(self, run: Run, mapping: Mapping, checks: Checks) -> None:
         """Add rivals to the validation, and publish what follows from it."""
 
+    def validates(self, run: Run) -> bool:
+        return run.destinations.wants("REPORT") or run.is_given("VALIDATION")
+
+    def summary(self, run: Run, mapping: Mapping, checks: Checks) -> str:
+        """The sentences that end the log and open the report."""
+        sentences = (
+            verdict(checks.own, run.number("CONFIDENCE")),
+            gain(checks.own, checks.rivals.get(ORDINARY)),
+            checks.note,
+        )
+        return " ".join(filter(None, sentences))
+
+    def rivals_report(self, page: Page, mapping: Mapping, checks: Checks) -> None:
+        rivals_section(page, {self.title: checks.own, **checks.rivals})
+
     def map_report(self, page: Page, preview: Preview) -> None:
-        map_section(page, preview)
+        map_section(page, preview, self.is_smooth)
 
     def own_report(
         self, run: Run, page: Page, mapping: Mapping, preview: Preview, checks: Checks
@@ -124,39 +141,31 @@ class MappingAlgorithm(Algorithm):
         self.write_own_outputs(run, mapping)
         write_rasters(run, mapping, settings)
 
-        wants_report = run.destinations.wants("REPORT")
-        if wants_report or independent is not None:
+        if self.validates(run):
             log.step("Validating", 92)
             checks = Checks(run, mapping, independent and covariates.attached(independent, log))
             self.compare(run, mapping, checks)
             checks.publish()
-            log.inform(_summary(run, checks), keep=False)
-            if wants_report:
+            summary = self.summary(run, mapping, checks)
+            log.inform(summary, keep=False)
+            if run.destinations.wants("REPORT"):
                 log.step("Writing the report", 100)
-                self._report(run, mapping, checks, settings)
+                self._report(run, mapping, checks, summary, settings)
         log.step("Finishing", 100)
 
-    def _report(self, run: Run, mapping: Mapping, checks: Checks, settings: dict[str, str]) -> None:
+    def _report(
+        self, run: Run, mapping: Mapping, checks: Checks, summary: str, settings: dict[str, str]
+    ) -> None:
         confidence = run.number("CONFIDENCE")
         page = Page(f"{mapping.survey.field}: {in_sentence(self.title)}", run.log)
-        page.lead(_summary(run, checks))
+        page.lead(summary)
         preview = mapping.preview(run.log)
         self.map_report(page, preview)
         validation_section(page, checks.own, confidence, checks.refitting)
-        rivals_section(page, {self.title: checks.own, **checks.rivals})
+        self.rivals_report(page, mapping, checks)
         self.own_report(run, page, mapping, preview, checks)
         statistics_section(page, mapping.survey.samples.values, mapping.model.transform)
         page.save(run.destinations.path("REPORT"), settings)
-
-
-def _summary(run: Run, checks: Checks) -> str:
-    rival = checks.rivals.get(ORDINARY)
-    sentences = (
-        verdict(checks.own, run.number("CONFIDENCE")),
-        gain(checks.own, rival),
-        checks.note,
-    )
-    return " ".join(filter(None, sentences))
 
 
 def ordinary_output() -> Any:
@@ -172,38 +181,17 @@ def _shared_options() -> Iterator[Any]:
         "After a transform: 'mean' is unbiased, 'median' is the typical value, and 'none' leaves "
         "the outputs on the modelled scale.",
     )
-    yield parameters.number(
-        "CONFIDENCE",
-        "Confidence level",
-        "The share of true values that the prediction interval should hold, between 0 and 1.",
-        default=0.9,
-    )
-    for name, word in (("MIN_VALUE", "Lowest"), ("MAX_VALUE", "Highest")):
-        yield parameters.number(
-            name,
-            f"{word} possible value",
-            "In the property's units. The prediction and its interval are cut off here, as at 0 "
-            "and 100 for a percentage.",
-            minimum=None,
-        )
+    yield parameters.confidence()
+    yield from parameters.bounds()
     yield parameters.features(
         "TARGETS",
         "Points to predict at",
         parameters.POINTS,
         "Predicted exactly where they lie. Also turn on the output 'Predictions at points'.",
     )
-    yield parameters.features(
-        "VALIDATION",
-        "Validation samples",
-        parameters.POINTS,
+    yield from parameters.validation(
         "Independent measurements to check the map against. Without them each sample is "
-        "predicted from the others.",
-    )
-    yield parameters.optional_field(
-        "VALIDATION_FIELD",
-        "Property in the validation samples",
-        "VALIDATION",
-        "Default: the field with the same name as in the samples.",
+        "predicted from the others."
     )
     yield from parameters.coordinate_columns()
     yield parameters.seed()

@@ -181,6 +181,36 @@ def transform(advanced: bool = True) -> Any:
     )
 
 
+def confidence() -> Any:
+    return number(
+        "CONFIDENCE",
+        "Confidence level",
+        "The share of true values that the prediction interval should hold, between 0 and 1.",
+        default=0.9,
+    )
+
+
+def bounds() -> Iterator[Any]:
+    for name, word in (("MIN_VALUE", "Lowest"), ("MAX_VALUE", "Highest")):
+        yield number(
+            name,
+            f"{word} possible value",
+            "In the property's units. The prediction and its interval are cut off here, as at 0 "
+            "and 100 for a percentage.",
+            minimum=None,
+        )
+
+
+def validation(help_text: str) -> Iterator[Any]:
+    yield features("VALIDATION", "Validation samples", POINTS, help_text)
+    yield optional_field(
+        "VALIDATION_FIELD",
+        "Property in the validation samples",
+        "VALIDATION",
+        "Default: the field with the same name as in the samples.",
+    )
+
+
 def target_crs() -> Any:
     return optional_crs(
         "TARGET_CRS",

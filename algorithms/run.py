@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -56,6 +58,12 @@ class Run:
         finally:
             self.destinations.discard()
 
+    def on_behalf_of(self, algorithm: QgsProcessingAlgorithm) -> Run:
+        """For reading another algorithm's parameters, with its defaults for those not given."""
+        run = copy.copy(self)
+        run.algorithm = algorithm
+        return run
+
     def is_given(self, name: str) -> bool:
         """False also for a parameter that this algorithm does not have."""
         value = self._evaluated(name) if self.algorithm.parameterDefinition(name) else None
@@ -77,6 +85,16 @@ class Run:
 
     def choice(self, name: str) -> str:
         return str(self.read("EnumString", name))
+
+    def listing(self, name: str) -> str:
+        """Text. A script may give a list instead, which QGIS would read as empty."""
+        given = self._evaluated(name)
+        is_list = isinstance(given, (list, tuple, np.ndarray))
+        return "".join(f"{item};" for item in given) if is_list else self.text(name).strip()
+
+    def choices(self, name: str) -> list[str]:
+        """Not through QGIS, which passes over those that it does not know."""
+        return re.findall(r"[^,;\s]+", self.listing(name)) if self.is_given(name) else []
 
     def switch(self, name: str) -> bool:
         return bool(self.read("Boolean", name))

@@ -4,8 +4,13 @@ The names below are the public interface; the modules behind them may change.
 """
 
 from .autocorrelation import morans_i
+from .blending.method import AutoMap
+from .comparison.baselines import LinearInterpolation, PlainMean
+from .comparison.contest import compare
+from .comparison.splits import Splitting
 from .design.suggestion import assess_sites, suggest_sites
 from .errors import CancelledError, InputError, SoilMapperError
+from .forest.method import RandomForest
 from .grid import Extent, Grid
 from .hasm.method import Hasm
 from .interpolation.inverse_distance import InverseDistance
@@ -36,6 +41,7 @@ from .variogram.notation import format_variogram, parse_coregionalization, parse
 from .variogram.selection import VariogramFitting
 
 __all__ = [
+    "AutoMap",
     "BlockKriging",
     "CancelledError",
     "Cokriging",
@@ -50,11 +56,14 @@ __all__ = [
     "Integration",
     "InverseDistance",
     "LagClasses",
+    "LinearInterpolation",
     "LocalMeansKriging",
     "Monitor",
     "Neighbourhood",
     "OrdinaryKriging",
+    "PlainMean",
     "Prediction",
+    "RandomForest",
     "Regression",
     "RegressionKriging",
     "Samples",
@@ -63,6 +72,7 @@ __all__ = [
     "Similarity",
     "SoilMapperError",
     "Spline",
+    "Splitting",
     "Structure",
     "Targets",
     "Terrain",
@@ -70,6 +80,7 @@ __all__ = [
     "Variogram",
     "VariogramFitting",
     "assess_sites",
+    "compare",
     "empirical_variograms",
     "format_variogram",
     "frequency_table",

@@ -11,6 +11,7 @@ from .arrays import Array
 from .deferred import spatial, special
 
 MORAN_NEIGHBOURS = 8
+_SIGNIFICANT = 0.05
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,13 @@ class Moran:
     def p_value(self) -> float:
         """One-sided: against neighbours being more alike than by chance."""
         return float(special.ndtr(-self.z_score))
+
+    @property
+    def in_words(self) -> str:
+        """What neighbouring values are."""
+        if math.isnan(self.p_value):
+            return "too few to tell"
+        return "alike" if self.p_value < _SIGNIFICANT else "no more alike than by chance"
 
 
 def morans_i(coordinates: Array, values: Array, neighbours: int = MORAN_NEIGHBOURS) -> Moran:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import warnings
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Callable
 
 
@@ -85,6 +85,16 @@ def numbered(name: str, is_taken: Callable[[str], bool], first: int = 1) -> str:
     return next(
         itertools.filterfalse(is_taken, (f"{name}_{number}" for number in itertools.count(first)))
     )
+
+
+def unused(name: str, taken: Container[str]) -> str:
+    """The name itself, or else 'name_2', 'name_3', ..."""
+    return numbered(name, taken.__contains__, first=2) if name in taken else name
+
+
+def joined(items: Sequence[str]) -> str:
+    """'a', 'a and b', 'a, b and c'."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
 def listed(items: Sequence[object], most: int = 8) -> str:

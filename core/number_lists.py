@@ -1,4 +1,4 @@
-"""Read a typed list of breaks, in which a comma may part two numbers or mark the decimals."""
+"""Read a typed list of numbers, in which a comma may part two numbers or mark the decimals."""
 
 from __future__ import annotations
 
@@ -6,41 +6,42 @@ import re
 
 import numpy as np
 
-from ..errors import InputError
-from ..monitor import UNWATCHED, Monitor
-from ..numbers import read_columns, tidy
-from .classes import written
+from .errors import InputError
+from .monitor import UNWATCHED, Monitor
+from .numbers import read_columns, tidy, written
 
-_REMEDY = "Write decimal points, and semicolons between the breaks, like: 4.5; 5.5; 6.5"
 _INNER_COMMA = re.compile(r"(?<=[0-9]),(?=[0-9])")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3})+\.[0-9]*")
 
 
-def read_breaks(text: str, monitor: Monitor = UNWATCHED) -> tuple[float, ...]:
+def read_list(
+    text: str, noun: str, example: str, monitor: Monitor = UNWATCHED
+) -> tuple[float, ...]:
     """Parted by semicolons, spaces or commas. What can be read in two ways is refused."""
     plain = tidy(text).replace("\N{IDEOGRAPHIC COMMA}", ";").strip("[]() ,")
+    remedy = f"Write decimal points, and semicolons between the {noun}s, like: {example}"
     shown = text.strip()[:60]
     pieces = _pieces(plain)
     if pieces is None:
         raise InputError(
-            f"The breaks '{shown}' are ambiguous: a comma may part two breaks, or belong to a "
-            f"number. {_REMEDY}"
+            f"The {noun}s '{shown}' are ambiguous: a comma may part two {noun}s, or belong to a "
+            f"number. {remedy}"
         )
     try:
-        [column] = read_columns([pieces], ["breaks"])
+        [column] = read_columns([pieces], [noun])
     except InputError:
         raise InputError(
-            f"The breaks '{shown}' are ambiguous: a mark before three digits may set off "
-            f"thousands or decimals. {_REMEDY}"
+            f"The {noun}s '{shown}' are ambiguous: a mark before three digits may set off "
+            f"thousands or decimals. {remedy}"
         ) from None
     if faulty := [*np.flatnonzero(np.isnan(column.values)), *column.censored]:
-        raise InputError(f"The break '{pieces[faulty[0]][:40]}' is not a number. {_REMEDY}")
-    breaks = tuple(column.values.tolist())
+        raise InputError(f"The {noun} '{pieces[faulty[0]][:40]}' is not a number. {remedy}")
+    numbers = tuple(column.values.tolist())
     if _INNER_COMMA.search(plain) and "." not in plain:
         # '4,5,6,7' and '1,2 3,4' each have a second reading, if a less likely one.
         tell = monitor.inform if ";" in plain else monitor.warn
-        tell(f"The breaks '{shown}' are read as {'; '.join(map(written, breaks))}.")
-    return breaks
+        tell(f"The {noun}s '{shown}' are read as {'; '.join(map(written, numbers))}.")
+    return numbers
 
 
 def _pieces(text: str) -> list[str] | None:

@@ -79,6 +79,10 @@ def _column(
     return column
 
 
+def written(number: float) -> str:
+    return f"{number + 0.0:.10g}"
+
+
 def tidy(text: str) -> str:
     """Full-width digits, special spaces, minus signs and apostrophes become their plain forms."""
     if not text.isascii() and any(unicodedata.category(sign) == "No" for sign in text):

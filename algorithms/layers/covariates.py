@@ -10,7 +10,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.grid import Grid, unwrapped
-from ...core.monitor import Monitor, numbered
+from ...core.monitor import Monitor, unused
 from ...core.regression.covariates import Covariate, require_few_covariates
 from ...core.samples import Samples, Targets
 from ..run import Run
@@ -76,13 +76,13 @@ class Covariates:
             is_categorical, columns = raster.parameter == _CLASSES, {}
             for band in raster.bands:
                 columns[band] = len(described)
-                name = _unused(raster.band_name(band), {item.name for item in described})
+                name = unused(raster.band_name(band), {item.name for item in described})
                 described.append(Covariate(name, is_categorical))
             sources.append(_Source(raster, own, not (is_aligned or is_categorical), columns))
         return Covariates(frame, described, sources, list(range(len(described))))
 
     def with_polygons(self, polygons: ClassPolygons) -> Covariates:
-        name = _unused(polygons.name, {item.name for item in self.described})
+        name = unused(polygons.name, {item.name for item in self.described})
         described, wanted = (
             [*self.described, Covariate(name, True)],
             [*self.wanted, len(self.described)],
@@ -139,7 +139,3 @@ class Covariates:
                         f"The classes of {item.name} are not whole numbers. If it holds "
                         f"measurements, give it as {run.label('COVARIATES')}."
                     )
-
-
-def _unused(name: str, taken: set[str]) -> str:
-    return numbered(name, taken.__contains__, first=2) if name in taken else name

@@ -36,7 +36,8 @@ class MapLayers:
     def __init__(self, run: Run) -> None:
         self._run, self._sources = run, _open(run)
         for name, source in self._sources.items():
-            _check_kind(run, name, source)
+            check_kind(run, source, name)
+            _check_spread(run, name, source)
             _check_grid(run, name, source, next(iter(self._sources.values())))
         self.noted = shared_settings(run, self._sources)
         self.is_lopsided = self.noted.get("ALGORITHM") in _LOPSIDED
@@ -49,7 +50,9 @@ class MapLayers:
         self._mapped = self._partial = self._wide = self._positive = 0
         spread = self._sources.get("UNCERTAINTY")
         is_variance_of_ours = spread and spread.settings.get("OUTPUT") == "VARIANCE"
-        if is_variance_of_ours and not (self._is_variance and self.reading.undone.name == "none"):
+        if is_variance_of_ours and not (
+            self._is_variance and self.reading.scale.undone.name == "none"
+        ):
             raise InputError(
                 f"{run.label('UNCERTAINTY')} is the kriging variance, not a standard deviation in "
                 "the prediction's units. Give the output UNCERTAINTY, or LOWER and UPPER."
@@ -137,20 +140,31 @@ def _open(run: Run) -> dict[str, RasterSource]:
     return sources
 
 
-def _check_kind(run: Run, name: str, source: RasterSource) -> None:
+def check_kind(run: Run, source: RasterSource, name: str) -> None:
+    """Refuse one of Soil Mapper's rasters that was not written as that output."""
     kind, is_spread = source.settings.get("OUTPUT"), name == "UNCERTAINTY"
-    is_deviation = kind in ("UNCERTAINTY", "ERROR_SD")
     is_similarity = source.settings.get("ALGORITHM") == "soilmapper:similarity"
     if is_spread and kind == name and is_similarity:
         raise InputError(
             "The uncertainty of 'Environmental similarity' is an index from 0 to 1, not a standard "
             "deviation. Give its output ERROR_SD instead, or LOWER and UPPER."
         )
-    if kind not in (None, name) and not (is_spread and (is_deviation or kind == "VARIANCE")):
-        raise InputError(
-            f"'{source.name}' was written as the output {kind}, but is given as {run.label(name)}. "
-            f"Give the output {name} there, and check that no two rasters are swapped."
+    accepted = [None, name]
+    if is_spread:
+        accepted += ["ERROR_SD"] + ["VARIANCE"] * bool(
+            run.algorithm.parameterDefinition("IS_VARIANCE")
         )
+    if kind not in accepted:
+        raise InputError(
+            f"'{source.name}' was written as the output {kind}, but is given as "
+            f"{run.label(source.parameter)}. Give the output {name} there, and check that no two "
+            "rasters are swapped."
+        )
+
+
+def _check_spread(run: Run, name: str, source: RasterSource) -> None:
+    kind, is_spread = source.settings.get("OUTPUT"), name == "UNCERTAINTY"
+    is_deviation = kind in ("UNCERTAINTY", "ERROR_SD")
     if is_spread and is_deviation and run.switch("IS_VARIANCE"):
         raise InputError(
             f"'{source.name}' is a standard deviation. Turn off {run.label('IS_VARIANCE')}."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
@@ -139,11 +139,12 @@ class Mapping:
             prediction = self.model.predict(job.targets, uncertainty, monitor)
             return job, self.bounds.apply(prediction).scattered(job.present)
 
-        jobs = (
-            job._replace(targets=self.covariates.targets(job.targets.coordinates, monitor))
-            for job in self.area.jobs(grid)
-        )
-        return run_jobs(predict, jobs, self.threads)
+        return run_jobs(predict, self.jobs(monitor, grid), self.threads)
+
+    def jobs(self, monitor: Monitor, grid: Grid | None = None) -> Iterator[TileJob]:
+        """The area's, with their covariates."""
+        for job in self.area.jobs(grid):
+            yield job._replace(targets=self.covariates.targets(job.targets.coordinates, monitor))
 
     def preview(self, monitor: Monitor) -> Preview:
         grid, frame = self.preview_grid, self.survey.frame

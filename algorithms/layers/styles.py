@@ -13,6 +13,7 @@ from qgis.core import (
     QgsFillSymbol,
     QgsGradientColorRamp,
     QgsGradientStop,
+    QgsGraduatedSymbolRenderer,
     QgsMapLayer,
     QgsMarkerSymbol,
     QgsPalettedRasterRenderer,
@@ -23,6 +24,7 @@ from qgis.core import (
     QgsRasterLayer,
     QgsRasterShader,
     QgsRendererCategory,
+    QgsRendererRange,
     QgsSingleBandPseudoColorRenderer,
     QgsSingleSymbolRenderer,
     QgsTextBufferSettings,
@@ -33,6 +35,7 @@ from qgis.core import (
 from qgis.PyQt import sip
 from qgis.PyQt.QtGui import QColor
 
+from ...core.decisions.classes import Classes
 from ...core.monitor import in_sentence
 from ..run import Run
 
@@ -169,6 +172,27 @@ class NumberedStyle(QgsProcessingLayerPostProcessorInterface):
             marker = QgsMarkerSymbol.createSimple({"color": SITE_COLOUR, "size": "3"})
             layer.setRenderer(QgsSingleSymbolRenderer(marker))
             layer.triggerRepaint()
+
+
+class SignedStyle(QgsProcessingLayerPostProcessorInterface):
+    """Points coloured by a field of errors, in classes around zero of about the `typical` one."""
+
+    def __init__(self, field: str, typical: float) -> None:
+        super().__init__()
+        self._field, self._step = field, float(f"{typical / 2:.1g}") or 1.0
+
+    def postProcessLayer(
+        self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> None:
+        if not isinstance(layer, QgsVectorLayer):
+            return
+        classes = Classes(tuple(factor * self._step for factor in (-3, -1, 1, 3)))
+        limits, ranges = np.clip(classes.limits, -1e300, 1e300).tolist(), []
+        for (low, high), text, colour, size in zip(limits, classes.ranges, SIGNED_COLOURS, "43234"):
+            marker = QgsMarkerSymbol.createSimple({"color": colour, "size": size})
+            ranges.append(QgsRendererRange(low, high, marker, text))
+        layer.setRenderer(QgsGraduatedSymbolRenderer(self._field, ranges))
+        layer.triggerRepaint()
 
 
 # A post-processor that Python lets go of silently does nothing.

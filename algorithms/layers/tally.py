@@ -56,8 +56,8 @@ class Tally:
             mapped = self.count - self.missing
             (log.warn if self.extrapolated > _USUAL_EXTRAPOLATION * mapped else log.inform)(
                 f"{self.extrapolated:,} of the {mapped:,} predicted {self._noun} have covariates "
-                "outside the sampled range, or a class without enough samples, so their drift is "
-                f"an extrapolation. {run.label('EXTRAPOLATION')} maps such places."
+                "outside the sampled range, or a class without enough samples, so their values "
+                f"are an extrapolation. {run.label('EXTRAPOLATION')} maps such places."
             )
         if self._wild:
             log.warn(

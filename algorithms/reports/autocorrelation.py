@@ -6,15 +6,15 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ...core.arrays import Array
 from ...core.autocorrelation import MORAN_NEIGHBOURS
 from ...core.samples import Samples
 from ...core.validation import Validation
 from ...core.variogram.empirical import empirical_variograms
-from .figures import BLUE, BROWN, label
+from .figures import LINE_COLOURS, label
 from .page import Page, p_value
-
-_SIGNIFICANT = 0.05
 
 
 def autocorrelation_section(
@@ -34,7 +34,7 @@ def autocorrelation_section(
                 round(test.expected, 3),
                 round(test.z_score, 2),
                 p_value(test.p_value),
-                "alike" if test.p_value < _SIGNIFICANT else "no more alike than by chance",
+                test.in_words,
             )
             for name, test in tests.items()
         ),
@@ -44,20 +44,26 @@ def autocorrelation_section(
         "test under randomisation. Errors that are alike hold a pattern that kriging can use. "
         "After kriging, I is often a little negative, as neighbours are predicted from each other."
     )
+    errors = {name: Samples(places[at.usable], at.errors[at.usable]) for name, at in stages.items()}
+    error_variogram_figure(page, errors, seed)
+
+
+def error_variogram_figure(page: Page, errors: Mapping[str, Samples], seed: int) -> None:
     variograms = {
-        name: empirical_variograms(
-            Samples(places[item.usable], item.errors[item.usable]), seed=seed, monitor=page.log
-        )[0]
-        for name, item in stages.items()
+        name: empirical_variograms(item, seed=seed, monitor=page.log)[0]
+        for name, item in errors.items()
+        if len(item) >= MORAN_NEIGHBOURS + 2 and np.ptp(item.values)
     }
 
     def draw(figure: Any) -> None:
+        figure.subplots_adjust(right=0.74)
         axes = figure.subplots()
-        for (name, item), colour in zip(variograms.items(), (BROWN, BLUE)):
+        for (name, item), colour in zip(variograms.items(), LINE_COLOURS):
             axes.plot(item.distance, item.gamma, "o-", color=colour, markersize=4, label=name)
         axes.set_xlim(0)
         axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
-        axes.legend(frameon=False, loc="lower right")
+        axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
         label(axes, "Variogram of the errors", "Distance", "Semivariance")
 
-    page.figure(draw, 3.2, "It is flat when no pattern is left.")
+    if variograms:
+        page.figure(draw, 3.2, "It is flat when no pattern is left.")

@@ -21,7 +21,7 @@ def drift_sections(
     equation_section(page, text, equation)
     candidates_section(page, drift)
     verdicts_section(page, drift.screening)
-    _extrapolation_section(page, preview)
+    extrapolation_section(page, preview)
 
 
 def equation_section(page: Page, text: str, equation: Equation) -> None:
@@ -60,7 +60,7 @@ def candidates_section(page: Page, drift: DriftFit) -> None:
     )
 
 
-def _extrapolation_section(page: Page, preview: Preview) -> None:
+def extrapolation_section(page: Page, preview: Preview) -> None:
     counts = preview.prediction.extrapolation
     if counts is None or not (counts > 0).any():
         return

@@ -11,6 +11,8 @@ import threading
 from typing import Any, Callable
 
 BLUE, BROWN, GREY = "#31688e", "#b5651d", "#777777"
+# Okabe and Ito's, which colour-blind readers can tell apart.
+LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 MOST_POINTS = 3000
 _WIDTH_INCHES = 9.6
 # matplotlib's font cache is not safe for two runs at once.

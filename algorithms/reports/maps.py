@@ -16,7 +16,8 @@ from .page import Page
 _FACETS_ACROSS = 50
 
 
-def map_section(page: Page, preview: Preview) -> None:
+def map_section(page: Page, preview: Preview, is_smooth: bool) -> None:
+    """A rough map is a thicket in perspective, and so gets none."""
     prediction = preview.prediction
     if np.isnan(prediction.value).all():
         return
@@ -62,7 +63,8 @@ def map_section(page: Page, preview: Preview) -> None:
         map_height(preview),
         "Contours, drawn from a coarse grid. The dots are the samples.",
     )
-    page.figure(perspectives, 4.2, "The same in perspective, seen from the south.")
+    if is_smooth:
+        page.figure(perspectives, 4.2, "The same in perspective, seen from the south.")
 
 
 def frame_map(axes: Any, title: str, preview: Preview, with_samples: bool = True) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import random_subset
+from ...core.comparison.differences import Difference
 from ...core.monitor import counted
 from ...core.validation import Validation
 from .figures import BLUE, GREY, MOST_POINTS, label
@@ -16,7 +17,7 @@ from .page import Page, readable
 _LITTLE_EXPLAINED = 0.05
 
 
-def verdict(validation: Validation, confidence: float) -> str:
+def verdict(validation: Validation, confidence: float, mentions_mean: bool = True) -> str:
     if not validation.usable.any():
         return "The accuracy is unknown, because no point could be validated."
     scores = validation.scores()
@@ -26,12 +27,8 @@ def verdict(validation: Validation, confidence: float) -> str:
         if 0 < validation.folds < len(validation.measured):
             test = f"Predicting {scores.count:,} samples in {validation.folds} held-out groups"
     text = f"{test}, the typical error (RMSE) is {readable(scores.root_mean_square_error)}."
-    if scores.explained >= _LITTLE_EXPLAINED:
-        text += f" The predictions explain {scores.explained:.0%} of the variance."
-    elif scores.explained < -2 * _LITTLE_EXPLAINED:
-        text += " That is worse than the plain mean."
-    elif np.isfinite(scores.explained):
-        text += " That is little or no better than the plain mean."
+    if mentions_mean:
+        text += _explained(scores.explained)
     if np.isfinite(scores.coverage):
         text += (
             f" The {100 * confidence:g}% intervals hold {scores.coverage:.0%} of the measurements."
@@ -46,6 +43,28 @@ def verdict(validation: Validation, confidence: float) -> str:
     return text
 
 
+def _explained(explained: float) -> str:
+    if explained >= _LITTLE_EXPLAINED:
+        return f" The predictions explain {explained:.0%} of the variance."
+    if explained < -2 * _LITTLE_EXPLAINED:
+        return " That is worse than the plain mean."
+    return " That is little or no better than the plain mean." * bool(np.isfinite(explained))
+
+
+def against_mean(own: Validation, mean: Validation | None, skill: Difference) -> str:
+    if mean is None or not own.usable.any() or not np.ptp(own.measured[own.usable]):
+        return ""
+    rival = f"the plain mean, whose RMSE is {readable(own.errors_beside(mean)[1])}"
+    if skill.is_gain:
+        explained = own.scores().explained
+        return f"The map clearly beats {rival}" + (
+            f": it explains {explained:.0%} of the variance." if explained >= 0.005 else "."
+        )
+    if skill.ratio < 0.995:
+        return f"The map has no proven skill: its lead over {rival}, may be chance."
+    return f"The map has no skill: it does not beat {rival}."
+
+
 def gain(validation: Validation, ordinary: Validation | None) -> str:
     """How the map compares with ordinary kriging, and whether the difference may be chance."""
     own, rival = validation.errors_beside(ordinary) if ordinary else (0, 0)
@@ -54,10 +73,7 @@ def gain(validation: Validation, ordinary: Validation | None) -> str:
     change = own / rival - 1
     if abs(change) < 0.005:
         return f"Ordinary kriging is just as accurate, at {readable(rival)}."
-    gaps = (validation.errors**2 - ordinary.errors**2)[validation.usable & ordinary.usable]
-    is_clear = len(gaps) > 1 and abs(gaps.mean()) > 2 * gaps.std(ddof=1) / len(gaps) ** 0.5
-    # A few huge errors defeat that test.
-    is_clear = is_clear or change > 1
+    is_clear = Difference.between(validation, ordinary).is_clear
     return (
         f"The RMSE is {abs(change):.0%} {'lower' if change < 0 else 'higher'} than that of "
         "ordinary kriging, "
@@ -122,19 +138,23 @@ def validation_section(
         f"RMSE over {stated}": round(scores.error_ratio, 2),
     }
     page.table(list(columns), [list(columns.values())])
-    measured = validation.measured[validation.usable]
-    predicted = validation.prediction.value[validation.usable]
 
     def draw(figure: Any) -> None:
         scatter, histogram = figure.subplots(1, 2)
-        shown = random_subset(len(measured), MOST_POINTS, 0)
-        ends = [min(measured.min(), predicted.min()), max(measured.max(), predicted.max())]
-        scatter.plot(ends, ends, color=GREY, linewidth=1)
-        scatter.scatter(measured[shown], predicted[shown], s=14, c=BLUE, alpha=0.7, linewidths=0)
+        against_measured(scatter, validation, 14)
         label(scatter, "Predicted against measured", "Measured", "Predicted")
-        errors = predicted - measured
+        errors = validation.errors[validation.usable]
         reach = np.abs(errors).max() or 1
         histogram.hist(errors, bins=21, range=(-reach, reach), color=BLUE, edgecolor="white")
         label(histogram, "Errors", "Predicted minus measured", "Points")
 
     page.figure(draw, 3.9, "Perfect predictions would lie on the line.")
+
+
+def against_measured(axes: Any, validation: Validation, size: float) -> None:
+    measured = validation.measured[validation.usable]
+    predicted = validation.prediction.value[validation.usable]
+    shown = random_subset(len(measured), MOST_POINTS, 0)
+    ends = [min(measured.min(), predicted.min()), max(measured.max(), predicted.max())]
+    axes.plot(ends, ends, color=GREY, linewidth=1)
+    axes.scatter(measured[shown], predicted[shown], s=size, c=BLUE, alpha=0.7, linewidths=0)

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError, require_choice
 from ..grid import rounded_up
+from ..numbers import written
 
 ON_BREAK = ("lower", "upper")
 MOST_BREAKS = 99
@@ -20,10 +21,6 @@ _LARGEST = float(np.finfo(np.float32).max)
 def as_stored(values: Array | float) -> Array:
     """In single precision, where a raster's 5.1 equals a typed 5.1; in double it is less."""
     return np.asarray(np.clip(values, -_LARGEST, _LARGEST), dtype=np.float32)
-
-
-def written(number: float) -> str:
-    return f"{number + 0.0:.10g}"
 
 
 @dataclass(frozen=True)

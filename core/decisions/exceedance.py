@@ -15,7 +15,7 @@ import numpy as np
 from ..arrays import Array
 from ..deferred import special
 from ..errors import InputError, require_choice
-from ..transforms import TRANSFORMS, Estimate, OutputScale, Transform
+from ..transforms import Estimate, OutputScale
 from .classes import Classes, as_stored
 
 SIDES = ("above", "below")
@@ -43,18 +43,13 @@ class MapReading:
     minimum: float = -math.inf
     maximum: float = math.inf
 
-    @property
-    def undone(self) -> Transform:
-        """From the layers' scale to the modelled one."""
-        return TRANSFORMS["none"] if self.scale.back_transform == "none" else self.scale.transform
-
     def from_moments(self, value: Array, deviation: Array) -> Belief:
         """From the prediction and the standard deviation of its error.
 
         After a back-transform this is exact for simple kriging. Other methods correct the mean by
         a little less or more than the error variance, which these two layers do not tell.
         """
-        undone, is_mean = self.undone, self.scale.corrects_bias
+        undone, is_mean = self.scale.undone, self.scale.corrects_bias
         if (deviation < 0).any():
             raise InputError(
                 f"The uncertainty is as low as {np.nanmin(deviation):g}, but a standard deviation "
@@ -112,7 +107,7 @@ class MapReading:
 
     def _spread_from_end(self, end: Array, inward: Array, deviation: Array, spread: Array) -> Array:
         """Where the prediction is cut off too, it and the spread are found from each other."""
-        for _ in range(_ROUNDS if self.undone.name != "none" and len(end) else 0):
+        for _ in range(_ROUNDS if self.scale.undone.name != "none" and len(end) else 0):
             estimate = Estimate(end + inward * spread, spread**2, spread**2)
             value = self.scale.prediction(estimate).value
             # Half steps, since whole ones may overshoot.
@@ -131,7 +126,7 @@ class MapReading:
         else:
             is_certain = spread <= _CERTAIN * np.abs(centre)
             stored, stored_limit = (
-                as_stored(self.undone.inverse(np.asarray(each))) for each in (centre, limit)
+                as_stored(self.scale.undone.inverse(np.asarray(each))) for each in (centre, limit)
             )
             scores = np.where(
                 is_certain,
@@ -142,19 +137,19 @@ class MapReading:
         return np.where(np.isnan(centre + spread), np.nan, chances)
 
     def _modelled(self, values: Array, layer: str) -> Array:
-        modelled = self.undone.forward(values)
+        modelled = self.scale.undone.forward(values)
         if (np.isnan(modelled) & ~np.isnan(values)).any():
             raise InputError(
                 f"The {layer} is as low as {np.nanmin(values):g}, which no back-transform from "
-                f"'{self.undone.name}' gives. If the rasters are still on that scale, set the "
-                "back-transform to 'none'."
+                f"'{self.scale.undone.name}' gives. If the rasters are still on that scale, set "
+                "the back-transform to 'none'."
             )
         return modelled
 
     def _is_at(self, values: Array, end: int) -> Array:
         """Whether values lie on the lowest (-1) or highest (1) that the layers can hold."""
         bound = self.minimum if end < 0 else self.maximum
-        is_at = (values == 0) & (end < 0 and self.undone.name != "none")
+        is_at = (values == 0) & (end < 0 and self.scale.undone.name != "none")
         if math.isfinite(bound):
             margin = end * _BOUND_ROUNDING * abs(bound)
             inner, outer = self.scale.measurements(bound + np.array([-margin, margin]))

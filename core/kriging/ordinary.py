@@ -19,6 +19,8 @@ from .neighbourhood import Neighbourhood
 from .setup import KrigingSettings, agreed_transform, build_solver, check_given
 from .system import PointSupport, Request, Solver, Support
 
+ORDINARY = "Ordinary kriging"
+
 
 @dataclass(frozen=True)
 class OrdinaryKriging(KrigingSettings):

@@ -31,6 +31,10 @@ NAMES = [
     "idw",
     "spline",
     "terrain",
+    "randomforest",
+    "automap",
+    "compare",
+    "validate",
     "similarity",
     "suggestsamples",
     "classareas",
@@ -68,6 +72,7 @@ def test_every_algorithm_is_explained_and_needs_only_samples_and_a_field(process
             "cokriging": ["INPUT", "FIELD", "SECONDARY_FIELDS"],
             "terrain": ["INPUT"],
             "classareas": ["INPUT"],
+            "validate": ["INPUT", "FIELD", "RASTER"],
             "exceedance": ["THRESHOLD"],
         }
         assert needed == exceptions.get(algorithm.name(), ["INPUT", "FIELD"])

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from soilmapper.core import Grid, InputError
 from soilmapper.core.decisions.areas import CellAreas
-from soilmapper.core.decisions.breaks import read_breaks
 from soilmapper.core.decisions.classes import PH_CLASSES, Classes, round_breaks
 from soilmapper.core.decisions.coverage import Outline
+from soilmapper.core.number_lists import read_list
 
 SEEDS = st.integers(0, 10**6)
 
@@ -29,7 +29,7 @@ SEEDS = st.integers(0, 10**6)
     ],
 )
 def test_plain_breaks_are_read_without_a_word(text, breaks, notes):
-    assert read_breaks(text, notes) == breaks
+    assert read_list(text, "break", "4.5; 5.5; 6.5", notes) == breaks
     assert not notes.warned
 
 
@@ -38,7 +38,7 @@ def test_plain_breaks_are_read_without_a_word(text, breaks, notes):
     [("4,5; 5,5", "4.5; 5.5"), ("4,5 5,5", "4.5; 5.5"), ("4,5;", "4.5"), ("4,5,6,7", "4; 5; 6; 7")],
 )
 def test_commas_between_digits_are_never_read_in_silence(text, read, notes):
-    assert read_breaks(text, notes) == tuple(map(float, read.split(";")))
+    assert read_list(text, "break", "4.5; 5.5; 6.5", notes) == tuple(map(float, read.split(";")))
     assert f"read as {read}." in notes.warned + notes.informed
 
 
@@ -51,7 +51,7 @@ def test_commas_between_digits_are_never_read_in_silence(text, read, notes):
 )
 def test_doubtful_breaks_are_refused_with_an_example(text, notes):
     with pytest.raises(InputError, match=r"4\.5; 5\.5; 6\.5"):
-        Classes(read_breaks(text, notes))
+        Classes(read_list(text, "break", "4.5; 5.5; 6.5", notes))
 
 
 @given(st.lists(st.integers(-9999, 9999), min_size=1, max_size=8, unique=True), st.booleans())

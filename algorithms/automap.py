@@ -1,0 +1,128 @@
+"""soilmapper:automap"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingOutputBoolean,
+    QgsProcessingOutputNumber,
+    QgsProcessingOutputString,
+)
+
+from ..core.blending.method import FOREST, AutoMap
+from ..core.comparison.baselines import PLAIN_MEAN
+from ..core.comparison.differences import Difference
+from ..core.kriging.ordinary import ORDINARY
+from ..core.method import Method
+from . import drift_options, kriging_options
+from .checks import Checks
+from .layers.inputs import Inputs
+from .layers.predictions import Preview, thread_limit
+from .mapping import MappingAlgorithm, ordinary_output
+from .reports import blend as sections
+from .reports.autocorrelation import autocorrelation_section
+from .reports.drift import extrapolation_section
+from .reports.importance import importance_section
+from .reports.page import Page
+from .reports.validation import against_mean, verdict
+from .run import Run
+
+
+class AutoMapAlgorithm(MappingAlgorithm):
+    identifier = "automap"
+    title = "Automatic map"
+    keywords = (
+        "automatic, automap, best, blend, ensemble, stacking, kriging, random forest, machine "
+        "learning, interpolate, digital soil mapping, uncertainty, soil"
+    )
+    explanation = (
+        "Start here. Pick the samples and the field, and any rasters that may be related to the "
+        "property, such as terrain, satellite bands or geology.\n"
+        "Several kinds of kriging and a random forest are each tested on samples that they have "
+        "not seen, and then blended, which is mostly as good as the best of them. The interval is "
+        "fitted to the errors of that test.\n"
+        "The report opens with how accurate the map is, and whether it beats the plain mean."
+    )
+    fitted_at_percent = 50
+    is_smooth = False
+
+    def leading_parameters(self) -> Iterator[Any]:
+        return drift_options.covariates()
+
+    def own_outputs(self) -> Iterator[Any]:
+        yield from drift_options.extrapolation_outputs()
+        yield QgsProcessingOutputString("WEIGHTS", "Methods in the blend, with their weights")
+        yield QgsProcessingOutputBoolean("HAS_SKILL", "Whether the map clearly beats the mean")
+        yield QgsProcessingOutputNumber("RMSE_MEAN", "RMSE of the plain mean on the same points")
+        yield ordinary_output()
+
+    def method(self, run: Run, inputs: Inputs) -> Method:
+        scale = kriging_options.read_scale(run)
+        return AutoMap(inputs.covariates.described, **scale, threads=thread_limit())
+
+    def used_covariates(self, model: Any) -> Sequence[int]:
+        return list(model.covariates.columns)
+
+    def settings(self, model: Any) -> dict[str, str]:
+        return {
+            "Transform": model.transform.name,
+            "Covariates": "; ".join(model.covariates.names) or "none",
+            "Weights": "; ".join(f"{name} {weight:.2f}" for name, weight in model.weights.items()),
+        }
+
+    def write_own_outputs(self, run: Run, mapping: Any) -> None:
+        run.results["WEIGHTS"] = self.settings(mapping.model)["Weights"]
+
+    def validates(self, run: Run) -> bool:
+        """It costs nothing more, and nobody should use a map without skill unawares."""
+        return True
+
+    def compare(self, run: Run, mapping: Any, checks: Checks) -> None:
+        model, own = mapping.model, checks.own
+        for name, found in model.validations(checks.independent, run.log).items():
+            checks.add(name, found, only_shared=True)
+        for key, name in (("RMSE_MEAN", PLAIN_MEAN), ("RMSE_ORDINARY", ORDINARY)):
+            checks.publish_rival(key, name)
+        checks.refitting = (
+            "Every method, the weights and the interval are fitted anew without that group. Only "
+            "the transform is chosen once,"
+        )
+        run.results["HAS_SKILL"] = _skill(model, checks).is_gain
+        if own.usable.any() and own.measured[own.usable].std() and not run.results["HAS_SKILL"]:
+            run.log.warn(
+                "The map has no proven skill: do not base decisions on its pattern. More samples, "
+                "or covariates that are related to the property, may give it some."
+            )
+
+    def summary(self, run: Run, mapping: Any, checks: Checks) -> str:
+        model, confidence = mapping.model, run.number("CONFIDENCE")
+        sentences = (
+            sections.made_from(model, mapping.survey.field),
+            verdict(checks.own, confidence, mentions_mean=False),
+            against_mean(checks.own, checks.rivals.get(PLAIN_MEAN), _skill(model, checks)),
+            "" if checks.independent else sections.caveat(model, mapping, run.log),
+        )
+        return " ".join(filter(None, sentences))
+
+    def rivals_report(self, page: Page, mapping: Any, checks: Checks) -> None:
+        sections.members_section(page, mapping.model, checks.own, checks.rivals)
+
+    def own_report(
+        self, run: Run, page: Page, mapping: Any, preview: Preview, checks: Checks
+    ) -> None:
+        model = mapping.model
+        if FOREST in model.weights:
+            importance_section(page, model.members[FOREST].importance(run.log))
+        extrapolation_section(page, preview)
+        if checks.own.usable.any():
+            stages = {self.title: checks.own}
+            autocorrelation_section(page, stages, checks.places, run.integer("SEED"))
+
+
+def _skill(model: Any, checks: Checks) -> Difference:
+    skill: Difference = model.skill()
+    return (
+        Difference.between(checks.own, checks.rivals[PLAIN_MEAN]) if checks.independent else skill
+    )

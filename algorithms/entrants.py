@@ -1,0 +1,132 @@
+"""The methods of a comparison, each set up by its own toolbox entry."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import fields, replace
+from typing import Any
+
+from qgis.core import QgsProcessingParameterEnum
+
+from ..core.comparison.baselines import MEAN_NEIGHBOURS, PLAIN_MEAN, LinearInterpolation, PlainMean
+from ..core.comparison.blind import BlindCokriging
+from ..core.comparison.contest import Entrant
+from ..core.errors import InputError, require_choice
+from ..core.interpolation.inverse_distance import InverseDistance
+from ..core.kriging.cokriging import Cokriging
+from ..core.monitor import in_sentence
+from . import kriging_options, parameters
+from .layers.inputs import Inputs
+from .methods import MAPPING_ALGORITHMS
+from .run import Run
+
+_TOOLS = {kind.identifier: kind for kind in MAPPING_ALGORITHMS}
+TITLES = {
+    **{name: kind.title for name, kind in _TOOLS.items()},
+    "hasm": "HASM",
+    "oklm": "OKLM",
+    "neighbourmean": "Mean of the neighbours",
+    "linear": "Linear interpolation",
+    "mean": PLAIN_MEAN,
+}
+_ALWAYS = ("ordinarykriging", "idw", "spline", "randomforest", "neighbourmean", "linear", "mean")
+_WITH_COVARIATES = ("regression", "regressionkriging", "oklm", "externaldriftkriging")
+# The settings of single methods that are worth changing in a comparison.
+_BORROWED = {
+    "cokriging": ("KEEP_SECONDARY",),
+    "regressionkriging": ("DRIFT", "SCREEN", "COORDINATE_TREND", "RESIDUAL_SCALE"),
+    "hasm": ("INITIAL_SURFACE",),
+    "idw": ("POWER",),
+    "spline": ("AUTO_SMOOTHING",),
+    "randomforest": ("KRIGE_RESIDUALS",),
+    "similarity": ("DEM", "TERRAIN", "ASPECT", "INTEGRATION", "UNCERTAINTY_THRESHOLD"),
+}
+
+
+def methods_parameter() -> Any:
+    parameter = QgsProcessingParameterEnum(
+        "METHODS", "Methods", list(TITLES), True, None, True, usesStaticStrings=True
+    )
+    return parameters.explained(
+        parameter,
+        "Empty takes the quick ones that suit the data given. 'automap' and 'hasm' are slow, and "
+        "run only if ticked. The baselines are 'neighbourmean', 'linear' (between the corners of "
+        "triangles) and 'mean', which is always added.",
+    )
+
+
+def options() -> Iterator[Any]:
+    yield from kriging_options.neighbours(
+        f"For all methods that have neighbours. Empty takes each one's own default, and "
+        f"{MEAN_NEIGHBOURS} for their mean."
+    )
+    for definition in parameters.secondaries(required=False):
+        yield parameters.explained(definition, f"For cokriging. {definition.help()}", advanced=True)
+    for name, borrowed in _BORROWED.items():
+        tool = _TOOLS[name]().create()
+        for key in borrowed:
+            definition = tool.parameterDefinition(key).clone()
+            users = "Methods with a drift" if name in _WITH_COVARIATES else TITLES[name]
+            definition.setDescription(f"{users}: {in_sentence(definition.description())}")
+            yield parameters.explained(definition, definition.help(), advanced=True)
+
+
+def read(run: Run, inputs: Inputs) -> tuple[dict[str, Entrant], dict[str, str]]:
+    """Those that could be set up, and why the others could not."""
+    entrants, reasons = {}, {}
+    for name in _chosen(run, inputs):
+        try:
+            entrants[name] = _entrant(name, run, inputs)
+        except InputError as error:
+            reasons[name] = str(error)
+    return entrants, reasons
+
+
+def changed_settings(run: Run) -> dict[str, str]:
+    """Those of single methods that are not at their defaults."""
+    found = {}
+    for definition in options():
+        name, default = definition.name(), definition.defaultValue()
+        if run.is_given(name) and definition.type() in ("number", "enum", "boolean", "field"):
+            is_number = definition.type() == "number"
+            value = run.number(name) if is_number else run.listing(name).strip(";")
+            if str(value).lower() != str(default).lower() and value != default:
+                found[definition.description()] = f"{value:g}" if is_number else str(value)
+    return found
+
+
+def _chosen(run: Run, inputs: Inputs) -> list[str]:
+    if names := run.choices("METHODS"):
+        for name in names:
+            require_choice("method", name, TITLES)
+        return list(dict.fromkeys([*names, "mean"]))
+    has_drift = inputs.covariates.described or run.switch("COORDINATE_TREND")
+    return [
+        *_ALWAYS,
+        *(_WITH_COVARIATES if has_drift else ()),
+        *(["cokriging"] if inputs.survey.secondaries else ()),
+        *(["similarity"] if inputs.terrain else ()),
+    ]
+
+
+def _entrant(name: str, run: Run, inputs: Inputs) -> Entrant:
+    method: Any
+    if name == "mean":
+        return PlainMean(run.number("CONFIDENCE"))
+    if name in _TOOLS:
+        tool = _TOOLS[name]().create()
+        method = tool.method(run.on_behalf_of(tool), inputs)
+    else:
+        shared = {**kriging_options.read_shared(run), "transform": "none"}
+        near = shared.pop("neighbourhood").by_default(MEAN_NEIGHBOURS)
+        is_linear = name == "linear"
+        method = (
+            LinearInterpolation(**shared) if is_linear else InverseDistance(near, **shared, power=0)
+        )
+    if isinstance(method, Cokriging) and not (method.keep_secondary or run.is_given("VALIDATION")):
+        return BlindCokriging(method, inputs.survey.samples)
+    # Every interval is wanted, and the splits already share the threads among them.
+    changes = {"calibrates": True, **({} if run.is_given("VALIDATION") else {"threads": 1})}
+    own = {field.name for field in fields(method)}
+    entrant: Entrant = replace(method, **{key: changes[key] for key in own & changes.keys()})
+    return entrant

@@ -1,0 +1,39 @@
+"""The report's ranking of a forest's variables."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from ...core.forest.importance import Importance
+from .figures import BLUE, GREY, label
+from .page import Page
+
+_MOST_SHOWN = 30
+
+
+def importance_section(page: Page, ranking: Sequence[Importance]) -> None:
+    if len(ranking) < 2:
+        return
+    page.heading("Variable importance")
+    shown = ranking[:_MOST_SHOWN]
+    page.table(
+        ("Rank", "Variable", "Rise of the squared error, %"),
+        ((rank, item.name, round(item.increase, 1)) for rank, item in enumerate(shown, 1)),
+    )
+    page.paragraph(
+        "By how much the forest's mean squared error rises when that variable is shuffled among "
+        "the samples. Near or below zero it is of no use. Related variables share their credit, "
+        "and importance is not cause."
+        + f" The table shows the first {len(shown)} of {len(ranking)}."
+        * (len(ranking) > len(shown))
+    )
+
+    def draw(figure: Any) -> None:
+        axes, ranks = figure.subplots(), range(1, len(shown) + 1)
+        axes.barh(ranks, [item.increase for item in shown], color=BLUE)
+        axes.axvline(0, color=GREY, linewidth=1)
+        axes.set(yticks=ranks, ylim=(len(shown) + 0.6, 0.4))
+        label(axes, "Importance", "Rise of the mean squared error, %", "Rank")
+
+    page.figure(draw, 1.2 + 0.22 * len(shown), "The variables of the table, by their rank.")

@@ -1,0 +1,92 @@
+"""soilmapper:validate"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from qgis.core import QgsProcessingParameterRasterLayer
+
+from ..core.comparison.baselines import PLAIN_MEAN
+from ..core.comparison.contest import compare_predictions
+from ..core.method import Prediction
+from . import parameters, standings
+from .base import Algorithm
+from .layers.maps_at_points import SAMPLINGS, MapsAtPoints
+from .layers.samples import read_survey
+from .reports.comparison import Standings
+from .reports.validation import against_mean, verdict
+from .run import Run
+
+
+class ValidateAlgorithm(Algorithm):
+    identifier = "validate"
+    title = "Validate a raster"
+    section = "Validate"
+    keywords = "validate, accuracy, rmse, ground truth, residuals, errors, raster, points, soil"
+    explanation = (
+        "Checks any map against measured points: its bias, its typical error, whether it beats the "
+        "points' own mean, and whether its errors have a pattern. With its uncertainty or its "
+        "limits, also whether those are honest. Other maps of the same property can be ranked "
+        "beside it.\n"
+        "The points must not have been used to make the map. If they were, use Compare methods."
+    )
+
+    def define(self) -> Iterator[Any]:
+        yield from parameters.samples()
+        yield parameters.explained(
+            QgsProcessingParameterRasterLayer("RASTER", "Map to validate"),
+            "One band in the property's units, in any CRS.",
+        )
+        yield parameters.raster(
+            "UNCERTAINTY", "Its uncertainty", "The standard deviation of its error.", False
+        )
+        for name in ("Lower", "Upper"):
+            yield parameters.raster(
+                name.upper(),
+                f"Its {name.lower()} limit",
+                "Of its interval. Without both limits, one is worked out from the uncertainty.",
+                True,
+            )
+        yield parameters.rasters(
+            "OTHER_RASTERS", "Other maps", "Of the same property. Every band is ranked as a map."
+        )
+        yield parameters.choice(
+            "SAMPLING",
+            "Value at a point",
+            SAMPLINGS,
+            "That of the 'cell' that it lies in, or 'bilinear' among the nearest four.",
+        )
+        yield parameters.number(
+            "CONFIDENCE",
+            "Confidence level",
+            "What the interval should hold, between 0 and 1. Default: what Soil Mapper's own "
+            "rasters say, and else 0.9.",
+        )
+        yield from parameters.coordinate_columns()
+        yield from standings.outputs("map", "the map to validate")
+
+    def execute(self, run: Run) -> None:
+        run.log.step("Reading the points and the maps", 60)
+        survey = read_survey(run)
+        maps, values = MapsAtPoints(run, survey), survey.samples.values
+        predictions = {**maps.predictions, PLAIN_MEAN: Prediction(0 * values + values.mean())}
+        found = compare_predictions(predictions, survey.samples)
+        scheme = (
+            f"Each map was read at the {len(values):,} measured points. The plain mean is their "
+            "own, and so the best that one number can do."
+        )
+        table = Standings(
+            found, {name: name for name in predictions}, scheme, maps.confidence, "Map"
+        )
+        own = found.validations[maps.subject]
+        sentences = (
+            verdict(own, maps.confidence, mentions_mean=False),
+            against_mean(
+                own, found.validations[PLAIN_MEAN], found.difference(maps.subject, PLAIN_MEAN)
+            ),
+            table.winner() if len(predictions) > 2 else "",
+        )
+        settings = {**survey.settings(), "Map": maps.subject, "Value at a point": maps.sampling}
+        summary = " ".join(filter(None, sentences))
+        standings.publish(run, survey, table, maps.subject, summary, settings)

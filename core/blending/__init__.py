@@ -1,0 +1,1 @@
+"""The automatic map: a validated blend of methods."""

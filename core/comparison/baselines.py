@@ -1,0 +1,77 @@
+"""What a map should beat to be worth its trouble."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..deferred import spatial
+from ..errors import InputError
+from ..interpolation.model import InterpolatedModel, Interpolation, Rehearsal
+from ..method import Prediction
+from ..monitor import UNWATCHED, Monitor
+from ..preparation import modelled_samples
+from ..samples import Samples, Targets
+from ..validation import folds_for
+
+PLAIN_MEAN = "Plain mean"
+# As Ma et al. (2001) took.
+MEAN_NEIGHBOURS = 6
+
+
+@dataclass(frozen=True)
+class PlainMean:
+    """The samples' mean everywhere, with their deviation and quantiles."""
+
+    confidence: float = 0.9
+
+    def fit(self, samples: Samples, monitor: Monitor = UNWATCHED) -> Constant:
+        values = samples.prepared(monitor).values
+        departures, tail = values - values[0], (1 - self.confidence) / 2
+        limits = np.quantile(values, (tail, 1 - tail))
+        return Constant(np.r_[values[0] + departures.mean(), departures.std(ddof=1), limits])
+
+
+@dataclass(frozen=True, eq=False)
+class Constant:
+    """`layers` are the value, its deviation and its limits."""
+
+    layers: Array
+
+    def predict(
+        self, targets: Targets, uncertainty: bool = True, monitor: Monitor = UNWATCHED
+    ) -> Prediction:
+        return Prediction(*np.repeat(self.layers[:, None], len(targets), axis=1))
+
+
+@dataclass(frozen=True)
+class LinearInterpolation(Interpolation):
+    """Planes between the corners of Delaunay triangles; no value outside the samples' hull."""
+
+    def fit(self, samples: Samples, monitor: Monitor = UNWATCHED) -> InterpolatedModel[Triangles]:
+        samples, modelled, transform = modelled_samples(samples, self.transform, monitor)
+        rehearsal = Rehearsal(Triangles, True, folds=folds_for(len(samples)))
+        return self.calibrated(samples, transform, Triangles(modelled, monitor), rehearsal, monitor)
+
+
+class Triangles:
+    def __init__(self, samples: Samples, monitor: Monitor) -> None:
+        self._origin, self._values = samples.coordinates[0], samples.values
+        try:
+            self._mesh = spatial.Delaunay(samples.coordinates - self._origin)
+        except RuntimeError:  # QhullError, which old scipy keeps private
+            raise InputError("The samples lie on one line, and so form no triangles.") from None
+        # scipy fills this at first use, which threads must not do at once.
+        self._frames = self._mesh.transform
+
+    def predict(
+        self, targets: Targets, uncertainty: bool = True, monitor: Monitor = UNWATCHED
+    ) -> Prediction:
+        points = targets.coordinates - self._origin
+        found = self._mesh.find_simplex(points)
+        frames, corners = self._frames[found], self._values[self._mesh.simplices[found]]
+        shares = np.einsum("nij,nj->ni", frames[:, :2], points - frames[:, 2])
+        values = corners[:, 2] + (shares * (corners[:, :2] - corners[:, 2:])).sum(axis=1)
+        return Prediction(np.where(found < 0, np.nan, values))

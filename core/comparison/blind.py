@@ -1,0 +1,34 @@
+"""Cokriging that knows nothing of a held-out site."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..deferred import spatial
+from ..kriging.cokriging import Cokriging, CokrigingModel
+from ..monitor import UNWATCHED, Monitor, Quiet
+from ..samples import Samples
+from ..sites import site_reach
+
+
+@dataclass(frozen=True, eq=False)
+class BlindCokriging:
+    """Fitted to part of the `survey`, it also does without the secondary values at the rest.
+
+    They would tell it more there than it knows anywhere else on the map.
+    """
+
+    cokriging: Cokriging
+    survey: Samples
+
+    def fit(self, samples: Samples, monitor: Monitor = UNWATCHED) -> CokrigingModel:
+        sites, quiet = self.survey.coordinates, Quiet(monitor)
+        held = spatial.cKDTree(sites[~np.isin(sites @ (1, 1j), samples.coordinates @ (1, 1j))])
+        own_reach, secondaries = site_reach(self.survey.prepared(quiet)), []
+        for item in self.cokriging.secondaries:
+            reach = min(own_reach, site_reach(item.samples.prepared(quiet)))
+            is_kept = held.query(item.samples.coordinates)[0] > reach
+            secondaries.append(replace(item, samples=item.samples[is_kept]))
+        return replace(self.cokriging, secondaries=secondaries).fit(samples, monitor)
