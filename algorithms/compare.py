@@ -14,7 +14,7 @@ from ..core.errors import InputError
 from ..core.monitor import counted
 from ..core.number_lists import read_list
 from ..core.transforms import OutputScale, choose_transform
-from . import drift_options, entrants, parameters, standings
+from . import drift_options, entrants, kriging_options, parameters, standings
 from .base import Algorithm
 from .layers.inputs import read_inputs
 from .layers.predictions import Bounds, thread_limit
@@ -77,6 +77,7 @@ class CompareAlgorithm(Algorithm):
         # A fault in these would otherwise be listed once for every method.
         transform = choose_transform(run.choice("TRANSFORM"), survey.samples.values)
         OutputScale(transform, run.choice("BACK_TRANSFORM"), run.number("CONFIDENCE"))
+        kriging_options.read_shared(run)
         methods, reasons = entrants.read(run, inputs)
 
         log.step(f"Testing {counted(len(methods), 'method')}", 94)

@@ -90,7 +90,8 @@ def _write_scores(run: Run, table: Standings) -> None:
                 *(getattr(scores, field) for field in _SCORES.values()),
                 moran.statistic,
                 moran.p_value,
-                *comparison.ranking[name],
+                comparison.ranking[name].ratio,
+                comparison.ranking[name].p_value,
                 *(
                     found[name].root_mean_square_error if name in found else None
                     for found in shares.values()

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from soilmapper.core import (
+    Covariate,
     Monitor,
     Neighbourhood,
     Samples,
@@ -111,3 +112,14 @@ def drift_targets(*covariates):
 
 def _columns(rows, names):
     return np.column_stack([column(rows, name) for name in names]) if names else None
+
+
+def surveyed(truth, count, seed, noise=0.0):
+    """Samples of a function of the coordinates and of two covariates, and of five classes."""
+    generator = np.random.default_rng(seed)
+    points = generator.uniform(0, 1000, (count, 2))
+    table = np.column_stack([generator.normal(size=(count, 2)), generator.integers(5, size=count)])
+    return Samples(points, truth(*points.T, *table.T) + noise * generator.normal(size=count), table)
+
+
+SURVEYED = [Covariate("first"), Covariate("second"), Covariate("class", is_categorical=True)]

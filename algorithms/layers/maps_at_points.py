@@ -30,8 +30,7 @@ class MapsAtPoints:
     def __init__(self, run: Run, survey: Survey) -> None:
         self._run, self._survey, self.sampling = run, survey, run.choice("SAMPLING")
         sources = _open(run)
-        noted = shared_settings(run, sources)
-        stated = noted.get("CONFIDENCE") if "LOWER" in sources else None
+        stated = shared_settings(run, sources).get("CONFIDENCE")
         self.confidence = run.optional_number("CONFIDENCE") or float(stated or _USUAL_CONFIDENCE)
         self.subject = unused(sources["RASTER"].name, {PLAIN_MEAN})
         self.predictions = {self.subject: self._with_uncertainty(sources)}

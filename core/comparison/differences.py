@@ -14,16 +14,17 @@ from ..validation import Validation
 
 SIGNIFICANCE = 0.05
 # A few huge errors defeat the test, so an RMSE this many times another's is a difference anyway.
-_PLAINLY_WORSE = 2.0
+_PLAINLY_WORSE, _FEWEST_FOR_PLAINLY = 2.0, 20
 # A method that predicts only the easy points is not the best.
 _CONTENDING_SHARE = 0.8
 
 
 class Difference(NamedTuple):
-    """The `ratio` of an RMSE to a rival's at the points that both predict, and its p value."""
+    """The `ratio` of an RMSE to a rival's at the `points` that both predict, and its p value."""
 
     ratio: float = math.nan
     p_value: float = math.nan
+    points: int = 0
 
     @staticmethod
     def between(own: Validation, rival: Validation, units: Array | None = None) -> Difference:
@@ -31,22 +32,26 @@ class Difference(NamedTuple):
         first, second = own.errors_beside(rival)
         both = own.usable & rival.usable
         rounding = 1e-12 * np.abs(own.measured[both]).max(initial=0)
-        if not both.any() or abs(first - second) <= max(rounding, 1e-9 * second):
-            return Difference(1.0, 1.0) if both.any() else Difference()
+        if not both.any():
+            return Difference()
+        if abs(first - second) <= max(rounding, 1e-9 * second):
+            return Difference(1.0, 1.0, int(both.sum()))
         ratio = first / second if second else math.inf
         gaps = (own.errors[both] ** 2 - rival.errors[both] ** 2) / max(first, second) ** 2
         units = np.arange(len(both)) if units is None else units
         members = np.unique(units[both], return_inverse=True)[1]
         count = int(members.max()) + 1
-        if count < 2:
-            return Difference(ratio)
-        spread = np.bincount(members, gaps - gaps.mean())
-        error = math.sqrt(count / (count - 1) * float(spread @ spread)) or 1e-300
-        return Difference(ratio, float(2 * special.stdtr(count - 1, -abs(gaps.sum()) / error)))
+        p_value = math.nan
+        if count > 1:
+            spread = np.bincount(members, gaps - gaps.mean())
+            error = math.sqrt(count / (count - 1) * float(spread @ spread)) or 1e-300
+            p_value = float(2 * special.stdtr(count - 1, -abs(gaps.sum()) / error))
+        return Difference(ratio, p_value, int(both.sum()))
 
     @property
     def is_clear(self) -> bool:
-        return self.p_value < SIGNIFICANCE or self.ratio > _PLAINLY_WORSE
+        is_plain = self.ratio > _PLAINLY_WORSE and self.points >= _FEWEST_FOR_PLAINLY
+        return self.p_value < SIGNIFICANCE or is_plain
 
     @property
     def is_gain(self) -> bool:

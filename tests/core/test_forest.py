@@ -1,0 +1,174 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from known import SURVEYED, column, drift_samples, reference, simulate, surveyed
+
+from soilmapper.core import Covariate, InputError, Monitor, RandomForest, Samples, Targets, validate
+from soilmapper.core.forest import forest as forests
+from soilmapper.core.forest.importance import LOCATION
+
+SMALL = RandomForest(SURVEYED, trees=50)
+
+
+def steps(x, y, first, second, kind):
+    return 10 + 3 * (first > 0) + 2 * np.isin(kind, (1, 3))
+
+
+def test_as_accurate_as_ranger_with_like_intervals():
+    samples, theirs = drift_samples("distance", "soil"), reference("forest")
+    method = RandomForest([Covariate("distance"), Covariate("soil", True)])
+    fold, ours = np.arange(len(samples)) % 5, np.empty((3, len(samples)))
+    for turn in range(5):
+        found = method.fit(samples[fold != turn]).predict(samples[fold == turn].places)
+        ours[:, fold == turn] = found.value, found.lower, found.upper
+    value, lower, upper = (column(theirs, name) for name in ("value", "lower", "upper"))
+    errors = [np.sqrt(np.mean((at - samples.values) ** 2)) for at in (ours[0], value)]
+    assert errors[0] < 1.03 * errors[1]
+    assert np.corrcoef(ours[0], value)[0, 1] > 0.97
+    assert np.mean(ours[2] - ours[1]) == pytest.approx(np.mean(upper - lower), rel=0.2)
+
+
+def test_equals_a_walk_down_each_tree():
+    samples = surveyed(steps, 80, 0, 1)
+    model = SMALL.fit(samples)
+    places, means, draws = model.places.rows(slice(5)), [], []
+    for views, trees, *_ in model.forest.groves:
+        for root in range(trees.roots):
+            leaves = []
+            for features in views.features(places):
+                node = root
+                while trees.left[node] != node:
+                    node = trees.left[node] + (features[trees.column[node]] > trees.threshold[node])
+                leaves.append(node)
+            means.append(model.forest.centre + trees.mean[leaves])
+            draws.append(model.forest.levels[trees.label[leaves]])
+    found = model.forest.predict(places, 0.8, Monitor())
+    np.testing.assert_allclose(found.value, np.mean(means, axis=0))
+    np.testing.assert_allclose(found.uncertainty, np.std(draws, axis=0))
+    np.testing.assert_array_equal([found.lower, found.upper], np.sort(draws, axis=0)[[4, -5]])
+
+
+def test_each_leaf_holds_the_mean_and_one_of_the_samples_that_its_tree_drew():
+    model = SMALL.fit(surveyed(steps, 80, 1, 1))
+    views, trees, _, counts = model.forest.groves[0]
+    for leaves, drawn in zip(trees.leaves(views.features(model.places)).T, counts):
+        for leaf in set(leaves):
+            inside = (leaves == leaf) & (drawn > 0)
+            mean = np.average(model.samples.values[inside], weights=drawn[inside])
+            assert model.forest.centre + trees.mean[leaf] == pytest.approx(mean)
+            assert model.forest.levels[trees.label[leaf]] in model.samples.values[inside]
+
+
+def test_finds_steps_and_classes_and_ranks_their_causes():
+    model = replace(SMALL, trees=200).fit(surveyed(steps, 400, 2, 0.3))
+    assert validate(model, surveyed(steps, 500, 3)).scores().explained > 0.93
+    ranking = dict(model.importance())
+    assert list(ranking)[:2] == ["first", "class"]
+    assert max(ranking["second"], ranking[LOCATION]) < ranking["class"] / 10
+
+
+def test_the_interval_follows_the_noise_and_holds_its_share():
+    def uneven(seed, count):
+        samples = surveyed(steps, count, seed)
+        noise = np.random.default_rng(seed + 9).normal(size=count)
+        return samples.with_values(
+            samples.values + noise * (0.3 + 2 * (samples.covariates[:, 1] > 0))
+        )
+
+    checks = uneven(5, 2000)
+    model, scores = replace(SMALL, trees=200), []
+    for seed in range(4):
+        found = validate(model.fit(uneven(seed, 600)), checks)
+        scores.append((found.scores().coverage, found.scores().error_ratio))
+    coverage, error_ratio = np.mean(scores, axis=0)
+    assert 0.87 < coverage < 0.93
+    assert error_ratio == pytest.approx(1, abs=0.1)
+    widths, is_noisy = found.prediction.upper - found.prediction.lower, checks.covariates[:, 1] > 0
+    assert widths[is_noisy].mean() > 1.7 * widths[~is_noisy].mean()
+
+
+@pytest.mark.parametrize("kriges", [False, True])
+@pytest.mark.parametrize("most", [10_000, 60])
+def test_validation_finds_nothing_in_noise(kriges, most, monkeypatch):
+    monkeypatch.setattr(forests, "GROVE_SAMPLES", most)
+    model = replace(SMALL, kriges_residuals=kriges).fit(surveyed(lambda *_: 0, 150, 6, 1))
+    assert validate(model).scores().explained < 0.02
+    assert validate(model).folds == 10 * kriges
+
+
+@pytest.mark.parametrize("transform", ["none", "log", "sqrt"])
+def test_kriged_residuals_recover_a_pattern_without_bias(transform):
+    samples = surveyed(steps, 700, 7, 0.1)
+    field = simulate("1 Gau(120)", samples.coordinates, np.random.default_rng(0))
+    samples = samples.with_values(samples.values + 1.5 * field)
+    plain, kriged = (
+        validate(
+            replace(SMALL, kriges_residuals=kriges, transform=transform).fit(samples[:300]),
+            samples[300:],
+        ).scores()
+        for kriges in (False, True)
+    )
+    assert kriged.root_mean_square_error < 0.85 * plain.root_mean_square_error
+    assert abs(kriged.mean_error) < 0.15
+    assert 0.85 < kriged.coverage < 0.95
+
+
+def test_back_transforms():
+    samples, checks = (surveyed(lambda *_: 0, 500, seed, 1) for seed in (8, 9))
+    samples = samples.with_values(np.exp(samples.values))
+    mean, median, logs = (
+        replace(SMALL, back_transform=way).fit(samples).predict(checks.places)
+        for way in ("mean", "median", "none")
+    )
+    # In skewed noise, trees give outliers more than their share of the map: about 5 percent.
+    assert 1 < mean.value.mean() / samples.values.mean() < 1.1
+    assert np.median(median.value) == pytest.approx(np.median(samples.values), rel=0.1)
+    np.testing.assert_allclose(np.log(median.value), logs.value, atol=1e-12)
+    assert mean.lower.min() > 0 > logs.lower.min()
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 99), st.sampled_from([1e-6, 1, 1e6]), st.sampled_from([0, 7e6]))
+def test_order_units_origin_and_threads_do_not_matter(seed, unit, shift):
+    samples, places = surveyed(steps, 40, seed, 1), surveyed(steps, 30, 100).places
+    samples = samples.with_values(samples.values.round())
+    other = samples[np.random.default_rng(seed).permutation(40)]
+    other = Samples(other.coordinates + shift, other.values * unit, other.covariates)
+    one = replace(SMALL, threads=1).fit(samples).predict(places)
+    two = (
+        replace(SMALL, threads=3)
+        .fit(other)
+        .predict(replace(places, coordinates=places.coordinates + shift))
+    )
+    for name in ("value", "uncertainty", "lower", "upper"):
+        np.testing.assert_allclose(two.layers()[name] / unit, one.layers()[name], rtol=1e-6)
+    assert (samples.values.min() <= one.value).all()
+    assert (one.value <= samples.values.max()).all()
+
+
+def test_gaps_new_classes_and_values_beyond_the_range():
+    model = SMALL.fit(surveyed(steps, 100, 0, 0.2))
+    table = [[1, 0, 1], [np.nan, 0, 1], [1, 0, 77], [50, 0, 77], [99, 0, 77]]
+    found = model.predict(Targets(np.full((5, 2), 500), np.array(table)))
+    np.testing.assert_array_equal(found.extrapolation, [0, np.nan, 1, 2, 2])
+    assert np.isnan(found.value).tolist() == [False, True, False, False, False]
+    assert found.value[3] == found.value[4]
+
+
+@pytest.mark.parametrize("kriges", [False, True])
+def test_constant_values_give_that_constant(kriges, notes):
+    samples = surveyed(lambda x, *_: 0 * x + 0.7, 40, 0)
+    found = replace(SMALL, kriges_residuals=kriges).fit(samples, notes).predict(samples.places)
+    assert (set(found.value), set(found.uncertainty), set(found.upper)) == ({0.7}, {0}, {0.7})
+    assert "All values equal" in notes.warned
+
+
+@pytest.mark.parametrize(
+    "setting", [{"trees": 3}, {"trees": 10**6}, {"node_size": 0}, {"variable_share": 40}]
+)
+def test_absurd_settings_are_refused(setting):
+    with pytest.raises(InputError, match="must"):
+        RandomForest(**setting)
