@@ -44,9 +44,9 @@ class ExceedanceAlgorithm(Algorithm):
         "Maps the chance that the true value lies above or below a threshold, such as a legal "
         "limit, and tells how much land is expected to.\n"
         "Give a map's prediction and uncertainty, or its lower and upper limits, or all four. The "
-        "limits are the better pair after a transform, except for a random forest; from all four "
-        "the better pair is taken. The threshold is in the property's units, whatever scale the "
-        "map was made on.\n"
+        "limits are the better pair after a transform, except from a random forest or an automatic "
+        "map; from all four the better pair is taken. The threshold is in the property's units, "
+        "whatever scale the map was made on.\n"
         "The probabilities are only as good as the map's uncertainty: see in its report whether "
         "the interval held as many samples as it should."
     )

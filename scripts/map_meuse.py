@@ -28,10 +28,11 @@ def main(folder: Path) -> None:
     inputs = {
         "INPUT": str(example / "samples.geojson"),
         "FIELD": "om",
-        "MASK": str(example / "flood_plain.geojson"),
+        "COVARIATES": [str(example / "distance.tif")],
+        "CATEGORICAL_COVARIATES": [str(example / name) for name in ("soil.tif", "flooding.tif")],
     }
     with qgis_processing() as processing:
-        processing.run("soilmapper:ordinarykriging", {**inputs, **outputs}, feedback=Printer())
+        processing.run("soilmapper:automap", {**inputs, **outputs}, feedback=Printer())
     print()
     for name, path in outputs.items():
         print(f"{name.capitalize():12} {path}")

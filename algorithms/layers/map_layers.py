@@ -25,8 +25,8 @@ _ROLES = {
     "LOWER": "lower limit",
     "UPPER": "upper limit",
 }
-# Their limits are quantiles of the samples, whose midpoint is a poor centre.
-_LOPSIDED = ("soilmapper:randomforest",)
+# Their limits rest on quantiles of the samples, whose midpoint is a poor centre.
+_LOPSIDED = ("soilmapper:randomforest", "soilmapper:automap")
 _VARIANCE_IN_NAME = re.compile(r"variance|(?<![a-z])var(?![a-z0-9])", re.IGNORECASE)
 
 

@@ -125,9 +125,17 @@ class Forest:
     def _spread(self, labels: Array, voters: Array, confidence: float) -> tuple[Array, ...]:
         labels.sort(axis=1, kind="stable")
         drawn, voters = self.levels.take(labels, mode="clip"), np.maximum(voters, 1).astype(np.intp)
-        rows, tail = np.arange(len(labels)), ((voters - 1) * (1 - confidence) / 2).astype(np.intp)
-        lower, upper = drawn[rows, tail], drawn[rows, voters - 1 - tail]
+        # These ranks cut off the same share of new values, however many trees answer.
+        tail = np.clip((voters + 1) * (1 - confidence) / 2 - 1, 0, (voters - 1) / 2)
+        lower, upper = (_at_ranks(drawn, ranks) for ranks in (tail, voters - 1 - tail))
         drawn -= lower[:, None]
         drawn[labels == _NO_LABEL] = 0
         variance = np.einsum("ij,ij->i", drawn, drawn) / voters - (drawn.sum(axis=1) / voters) ** 2
         return np.sqrt(np.maximum(variance, 0)), lower, upper
+
+
+def _at_ranks(ordered: Array, ranks: Array) -> Array:
+    """Each row at a fractional rank."""
+    rows = np.arange(len(ordered))
+    below, above = (ordered[rows, at.astype(np.intp)] for at in (np.floor(ranks), np.ceil(ranks)))
+    return np.asarray(below + ranks % 1 * (above - below))

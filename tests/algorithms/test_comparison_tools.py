@@ -184,6 +184,10 @@ def test_a_map_of_logarithms_is_validated_in_the_propertys_units(run, feedback, 
             given = {name: files[name] for name in pair}
             results = run("validate", **ZINC, RASTER=made["PREDICTION"], **given, **TABLES)
             found[way, pair] = [numbers(results["OUTPUT"], name)[0] for name in ("rmse", "width")]
+    # After a back-transform, the uncertainty does not tell the Lagrange multiplier.
+    assert found.pop(("median", ("UNCERTAINTY",))) == pytest.approx(
+        found["none", ("UNCERTAINTY",)], rel=0.01
+    )
     for figures in found.values():
         assert figures == pytest.approx(found["median", ("LOWER", "UPPER")], rel=1e-4)
     assert "these same samples" in feedback.warned

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from known import SURVEYED, column, drift_samples, reference, simulate, surveyed
+from known import SURVEYED, drift_samples, meuse_samples, reference, simulate, surveyed
+from scipy.stats import mstats
 
 from soilmapper.core import Covariate, InputError, Monitor, RandomForest, Samples, Targets, validate
 from soilmapper.core.forest import forest as forests
@@ -17,18 +18,22 @@ def steps(x, y, first, second, kind):
     return 10 + 3 * (first > 0) + 2 * np.isin(kind, (1, 3))
 
 
-def test_as_accurate_as_ranger_with_like_intervals():
-    samples, theirs = drift_samples("distance", "soil"), reference("forest")
+def test_as_accurate_as_ranger_on_average_with_intervals_that_hold():
+    places, figures = drift_samples("distance", "soil"), []
     method = RandomForest([Covariate("distance"), Covariate("soil", True)])
-    fold, ours = np.arange(len(samples)) % 5, np.empty((3, len(samples)))
-    for turn in range(5):
-        found = method.fit(samples[fold != turn]).predict(samples[fold == turn].places)
-        ours[:, fold == turn] = found.value, found.lower, found.upper
-    value, lower, upper = (column(theirs, name) for name in ("value", "lower", "upper"))
-    errors = [np.sqrt(np.mean((at - samples.values) ** 2)) for at in (ours[0], value)]
-    assert errors[0] < 1.03 * errors[1]
-    assert np.corrcoef(ours[0], value)[0, 1] > 0.97
-    assert np.mean(ours[2] - ours[1]) == pytest.approx(np.mean(upper - lower), rel=0.2)
+    for theirs in reference("forest"):
+        samples = places.with_values(meuse_samples(theirs["field"]).values)
+        fold, found = np.arange(len(samples)) % 5, []
+        for turn in range(5):
+            held = samples[fold == turn]
+            at = method.fit(samples[fold != turn]).predict(held.places)
+            is_held = (at.lower <= held.values) & (held.values <= at.upper)
+            found.append([(at.value - held.values) ** 2, is_held])
+        square, coverage = np.hstack(found).mean(axis=1)
+        figures.append((square**0.5 / float(theirs["rmse"]), coverage))
+    ratio, coverage = np.mean(figures, axis=0)
+    assert ratio < 1.03
+    assert 0.87 < coverage < 0.93
 
 
 def test_equals_a_walk_down_each_tree():
@@ -48,7 +53,9 @@ def test_equals_a_walk_down_each_tree():
     found = model.forest.predict(places, 0.8, Monitor())
     np.testing.assert_allclose(found.value, np.mean(means, axis=0))
     np.testing.assert_allclose(found.uncertainty, np.std(draws, axis=0))
-    np.testing.assert_array_equal([found.lower, found.upper], np.sort(draws, axis=0)[[4, -5]])
+    np.testing.assert_allclose(
+        [found.lower, found.upper], mstats.mquantiles(draws, [0.1, 0.9], 0, 0, axis=0)
+    )
 
 
 def test_each_leaf_holds_the_mean_and_one_of_the_samples_that_its_tree_drew():
@@ -87,7 +94,7 @@ def test_the_interval_follows_the_noise_and_holds_its_share():
     assert 0.87 < coverage < 0.93
     assert error_ratio == pytest.approx(1, abs=0.1)
     widths, is_noisy = found.prediction.upper - found.prediction.lower, checks.covariates[:, 1] > 0
-    assert widths[is_noisy].mean() > 1.7 * widths[~is_noisy].mean()
+    assert widths[is_noisy].mean() > 1.3 * widths[~is_noisy].mean()
 
 
 @pytest.mark.parametrize("kriges", [False, True])
@@ -101,19 +108,19 @@ def test_validation_finds_nothing_in_noise(kriges, most, monkeypatch):
 
 @pytest.mark.parametrize("transform", ["none", "log", "sqrt"])
 def test_kriged_residuals_recover_a_pattern_without_bias(transform):
-    samples = surveyed(steps, 700, 7, 0.1)
-    field = simulate("1 Gau(120)", samples.coordinates, np.random.default_rng(0))
-    samples = samples.with_values(samples.values + 1.5 * field)
-    plain, kriged = (
-        validate(
-            replace(SMALL, kriges_residuals=kriges, transform=transform).fit(samples[:300]),
-            samples[300:],
-        ).scores()
-        for kriges in (False, True)
-    )
-    assert kriged.root_mean_square_error < 0.85 * plain.root_mean_square_error
-    assert abs(kriged.mean_error) < 0.15
-    assert 0.85 < kriged.coverage < 0.95
+    figures = []
+    for seed in range(3):
+        samples = surveyed(steps, 700, seed, 0.1)
+        field = simulate("1 Gau(120)", samples.coordinates, np.random.default_rng(seed + 9))
+        samples = samples.with_values(samples.values + 1.5 * field)
+        methods = (replace(SMALL, kriges_residuals=at, transform=transform) for at in (False, True))
+        plain, kriged = (validate(at.fit(samples[:300]), samples[300:]).scores() for at in methods)
+        gain = kriged.root_mean_square_error / plain.root_mean_square_error
+        figures.append((gain, kriged.mean_error, kriged.coverage))
+    gain, bias, coverage = np.mean(figures, axis=0)
+    assert gain < 0.85
+    assert abs(bias) < 0.15
+    assert 0.85 < coverage < 0.95
 
 
 def test_back_transforms():

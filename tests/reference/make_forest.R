@@ -1,13 +1,17 @@
-# ranger's held-out predictions of Meuse zinc. Run from this folder: Rscript make_forest.R
+# ranger's held-out RMSE for the Meuse metals. Run from this folder: Rscript make_forest.R
 library(ranger)
-samples <- read.csv("drift_samples.csv")
+data(meuse, package = "sp")
+samples <- read.csv("drift_samples.csv")[c("x", "y", "distance", "soil")]
+stopifnot(samples$x == meuse$x)
 samples$soil <- factor(samples$soil)
 fold <- (seq_len(nrow(samples)) - 1) %% 5
-found <- matrix(NA, nrow(samples), 3, dimnames = list(NULL, c("value", "lower", "upper")))
-for (turn in 0:4) {
-  forest <- ranger(zinc ~ ., samples[fold != turn, ], quantreg = TRUE, seed = 1)
-  held <- samples[fold == turn, ]
-  limits <- predict(forest, held, type = "quantiles", quantiles = c(0.05, 0.95))$predictions
-  found[fold == turn, ] <- cbind(predict(forest, held)$predictions, limits)
-}
-write.csv(round(found, 2), "forest.csv", row.names = FALSE)
+field <- c("cadmium", "copper", "lead", "zinc")
+rmse <- sapply(field, function(name) {
+  samples$z <- meuse[[name]]
+  errors <- unlist(lapply(0:4, function(turn) {
+    held <- samples[fold == turn, ]
+    predict(ranger(z ~ ., samples[fold != turn, ], seed = 1), held)$predictions - held$z
+  }))
+  signif(sqrt(mean(errors^2)), 6)
+})
+write.csv(data.frame(field, rmse), "forest.csv", row.names = FALSE)
