@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
 from qgis.core import (
     QgsProcessingOutputBoolean,
     QgsProcessingOutputNumber,
     QgsProcessingOutputString,
 )
 
-from ..core.blending.method import FOREST, AutoMap
+from ..core.blending.members import FOREST
+from ..core.blending.method import AutoMap
 from ..core.comparison.baselines import PLAIN_MEAN
 from ..core.comparison.differences import Difference
 from ..core.kriging.ordinary import ORDINARY
@@ -102,7 +104,8 @@ class AutoMapAlgorithm(MappingAlgorithm):
             sections.made_from(model, mapping.survey.field),
             verdict(checks.own, confidence, mentions_mean=False),
             against_mean(checks.own, checks.rivals.get(PLAIN_MEAN), _skill(model, checks)),
-            "" if checks.independent else sections.caveat(model, mapping, run.log),
+            "" if checks.independent else sections.near_samples(model),
+            checks.remoteness(model.covariates, model.trial.comparison.distances(run.log)),
         )
         return " ".join(filter(None, sentences))
 
@@ -117,12 +120,14 @@ class AutoMapAlgorithm(MappingAlgorithm):
             importance_section(page, model.members[FOREST].importance(run.log))
         extrapolation_section(page, preview)
         if checks.own.usable.any():
-            stages = {self.title: checks.own}
-            autocorrelation_section(page, stages, checks.places, run.integer("SEED"))
+            # Repeated samples would feign a pattern.
+            firsts = np.unique(checks.places, axis=0, return_index=True)[1]
+            stages = {self.title: checks.own.chosen(firsts)}
+            autocorrelation_section(page, stages, checks.places[firsts], run.integer("SEED"))
 
 
 def _skill(model: Any, checks: Checks) -> Difference:
     skill: Difference = model.skill()
     return (
-        Difference.between(checks.own, checks.rivals[PLAIN_MEAN]) if checks.independent else skill
+        Difference.from_mean(checks.own, checks.rivals[PLAIN_MEAN]) if checks.independent else skill
     )

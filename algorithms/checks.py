@@ -7,13 +7,18 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.deferred import spatial
 from ..core.kriging.ordinary import ORDINARY, OrdinaryKriging, RefittedKriging
 from ..core.method import Method, Model
 from ..core.monitor import Quiet
+from ..core.regression.sampled import SampledCovariates
 from ..core.samples import Samples
 from ..core.validation import Validation, cross_validate, validate
 from .layers.predictions import Mapping
 from .run import Run
+
+# Among evenly scattered samples, about one cell in twenty lies beyond the tested distances.
+_REMOTE_QUANTILE, _REMOTE_SHARE = 0.95, 0.2
 
 
 class Checks:
@@ -72,6 +77,21 @@ class Checks:
         """Its RMSE at the points that both could predict."""
         _, error = self.own.errors_beside(self.rivals[name]) if name in self.rivals else (0, -1)
         self._run.results[key] = error if error >= 0 else None
+
+    def remoteness(self, covariates: SampledCovariates, tested: Array) -> str:
+        """A caveat, if much of the map lies farther from a sample than the `tested` distances."""
+        mapping = self._mapping
+        [job] = mapping.jobs(self._run.log, mapping.preview_grid)
+        cells = job.targets.coordinates[covariates.table(job.targets)[0]]
+        if self.independent or len(cells) == 0 or not self.own.usable.any():
+            return ""
+        reach = float(np.quantile(tested, _REMOTE_QUANTILE))
+        distances = spatial.cKDTree(mapping.model.samples.coordinates).query(cells)[0]
+        share = float(np.mean(distances > reach))
+        return (
+            f"About {share:.0%} of the map lies farther from a sample than nearly all the tested "
+            f"points did ({reach:,.4g}), so expect larger errors there."
+        ) * (share > _REMOTE_SHARE)
 
     def publish(self) -> None:
         run, own = self._run, self.own

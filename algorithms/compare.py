@@ -13,7 +13,8 @@ from ..core.comparison.splits import SCHEMES, Splitting
 from ..core.errors import InputError
 from ..core.monitor import counted
 from ..core.number_lists import read_list
-from ..core.transforms import OutputScale, choose_transform
+from ..core.preparation import modelled_samples
+from ..core.transforms import OutputScale
 from . import drift_options, entrants, kriging_options, parameters, standings
 from .base import Algorithm
 from .layers.inputs import read_inputs
@@ -75,7 +76,7 @@ class CompareAlgorithm(Algorithm):
         independent, bounds = read_validation(run, survey), Bounds.read(run)
         splitting = covariates.attached(independent, log) if independent else _splitting(run)
         # A fault in these would otherwise be listed once for every method.
-        transform = choose_transform(run.choice("TRANSFORM"), survey.samples.values)
+        transform = modelled_samples(survey.samples, run.choice("TRANSFORM"), log)[2]
         OutputScale(transform, run.choice("BACK_TRANSFORM"), run.number("CONFIDENCE"))
         kriging_options.read_shared(run)
         methods, reasons = entrants.read(run, inputs)
@@ -92,7 +93,11 @@ class CompareAlgorithm(Algorithm):
             raise InputError(f"No method could be tested. {failures['mean'][0]}")
         _tell_limits(run, found)
         table = Standings(
-            found, entrants.TITLES, _scheme_in_words(run, found), run.number("CONFIDENCE")
+            found,
+            entrants.TITLES,
+            entrants.FIELDS,
+            _scheme_in_words(run, found),
+            run.number("CONFIDENCE"),
         )
         settings = {
             **survey.settings(),
@@ -187,9 +192,12 @@ def _scheme_in_words(run: Run, found: Comparison) -> str:
 
 def _tell_limits(run: Run, found: Comparison) -> None:
     splits, samples = found.splits, found.samples
+    if run.is_given("VALIDATION") and run.choice("SCHEME") != SCHEMES[0]:
+        run.log.warn(f"{run.label('SCHEME')} is not used, as validation samples are given.")
     if not run.is_given("VALIDATION") and (repeated := len(samples) - 1 - splits.places.max()):
         run.log.inform(
-            f"{counted(repeated, 'sample')} lay on another, and so never in a different fold."
+            f"{counted(repeated, 'sample')} lay on another. They are averaged for fitting, held "
+            "out together, and each scored."
         )
     if samples.covariates is not None and (gaps := np.isnan(samples.covariates).any(axis=1).sum()):
         run.log.warn(

@@ -6,8 +6,6 @@ from collections.abc import Iterator
 from dataclasses import fields, replace
 from typing import Any
 
-from qgis.core import QgsProcessingParameterEnum
-
 from ..core.comparison.baselines import MEAN_NEIGHBOURS, PLAIN_MEAN, LinearInterpolation, PlainMean
 from ..core.comparison.blind import BlindCokriging
 from ..core.comparison.contest import Entrant
@@ -16,18 +14,28 @@ from ..core.interpolation.inverse_distance import InverseDistance
 from ..core.kriging.cokriging import Cokriging
 from ..core.monitor import in_sentence
 from . import kriging_options, parameters
+from .choice_list import ChoiceList
 from .layers.inputs import Inputs
 from .methods import MAPPING_ALGORITHMS
 from .run import Run
 
 _TOOLS = {kind.identifier: kind for kind in MAPPING_ALGORITHMS}
 TITLES = {
+    "mean": PLAIN_MEAN,
+    "neighbourmean": "Mean of the neighbours",
+    "linear": "Linear interpolation",
     **{name: kind.title for name, kind in _TOOLS.items()},
     "hasm": "HASM",
     "oklm": "OKLM",
-    "neighbourmean": "Mean of the neighbours",
-    "linear": "Linear interpolation",
-    "mean": PLAIN_MEAN,
+}
+FIELDS = {
+    **{name: name for name in TITLES},
+    "neighbourmean": "neighbours",
+    "ordinarykriging": "ordinary",
+    "blockkriging": "block",
+    "regressionkriging": "regkriging",
+    "externaldriftkriging": "extdrift",
+    "randomforest": "forest",
 }
 _ALWAYS = ("ordinarykriging", "idw", "spline", "randomforest", "neighbourmean", "linear", "mean")
 _WITH_COVARIATES = ("regression", "regressionkriging", "oklm", "externaldriftkriging")
@@ -44,11 +52,8 @@ _BORROWED = {
 
 
 def methods_parameter() -> Any:
-    parameter = QgsProcessingParameterEnum(
-        "METHODS", "Methods", list(TITLES), True, None, True, usesStaticStrings=True
-    )
     return parameters.explained(
-        parameter,
+        ChoiceList("METHODS", "Methods", list(TITLES)),
         "Empty takes the quick ones that suit the data given. 'automap' and 'hasm' are slow, and "
         "run only if ticked. The baselines are 'neighbourmean', 'linear' (between the corners of "
         "triangles) and 'mean', which is always added.",

@@ -1,4 +1,7 @@
-"""The Map group, which the toolbox lists and `compare` can run."""
+"""The Map group, which the toolbox lists and `compare` can run.
+
+Saved models may hold these as positions, so a new one goes last.
+"""
 
 from __future__ import annotations
 

@@ -8,6 +8,7 @@ from typing import Any
 from qgis.core import QgsProcessingOutputString
 
 from ..core.forest.method import MOST_TREES, RandomForest
+from ..core.interpolation.trials import Trials
 from ..core.kriging.ordinary import OrdinaryKriging
 from ..core.method import Method
 from ..core.variogram.notation import format_variogram
@@ -36,7 +37,7 @@ class RandomForestAlgorithm(MappingAlgorithm):
     explanation = (
         "Maps a property from rasters and position by many regression trees. Use it when the "
         "property depends on the covariates in steps, curves or combinations that an equation "
-        "would miss. It never predicts beyond the measured values, and does not pass through "
+        "would miss. The trees never predict beyond the measured values, nor pass through "
         "the samples.\n"
         "The interval comes from the samples that the trees find alike. The report ranks the "
         "covariates, and compares the map with ordinary kriging.\n"
@@ -122,11 +123,14 @@ class RandomForestAlgorithm(MappingAlgorithm):
 
     def compare(self, run: Run, mapping: Any, checks: Checks) -> None:
         checks.add_ordinary_kriging(OrdinaryKriging())
-        if mapping.model.residuals:
+        model = mapping.model
+        if model.residuals:
             checks.refitting = "The forest and the variogram are fitted anew each time,"
         elif not checks.own.is_independent:
             checks.refitting = "Only the trees that did not draw it take part (out of bag),"
             checks.note = BY_DESIGN
+        tested = Trials.singly(model.samples, model.samples.values).distances
+        checks.note = f"{checks.note} {checks.remoteness(model.covariates, tested)}".strip()
 
     def own_report(
         self, run: Run, page: Page, mapping: Mapping, preview: Preview, checks: Checks

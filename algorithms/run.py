@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import math
-import re
 from typing import Any
 
 import numpy as np
@@ -93,8 +92,8 @@ class Run:
         return "".join(f"{item};" for item in given) if is_list else self.text(name).strip()
 
     def choices(self, name: str) -> list[str]:
-        """Not through QGIS, which passes over those that it does not know."""
-        return re.findall(r"[^,;\s]+", self.listing(name)) if self.is_given(name) else []
+        """Of a `ChoiceList`."""
+        return list(self.algorithm.parameterDefinition(name).names(self._evaluated(name)))
 
     def switch(self, name: str) -> bool:
         return bool(self.read("Boolean", name))

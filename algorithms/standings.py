@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString
 
-from ..core.monitor import in_sentence, unused
+from ..core.monitor import in_sentence
 from . import parameters
 from .layers.samples import Survey
 from .layers.styles import SignedStyle
@@ -98,13 +98,14 @@ def _write_scores(run: Run, table: Standings) -> None:
                 ),
                 table.standing(name),
                 table.failure(name),
+                table.fields[name],
             ]
         )
     for name in [name for name in comparison.failures if name not in table.scores]:
         rows.append(
-            [name, None, 0, 0.0, *[None] * (len(numbers) - 1), "not run", table.failure(name)]
+            [name, None, 0, 0.0, *[None] * (len(numbers) - 1), "not run", table.failure(name), None]
         )
-    write_table(run, "OUTPUT", {**columns, "verdict": str, "reason": str}, rows)
+    write_table(run, "OUTPUT", {**columns, "verdict": str, "reason": str, "field": str}, rows)
 
 
 def _write_residuals(run: Run, survey: Survey, table: Standings, subject: str) -> None:
@@ -122,15 +123,15 @@ def _write_residuals(run: Run, survey: Survey, table: Standings, subject: str) -
         columns["fold"] = splits.numbers[firsts] + 1
     measured = samples.values[rows]
     columns.update(measured=measured, pred=measured + errors[subject], error=errors[subject])
-    for name, found in errors.items():
-        field = "".join(sign if sign.isalnum() else "_" for sign in name.lower())[:50]
-        columns[unused(field, {"fid", "geom", *columns})] = found
+    columns.update({table.fields[name]: found for name, found in errors.items()})
+    places = frame.convert(samples.coordinates[rows], frame.working, frame.samples)
+    columns.update(zip("xy", places.T))
     write_points_table(
         run,
         "RESIDUALS",
         {name: int if values.dtype.kind in "iu" else float for name, values in columns.items()},
         zip(*columns.values()),
-        frame.convert(samples.coordinates[rows], frame.working, frame.samples),
+        places,
         frame.samples,
         SignedStyle("error", table.scores[subject].root_mean_square_error),
     )

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from qgis.core import QgsProcessingParameterRasterLayer
 
 from ..core.comparison.baselines import PLAIN_MEAN
 from ..core.comparison.contest import compare_predictions
+from ..core.comparison.differences import Difference
 from ..core.method import Prediction
 from . import parameters, standings
 from .base import Algorithm
@@ -70,21 +72,23 @@ class ValidateAlgorithm(Algorithm):
         run.log.step("Reading the points and the maps", 60)
         survey = read_survey(run)
         maps, values = MapsAtPoints(run, survey), survey.samples.values
-        predictions = {**maps.predictions, PLAIN_MEAN: Prediction(0 * values + values.mean())}
+        is_mapped = ~np.isnan(maps.predictions[maps.subject].value)
+        mean = Prediction(np.where(is_mapped, values[is_mapped].mean(), np.nan))
+        predictions = {**maps.predictions, PLAIN_MEAN: mean}
         found = compare_predictions(predictions, survey.samples)
         scheme = (
-            f"Each map was read at the {len(values):,} measured points. The plain mean is their "
-            "own, and so the best that one number can do."
+            f"Each map was read at the {len(values):,} measured points. The plain mean is that of "
+            f"those on '{maps.subject}', and so the best that one number can do there."
         )
+        fields = {name: f"map_{at}" for at, name in enumerate(maps.predictions, 1)}
+        titles = {name: name for name in predictions}
         table = Standings(
-            found, {name: name for name in predictions}, scheme, maps.confidence, "Map"
+            found, titles, {**fields, PLAIN_MEAN: "mean"}, scheme, maps.confidence, "Map"
         )
-        own = found.validations[maps.subject]
+        own, rival = found.validations[maps.subject], found.validations[PLAIN_MEAN]
         sentences = (
             verdict(own, maps.confidence, mentions_mean=False),
-            against_mean(
-                own, found.validations[PLAIN_MEAN], found.difference(maps.subject, PLAIN_MEAN)
-            ),
+            against_mean(own, rival, Difference.from_mean(own, rival, found.units)),
             table.winner() if len(predictions) > 2 else "",
         )
         settings = {**survey.settings(), "Map": maps.subject, "Value at a point": maps.sampling}

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from .arrays import diagonal
-from .deferred import spatial
+from .arrays import Array, diagonal
+from .deferred import graphs, sparse, spatial
 from .monitor import Monitor, counted
 from .samples import FEWEST_SAMPLES, Samples
 from .transforms import Transform, choose_transform
@@ -32,6 +33,26 @@ def modelled_samples(
 def copy_reach(samples: Samples) -> float:
     """Places closer than this, a thousandth of the mean spacing, are one place written twice."""
     return 1e-3 * diagonal(samples.coordinates) / math.sqrt(len(samples))
+
+
+def place_numbers(samples: Samples, reach: float | None = None) -> Array:
+    """From 0, and the same along steps within `reach`: by default, for samples that coincide."""
+    points, numbers = np.unique(samples.coordinates @ (1, 1j), return_inverse=True)
+    if len(points) < 2:
+        return np.asarray(numbers)
+    tree = spatial.cKDTree(np.column_stack([points.real, points.imag]))
+    nearby = tree.query(tree.data, 8, distance_upper_bound=reach or copy_reach(samples))[1]
+    own, rank = np.nonzero(nearby < len(points))
+    links = sparse.coo_matrix((np.ones(len(own)), (own, nearby[own, rank])), (len(points),) * 2)
+    return np.asarray(graphs.connected_components(links, directed=False)[1][numbers])
+
+
+def with_twins_together(samples: Samples) -> Samples:
+    """Those of one place moved onto one point. A forest would predict each from the other."""
+    numbers, points = place_numbers(samples), samples.coordinates
+    order = np.lexsort(points.T[::-1])
+    firsts = order[np.unique(numbers[order], return_index=True)[1]]
+    return replace(samples, coordinates=points[firsts[numbers]])
 
 
 def without_copies(samples: Samples, monitor: Monitor) -> Samples:

@@ -60,9 +60,13 @@ class Samples:
     def with_values(self, values: Array) -> Samples:
         return replace(self, values=values)
 
+    def in_order(self) -> Samples:
+        """Sorted, so that no result depends on the input's order."""
+        return self[np.lexsort((self.values, *self.coordinates.T[::-1]))]
+
     def prepared(self, monitor: Monitor) -> Samples:
-        """One sample for each location, sorted, so that no result depends on the input's order."""
-        ordered = self[np.lexsort((self.values, *self.coordinates.T[::-1]))]
+        """One sample for each location, in order."""
+        ordered = self.in_order()
         is_first = np.ones(len(self), dtype=bool)
         is_first[1:] = (np.diff(ordered.coordinates, axis=0) != 0).any(axis=1)
         location = np.cumsum(is_first) - 1

@@ -116,15 +116,18 @@ class Validation:
             concordance = 2 * product / (2 * product + mean_square)
             if np.ptp(found.value) > 1e-12 * np.abs(found.value).max():
                 correlation = float(np.clip(product / measured.std() / found.value.std(), -1, 1))
-        if found.uncertainty is not None and found.uncertainty.any():
-            error_ratio = float(np.sqrt(mean_square / np.mean(found.uncertainty**2)))
+        # A raster of the uncertainty may have gaps of its own.
+        if found.uncertainty is not None and (found.uncertainty > 0).any():
+            stated = ~np.isnan(found.uncertainty)
+            error_ratio = math.sqrt(np.sum(errors[stated] ** 2) / np.nansum(found.uncertainty**2))
         if (
             found.lower is not None
             and found.upper is not None
             and (found.upper > found.lower).any()
         ):
-            coverage = float(np.mean((found.lower <= measured) & (measured <= found.upper)))
-            width = float(np.mean(found.upper - found.lower))
+            widths = found.upper - found.lower
+            is_held = (found.lower <= measured) & (measured <= found.upper)
+            coverage, width = float(is_held[~np.isnan(widths)].mean()), float(np.nanmean(widths))
         return Scores(
             count=len(errors),
             mean_error=float(errors.mean()),

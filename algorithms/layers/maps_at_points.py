@@ -11,7 +11,7 @@ from ...core.comparison.baselines import PLAIN_MEAN
 from ...core.decisions.exceedance import MapReading
 from ...core.errors import InputError
 from ...core.method import Prediction
-from ...core.monitor import unused
+from ...core.monitor import counted, unused
 from ...core.transforms import TRANSFORMS, Estimate, OutputScale
 from ..run import Run
 from .map_layers import check_kind
@@ -31,7 +31,13 @@ class MapsAtPoints:
         self._run, self._survey, self.sampling = run, survey, run.choice("SAMPLING")
         sources = _open(run)
         stated = shared_settings(run, sources).get("CONFIDENCE")
-        self.confidence = run.optional_number("CONFIDENCE") or float(stated or _USUAL_CONFIDENCE)
+        given = run.optional_number("CONFIDENCE")
+        self.confidence = float(stated or _USUAL_CONFIDENCE) if given is None else given
+        if "LOWER" in sources and stated and stated != f"{self.confidence:g}":
+            run.log.warn(
+                f"The limits were made for a confidence of {stated}, but are judged by "
+                f"{self.confidence:g}. Leave {run.label('CONFIDENCE')} empty."
+            )
         self.subject = unused(sources["RASTER"].name, {PLAIN_MEAN})
         self.predictions = {self.subject: self._with_uncertainty(sources)}
         for layer in run.layers("OTHER_RASTERS"):
@@ -48,12 +54,15 @@ class MapsAtPoints:
 
     def _with_uncertainty(self, sources: dict[str, RasterSource]) -> Prediction:
         layers = {name: self._read(source, source.bands[0]) for name, source in sources.items()}
-        is_whole = np.isfinite(list(layers.values())).all(axis=0)
-        value, deviation, lower, upper = (
-            np.where(is_whole, layers[name], np.nan) if name in layers else None for name in _ROLES
-        )
+        deviation, lower, upper = map(layers.get, ("UNCERTAINTY", "LOWER", "UPPER"))
         scale = self._scale_of(sources["RASTER"])
-        found = Prediction(np.asarray(value), deviation, lower, upper)
+        found = Prediction(layers["RASTER"], deviation, lower, upper)
+        for name, layer in layers.items():
+            if gaps := int((np.isnan(layer) & ~np.isnan(found.value)).sum()):
+                self._run.log.warn(
+                    f"'{sources[name].name}' has no value at {counted(gaps, 'point')} of the map. "
+                    "The figures of the uncertainty leave them out."
+                )
         if lower is not None and upper is not None and (lower > upper).any():
             raise InputError(
                 "The lower limit lies above the upper. Check that they are not swapped."

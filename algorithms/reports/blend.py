@@ -2,48 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping as Named
+from collections.abc import Mapping
 
 import numpy as np
 
 from ...core.blending.method import AutoModel
 from ...core.comparison.baselines import PLAIN_MEAN
-from ...core.deferred import spatial
-from ...core.monitor import Monitor, counted, in_sentence, joined
+from ...core.monitor import counted, in_sentence, joined
 from ...core.validation import Validation
-from ..layers.predictions import Mapping
-from .page import Page
+from .page import Page, readable
 
-# Among evenly scattered samples, about one cell in twenty lies beyond the validation's distances.
-_REMOTE_QUANTILE, _REMOTE_SHARE = 0.95, 0.2
+
+def _recipe(weights: Mapping[str, float]) -> str:
+    names = sorted(weights, key=lambda name: -weights[name])
+    return joined([f"{in_sentence(name)} ({weights[name]:.0%})" for name in names])
 
 
 def made_from(model: AutoModel, field: str) -> str:
-    weights = sorted(model.weights.items(), key=lambda item: -item[1])
-    parts = [f"{in_sentence(name)} ({weight:.0%})" for name, weight in weights]
-    recipe = f"blends {joined(parts)}" if weights[1:] else f"is by {in_sentence(weights[0][0])}"
+    first, *others = model.weights
+    recipe = f"blends {_recipe(model.weights)}" if others else f"is by {in_sentence(first)}"
     covariates = len(model.covariates.columns)
-    used = counted(len(model.samples), "sampled location")
+    used = counted(model.tree.n, "sampled location")
     used += f" and {counted(covariates, 'covariate')}" * (covariates > 0)
     return f"This map of {field} {recipe}, from {used}."
 
 
-def caveat(model: AutoModel, mapping: Mapping, monitor: Monitor) -> str:
-    """Cross-validation tells of places that lie as near to samples as the samples do."""
-    [job] = mapping.jobs(monitor, mapping.preview_grid)
-    cells = job.targets.coordinates[model.covariates.table(job.targets)[0]]
-    if len(cells) == 0 or np.isnan(model.left_out.value).all():
+def near_samples(model: AutoModel) -> str:
+    """For clustered samples, whose stated accuracy is that between the clusters."""
+    if not (model.gaps and model.near and model.near.own.usable.any()):
         return ""
-    reach = float(np.quantile(model.trial.distances(monitor), _REMOTE_QUANTILE))
-    share = float(np.mean(spatial.cKDTree(model.samples.coordinates).query(cells)[0] > reach))
+    error = readable(model.near.own.scores().root_mean_square_error)
     return (
-        f"About {share:.0%} of the map lies farther from a sample than nearly all the tested "
-        f"points did ({reach:,.3g}), so expect larger errors there."
-    ) * (share > _REMOTE_SHARE)
+        "The samples are clustered, so those figures are for the land between them, tested in "
+        f"blocks of {model.gaps.splitting.block_size:,g}. In random groups, where most samples "
+        f"have a close neighbour, the RMSE is {error}."
+    )
 
 
 def members_section(
-    page: Page, model: AutoModel, own: Validation, members: Named[str, Validation]
+    page: Page, model: AutoModel, own: Validation, members: Mapping[str, Validation]
 ) -> None:
     page.heading("The blend")
     rows = []
@@ -57,7 +54,7 @@ def members_section(
     if rows:
         header = ("Method", "Weight", "ME", "MAE", "RMSE", "Explained", "Inside the interval")
         page.table(header, rows, marked=0)
-    stretch = model.blend.stretch
+    stretch = model.trial.blend.stretch
     if len(model.members) > 2:
         page.paragraph(
             "The weights come from the errors in cross-validation, and are drawn toward equal "
@@ -68,6 +65,12 @@ def members_section(
         page.paragraph(
             f"To fit those errors, the intervals are made {stretch.reach:.2f} times as wide, and "
             f"the uncertainty {stretch.deviation:.2f} times as large, as the methods state them."
+        )
+    if model.gaps and model.near:
+        page.paragraph(
+            f"Within {readable(model.gaps.reach)} of a sample, the map passes over to a blend that "
+            "is fitted to the errors there: "
+            f"{_recipe(model.near.blend.weights)}."
         )
     for name, reason in model.reasons.items():
         page.paragraph(f"{name} was left out. {reason}")

@@ -20,10 +20,14 @@ from .page import readable
 
 @dataclass(frozen=True, eq=False)
 class Standings:
-    """`scheme` tells how the entries, each a 'Method' or a 'Map', were tested."""
+    """`scheme` tells how the entries, each a 'Method' or a 'Map', were tested.
+
+    Their errors go in `fields` of at most ten letters, which a shapefile would else cut and mix up.
+    """
 
     comparison: Comparison
     titles: Mapping[str, str]
+    fields: Mapping[str, str]
     scheme: str
     confidence: float
     kind: str = "Method"
@@ -100,10 +104,16 @@ class Standings:
         error = readable(self.scores[self._mean].root_mean_square_error)
         rival, lead = f"the plain mean, whose RMSE is {error}", self.comparison.ranking[self._mean]
         if lead.ratio == 1:
-            return f"No {self.kind.lower()} beats {rival}."
-        if lead.is_clear:
-            return f"{self.winner()} It clearly beats {rival}."
-        return f"{self.winner()} No skill is proven: even its lead over {rival}, may be chance."
+            text = f"No {self.kind.lower()} that predicts most points beats {rival}."
+        elif lead.is_clear and self.scores[self.best].explained > 0:
+            text = f"{self.winner()} It clearly beats {rival}."
+        else:
+            text = f"{self.winner()} No skill is proven: even its lead over {rival}, may be chance."
+        for name, difference in self.comparison.ranking.items():
+            if difference.is_gain:
+                where = f"At the {self.share(name):.0%} of the points that it predicts"
+                text += f" {where}, {self._mentioned(name)} is clearly better."
+        return text
 
     @property
     def _mean(self) -> str | None:

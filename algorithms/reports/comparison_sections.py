@@ -12,7 +12,7 @@ from ...core.autocorrelation import MORAN_NEIGHBOURS
 from ...core.comparison.differences import SIGNIFICANCE
 from .autocorrelation import error_variogram_figure
 from .comparison import Standings
-from .figures import BLUE, GREY, LINE_COLOURS, MOST_POINTS, as_map, label
+from .figures import BLUE, GREY, LINE_COLOURS, MOST_POINTS, as_map, label, printable
 from .page import Page, p_value
 from .validation import against_measured
 
@@ -27,11 +27,8 @@ def comparison_sections(page: Page, table: Standings, subject: str) -> None:
 
 
 def _captions(table: Standings) -> dict[str, str]:
-    """For figures, which cannot show the names of layers."""
-    return {
-        name: table.titles[name] if table.kind == "Method" else f"Rank {rank}"
-        for rank, name in enumerate(table.scores, 1)
-    }
+    ranks = enumerate(table.scores, 1)
+    return {name: printable(table.titles[name], f"Rank {rank}") for rank, name in ranks}
 
 
 def _ranking_section(page: Page, table: Standings) -> None:
@@ -63,8 +60,6 @@ def _ranking_section(page: Page, table: Standings) -> None:
         f"number of tests. From {SIGNIFICANCE:g} up the difference may be chance, unless the RMSE "
         "is over twice the best."
     )
-    if table.kind != "Method":
-        return
 
     def draw(figure: Any) -> None:
         figure.subplots_adjust(left=0.22)

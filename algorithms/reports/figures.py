@@ -1,12 +1,13 @@
 """Draw figures without pyplot, which must not be used on a worker thread.
 
-Field and layer names belong in captions, not in figures: matplotlib's font lacks many scripts,
-and it reads text between dollar signs as mathematics.
+Field and layer names belong in captions, or go through `printable`: matplotlib's font lacks many
+scripts, and it reads text between dollar signs as mathematics.
 """
 
 from __future__ import annotations
 
 import io
+import re
 import threading
 from typing import Any, Callable
 
@@ -34,6 +35,11 @@ def render(draw: Callable[[Any], None], height: float) -> bytes:
         picture = io.BytesIO()
         FigureCanvasAgg(figure).print_png(picture)
     return picture.getvalue()
+
+
+def printable(name: str, instead: str) -> str:
+    """A layer's name, if it is plain and short enough for a figure."""
+    return name if re.fullmatch(r"[A-Za-z0-9][ -#%-~]{0,27}", name) else instead
 
 
 def label(axes: Any, title: str, x: str = "", y: str = "") -> None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...core.forest.importance import Importance
-from .figures import BLUE, GREY, label
+from .figures import BLUE, GREY, label, printable
 from .page import Page
 
 _MOST_SHOWN = 30
@@ -30,10 +30,14 @@ def importance_section(page: Page, ranking: Sequence[Importance]) -> None:
     )
 
     def draw(figure: Any) -> None:
+        figure.subplots_adjust(left=0.24)
         axes, ranks = figure.subplots(), range(1, len(shown) + 1)
         axes.barh(ranks, [item.increase for item in shown], color=BLUE)
         axes.axvline(0, color=GREY, linewidth=1)
-        axes.set(yticks=ranks, ylim=(len(shown) + 0.6, 0.4))
-        label(axes, "Importance", "Rise of the mean squared error, %", "Rank")
+        names = [printable(item.name, f"Rank {rank}") for rank, item in zip(ranks, shown)]
+        axes.set(yticks=ranks, yticklabels=names, ylim=(len(shown) + 0.6, 0.4))
+        label(axes, "Importance", "Rise of the mean squared error, %")
 
-    page.figure(draw, 1.2 + 0.22 * len(shown), "The variables of the table, by their rank.")
+    page.figure(
+        draw, 1.2 + 0.22 * len(shown), "The longer the bar, the more the forest relies on it."
+    )

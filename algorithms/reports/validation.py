@@ -68,7 +68,7 @@ def against_mean(own: Validation, mean: Validation | None, skill: Difference) ->
 def gain(validation: Validation, ordinary: Validation | None) -> str:
     """How the map compares with ordinary kriging, and whether the difference may be chance."""
     own, rival = validation.errors_beside(ordinary) if ordinary else (0, 0)
-    if ordinary is None or not rival > 0:
+    if ordinary is None or not rival > 1e-9 * own:
         return ""
     change = own / rival - 1
     if abs(change) < 0.005:
@@ -103,9 +103,7 @@ def _how(validation: Validation, refitting: str) -> str:
         return "Against independent samples, each predicted at its own point."
     scheme = "Leave-one-out: each sample is predicted at its point from the others."
     if 0 < validation.folds < len(validation.measured):
-        scheme = (
-            f"Each of {validation.folds} random groups of samples is predicted from the others."
-        )
+        scheme = f"Each of {validation.folds} groups of samples is predicted from the others."
     refitted = "The model is not refitted each time,"
     if validation.folds:
         refitted = "The screening and the drift are fitted anew each time, but a variogram is not,"

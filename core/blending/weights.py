@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -66,17 +66,24 @@ class Blend:
 
     def mixed(self, predictions: Mapping[str, Prediction]) -> Prediction:
         """The weighted means of the members' values, variances and limits, stretched."""
-        members = [predictions[name].layers() for name in self.weights]
+        members = [predictions[name] for name in self.weights]
+        return self.stretch.apply(_weighted(members, list(self.weights.values())))
 
-        def mean(layer: str, power: int = 1) -> Array:
-            # As departures from the first, equal values stay exactly equal.
-            first, *others = (member[layer] ** power for member in members)
-            _, *weights = self.weights.values()
-            return np.asarray(first + sum(w * (other - first) for w, other in zip(weights, others)))
 
-        if not all("uncertainty" in member for member in members):
-            return Prediction(mean("value"))
-        deviation = np.sqrt(mean("uncertainty", 2))
-        return self.stretch.apply(
-            Prediction(mean("value"), deviation, mean("lower"), mean("upper"))
-        )
+def between(first: Prediction, second: Prediction, shares: Array) -> Prediction:
+    """With these `shares` of the second at each place."""
+    return _weighted([first, second], [1 - shares, shares])
+
+
+def _weighted(predictions: Sequence[Prediction], weights: Sequence[float | Array]) -> Prediction:
+    members = [prediction.layers() for prediction in predictions]
+
+    def mean(layer: str, power: int = 1) -> Array:
+        # As departures from the first, equal values stay exactly equal.
+        first, *others = (member[layer] ** power for member in members)
+        return np.asarray(first + sum(w * (at - first) for w, at in zip(weights[1:], others)))
+
+    if not all("uncertainty" in member for member in members):
+        return Prediction(mean("value"))
+    deviation = np.sqrt(np.abs(mean("uncertainty", 2)))
+    return Prediction(mean("value"), deviation, mean("lower"), mean("upper"))

@@ -46,9 +46,6 @@ class Comparison:
     def units(self) -> Array:
         return np.asarray(self.splits.units[self.splits.rows])
 
-    def difference(self, name: str, rival: str) -> Difference:
-        return Difference.between(self.validations[name], self.validations[rival], self.units)
-
     def sample_errors(self, name: str) -> Array:
         """For each sample, the mean over its trials; NaN without any."""
         return self._mean_errors(name, np.arange(len(self.samples)))

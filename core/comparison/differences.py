@@ -15,8 +15,10 @@ from ..validation import Validation
 SIGNIFICANCE = 0.05
 # A few huge errors defeat the test, so an RMSE this many times another's is a difference anyway.
 _PLAINLY_WORSE, _FEWEST_FOR_PLAINLY = 2.0, 20
+# The test trusts a few points too much, and finds the least difference if it is the same at all.
+_FEWEST_POINTS, _LEAST_CHANGE = 10, 0.005
 # A method that predicts only the easy points is not the best.
-_CONTENDING_SHARE = 0.8
+_CONTENDING_SHARE = 0.5
 
 
 class Difference(NamedTuple):
@@ -48,10 +50,21 @@ class Difference(NamedTuple):
             p_value = float(2 * special.stdtr(count - 1, -abs(gaps.sum()) / error))
         return Difference(ratio, p_value, int(both.sum()))
 
+    @staticmethod
+    def from_mean(own: Validation, mean: Validation, units: Array | None = None) -> Difference:
+        """No gain unless some variance is explained: a mean without each point is easily beaten."""
+        found = Difference.between(own, mean, units)
+        return (
+            found._replace(p_value=1.0)
+            if found.is_gain and not own.scores().explained > 0
+            else found
+        )
+
     @property
     def is_clear(self) -> bool:
         is_plain = self.ratio > _PLAINLY_WORSE and self.points >= _FEWEST_FOR_PLAINLY
-        return self.p_value < SIGNIFICANCE or is_plain
+        is_worth_testing = self.points >= _FEWEST_POINTS and abs(self.ratio - 1) >= _LEAST_CHANGE
+        return (is_worth_testing and self.p_value < SIGNIFICANCE) or is_plain
 
     @property
     def is_gain(self) -> bool:

@@ -9,11 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, diagonal
-from ..deferred import graphs, sparse, spatial
 from ..errors import InputError, require_choice, require_positive
 from ..grid import rounded_up
 from ..monitor import counted
-from ..preparation import copy_reach
+from ..preparation import place_numbers
 from ..samples import FEWEST_SAMPLES, Samples
 from ..validation import FOLDS, random_folds
 
@@ -58,7 +57,8 @@ class Splitting:
     """Settings; `scheme` is one of `SCHEMES`.
 
     'kfold' and 'spatial' make that many `folds`, the latter of squares of `block_size`. 'holdout'
-    leaves out each of the `fractions` of the places, `repeats` times.
+    leaves out each of the `fractions` of the places, `repeats` times. No square cuts a cluster of
+    samples whose steps are within `link`, unless that is the wider.
     """
 
     scheme: str = "kfold"
@@ -67,6 +67,7 @@ class Splitting:
     fractions: Sequence[float] = (0.2, 0.4, 0.6)
     repeats: int = 10
     seed: int = 0
+    link: float | None = None
 
     def __post_init__(self) -> None:
         require_choice("scheme", self.scheme, SCHEMES)
@@ -83,7 +84,7 @@ class Splitting:
         if self.scheme == "holdout":
             return self._repeated(places, count)
         if self.scheme == "spatial":
-            return self._blocks(samples.coordinates, places)
+            return self._blocks(samples, places)
         folds = count if self.scheme == "leaveoneout" else min(self.folds, count)
         _require_few(folds, "Use the scheme 'kfold' with 10 folds, which tells much the same.")
         return Splits(
@@ -102,13 +103,18 @@ class Splitting:
         chosen = [generator.permutation(count)[: max(1, round(at * count))] for at in fractions]
         return Splits(_rows_of(places, chosen), places, places, fractions)
 
-    def _blocks(self, coordinates: Array, places: Array) -> Splits:
+    def _blocks(self, samples: Samples, places: Array) -> Splits:
         """The largest blocks first, each to the fold that has the fewest samples so far."""
         _require_few(self.folds, "Give fewer folds.")
-        corners = np.full((int(places.max()) + 1, 2), np.inf)
-        np.minimum.at(corners, places, coordinates - coordinates.min(axis=0))
+        points = samples.coordinates - samples.coordinates.min(axis=0)
+        corners = _lowest(points, places)
         size = self.block_size or _usual_block_size(corners, self.folds * _BLOCKS_IN_FOLD)
-        units = _blocks_of(corners, size)[places]
+        anchors = corners[places]
+        if self.link:
+            clusters = place_numbers(samples, self.link)
+            low, high = _lowest(points, clusters)[clusters], -_lowest(-points, clusters)[clusters]
+            anchors = np.where((high - low <= size).all(axis=1)[:, None], low, anchors)
+        units = _blocks_of(anchors, size)
         sizes = np.bincount(units)
         if len(sizes) < 2:
             raise InputError(
@@ -124,20 +130,15 @@ class Splitting:
         return Splits(_rows_of(units, list(map(np.array, folds))), places, units, None, size)
 
 
-def place_numbers(samples: Samples) -> Array:
-    """From 0, and the same for samples that coincide, also where they were rounded differently."""
-    points, numbers = np.unique(samples.coordinates @ (1, 1j), return_inverse=True)
-    if len(points) < 2:
-        return np.asarray(numbers)
-    tree = spatial.cKDTree(np.column_stack([points.real, points.imag]))
-    nearby = tree.query(tree.data, 8, distance_upper_bound=copy_reach(samples))[1]
-    own, rank = np.nonzero(nearby < len(points))
-    links = sparse.coo_matrix((np.ones(len(own)), (own, nearby[own, rank])), (len(points),) * 2)
-    return np.asarray(graphs.connected_components(links, directed=False)[1][numbers])
-
-
 def _rows_of(labels: Array, groups: Sequence[Array]) -> list[Array]:
     return [np.flatnonzero(np.isin(labels, group)) for group in groups]
+
+
+def _lowest(points: Array, labels: Array) -> Array:
+    """The south-west corner of each label's points."""
+    corners = np.full((int(labels.max()) + 1, 2), np.inf)
+    np.minimum.at(corners, labels, points)
+    return corners
 
 
 def _blocks_of(points: Array, size: float) -> Array:

@@ -13,7 +13,7 @@ from ..intervals import Stretch
 from ..kriging.neighbourhood import Neighbourhood
 from ..method import Prediction
 from ..monitor import UNWATCHED, Monitor, Part
-from ..preparation import modelled_samples
+from ..preparation import modelled_samples, with_twins_together
 from ..regression.covariates import Covariate, complete_samples
 from ..regression.sampled import SampledCovariates
 from ..samples import Samples, Targets, as_targets
@@ -66,7 +66,9 @@ class RandomForest:
 
     def fit(self, samples: Samples, monitor: Monitor = UNWATCHED) -> ForestModel:
         samples, given = complete_samples(samples, self.covariates, monitor, "a forest")
-        samples, modelled, transform = modelled_samples(samples, self.transform, monitor)
+        samples, modelled, transform = modelled_samples(
+            with_twins_together(samples), self.transform, monitor
+        )
         scale = OutputScale(transform, self.back_transform, self.confidence)
         if len(samples) < RELIABLE_SAMPLES and np.ptp(samples.values):
             monitor.warn(
@@ -100,8 +102,20 @@ class RandomForest:
         )
         checked = Validation(scale.measurements(samples.values[rows]), found)
         if self.kriges_residuals:
+            seen = predict_in_parts(
+                lambda part: model.predict(samples.places[part], False, monitor),
+                len(samples),
+                Part(monitor, 0.8, 0.9),
+                self.threads,
+            )
             residuals = KrigedResiduals.fit(
-                samples, checked, scale, self.neighbourhood, self.seed, Part(monitor, 0.8, 1)
+                samples,
+                checked,
+                seen.value,
+                scale,
+                self.neighbourhood,
+                self.seed,
+                Part(monitor, 0.9, 1),
             )
             checked = residuals.left_out(checked, monitor, self.threads)
             model = KrigedForestModel(**{**vars(model), "residuals": residuals})

@@ -1,31 +1,39 @@
 """Correct a forest by kriging its errors.
 
-They are those out of bag: a tree all but meets the samples that it drew, which would leave nothing
-to krige.
+Between the samples, its errors are like those out of bag. At a sample, the trees that drew it have
+already made up most of that error, and adding it again would overshoot. So the correction fades
+from the one to the other.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..deferred import spatial
 from ..kriging.neighbourhood import Neighbourhood
 from ..kriging.setup import build_solver
+from ..kriging.stability import stable_solver
 from ..kriging.system import PointSupport, Request, Solver
 from ..method import Prediction
 from ..monitor import Monitor, Quiet
 from ..samples import Samples
 from ..transforms import Estimate, OutputScale
 from ..validation import Validation, predict_in_parts
+from ..variogram.forms import Spacing
 from ..variogram.models import Variogram
 from ..variogram.selection import VariogramFit, VariogramFitting
 
 
 @dataclass(frozen=True, eq=False)
 class KrigedResiduals:
-    """Simple kriging of the `samples`, which hold centred residuals on the modelled scale."""
+    """Simple kriging of the `samples`, which hold centred residuals out of bag, as modelled.
+
+    The `solver` carries those of the whole forest too. `spacing` is the samples' typical one.
+    """
 
     samples: Samples
     variogram: Variogram
@@ -33,16 +41,20 @@ class KrigedResiduals:
     neighbourhood: Neighbourhood
     scale: OutputScale
     solver: Solver
+    tree: Any
+    spacing: float
 
     @staticmethod
     def fit(
         samples: Samples,
         checked: Validation,
+        seen: Array,
         scale: OutputScale,
         neighbourhood: Neighbourhood,
         seed: int,
         monitor: Monitor,
     ) -> KrigedResiduals:
+        """`checked` is out of bag, and `seen` the whole forest's values at the samples."""
         forward, count = scale.undone.forward, len(samples)
         residuals = np.nan_to_num(forward(checked.measured) - forward(checked.prediction.value))
         located = Samples(samples.coordinates, residuals - residuals.mean())
@@ -53,25 +65,33 @@ class KrigedResiduals:
         neighbourhood, points = neighbourhood.resolved(count), located.coordinates
         solver, variogram = build_solver(
             points - points[0],
-            located.values,
+            np.column_stack([located.values, forward(checked.measured) - forward(seen)]),
             np.empty((count, 0)),
             fitted.variogram,
             neighbourhood,
             monitor,
         )
-        return KrigedResiduals(located, variogram, fitted, neighbourhood, scale, solver)
+        tree, spacing = spatial.cKDTree(points), Spacing.of(points).nearest
+        return KrigedResiduals(
+            located, variogram, fitted, neighbourhood, scale, solver, tree, spacing
+        )
 
     def corrected(self, found: Prediction, coordinates: Array, monitor: Monitor) -> Prediction:
         support = PointSupport(self.solver.system.covariance, is_exact=False)
         points = coordinates - self.samples.coordinates[0]
         request = Request(points, np.empty((len(points), 0)), support)
-        return self._moved(found, self.solver.estimate(request, monitor))
+        kriged = self.solver.estimate(request, monitor)
+        between, beside = kriged.value.T
+        nearness = np.exp(-self.tree.query(coordinates)[0] / self.spacing)
+        return self._moved(found, kriged._replace(value=between + nearness * (beside - between)))
 
     def left_out(self, checked: Validation, monitor: Monitor, threads: int | None) -> Validation:
         """The predictions out of bag, each corrected by the other samples' residuals."""
+        system = replace(self.solver.system, values=self.samples.values)
+        solver = stable_solver(system, self.neighbourhood, Quiet(monitor))
 
         def predict(rows: slice) -> Prediction:
-            kriged = self.solver.leave_one_out(np.arange(rows.start, rows.stop), monitor)
+            kriged = solver.leave_one_out(np.arange(rows.start, rows.stop), monitor)
             return self._moved(checked.prediction.chosen(rows), kriged)
 
         found = predict_in_parts(predict, len(self.samples), Quiet(monitor), threads)

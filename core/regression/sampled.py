@@ -25,10 +25,14 @@ class SampledCovariates:
     classes: list[Classes]
 
     @staticmethod
-    def of(samples: Samples, given: Sequence[Covariate], monitor: Monitor) -> SampledCovariates:
-        """For complete samples. Constant covariates and copies are dropped, with a warning."""
+    def of(
+        samples: Samples, given: Sequence[Covariate], monitor: Monitor, dropped: Sequence[int] = ()
+    ) -> SampledCovariates:
+        """For complete samples. Constant covariates and copies are dropped too, with a warning."""
         table = covariate_table(samples, len(given))
-        kept = screen(samples.values, table, given, None, monitor).kept if given else []
+        left = [at for at in range(len(given)) if at not in dropped]
+        found = screen(samples.values, table[:, left], [given[at] for at in left], None, monitor)
+        kept = [left[at] for at in found.kept]
         measures = [at for at in kept if not given[at].is_categorical]
         codes = [at for at in kept if given[at].is_categorical]
         return SampledCovariates(

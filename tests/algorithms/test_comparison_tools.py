@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from known import MEUSE, SIX, surveyed
-from qgis.core import QgsApplication, QgsProject
+from qgis.core import QgsApplication, QgsProcessingContext, QgsProject
 from scipy import spatial, stats
 from using import TEMPORARY, ZINC, field_values, numbers, points_layer, report_text, save_raster
 
@@ -26,7 +26,8 @@ def test_every_mapping_method_can_be_compared(run, tmp_path):
     given = {"COVARIATES": [str(MEUSE / "distance.tif")], "SECONDARY_FIELDS": ["zinc"], "FOLDS": 2}
     report = str(tmp_path / "report.html")
     results = run("compare", **OM, **given, METHODS=list(TITLES), **TABLES, REPORT=report)
-    errors = by_method(results, "rmse")
+    errors, fields = by_method(results, "rmse"), by_method(results, "field")
+    assert len({field for field in fields.values() if len(field) <= 10}) == len(TITLES)
     assert errors.keys() == TITLES.keys()
     assert (results["BEST"], results["RMSE"]) == next(iter(errors.items()))
     assert by_method(results, "verdict")["mean"] == "worse"
@@ -37,8 +38,36 @@ def test_every_mapping_method_can_be_compared(run, tmp_path):
         if name != "blockkriging"
     )
     for name, error in errors.items():
-        assert np.sqrt(np.nanmean(numbers(results["RESIDUALS"], name) ** 2)) == pytest.approx(error)
+        assert np.sqrt(
+            np.nanmean(numbers(results["RESIDUALS"], fields[name]) ** 2)
+        ) == pytest.approx(error)
         assert TITLES[name] in report_text(report)
+
+
+def test_methods_ticked_in_the_dialog_run_and_can_be_copied_as_python(run):
+    algorithm = QgsApplication.processingRegistry().createAlgorithmById("soilmapper:compare")
+    definition, context = algorithm.parameterDefinition("METHODS"), QgsProcessingContext()
+    # Saved models hold these positions.
+    assert " ".join(definition.options()).startswith(
+        "mean neighbourmean linear automap ordinarykriging blockkriging cokriging regression "
+        "regressionkriging oklm externaldriftkriging hasm idw spline similarity randomforest"
+    )
+    ticked = [2, 12]
+    assert set(by_method(run("compare", **OM, METHODS=ticked, **TABLES), "rank")) == {
+        "linear",
+        "idw",
+        "mean",
+    }
+    assert "['linear', 'idw']" in algorithm.asPythonCommand({"METHODS": ticked}, context)
+
+
+def test_a_method_that_covers_part_of_the_samples_is_not_hidden_by_the_mean(
+    run, feedback, tmp_path
+):
+    band = save_raster(tmp_path / "west.tif", [np.arange(8.0)], (0, 50, 0, 1000, 0, -1000))
+    samples = points_layer(slope(100, 0).tolist())
+    run("compare", INPUT=samples, FIELD="z", COVARIATES=[band], METHODS=["regression"])
+    assert "that it predicts, regression is clearly better" in feedback.informed
 
 
 def test_the_neighbours_mean_left_out_singly(run):
@@ -111,6 +140,7 @@ def test_a_handful_of_samples_prove_nothing(run, rows, tmp_path):
     [
         ("from 1 to 99", {"SCHEME": "holdout", "HOLDOUT_PERCENT": "0.2; 0.4"}),
         ("like: 20; 40; 60", {"SCHEME": "holdout", "HOLDOUT_PERCENT": "half"}),
+        ("Unknown method 'kriging'", {"METHODS": ["kriging"]}),
         ("at least 2 folds", {"FOLDS": 1}),
         ("give 0.9", {"CONFIDENCE": 90}),
         ("exceeds the maximum", {"MIN_NEIGHBORS": 9, "MAX_NEIGHBORS": 3}),
@@ -169,6 +199,19 @@ def test_validating_a_raster_equals_the_plain_figures(run, plane, feedback, tmp_
     smooth = numbers(run("validate", **given, SAMPLING="bilinear")["RESIDUALS"], "pred")
     inner = np.abs(rows[:, 0] - 450) < 425
     np.testing.assert_allclose(smooth[inner], 2 + rows[inner, 0] / 100)
+
+
+def test_a_constant_has_no_skill_and_gaps_in_its_uncertainty_cost_no_points(run, plane, feedback):
+    rows = slope(200, 3)
+    maps = {
+        "RASTER": plane("flat", lambda x: np.where(x < 300, 3.5, np.nan)),
+        "UNCERTAINTY": plane("deviation", lambda x: np.where(x < 100, 9, np.nan)),
+    }
+    results = run("validate", INPUT=points_layer(rows.tolist()), FIELD="z", **maps, **TABLES)
+    assert by_method(results, "points")["flat"] == (rows[:, 0] < 300).sum()
+    assert by_method(results, "coverage")["flat"] == 1
+    assert "has no skill" in feedback.informed
+    assert "'deviation' has no value at" in feedback.warned
 
 
 def test_a_map_of_logarithms_is_validated_in_the_propertys_units(run, feedback, tmp_path):

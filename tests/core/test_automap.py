@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from known import SIX, SURVEYED, samples_of, surveyed
+from known import SIX, SURVEYED, samples_of, square_lattice, surveyed
 from scipy import optimize, stats
 
-from soilmapper.core import AutoMap, Monitor, Prediction, Samples, Targets, validate
+from soilmapper.core import AutoMap, Monitor, Prediction, Samples, Splitting, Targets, validate
+from soilmapper.core.blending.gaps import Gaps
 from soilmapper.core.blending.weights import shrunk_weights
 from soilmapper.core.intervals import Stretch
 from soilmapper.core.kriging import by_likeness
@@ -122,7 +123,7 @@ def test_nothing_that_predicts_a_sample_has_seen_its_value():
     samples = surveyed(mixed, 40, 4, 0.4).prepared(Monitor())
     method = AutoMap(SURVEYED, "none")
     model = method.fit(samples)
-    rows = model.trial.splits.held_out[0]
+    rows = model.trial.comparison.splits.held_out[0]
     values = samples.values.copy()
     values[rows] += 0.5
     other = method.fit(samples.with_values(values))
@@ -140,6 +141,62 @@ def test_nothing_that_predicts_a_sample_has_seen_its_value():
 def test_noise_has_no_skill(seed):
     model = AutoMap(SURVEYED).fit(surveyed(lambda *_: 0, 60, seed, 1))
     assert not model.skill().is_gain
+
+
+def clustered(centres, size, spread, seed):
+    """Each cluster has a level of its own, which tells nothing of the next."""
+    generator = np.random.default_rng(seed)
+    middles = np.repeat(generator.uniform(0, 1000, (centres, 2)), size, axis=0)
+    values = np.repeat(generator.normal(size=centres), size) + generator.normal(
+        0, 0.3, len(middles)
+    )
+    return Samples(middles + generator.normal(0, spread, middles.shape), values)
+
+
+@pytest.mark.parametrize("design", [(25, 6, 5), (80, 2, 1)])
+def test_clusters_feign_no_skill_and_the_interval_suits_both_near_and_far(design):
+    samples = clustered(*design, seed=0)
+    model, checks = AutoMap().fit(samples), clustered(2000, 1, 0, seed=1)
+    stated, true = validate(model).scores(), validate(model, checks).scores()
+    assert not model.skill().is_gain
+    assert stated.root_mean_square_error == pytest.approx(true.root_mean_square_error, rel=0.25)
+    assert true.coverage > 0.8
+    assert np.median(model.predict(samples.coordinates + 0.5).uncertainty) < 0.55
+
+
+def test_scattered_samples_and_a_lattice_count_as_even():
+    lattice = Samples(square_lattice(0, 1000, 12), np.zeros(144))
+    for samples in (lattice, *(clustered(40, 1, 0, seed) for seed in range(20))):
+        assert Gaps.of(samples, Splitting(), Monitor()) is None
+
+
+def test_replicates_are_judged_as_single_measurements():
+    def replicated(sites, seed):
+        samples = surveyed(lambda x, *_: x / 200, sites, seed)[np.repeat(range(sites), 4)]
+        noise = np.random.default_rng(seed).normal(size=len(samples))
+        return Samples(samples.coordinates, samples.values + noise)
+
+    assert (
+        0.85
+        < validate(AutoMap().fit(replicated(60, 1)), replicated(500, 2)).scores().coverage
+        < 0.95
+    )
+
+
+def test_one_outlier_gives_no_skill():
+    samples = surveyed(lambda *_: 10, 40, 0, 1)
+    samples.values[0] = 10_000
+    assert not AutoMap(SURVEYED).fit(samples).skill().is_gain
+
+
+@pytest.mark.parametrize(("gaps", "used"), [(slice(1), ["second", "class"]), (slice(3), [])])
+def test_a_patchy_covariate_costs_no_samples(gaps, used, notes):
+    samples = surveyed(mixed, 40, 0, 0.3)
+    samples.covariates[10:, gaps] = np.nan
+    model = AutoMap(SURVEYED).fit(samples, notes)
+    assert (len(model.samples), model.covariates.names) == (40, used)
+    assert np.isfinite(model.predict(samples.places).value).all()
+    assert "first has a value at only 10 of 40" in notes.warned
 
 
 def test_order_origin_units_and_threads_do_not_matter():

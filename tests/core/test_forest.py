@@ -123,6 +123,24 @@ def test_kriged_residuals_recover_a_pattern_without_bias(transform):
     assert 0.85 < coverage < 0.95
 
 
+def test_kriged_residuals_do_not_overshoot_beside_a_sample():
+    points = surveyed(steps, 200, 0).coordinates
+    samples = Samples(points, np.exp(simulate("1 Exp(200)", points, np.random.default_rng(1))))
+    plain, kriged = (
+        RandomForest(None, 50, kriges_residuals=at).fit(samples).predict(points + 0.1).value
+        for at in (False, True)
+    )
+    assert np.std(kriged - samples.values) < 0.6 * np.std(plain - samples.values)
+
+
+def test_rows_entered_twice_do_not_predict_each_other():
+    once = surveyed(lambda *_: 0, 80, 0, 1)
+    twice = Samples(
+        np.vstack([once.coordinates, once.coordinates.round(2)]), np.tile(once.values, 2)
+    )
+    assert validate(RandomForest(None, 50).fit(twice)).scores().explained < 0.02
+
+
 def test_back_transforms():
     samples, checks = (surveyed(lambda *_: 0, 500, seed, 1) for seed in (8, 9))
     samples = samples.with_values(np.exp(samples.values))
