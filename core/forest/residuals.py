@@ -83,7 +83,8 @@ class KrigedResiduals:
         kriged = self.solver.estimate(request, monitor)
         between, beside = kriged.value.T
         nearness = np.exp(-self.tree.query(coordinates)[0] / self.spacing)
-        return self._moved(found, kriged._replace(value=between + nearness * (beside - between)))
+        kriged = kriged._replace(value=between + nearness * (beside - between))
+        return self._moved(found, kriged, nearness)
 
     def left_out(self, checked: Validation, monitor: Monitor, threads: int | None) -> Validation:
         """The predictions out of bag, each corrected by the other samples' residuals."""
@@ -97,14 +98,16 @@ class KrigedResiduals:
         found = predict_in_parts(predict, len(self.samples), Quiet(monitor), threads)
         return replace(checked, prediction=found)
 
-    def _moved(self, found: Prediction, kriged: Estimate) -> Prediction:
+    def _moved(
+        self, found: Prediction, kriged: Estimate, nearness: Array | float = 0
+    ) -> Prediction:
         """The interval moves with the value, and narrows as the residual becomes known."""
         undone, level = self.scale.undone, self.solver.system.covariance.level
         share = np.minimum(kriged.variance / level, 1)
         start = undone.forward(found.value)
         centre = start + kriged.value
         # Transformed back, the corrections' own variance would raise the map's mean.
-        excess = (1 - share) * self.variogram.sill * self.scale.corrects_bias
+        excess = (1 - nearness) * (1 - share) * self.variogram.sill * self.scale.corrects_bias
         value = undone.mean(Estimate(centre, kriged.variance, -excess))
         if found.uncertainty is None or found.lower is None or found.upper is None:
             return Prediction(value)
