@@ -13,7 +13,8 @@ from ..core.method import Method, Model
 from ..core.monitor import Quiet
 from ..core.regression.sampled import SampledCovariates
 from ..core.samples import Samples
-from ..core.validation import Validation, cross_validate, validate
+from ..core.scores import Validation
+from ..core.validation import cross_validate, validate
 from .layers.predictions import Mapping
 from .run import Run
 

@@ -17,7 +17,7 @@ from ..core.interpolation.inverse_distance import IDW_NEIGHBOURS, WeightedMeans
 from ..core.kriging.neighbourhood import AUTOMATIC_GLOBAL_SAMPLES, AUTOMATIC_NEIGHBOURS
 from ..core.method import Method, Prediction
 from ..core.regression.equation import Equation
-from ..core.validation import Validation
+from ..core.scores import Validation
 from ..core.variogram.notation import format_variogram
 from . import drift_options, kriging_options, parameters
 from .checks import Checks

@@ -12,7 +12,7 @@ from ..core.kriging.ordinary import OrdinaryKriging
 from ..core.method import Method
 from ..core.regression.drift import Drift
 from ..core.regression.method import Regression
-from ..core.validation import Validation
+from ..core.scores import Validation
 from . import drift_options
 from .checks import Checks
 from .layers.inputs import Inputs

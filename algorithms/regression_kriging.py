@@ -12,7 +12,7 @@ from ..core.kriging.residual import (
 )
 from ..core.kriging.residual_model import ResidualModel
 from ..core.method import Method
-from ..core.validation import Validation
+from ..core.scores import Validation
 from . import drift_options, kriging_options, parameters
 from .checks import Checks
 from .layers.inputs import Inputs

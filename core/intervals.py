@@ -8,8 +8,8 @@ import numpy as np
 
 from .arrays import Array
 from .method import Prediction
+from .scores import Validation
 from .transforms import TRANSFORMS, Transform
-from .validation import Validation
 from .variogram.selection import RELIABLE_SAMPLES
 
 # Intervals of no width, as among tied values, could otherwise ask for any factor.

@@ -11,7 +11,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.autocorrelation import MORAN_NEIGHBOURS
 from ...core.samples import Samples
-from ...core.validation import Validation
+from ...core.scores import Validation
 from ...core.variogram.empirical import empirical_variograms
 from .figures import LINE_COLOURS, label
 from .page import Page, p_value

@@ -9,7 +9,7 @@ import numpy as np
 from ...core.blending.method import AutoModel
 from ...core.comparison.baselines import PLAIN_MEAN
 from ...core.monitor import counted, in_sentence, joined
-from ...core.validation import Validation
+from ...core.scores import Validation
 from .page import Page, readable
 
 

@@ -14,7 +14,7 @@ from ...core.autocorrelation import Moran
 from ...core.comparison.baselines import PLAIN_MEAN
 from ...core.comparison.contest import Comparison
 from ...core.monitor import counted, in_sentence, joined
-from ...core.validation import Scores
+from ...core.scores import Scores
 from .page import readable
 
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array, random_subset
+from ...core.scores import Validation
 from ...core.similarity.environment import Environment
 from ...core.similarity.method import SimilarityModel, is_represented
 from ...core.similarity.traits import Measure
 from ...core.similarity.variables import MEASURES, TERRAIN
-from ...core.validation import Validation
 from ..layers.predictions import Preview
 from ..layers.representation import THRESHOLDS, SimilarityMapping
 from .calibration import error_classes

@@ -10,7 +10,7 @@ import numpy as np
 from ...core.arrays import random_subset
 from ...core.comparison.differences import Difference
 from ...core.monitor import counted
-from ...core.validation import Validation
+from ...core.scores import Validation
 from .figures import BLUE, GREY, MOST_POINTS, label
 from .page import Page, readable
 

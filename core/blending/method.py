@@ -23,8 +23,9 @@ from ..preparation import modelled_samples, with_twins_together
 from ..regression.covariates import Covariate, covariate_table, named_covariates
 from ..regression.sampled import SampledCovariates
 from ..samples import Samples, Targets, as_targets
+from ..scores import Validation
 from ..transforms import OutputScale, Transform
-from ..validation import Validation, folds_for
+from ..validation import folds_for
 from ..variogram.selection import RELIABLE_SAMPLES
 from .gaps import Gaps
 from .members import FEWEST_TO_BLEND, suitable_members, usable_samples

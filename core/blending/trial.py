@@ -11,8 +11,8 @@ from ..comparison.contest import Comparison
 from ..intervals import Stretch
 from ..kriging.ordinary import ORDINARY
 from ..method import Prediction
+from ..scores import Validation
 from ..transforms import OutputScale
-from ..validation import Validation
 from .weights import Blend
 
 

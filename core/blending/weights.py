@@ -11,8 +11,8 @@ from ..arrays import Array
 from ..deferred import optimize
 from ..intervals import Stretch
 from ..method import Prediction
+from ..scores import Validation
 from ..transforms import OutputScale
-from ..validation import Validation
 
 # A prior under which each weight lies within about 0.2 of an equal share. A hundred noisy samples
 # barely move it, while a member that is plainly better takes over.

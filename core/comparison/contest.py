@@ -15,7 +15,8 @@ from ..errors import InputError
 from ..method import Prediction, Predictor
 from ..monitor import UNWATCHED, Monitor, Part, Quiet
 from ..samples import Samples
-from ..validation import Validation, distances_to_kept, predict_left_out
+from ..scores import Validation
+from ..validation import distances_to_kept, predict_left_out
 from .differences import Difference, ranked
 from .splits import Splits, Splitting
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..deferred import special
-from ..validation import Validation
+from ..scores import Validation
 
 SIGNIFICANCE = 0.05
 # A few huge errors defeat the test, so an RMSE this many times another's is a difference anyway.

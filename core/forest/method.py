@@ -17,8 +17,9 @@ from ..preparation import modelled_samples, with_twins_together
 from ..regression.covariates import Covariate, complete_samples
 from ..regression.sampled import SampledCovariates
 from ..samples import Samples, Targets, as_targets
+from ..scores import Validation
 from ..transforms import OutputScale, Transform
-from ..validation import Validation, folds_for, predict_in_parts, validate
+from ..validation import folds_for, predict_in_parts, validate
 from ..variogram.selection import RELIABLE_SAMPLES
 from .forest import GROVE_TREES, Answers, Forest
 from .importance import Importance, permutation_importance

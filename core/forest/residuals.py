@@ -21,8 +21,9 @@ from ..kriging.system import PointSupport, Request, Solver
 from ..method import Prediction
 from ..monitor import Monitor, Quiet
 from ..samples import Samples
+from ..scores import Validation
 from ..transforms import Estimate, OutputScale
-from ..validation import Validation, predict_in_parts
+from ..validation import predict_in_parts
 from ..variogram.forms import Spacing
 from ..variogram.models import Variogram
 from ..variogram.selection import VariogramFit, VariogramFitting

@@ -19,8 +19,8 @@ from ..intervals import measured_quantile
 from ..method import Model, Prediction
 from ..monitor import Monitor, counted
 from ..samples import FEWEST_SAMPLES, Samples
+from ..scores import Validation
 from ..transforms import Estimate, OutputScale
-from ..validation import Validation
 from ..variogram.selection import RELIABLE_SAMPLES
 from .trials import Trials
 

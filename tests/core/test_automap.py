@@ -14,8 +14,8 @@ from soilmapper.core.intervals import Stretch
 from soilmapper.core.kriging import by_likeness
 from soilmapper.core.kriging.by_likeness import LikenessKriging
 from soilmapper.core.kriging.kernel import Kernel, Sites
+from soilmapper.core.scores import Validation
 from soilmapper.core.transforms import TRANSFORMS
-from soilmapper.core.validation import Validation
 
 
 def mixed(x, y, first, second, kind):

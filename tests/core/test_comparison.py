@@ -23,7 +23,7 @@ from soilmapper.core import (
 )
 from soilmapper.core.comparison.blind import BlindCokriging
 from soilmapper.core.comparison.differences import Difference, ranked
-from soilmapper.core.validation import Validation
+from soilmapper.core.scores import Validation
 
 
 def erring(errors):

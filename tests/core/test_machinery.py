@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 from soilmapper.core import OrdinaryKriging, Prediction, blas, validate
 from soilmapper.core.grid import Extent, Grid, round_cell_size
 from soilmapper.core.parallel import run_jobs
-from soilmapper.core.validation import Validation
+from soilmapper.core.scores import Validation
 
 
 @given(st.integers(1, 30), st.integers(1, 30), st.integers(1, 12))
