@@ -39,7 +39,8 @@ class Coregionalization:
         """From matrices (shapes, variables, variables). Shapes that mean the same become one."""
         merged: dict[Structure, Array] = {}
         for shape, matrix in zip(shapes, matrices):
-            plain = replace(shape, angle=0.0 if shape.ratio == 1 else shape.angle % 180)
+            # Twice, as the remainder of a tiny negative angle rounds to 180.
+            plain = replace(shape, angle=0.0 if shape.ratio == 1 else shape.angle % 180 % 180)
             merged[plain] = merged.get(plain, 0) + matrix
         sills = tuple(tuple(map(tuple, matrix.tolist())) for matrix in merged.values())
         return Coregionalization(tuple(merged), sills, tuple(scales) or (None,) * len(sills[0]))

@@ -78,7 +78,8 @@ class _Parser:
                 f"The variogram text is too long: it goes on past character {longest:,}, to "
                 f"{len(text):,}. {example}"
             )
-        self._text = unicodedata.normalize("NFKC", text)
+        # Sign by sign, as putting a long run of accents in order takes quadratic time.
+        self._text = "".join(unicodedata.normalize("NFKC", sign) for sign in text)
         self._example = example
         self._position = 0
 
@@ -110,7 +111,13 @@ class _Parser:
                 matrix = matrices.setdefault(shape, np.zeros((count, count)))
                 matrix[first, second] = matrix[second, first] = matrix[first, second] + sill
             self._expect(r";|\Z", "expected '+', ';' or the end of the text")
-        return Coregionalization.of(list(matrices), np.array(list(matrices.values())), scales)
+        model = Coregionalization.of(list(matrices), np.array(list(matrices.values())), scales)
+        try:  # terms of one shape were added up, and may have left the sills' limits
+            for sill in np.unique(np.abs(model.matrices)).tolist():
+                Structure("Nug", sill)
+        except InputError as error:
+            self._fail(str(error))
+        return model
 
     def _prefix(self) -> str | None:
         start = self._skip_spaces()
