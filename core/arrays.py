@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+from .ties import along_longer_side
+
 if TYPE_CHECKING:
     from typing_extensions import TypeAlias
 
@@ -47,8 +49,7 @@ def random_subset(count: int, size: int, seed: int) -> Array:
 
 def halves(points: Array, rows: Array) -> list[Array]:
     """The rows in two equal groups, cut across the longer side of their points' box."""
-    axis = np.ptp(points[rows], axis=0).argmax()
-    return np.array_split(rows[np.argsort(points[rows, axis], kind="stable")], 2)
+    return np.array_split(rows[np.argsort(along_longer_side(points[rows]), kind="stable")], 2)
 
 
 def compact_groups(points: Array, rows: Array, size: float) -> list[Array]:

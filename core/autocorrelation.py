@@ -9,6 +9,7 @@ import numpy as np
 
 from .arrays import Array
 from .deferred import spatial, special
+from .ties import nearest_rows, west_to_east
 
 MORAN_NEIGHBOURS = 8
 _SIGNIFICANT = 0.05
@@ -47,8 +48,10 @@ def morans_i(coordinates: Array, values: Array, neighbours: int = MORAN_NEIGHBOU
     values, count = np.asarray(values, dtype=float), len(values)
     if count < max(4, neighbours + 2) or np.ptp(values) == 0:
         return Moran()
-    own = np.arange(count)[:, None]
-    found = spatial.cKDTree(coordinates).query(coordinates, neighbours + 1)[1]
+    coordinates = np.asarray(coordinates, dtype=float)
+    own, order = np.arange(count)[:, None], west_to_east(coordinates, values)
+    coordinates, values = coordinates[order], values[order]
+    found = nearest_rows(spatial.cKDTree(coordinates), coordinates, neighbours + 1)
     # Among coincident points, a point need not be its own nearest.
     near = np.take_along_axis(found, np.argsort(found == own, axis=1, kind="stable"), 1)[:, :-1]
     centred = (values - values.mean()) / np.ptp(values)

@@ -20,7 +20,8 @@ def measured_quantile(scores: Array, confidence: float, usual: float) -> float:
     """The score that a new one stays under that often. A few get the `usual` one at least."""
     count = len(scores)
     rank = (count + 1) * confidence
-    measured = float(np.interp(rank, np.arange(1, count + 1), np.sort(scores)))
+    # Rounding must not put a measurement outside an interval that ends on it.
+    measured = float(np.interp(rank, np.arange(1, count + 1), np.sort(scores))) * (1 + 1e-9)
     return measured if count >= RELIABLE_SAMPLES and rank <= count else max(measured, usual)
 
 
@@ -43,8 +44,8 @@ class Stretch:
             return unchanged
         centre, below, above = (part[usable] for part in unchanged._parts(held_out.prediction))
         gaps = scale.forward(held_out.measured[usable]) - centre
-        # Rounding must not put a measurement outside an interval that ends on it.
-        sizes = np.abs(gaps) * (np.abs(gaps) > 1e-9 * np.abs(gaps).mean()) * (1 + 1e-9)
+        # A gap that is only rounding needs no reach.
+        sizes = np.abs(gaps) * (np.abs(gaps) > 1e-9 * np.abs(gaps).mean())
         reaches = np.maximum(np.where(gaps < 0, below, above), sizes / _WIDEST)
         scores = np.divide(sizes, reaches, out=np.zeros(len(sizes)), where=sizes > 0)
         deviation = ratio if len(scores) >= RELIABLE_SAMPLES else max(ratio, 1)

@@ -11,6 +11,7 @@ from .arrays import Array, diagonal
 from .deferred import graphs, sparse, spatial
 from .monitor import Monitor, counted
 from .samples import FEWEST_SAMPLES, Samples
+from .ties import distinct, nearest_rows, west_to_east
 from .transforms import Transform, choose_transform
 
 
@@ -37,11 +38,10 @@ def copy_reach(samples: Samples) -> float:
 
 def place_numbers(samples: Samples, reach: float | None = None) -> Array:
     """From 0, and the same along steps within `reach`: by default, for samples that coincide."""
-    points, numbers = np.unique(samples.coordinates @ (1, 1j), return_inverse=True)
+    points, numbers = distinct(samples.coordinates)
     if len(points) < 2:
-        return np.asarray(numbers)
-    tree = spatial.cKDTree(np.column_stack([points.real, points.imag]))
-    nearby = tree.query(tree.data, 8, distance_upper_bound=reach or copy_reach(samples))[1]
+        return numbers
+    nearby = nearest_rows(spatial.cKDTree(points), points, 8, reach or copy_reach(samples))
     own, rank = np.nonzero(nearby < len(points))
     links = sparse.coo_matrix((np.ones(len(own)), (own, nearby[own, rank])), (len(points),) * 2)
     return np.asarray(graphs.connected_components(links, directed=False)[1][numbers])
@@ -50,7 +50,7 @@ def place_numbers(samples: Samples, reach: float | None = None) -> Array:
 def with_twins_together(samples: Samples) -> Samples:
     """Those of one place moved onto one point. A forest would predict each from the other."""
     numbers, points = place_numbers(samples), samples.coordinates
-    order = np.lexsort(points.T[::-1])
+    order = west_to_east(points)
     firsts = order[np.unique(numbers[order], return_index=True)[1]]
     return replace(samples, coordinates=points[firsts[numbers]])
 

@@ -10,6 +10,7 @@ import numpy as np
 from .arrays import Array
 from .errors import InputError
 from .monitor import Monitor, counted
+from .ties import west_to_east
 
 FEWEST_SAMPLES = 3
 
@@ -62,7 +63,12 @@ class Samples:
 
     def in_order(self) -> Samples:
         """Sorted, so that no result depends on the input's order."""
-        return self[np.lexsort((self.values, *self.coordinates.T[::-1]))]
+        order = west_to_east(self.coordinates, self.values)
+        # Replicates of one value may still differ in their covariates, and the first one's count.
+        if self.covariates is not None and not np.diff(self.coordinates[order] @ (1, 1j)).all():
+            table = np.asarray(self.covariates, dtype=float).reshape(len(self), -1)
+            order = west_to_east(self.coordinates, self.values, *table.T)
+        return self[order]
 
     def prepared(self, monitor: Monitor) -> Samples:
         """One sample for each location, in order."""

@@ -10,6 +10,7 @@ import numpy as np
 from .arrays import Array
 from .deferred import spatial
 from .samples import Samples
+from .ties import nearest_rows
 from .variogram.forms import Spacing
 
 Reach = Callable[[Samples], float]
@@ -23,11 +24,12 @@ def site_reach(samples: Samples) -> float:
 def brought_together(samples: Samples, earlier: Sequence[Samples], reach: Reach) -> Samples:
     """With each that is within reach of an earlier site, and the nearest to it, moved onto it."""
     coordinates, is_free = samples.coordinates.copy(), np.ones(len(samples), dtype=bool)
-    tree, own_reach = spatial.cKDTree(coordinates), reach(samples)
+    tree, own_reach = spatial.cKDTree(samples.coordinates), reach(samples)
     for other in earlier:
-        distances, nearest = spatial.cKDTree(other.coordinates).query(samples.coordinates)
-        is_mutual = tree.query(other.coordinates)[1][nearest] == np.arange(len(samples))
-        moves = is_free & is_mutual & (distances <= min(own_reach, reach(other)))
+        sites, radius = spatial.cKDTree(other.coordinates), min(own_reach, reach(other))
+        nearest = nearest_rows(sites, samples.coordinates, radius=radius)[:, 0]
+        partners = np.append(nearest_rows(tree, other.coordinates), -1)
+        moves = is_free & (partners[nearest] == np.arange(len(samples)))
         coordinates[moves] = other.coordinates[nearest[moves]]
         is_free &= ~moves
     return Samples(coordinates, samples.values)

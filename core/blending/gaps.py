@@ -12,6 +12,7 @@ from ..comparison.splits import Splitting
 from ..deferred import spatial
 from ..monitor import Monitor
 from ..samples import Samples
+from ..ties import hair_among, is_on_a_line
 from ..validation import distances_to_kept
 
 # A trial is easy if its nearest sample lies within a quarter of the usual gap. Among samples that
@@ -68,12 +69,12 @@ class Gaps:
 
 def usual_gap(points: Array) -> float:
     """The median distance to the nearest point, over their convex hull; 0 if they lie on a line."""
-    points = points - points[0]
-    try:
-        hull = spatial.ConvexHull(points)
-    except RuntimeError:  # QhullError, which old scipy keeps private
+    if is_on_a_line(points):
         return 0.0
+    points = points - points[0]
+    hull = spatial.ConvexHull(points)
     steps = (np.indices((_PROBES_ACROSS,) * 2).reshape(2, -1).T + 0.5) / _PROBES_ACROSS
     probes = points.min(axis=0) + steps * np.ptp(points, axis=0)
-    probes = probes[(probes @ hull.equations[:, :2].T + hull.equations[:, 2] < 0).all(axis=1)]
+    beyond = probes @ hull.equations[:, :2].T + hull.equations[:, 2]
+    probes = probes[(beyond < -hair_among(points)).all(axis=1)]
     return float(np.median(spatial.cKDTree(points).query(probes)[0])) if len(probes) else 0.0

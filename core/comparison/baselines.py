@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, diagonal
 from ..deferred import spatial
 from ..errors import InputError
 from ..interpolation.model import InterpolatedModel, Interpolation, Rehearsal
@@ -14,11 +15,15 @@ from ..method import Prediction
 from ..monitor import UNWATCHED, Monitor
 from ..preparation import modelled_samples
 from ..samples import Samples, Targets
+from ..ties import hair, is_on_a_line
 from ..validation import folds_for
 
 PLAIN_MEAN = "Plain mean"
 # As Ma et al. (2001) took.
 MEAN_NEIGHBOURS = 6
+# Either diagonal would do for a square of samples, and rounding must not choose. A shear does,
+# and leaves the plane through any three samples as it is.
+_SHEAR = np.eye(2) + 1e-6 * np.array([[0, math.pi], [0, 1]])
 
 
 @dataclass(frozen=True)
@@ -59,18 +64,20 @@ class LinearInterpolation(Interpolation):
 class Triangles:
     def __init__(self, samples: Samples, monitor: Monitor) -> None:
         self._origin, self._values = samples.coordinates[0], samples.values
-        try:
-            self._mesh = spatial.Delaunay(samples.coordinates - self._origin)
-        except RuntimeError:  # QhullError, which old scipy keeps private
-            raise InputError("The samples lie on one line, and so form no triangles.") from None
+        if is_on_a_line(samples.coordinates):
+            raise InputError("The samples lie on one line, and so form no triangles.")
+        self._mesh = spatial.Delaunay((samples.coordinates - self._origin) @ _SHEAR)
+        self._middle = self._mesh.points.mean(axis=0)
         # scipy fills this at first use, which threads must not do at once.
         self._frames = self._mesh.transform
 
     def predict(
         self, targets: Targets, uncertainty: bool = True, monitor: Monitor = UNWATCHED
     ) -> Prediction:
-        points = targets.coordinates - self._origin
-        found = self._mesh.find_simplex(points)
+        points = (targets.coordinates - self._origin) @ _SHEAR
+        # A hair inward, so that a place on the hull is inside it, and in no sliver along it.
+        size = diagonal(self._mesh.points)
+        found = self._mesh.find_simplex(points + (self._middle - points) * (hair(size) / size))
         frames, corners = self._frames[found], self._values[self._mesh.simplices[found]]
         shares = np.einsum("nij,nj->ni", frames[:, :2], points - frames[:, 2])
         values = corners[:, 2] + (shares * (corners[:, :2] - corners[:, 2:])).sum(axis=1)

@@ -11,6 +11,7 @@ from ..kriging.cokriging import Cokriging, CokrigingModel
 from ..monitor import UNWATCHED, Monitor, Quiet
 from ..samples import Samples
 from ..sites import site_reach
+from ..ties import nearest_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,6 @@ class BlindCokriging:
         own_reach, secondaries = site_reach(self.survey.prepared(quiet)), []
         for item in self.cokriging.secondaries:
             reach = min(own_reach, site_reach(item.samples.prepared(quiet)))
-            is_kept = held.query(item.samples.coordinates)[0] > reach
+            is_kept = nearest_rows(held, item.samples.coordinates, radius=reach)[:, 0] == held.n
             secondaries.append(replace(item, samples=item.samples[is_kept]))
         return replace(self.cokriging, secondaries=secondaries).fit(samples, monitor)

@@ -14,6 +14,7 @@ from ..grid import rounded_up
 from ..monitor import counted
 from ..preparation import place_numbers
 from ..samples import FEWEST_SAMPLES, Samples
+from ..ties import hair
 from ..validation import FOLDS, random_folds
 
 SCHEMES = ("kfold", "leaveoneout", "spatial", "holdout")
@@ -113,7 +114,8 @@ class Splitting:
         if self.link:
             clusters = place_numbers(samples, self.link)
             low, high = _lowest(points, clusters)[clusters], -_lowest(-points, clusters)[clusters]
-            anchors = np.where((high - low <= size).all(axis=1)[:, None], low, anchors)
+            fits = (high - low <= size + hair(size)).all(axis=1)
+            anchors = np.where(fits[:, None], low, anchors)
         units = _blocks_of(anchors, size)
         sizes = np.bincount(units)
         if len(sizes) < 2:

@@ -10,9 +10,12 @@ import numpy as np
 from ..arrays import Array
 from ..monitor import Monitor
 from ..samples import Targets
+from ..ties import hair
 
 # Each choice weighs every contender against every judged cell, so both are drawn at random.
 MOST_CONTENDERS, MOST_JUDGED = 2048, 4096
+# The rounding of coordinates in the millions changes the gains in a small field by a tenth of this.
+_EQUAL_GAINS = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +55,9 @@ def choose(
         monitor.progress(len(chosen) / count)
         gains = np.where(is_free, contest.gains(), -np.inf)
         # Among equals the loneliest, so that sites spread out where the criterion is blind.
-        is_best = gains >= gains.max() - 1e-9 * abs(gains.max())
-        chosen.append(int(np.where(is_best, distances, -1).argmax()))
+        is_best = gains >= gains.max() - _EQUAL_GAINS * abs(gains.max())
+        loneliest = distances[is_best].max()
+        chosen.append(int((is_best & (distances >= loneliest - hair(loneliest))).argmax()))
         contest.take(chosen[-1])
         distances = np.minimum(distances, np.hypot(*(places - places[chosen[-1]]).T))
     return chosen
@@ -61,4 +65,4 @@ def choose(
 
 def is_clear(distances: Array, spacing: float) -> Array:
     """Whether places that far from any sample may be sampled."""
-    return np.asarray((distances >= spacing * (1 - 1e-9)) & (distances > 0))
+    return np.asarray((distances >= spacing - hair(spacing)) & (distances > hair()))

@@ -14,6 +14,7 @@ from ..interpolation.spline import Spline
 from ..monitor import Monitor, Quiet
 from ..regression.restraint import CAUTIOUS_REACH
 from ..samples import Samples, Targets
+from ..ties import nearest_rows
 from ..variogram.forms import Spacing
 from .lattice import centres_of, snapped
 
@@ -40,7 +41,7 @@ def shared_misfit(
             for places in (snapped(lattice, points), points)
         )
         around = moved[
-            spatial.cKDTree(points).query(points, min(_BOUNDING_NEIGHBOURS, len(moved)))[1]
+            nearest_rows(spatial.cKDTree(points), points, min(_BOUNDING_NEIGHBOURS, len(moved)))
         ]
         moved = np.clip(moved + there - here, around.min(axis=1), around.max(axis=1))
         smoothing = spline.smoothing

@@ -20,6 +20,7 @@ from ..method import Model, Prediction
 from ..monitor import Monitor, counted
 from ..samples import FEWEST_SAMPLES, Samples
 from ..scores import Validation
+from ..ties import hair, levelled, nearest_rows
 from ..transforms import Estimate, OutputScale
 from ..variogram.selection import RELIABLE_SAMPLES
 from .trials import Trials
@@ -50,12 +51,18 @@ class Curve:
         constant, and would promise too much between evenly spaced samples.
         """
         farthest, unit = float(distances.max()), float(squares.mean())
-        ranges = 2 * typical * 3.0 ** np.arange(max(1, math.ceil(math.log(farthest / typical, 3))))
+        count = math.ceil(math.log((farthest - hair(farthest)) / typical, 3))
+        ranges = 2 * typical * 3.0 ** np.arange(max(1, count))
         curve = Curve(ranges, math.inf if is_bounded else farthest, np.empty(0))
+        distances = levelled(distances, hair(farthest))
         terms, expected = curve._terms(distances), np.ones(len(distances))
+        # A grid has so few distances that many curves fit alike. A faint pull takes the flattest.
+        is_open = len(np.unique(distances)) < terms.shape[1]
+        pull = is_open * 1e-4 * math.sqrt(len(terms)) * np.eye(terms.shape[1])[1:]
         for _ in range(12):
-            weighted = terms / expected[:, None], squares / unit / expected
-            found = optimize.nnls(*weighted, maxiter=100 * terms.shape[1])[0]
+            matrix = np.vstack([terms / expected[:, None], pull])
+            wanted = np.r_[squares / unit / expected, np.zeros(len(pull))]
+            found = optimize.nnls(matrix, wanted, maxiter=100 * terms.shape[1])[0]
             floor = max(_FLOOR * float(curve._terms(np.array([typical]))[0] @ found), 1e-9)
             expected = np.sqrt(expected * np.maximum(terms @ found, floor))
         return replace(curve, coefficients=unit * found, floor=unit * floor)
@@ -108,7 +115,8 @@ class Calibration:
         used, gaps = _usable(samples, near, monitor), gaps.successful()
         used = used.chosen(random_subset(len(used.rows), _MOST_ERRORS, 0))
         # At the rim of a gap all samples lie to one side, which is harder than it is in a map.
-        gaps = gaps.chosen(gaps.distances > np.quantile(used.distances, 0.95))
+        usual = float(np.quantile(used.distances, 0.95))
+        gaps = gaps.chosen(gaps.distances > usual + hair(usual))
         both = Trials(*map(np.concatenate, zip(used, gaps)))
         spread = float(np.ptp(np.r_[samples.values, used.predicted]))
         spread *= spread > 1e-13 * np.abs(samples.values).max()
@@ -188,8 +196,12 @@ class _Surroundings:
             return levels
         for rows in chunks(len(places), 20_000):
             self._monitor.check()
-            distances, nearest = self._tree.query(places[rows], range(skipped + 1, count + 1))
-            weights = 1 + 1e-6 - (distances / distances[:, -1:]) ** 2
+            nearest = nearest_rows(self._tree, places[rows], count)[:, skipped:]
+            east, north = (
+                self._tree.data[:, at][nearest] - places[rows, at, None] for at in (0, 1)
+            )
+            squares = east * east + north * north
+            weights = 1 + 1e-6 - squares / squares.max(axis=1, keepdims=True)
             levels[rows] = (weights * self._ratios[nearest]).sum(axis=1) / weights.sum(axis=1)
         return levels
 

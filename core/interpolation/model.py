@@ -14,6 +14,7 @@ from ..kriging.neighbourhood import Neighbourhood
 from ..method import Prediction, Predictor
 from ..monitor import UNWATCHED, Monitor, Part
 from ..samples import Samples, Targets, as_targets
+from ..ties import hair
 from ..transforms import OutputScale, Transform
 from ..validation import predict_in_parts, random_folds
 from .calibration import Calibration
@@ -120,7 +121,7 @@ class InterpolatedModel(Generic[Surface]):
         variance = calibration.variance(distances, calibration.levels_at(targets.coordinates))
         variance += 0 if found.variance is None else found.variance
         # On a sample the error is known.
-        on = np.flatnonzero(distances == 0)
+        on = np.flatnonzero(distances <= hair(np.max(self.tree.maxes - self.tree.mins)))
         measured = self.transform.forward(self.samples.values[nearest[on]])
         is_met = np.abs(found.value[on] - measured) <= 1e-3 * np.sqrt(variance[on])
         variance[on[is_met]] = 0

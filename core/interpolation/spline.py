@@ -9,12 +9,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from .. import blas
 from ..arrays import Array, diagonal, random_subset
-from ..deferred import spatial
 from ..errors import InputError
 from ..kriging.neighbourhood import Neighbourhood
 from ..kriging.stability import plain_solver
@@ -24,6 +24,7 @@ from ..monitor import UNWATCHED, Monitor
 from ..preparation import modelled_samples
 from ..regression.restraint import CAUTIOUS_REACH
 from ..samples import Samples, Targets
+from ..ties import nearest_others
 from ..variogram.forms import Spacing
 from ..variogram.models import Covariance, Structure, Variogram
 from .model import InterpolatedModel, Interpolation, Rehearsal
@@ -165,7 +166,7 @@ def _require_plane(points: Array, nearest: float) -> None:
 def steepness(samples: Samples) -> float:
     """How often the slope of the steepest pair would cross the values' range in a mean spacing."""
     points, values = samples.coordinates, samples.values
-    distances, nearest = (found[:, 1] for found in spatial.cKDTree(points).query(points, 2))
+    nearest, distances = nearest_others(points)
     slope = float((np.abs(values - values[nearest]) / np.maximum(distances, 1e-150)).max())
     return slope * diagonal(points) / math.sqrt(len(points)) / (float(np.ptp(values)) or 1)
 
@@ -178,13 +179,19 @@ def _best_smoothed(
     # Rounding must not decide among surfaces that are all exact.
     negligible = (1e-7 * np.ptp(samples.values)) ** 2
 
-    def judged(exponent: float) -> tuple[float, float]:
+    @cache
+    def error(exponent: float) -> float:
         try:
             errors = plate(exponent).leave_one_out(rows, monitor) - samples.values[rows]
         except SingularSystemError:
-            return math.inf, -exponent
+            return math.inf
         errors = errors[np.isfinite(errors)]
-        return max(float(errors @ errors) / max(len(errors), 1), negligible), -exponent
+        return max(float(errors @ errors) / max(len(errors), 1), negligible)
+
+    def best_of(exponents: list[float]) -> float:
+        """The smoothest of those that only rounding tells apart, as with four samples."""
+        least = min(map(error, exponents))
+        return max(at for at in exponents if error(at) <= least * (1 + 1e-7))
 
     def plate(exponent: float) -> ThinPlate:
         return ThinPlate(samples, nearest**2 * 10**exponent, neighbourhood, monitor)
@@ -192,6 +199,6 @@ def _best_smoothed(
     # At the upper end the surface is hardly more than a plane through the whole neighbourhood.
     most = 2 * (diagonal(samples.coordinates) / nearest) ** 2 * len(samples)
     most = most if neighbourhood.is_global else min(most, 2 * (neighbourhood.maximum or 100) ** 2)
-    best = min(map(judged, np.arange(math.log10(_LEAST_SMOOTHING), math.log10(most)).tolist()))
-    best = min(best, *(judged(step - best[1]) for step in (-1 / 3, 1 / 3)))
-    return plate(-best[1])
+    # On a grid the upper end may be a power of ten, but for rounding.
+    best = best_of(np.arange(math.log10(_LEAST_SMOOTHING), math.log10(most) - 1e-6).tolist())
+    return plate(best_of([best - 1 / 3, best, best + 1 / 3]))

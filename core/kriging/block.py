@@ -12,6 +12,7 @@ from ..errors import require_positive
 from ..method import Prediction
 from ..monitor import UNWATCHED, Monitor
 from ..samples import Samples, Targets, as_targets
+from ..ties import hair
 from ..transforms import Estimate, Transform
 from ..variogram.forms import Spacing
 from .cokriging import Cokriging
@@ -46,7 +47,7 @@ class BlockKriging:
         # The kriged surface varies over about the distance between samples. A dense secondary adds
         # only ripples to that, which average out.
         detail = max(spacing.nearest, Spacing.of(points.samples.coordinates).nearest / 2)
-        steps = min(_MOST_STEPS, max(2, math.ceil(6 * self.size / detail)))
+        steps = min(_MOST_STEPS, max(2, math.ceil(6 * self.size / (detail + hair(detail)))))
         return BlockModel(points, SquareSupport(points.covariance, self.size), steps)
 
 

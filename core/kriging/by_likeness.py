@@ -18,6 +18,7 @@ from ..preparation import modelled_samples, without_copies
 from ..regression.covariates import Covariate, complete_samples
 from ..regression.sampled import SampledCovariates
 from ..samples import Samples, Targets
+from ..ties import nearest_rows
 from ..transforms import Estimate, OutputScale
 from .kernel import Kernel, Sites
 from .neighbourhood import AUTOMATIC_GLOBAL_SAMPLES
@@ -111,11 +112,11 @@ class _Patch(NamedTuple):
 
 def _patches(positions: Array, matrix: Array) -> tuple[Any, list[_Patch]]:
     """A variance from all of many samples would cost far more, and differ little."""
-    middles, around = positions[:1], [np.arange(len(positions))]
+    middles, around = positions[:1], np.arange(len(positions))[None]
     if len(positions) > AUTOMATIC_GLOBAL_SAMPLES:
         groups = compact_groups(positions, np.arange(len(positions)), _PATCH_SAMPLES)
         middles = np.array([positions[rows].mean(axis=0) for rows in groups])
-        around = spatial.cKDTree(positions).query(middles, _SAMPLES_AROUND_PATCH)[1]
+        around = nearest_rows(spatial.cKDTree(positions), middles, _SAMPLES_AROUND_PATCH)
     factors = (np.linalg.cholesky(matrix[np.ix_(rows, rows)]) for rows in around)
     whitenings = (linalg.solve_triangular(at, np.eye(len(at)), lower=True).T for at in factors)
     return spatial.cKDTree(middles), list(map(_Patch, around, whitenings))
@@ -140,7 +141,8 @@ class LikenessModel:
     ) -> Prediction:
         is_known, table = self.traits.covariates.table(targets)
         coordinates = targets.coordinates[is_known]
-        nearest = self.middles.query((coordinates - self.traits.origin) / self.traits.unit)[1]
+        positions = (coordinates - self.traits.origin) / self.traits.unit
+        nearest = nearest_rows(self.middles, positions)[:, 0]
         values, variances = np.zeros((2, len(table)))
         for number in np.unique(nearest):
             patch, members = self.patches[number], np.flatnonzero(nearest == number)

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..deferred import spatial
 from ..errors import InputError, require_positive
+from ..ties import counts_within, nearest_rows
 from ..variogram.models import variables_of
 
 AUTOMATIC_GLOBAL_SAMPLES = 500
@@ -98,13 +99,14 @@ class NeighbourSearch:
         ]
         self._minimum, self._maximum = max(1, neighbourhood.minimum), neighbourhood.maximum
         # A sample exactly on the circle counts, as in gstat.
-        self._radius = (neighbourhood.radius or np.inf) * (1 + 1e-12)
+        self._radius = neighbourhood.radius or np.inf
         self.typical_size = sum(self._sizes(points[:: max(1, len(points) // 200), :2]))
         self._beside = None
         if neighbourhood.takes_partners:
             own = self._trees[0].data
             nearest = [
-                tree.query(own)[1] + start for tree, start in zip(self._trees[1:], self._starts[1:])
+                nearest_rows(tree, own) + start
+                for tree, start in zip(self._trees[1:], self._starts[1:])
             ]
             self._beside = np.vstack([np.column_stack(nearest), np.full(len(nearest), len(points))])
 
@@ -116,8 +118,7 @@ class NeighbourSearch:
         parts, padding = [], self._starts[-1]
         for variable, (tree, size) in enumerate(zip(self._trees, self._sizes(targets))):
             extra = int(hidden is not None and variable < hidden.shape[1])
-            found = tree.query(targets, size + extra, distance_upper_bound=self._radius)[1]
-            found = np.reshape(found, (len(targets), size + extra))
+            found = nearest_rows(tree, targets, size + extra, self._radius)
             found = np.where(found == tree.n, padding, found + self._starts[variable])
             if hidden is not None and extra:
                 is_past = np.cumsum(found == hidden[:, variable, None], axis=1)[:, :-1] > 0
@@ -141,7 +142,7 @@ class NeighbourSearch:
         sizes = [
             min(self._maximum, tree.n)
             if self._maximum
-            else max(1, int(tree.query_ball_point(targets, self._radius, return_length=True).max()))
+            else max(1, int(counts_within(tree, targets, self._radius).max()))
             for tree in self._trees
         ]
         if sum(sizes) > MOST_NEIGHBOURS:

@@ -17,7 +17,7 @@ from ..variogram.models import Covariance, Variogram
 from ..variogram.selection import FLAT, VariogramFit, VariogramFitting
 from .neighbourhood import Neighbourhood
 from .setup import KrigingSettings, agreed_transform, build_solver, check_given
-from .system import PointSupport, Request, Solver, Support
+from .system import Request, Solver, Support
 
 ORDINARY = "Ordinary kriging"
 
@@ -119,8 +119,9 @@ class KrigingModel:
         return self.scale.measurements(values)
 
     def request(self, coordinates: Array, support: Support | None = None) -> Request:
-        drift = np.tile(self.solver.system.drift[0], (len(coordinates), 1))
-        return Request(coordinates - self.origin, drift, support or PointSupport(self.covariance))
+        system, points = self.solver.system, coordinates - self.origin
+        drift = np.tile(system.drift[0], (len(points), 1))
+        return Request(points, drift, support) if support else system.at_points(points, drift)
 
     def estimate(self, request: Request, monitor: Monitor) -> Estimate:
         """On the modelled scale."""

@@ -23,7 +23,7 @@ from ..transforms import Estimate, Transform
 from ..variogram.models import Variogram
 from ..variogram.selection import VariogramFit
 from .neighbourhood import Neighbourhood
-from .system import PointSupport, Request, Solver
+from .system import Request, Solver
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,4 +68,4 @@ class ResidualModel(DriftModel):
         system = self.solver.system
         drift = terms.matrix[:, : system.drift.shape[1]]
         drift = drift if self.basis is None else drift @ self.basis
-        return Request(coordinates - self.origin, drift, PointSupport(system.covariance))
+        return system.at_points(coordinates - self.origin, drift)

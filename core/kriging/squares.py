@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array, bilinear
+from ..ties import hair
 from ..variogram.models import Covariance, as_variable, variables_of
 
 _STEPS_PER_SIDE = 192
@@ -39,7 +40,7 @@ class SquareSupport:
             result += self._covariance.between(targets + node, points, with_nugget=False)
         result /= len(self._nodes)
 
-        reach = _NEAR_SIDES * self.size
+        reach = _NEAR_SIDES * self.size - hair(self.size)
         east = points[..., None, :, 0] - targets[..., :, None, 0]
         near = np.nonzero(np.abs(east, out=east) < reach)
         near_points = points[(*near[:-2], near[-1])]

@@ -16,11 +16,13 @@ from ..arrays import Array, diagonal
 from ..deferred import spatial
 from ..errors import InputError
 from ..monitor import Monitor
+from ..ties import nearest_others, nearest_rows
+from ..variogram.forms import rounded
 from ..variogram.models import variables_of
 from .global_solver import GlobalSolver
 from .moving_solver import MovingSolver
-from .neighbourhood import Neighbourhood
-from .system import PointSupport, Request, SingularSystemError, Solver, System
+from .neighbourhood import Neighbourhood, NeighbourSearch
+from .system import SingularSystemError, Solver, System
 
 # Overshoot beyond the data, in ranges of the data: what calls for a nugget, and what it must reach.
 _WILD, _CALM = 1.0, 0.25
@@ -47,7 +49,7 @@ def stable_solver(system: System, neighbourhood: Neighbourhood, monitor: Monitor
 
     # Cokriging's validation inverts the errors of a whole site, which takes more precision.
     for exponent in range(-10 if covariance.variables == 1 else -4, 2):
-        nugget = float(f"{level * 10.0**exponent:.1g}")
+        nugget = rounded(level * 10.0**exponent)
         if nugget <= least:
             continue
         trial = replace(system, covariance=covariance.with_least_nugget(nugget))
@@ -85,12 +87,22 @@ def _attempt(
         return solver
     # Only the random part can swing, so every probe takes the drift of its nearest sample.
     own = system.points[variables_of(system.points) == 0, :2]
-    drift = system.drift[spatial.cKDTree(own).query(probes)[1]]
-    request = Request(probes, drift, PointSupport(system.covariance))
+    drift = system.drift[nearest_rows(spatial.cKDTree(own), probes)[:, 0]]
+    request = system.at_points(probes, drift)
     values, known = _property(solver.values(request, monitor)), _property(system.values)
     margin = allowed * np.ptp(known)
     is_wild = (values < known.min() - margin) | (values > known.max() + margin)
-    return None if is_wild.any() else solver
+    if is_wild.any() or _could_be_mapped(probes[np.isnan(values)], system, neighbourhood):
+        return None
+    return solver
+
+
+def _could_be_mapped(places: Array, system: System, neighbourhood: Neighbourhood) -> bool:
+    """Whether any has enough neighbours, so that only a singular matrix left it without a value."""
+    if len(places) == 0 or neighbourhood.is_global:
+        return len(places) > 0
+    found = NeighbourSearch(system.points, neighbourhood).find(places)
+    return bool((found < len(system.points)).any())
 
 
 def _property(values: Array) -> Array:
@@ -105,7 +117,7 @@ def _probes(system: System) -> Array:
 
     # On a third axis the variables lie too far apart to be each other's nearest.
     apart = np.column_stack([points, 2 * diagonal(points) * variables_of(system.points)])
-    distances, nearest = (found[:, 1] for found in spatial.cKDTree(apart).query(apart, 2))
+    nearest, distances = nearest_others(apart)
     distances = np.maximum(distances, 1e-150)
     slopes = np.abs(values - values[nearest]) / distances
     steepest = np.argsort(slopes, kind="stable")[-_STEEPEST_PAIRS:]

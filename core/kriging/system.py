@@ -14,12 +14,14 @@ the samples of all variables are stacked, each variable with its own column of o
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..arrays import Array
 from ..monitor import Monitor
+from ..ties import Magnet
 from ..transforms import Estimate
 from ..variogram.models import Covariance
 
@@ -43,6 +45,14 @@ class System:
     values: Array
     drift: Array
     covariance: Covariance
+
+    def at_points(self, points: Array, drift: Array) -> Request:
+        """A target on a sample shares its nugget, though rounding has set the two a hair apart."""
+        return Request(self._magnet.attracted(points), drift, PointSupport(self.covariance))
+
+    @cached_property
+    def _magnet(self) -> Magnet:
+        return Magnet(self.points[:, :2])
 
 
 class Support(Protocol):

@@ -46,7 +46,7 @@ class Restraint:
         lowest, highest, is_free = -math.inf, math.inf, setting == "follow"
         if transform.name != "none" and not is_free:
             seen = np.r_[values, terms @ candidate.coefficients]
-            margin = CAUTIOUS_REACH * float(np.ptp(seen)) + 1e-9
+            margin = CAUTIOUS_REACH * float(np.ptp(seen)) + 1e-9 * (float(np.abs(seen).max()) or 1)
             lowest, highest = float(seen.min()) - margin, float(seen.max()) + margin
         centre = terms.mean(axis=0)
         far = _FAR_LEVERAGE * float(_leverages(terms - centre, candidate).max())

@@ -15,6 +15,7 @@ from ..method import Prediction
 from ..monitor import Monitor
 from ..parallel import run_jobs
 from ..samples import Samples, Targets
+from ..ties import hair_among
 from .environment import Description, Environment
 
 Result = TypeVar("Result")
@@ -88,6 +89,8 @@ def _equations(similarities: Array, coordinates: Array, samples: Samples) -> Arr
 
     named, tied = is_best.argmax(axis=1), np.flatnonzero((ties > 1) & (highest > 0))
     distances = distance.cdist(coordinates[tied], samples.coordinates)
-    named[tied] = np.where(is_best[tied], distances, np.inf).argmin(axis=1)
+    distances[~is_best[tied]] = np.inf
+    least = distances.min(axis=1, keepdims=True) + hair_among(samples.coordinates)
+    named[tied] = (distances <= least).argmax(axis=1)
     value, named = np.where(highest > 0, [value, named], np.nan)
     return np.array([value, np.maximum(1 - highest, 0), named])

@@ -60,6 +60,7 @@ class Similarity:
                 f"beyond the limit of {MOST_SAMPLES:,}. Thin them, or use kriging, which suits "
                 "dense data."
             )
+        samples = samples.in_order()
         variables = variables_of(self.covariates, self.terrain, samples.places)
         samples, variables = usable(samples, variables, self.terrain, self.ranges, monitor)
         samples, modelled, transform = modelled_samples(samples, self.transform, monitor)

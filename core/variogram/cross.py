@@ -12,6 +12,7 @@ from ..deferred import distance
 from ..monitor import UNWATCHED, Monitor
 from ..samples import Samples
 from ..sites import shared_sites
+from ..ties import hair
 from .coregionalization import Coregionalization, variable_pairs
 from .empirical import (
     DEFAULT_TOLERANCE,
@@ -113,6 +114,6 @@ def _pairs_between(
         monitor.check()
         part = one[rows]
         distances = distance.cdist(part.coordinates, other.coordinates)
-        first, second = np.nonzero((distances > 0) & (distances <= longest))
+        first, second = np.nonzero((distances > 0) & (distances <= longest + hair(longest)))
         east, north = (part.coordinates[first] - other.coordinates[second]).T
         yield distances[first, second], east, north, part.values[first] - other.values[second]

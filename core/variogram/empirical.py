@@ -13,6 +13,7 @@ from ..deferred import distance
 from ..errors import InputError, require_choice, require_positive
 from ..monitor import UNWATCHED, Monitor
 from ..samples import Samples
+from ..ties import along_longer_side, hair
 
 ESTIMATORS = ("classical", "robust")
 COMPASS = (0.0, 45.0, 90.0, 135.0)
@@ -94,14 +95,15 @@ def classify(
 ) -> list[EmpiricalVariogram]:
     if not 0 < tolerance <= 90:
         raise InputError("The angle tolerance must be above 0 and at most 90 degrees.")
-    count = max(1, math.ceil(longest / width - 1e-9))
+    margin = hair(longest)
+    count = max(1, math.ceil((longest - margin) / width))
     is_robust = estimator == "robust"
     sums = np.zeros((1 + len(directions), 3, count))
     for distances, east, north, differences in batches:
-        index = np.minimum(np.ceil(distances / width).astype(np.intp), count) - 1
+        index = np.minimum(((distances - margin) / width).astype(np.intp), count - 1)
         spread = np.sqrt(np.abs(differences)) if is_robust else differences**2
         sums[0] += _class_sums(index, distances, spread, count)
-        shortest_projection = distances * (math.cos(math.radians(tolerance)) - 1e-12)
+        shortest_projection = distances * math.cos(math.radians(tolerance)) - margin / 100
         for total, angle in zip(sums[1:], np.radians(directions)):
             projection = np.abs(east * math.sin(angle) + north * math.cos(angle))
             inside = np.flatnonzero(projection >= shortest_projection)
@@ -125,11 +127,12 @@ def _class_sums(index: Array, distances: Array, spread: Array, count: int) -> Ar
 
 def _pairs(samples: Samples, longest: float, seed: int, monitor: Monitor) -> Iterator[Pairs]:
     """In batches, and never as an n by n array."""
-    axis = int(np.ptp(samples.coordinates, axis=0).argmax())
-    samples = samples[np.argsort(samples.coordinates[:, axis], kind="stable")]
+    samples, longest = samples.in_order(), longest + hair(longest)
+    along = along_longer_side(samples.coordinates)
+    order = np.argsort(along, kind="stable")
+    samples, along = samples[order], along[order]
 
     def reachable_ends() -> Array:
-        along = samples.coordinates[:, axis]
         return np.searchsorted(along, along + longest, side="right")
 
     candidates = int((reachable_ends() - np.arange(len(samples))).sum())
@@ -138,7 +141,8 @@ def _pairs(samples: Samples, longest: float, seed: int, monitor: Monitor) -> Ite
         monitor.inform(
             f"The variogram's classes rest on a random {kept:,} of the {len(samples):,} samples."
         )
-        samples = samples[random_subset(len(samples), kept, seed)]
+        subset = random_subset(len(samples), kept, seed)
+        samples, along = samples[subset], along[subset]
 
     points, ends = samples.coordinates, reachable_ends()
     x, y = np.ascontiguousarray(points.T)

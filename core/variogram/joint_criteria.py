@@ -16,6 +16,7 @@ from ..arrays import Array, random_subset
 from ..deferred import linalg, spatial
 from ..monitor import Monitor
 from ..samples import Samples
+from ..ties import distinct, nearest_rows
 from .cross import PairClasses
 from .least_squares import PooledClasses
 from .likelihood import IMPOSSIBLE, independent_groups
@@ -35,8 +36,8 @@ class _Group:
     """Samples of several variables at shared `sites`, whose distances are then needed only once."""
 
     def __init__(self, points: Array, values: Array, count: int) -> None:
-        self.sites, site = np.unique(points[:, :2], axis=0, return_inverse=True)
-        self.site, self.values, self.variable = site.ravel(), values, variables_of(points)
+        self.sites, self.site = distinct(points[:, :2])
+        self.values, self.variable = values, variables_of(points)
         self.members = (self.variable[:, None] == np.arange(count)).astype(float)
         self.drift = self.members[:, self.members.any(axis=0)]
 
@@ -106,7 +107,7 @@ def _thinned(secondary: Samples, target: Samples, seed: int) -> Samples:
     """A dense survey would drown the target. Its samples beside the target's tell most."""
     if len(secondary) <= max(_FEWEST_THINNED, 3 * len(target)):
         return secondary
-    nearest = spatial.cKDTree(secondary.coordinates).query(target.coordinates, 2)[1]
+    nearest = nearest_rows(spatial.cKDTree(secondary.coordinates), target.coordinates, 2)
     spread = random_subset(len(secondary), max(len(target), _FEWEST_THINNED // 2), seed)
     return secondary[np.union1d(nearest, spread)]
 

@@ -51,8 +51,8 @@ METHODS = {
 
 
 def criterion(method, cells, sites):
-    """By mapping anew with the sites among the samples, each a hair off its cell's centre."""
-    points = np.vstack([SAMPLES.coordinates, sites + 1e-9])
+    """By mapping anew with the sites among the samples, sharing no nugget with their cells."""
+    points = np.vstack([SAMPLES.coordinates, sites + 1e-5 * (method is METHODS["nugget"])])
     model = method.fit(Samples(points, np.arange(len(points)), described(points).covariates))
     found = model.predict(cells)
     return np.isfinite(found.value).mean() if method is SIMILARITY else found.variance.mean()
