@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
+import traceback
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, ClassVar
 
 from qgis.core import (
+    QgsMessageLog,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeedback,
     QgsProcessingOutputDefinition,
+    QgsProperty,
 )
 from qgis.PyQt.QtGui import QIcon
 
 from ..core.deferred import require_scipy
 from ..core.errors import SoilMapperError
+from .layers.claims import file_behind
 from .run import Run
+
+UNFORESEEN = "Soil Mapper met a case that it does not foresee"
 
 
 def icon_path(name: str) -> str:
@@ -73,6 +79,21 @@ class Algorithm(QgsProcessingAlgorithm):
             else:
                 self.addParameter(definition)
 
+    def checkParameterValues(
+        self, parameters: dict[str, Any], context: QgsProcessingContext
+    ) -> tuple[bool, str]:
+        """QGIS's check, with the remedy. A file that it cannot open is left to the run."""
+        checked = dict(parameters)
+        for definition in self.parameterDefinitions():
+            name = definition.name()
+            if definition.type() in ("source", "raster") and file_behind(parameters.get(name)):
+                checked[name] = QgsProperty.fromExpression("''")
+        is_accepted, message = super().checkParameterValues(checked, context)
+        for definition in () if is_accepted else self.parameterDefinitions():
+            if not definition.checkValueIsAcceptable(checked.get(definition.name()), context):
+                return False, f"{message}. {_remedy(definition)}"
+        return is_accepted, message
+
     def processAlgorithm(
         self,
         parameters: dict[str, Any],
@@ -93,4 +114,22 @@ class Algorithm(QgsProcessingAlgorithm):
                 f"Could not write the outputs: {error}. Check that the disk has room and that the "
                 "folder can be written to."
             )
+        except QgsProcessingException:
+            raise
+        except Exception as error:
+            QgsMessageLog.logMessage(traceback.format_exc(), "Soil Mapper")
+            message = (
+                f"{UNFORESEEN} ({type(error).__name__}: {error}). No output was written. Try other "
+                "settings, and report it with the details under View > Panels > Log Messages."
+            )
         raise QgsProcessingException(message)
+
+
+def _remedy(definition: Any) -> str:
+    if definition.type() == "enum":
+        return f"Choose one of: {', '.join(definition.options())}."
+    if definition.type() == "number":
+        limits = {"from": definition.minimum(), "up to": definition.maximum()}
+        words = "".join(f" {word} {end:g}" for word, end in limits.items() if abs(end) < 1e300)
+        return f"Give a number{words}, with a decimal point."
+    return f"'{definition.description()}': {definition.help()}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -11,13 +12,15 @@ import numpy as np
 from ..core.comparison.contest import Comparison, compare
 from ..core.comparison.splits import SCHEMES, Splitting
 from ..core.errors import InputError
-from ..core.monitor import counted
+from ..core.monitor import Quiet, counted
 from ..core.number_lists import read_list
 from ..core.preparation import modelled_samples
+from ..core.regression.covariates import complete_samples
+from ..core.regression.sampled import SampledCovariates
 from ..core.transforms import OutputScale
 from . import drift_options, entrants, kriging_options, parameters, standings
 from .base import Algorithm
-from .layers.inputs import read_inputs
+from .layers.inputs import Inputs, read_inputs
 from .layers.predictions import Bounds, thread_limit
 from .layers.samples import read_validation
 from .reports.comparison import Standings
@@ -80,6 +83,7 @@ class CompareAlgorithm(Algorithm):
         OutputScale(transform, run.choice("BACK_TRANSFORM"), run.number("CONFIDENCE"))
         kriging_options.read_shared(run)
         methods, reasons = entrants.read(run, inputs)
+        _tell_useless(run, inputs)
 
         log.step(f"Testing {counted(len(methods), 'method')}", 94)
         found = compare(methods, survey.samples, splitting, log, thread_limit())
@@ -188,6 +192,15 @@ def _scheme_in_words(run: Run, found: Comparison) -> str:
         f"A tested point lay typically {distance} from the nearest sample in use, so the figures "
         "hold for places about that far from one."
     )
+
+
+def _tell_useless(run: Run, inputs: Inputs) -> None:
+    """Of constant and duplicated covariates, which every fold drops without a word."""
+    samples, described = inputs.survey.samples, inputs.covariates.described
+    if described:
+        with suppress(InputError):  # the methods that it stops give the reason
+            complete = complete_samples(samples, described, Quiet(run.log))[0]
+            SampledCovariates.of(complete, described, run.log)
 
 
 def _tell_limits(run: Run, found: Comparison) -> None:

@@ -13,7 +13,7 @@ from ..core.statistics import frequency_table, summarize
 from ..core.transforms import choose_transform
 from . import parameters
 from .base import Algorithm
-from .layers.samples import read_values
+from .layers.samples import read_values, warn_if_constant
 from .layers.tables import write_table
 from .reports.page import Page
 from .reports.statistics import STATISTICS, frequency_section, scales, statistics_section
@@ -56,6 +56,7 @@ class DescribeAlgorithm(Algorithm):
         run.log.step("Describing the samples", 100)
         values, settings = read_values(run)
         summary = summarize(values)
+        warn_if_constant(run, values)
         transform = choose_transform(run.choice("TRANSFORM"), values)
         suggestion, sentences = advise(values)
         advice = " ".join(sentences)

@@ -88,7 +88,9 @@ def text(name: str, label: str, help_text: str, advanced: bool = True) -> Any:
 
 
 def features(name: str, label: str, kind: Any, help_text: str, advanced: bool = True) -> Any:
-    parameter = QgsProcessingParameterFeatureSource(name, label, [kind], optional=True)
+    """Points may also be a table, with the coordinate columns of the samples."""
+    kinds = [POINTS, TABLE] if kind == POINTS else [kind]
+    parameter = QgsProcessingParameterFeatureSource(name, label, kinds, optional=True)
     return explained(parameter, help_text, advanced)
 
 
@@ -160,7 +162,10 @@ def secondaries(required: bool) -> Iterator[Any]:
 def coordinate_columns() -> Iterator[Any]:
     for name, axis in (("X", "easting or longitude"), ("Y", "northing or latitude")):
         yield optional_field(
-            f"{name}_FIELD", f"{name} field", "INPUT", f"The {axis}, instead of the geometry."
+            f"{name}_FIELD",
+            f"{name} field",
+            "INPUT",
+            f"The {axis}, instead of the geometry. Any other table of points has the same column.",
         )
     yield optional_crs(
         "INPUT_CRS",

@@ -16,7 +16,7 @@ from qgis.core import (
     QgsProperty,
 )
 
-from ..core.errors import InputError
+from ..core.errors import InputError, require_choice
 from .layers.claims import layer_behind
 from .layers.compatibility import is_null
 from .layers.destinations import Destinations
@@ -45,7 +45,7 @@ class Run:
         self.destinations = Destinations(algorithm, self.parameters, context)
 
     def __enter__(self) -> Run:
-        self.destinations.claim()
+        self.destinations.claim(self.log)
         return self
 
     def __exit__(self, error_type: type | None, *_: object) -> None:
@@ -65,10 +65,11 @@ class Run:
 
     def is_given(self, name: str) -> bool:
         """False also for a parameter that this algorithm does not have."""
-        value = self._evaluated(name) if self.algorithm.parameterDefinition(name) else None
+        value = self.value(name) if self.algorithm.parameterDefinition(name) else None
         return not is_null(value) and value not in ("", [])
 
-    def _evaluated(self, name: str) -> Any:
+    def value(self, name: str) -> Any:
+        """As it was given, with any expression evaluated."""
         value = self.parameters.get(name)
         if isinstance(value, QgsProperty):
             return value.value(self.context.expressionContext())[0]
@@ -83,17 +84,24 @@ class Run:
         return str(self.read("String", name))
 
     def choice(self, name: str) -> str:
-        return str(self.read("EnumString", name))
+        """QGIS would take the default for a misspelt one, which a model can pass unchecked."""
+        definition = self.algorithm.parameterDefinition(name)
+        if not self.is_given(name):
+            return str(definition.defaultValue())
+        options, given = definition.options(), str(self.value(name))
+        chosen = {str(at): option for at, option in enumerate(options)}.get(given, given)
+        require_choice(f"value of {self.label(name)}:", chosen, options)
+        return str(chosen)
 
     def listing(self, name: str) -> str:
         """Text. A script may give a list instead, which QGIS would read as empty."""
-        given = self._evaluated(name)
+        given = self.value(name)
         is_list = isinstance(given, (list, tuple, np.ndarray))
         return "".join(f"{item};" for item in given) if is_list else self.text(name).strip()
 
     def choices(self, name: str) -> list[str]:
         """Of a `ChoiceList`."""
-        return list(self.algorithm.parameterDefinition(name).names(self._evaluated(name)))
+        return list(self.algorithm.parameterDefinition(name).names(self.value(name)))
 
     def switch(self, name: str) -> bool:
         return bool(self.read("Boolean", name))
@@ -108,7 +116,7 @@ class Run:
     def number(self, name: str) -> float:
         """Not through QGIS, which reads whatever it cannot convert as 0."""
         definition = self.algorithm.parameterDefinition(name)
-        given = self._evaluated(name) if self.is_given(name) else definition.defaultValue()
+        given = self.value(name) if self.is_given(name) else definition.defaultValue()
         try:
             value = float(given)
         except (TypeError, ValueError):
@@ -144,7 +152,10 @@ class Run:
             return None
         layer = self.read(kind, name)
         if layer is None:
-            raise InputError(f"Could not open {self.label(name)}. Check its path and its format.")
+            raise InputError(
+                f"Could not open {self.label(name)}. Check its path and its format, and that the "
+                "file is neither empty nor cut short."
+            )
         return layer
 
     def is_same_layer(self, first: str, second: str) -> bool:
@@ -158,7 +169,7 @@ class Run:
 
     def layers(self, name: str) -> list[Any]:
         """One at a time, because QGIS passes over those that it cannot open."""
-        given = self._evaluated(name) if self.is_given(name) else []
+        given = self.value(name) if self.is_given(name) else []
         layers = []
         for item in given if isinstance(given, (list, tuple)) else [given]:
             found = self.algorithm.parameterAsLayerList({name: item}, name, self.context)

@@ -15,7 +15,7 @@ from ..core.method import Prediction
 from . import parameters, standings
 from .base import Algorithm
 from .layers.maps_at_points import SAMPLINGS, MapsAtPoints
-from .layers.samples import read_survey
+from .layers.samples import read_survey, warn_if_constant
 from .reports.comparison import Standings
 from .reports.validation import against_mean, verdict
 from .run import Run
@@ -72,6 +72,7 @@ class ValidateAlgorithm(Algorithm):
         run.log.step("Reading the points and the maps", 60)
         survey = read_survey(run)
         maps, values = MapsAtPoints(run, survey), survey.samples.values
+        warn_if_constant(run, values)
         is_mapped = ~np.isnan(maps.predictions[maps.subject].value)
         mean = Prediction(np.where(is_mapped, values[is_mapped].mean(), np.nan))
         predictions = {**maps.predictions, PLAIN_MEAN: mean}

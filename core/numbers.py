@@ -15,6 +15,15 @@ from .monitor import UNWATCHED, Monitor
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "inf", "-inf", "+inf", "infinity"}
 _LONGEST_NUMBER = 60
+_PLAUSIBLE_STEP = 100
+# The ends of the 32-bit range mark gaps in many files, and so do those of the 64-bit range.
+HUGE = 1e37
+_BELOW = re.compile(r"^(?:<=?|\N{LESS-THAN OR EQUAL TO})\s*")
+_PART = r"([0-9]{1,3}(?:[.,][0-9]+)?)"
+_MINUTES = rf"{_PART} ?['\N{{PRIME}}分:]? ?(?:{_PART} ?['\"\N{{PRIME}}”秒]{{0,2}})?"
+_ANGLE = re.compile(
+    rf"([+-]|[nsew]|[北南东西][纬经]?)? ?{_PART} ?(?:[°o度:] ?(?:{_MINUTES})?)? ?([nsew])?"
+)
 # For each row with text, its value under each decimal mark that fits it.
 Readings = dict[int, dict[str, float]]
 
@@ -37,20 +46,33 @@ class Column:
 
 
 def read_columns(
-    columns: Sequence[Sequence[object]], names: Sequence[str], monitor: Monitor = UNWATCHED
+    columns: Sequence[Sequence[object]],
+    names: Sequence[str],
+    monitor: Monitor = UNWATCHED,
+    coordinates: int = 0,
 ) -> list[Column]:
-    """Numbers from columns of one table, whose cells hold numbers, text or None."""
-    parsed = [_parse(cells, monitor) for cells in columns]
-    table_has_commas = any("," in _proven_marks(readings) for _, readings in parsed)
+    """Numbers from columns of one table, whose cells hold numbers, text or None.
+
+    The last columns are `coordinates`, which may be in degrees, minutes and seconds.
+    """
+    first_axis = len(columns) - coordinates
+    parsed = [_parse(cells, at >= first_axis, monitor) for at, cells in enumerate(columns)]
+    table_marks = set().union(*(_proven_marks(readings) for _, readings in parsed))
     result = []
     for cells, (texts, readings), name in zip(columns, parsed, names):
         monitor.check()
-        mark = _decimal_mark(readings, texts, name, table_has_commas)
+        mark = _decimal_mark(readings, texts, name, table_marks)
         result.append(_column(cells, texts, readings, mark))
     return result
 
 
-def _parse(cells: Sequence[object], monitor: Monitor) -> tuple[dict[int, str], Readings]:
+def is_number(text: str) -> bool:
+    return bool(_readings(_BELOW.sub("", tidy(text))))
+
+
+def _parse(
+    cells: Sequence[object], is_axis: bool, monitor: Monitor
+) -> tuple[dict[int, str], Readings]:
     """The tidied text of each cell that holds some, and its readings."""
     texts, readings = {}, {}
     for row, cell in enumerate(cells):
@@ -58,8 +80,27 @@ def _parse(cells: Sequence[object], monitor: Monitor) -> tuple[dict[int, str], R
             continue
         monitor.check()
         if (text := tidy(str(cell))) not in _MISSING:
-            texts[row], readings[row] = text, _readings(text.removeprefix("<").strip())
+            texts[row] = text
+            readings[row] = (
+                _readings(text) or _degrees(text) if is_axis else _readings(_BELOW.sub("", text))
+            )
+    # Beside a plain number, '5%' might be either 5 or 0.05.
+    if not any(readings.values()) and not any(isinstance(cell, (int, float)) for cell in cells):
+        for row, text in texts.items():
+            readings[row] = _readings(_BELOW.sub("", text).removesuffix("%").strip())
     return texts, readings
+
+
+def _degrees(text: str) -> dict[str, float]:
+    """Of an angle such as 30°08'54.3"S, the same under both decimal marks."""
+    match = _ANGLE.fullmatch(text)
+    if match is None or (match[1] and match[5]):
+        return {}
+    parts = [float(part.replace(",", ".")) for part in match.groups()[1:4] if part]
+    if parts[0] > 360 or any(part > 60 for part in parts[1:]) or any(p % 1 for p in parts[:-1]):
+        return {}
+    sign = -1 if (match[1] or match[5] or "+")[0] in "-sw南西" else 1
+    return dict.fromkeys(_PATTERNS, sign * sum(part / 60**at for at, part in enumerate(parts)))
 
 
 def _column(
@@ -72,7 +113,7 @@ def _column(
             column.unreadable.append(row)
             continue
         column.values[row] = reading.get(mark, next(iter(reading.values())))
-        if texts[row].startswith("<"):
+        if _BELOW.match(texts[row]):
             column.values[row] /= 2
             column.censored.append(row)
     column.values[~np.isfinite(column.values)] = np.nan
@@ -106,17 +147,26 @@ def _proven_marks(readings: Readings) -> set[str]:
     return {next(iter(reading)) for reading in readings.values() if len(reading) == 1}
 
 
-def _decimal_mark(readings: Readings, texts: dict[int, str], name: str, has_commas: bool) -> str:
+def _decimal_mark(
+    readings: Readings, texts: dict[int, str], name: str, table_marks: set[str]
+) -> str:
     """The mark that the column's clear cells use, which settles cells like '1,234'."""
     proven = _proven_marks(readings)
+    doubtful = {row: both for row, both in readings.items() if len(set(both.values())) == 2}
     if len(proven) == 1:
-        return proven.pop()
-    for row, reading in readings.items():
+        [mark] = proven
+        clear = [abs(one[mark]) for row, one in readings.items() if one and row not in doubtful]
+        grouped = [abs(both[mark]) for row, both in doubtful.items() if mark not in texts[row]]
+        # One slip like '5,1' must not turn all of '5.123' and '6.556' into thousands.
+        if len(grouped) <= len(clear) or min(grouped) <= _PLAUSIBLE_STEP * max(clear):
+            return mark
+    for row, both in doubtful.items():
         # Without decimal commas about, '1.234' has the meaning that it has everywhere else in QGIS.
-        if len(set(reading.values())) == 2 and (has_commas or "," in texts[row]):
+        is_settled = table_marks == {","} if "," in texts[row] else "," not in table_marks
+        if proven or not is_settled:
             raise InputError(
-                f"The field '{name}' is ambiguous: '{texts[row]}' may mean {reading['.']:g} or "
-                f"{reading[',']:g}. Convert it to a number field, or write it with a decimal "
+                f"The field '{name}' is ambiguous: '{texts[row]}' may mean {both['.']:g} or "
+                f"{both[',']:g}. Convert it to a number field, or write it with a decimal "
                 "point and no thousands separator."
             )
-    return "."
+    return "," if table_marks == {","} else "."

@@ -58,6 +58,27 @@ def run(processing, feedback):
 
 
 @pytest.fixture
+def project():
+    from qgis.core import QgsProject
+
+    yield QgsProject.instance()
+    QgsProject.instance().removeAllMapLayers()
+
+
+@pytest.fixture
+def bench(processing, tmp_path):
+    from sweep import Bench
+
+    return Bench(processing, tmp_path)
+
+
+@pytest.fixture
+def without_figures(monkeypatch):
+    """They take most of the time of a small run's report."""
+    monkeypatch.setattr("soilmapper.algorithms.reports.page.render", lambda *_: b"")
+
+
+@pytest.fixture
 def refused(run):
     """Expect a message that matches, without a traceback.
 
@@ -66,9 +87,12 @@ def refused(run):
     """
     from qgis.core import QgsProcessingException
 
+    from soilmapper.algorithms.base import UNFORESEEN
+
     def refused(message, name="ordinarykriging", **parameters):
         with pytest.raises(QgsProcessingException, match=message) as caught:
             run(name, **parameters)
         assert "Traceback" not in str(caught.value)
+        assert UNFORESEEN not in str(caught.value)
 
     return refused

@@ -2,6 +2,9 @@
 
 import html
 import re
+import resource
+import signal
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -92,6 +95,23 @@ def hills(shape):
     rows, columns = np.indices(shape)
     waves = np.sin(rows / 9 + np.cos(columns / 17)) * np.cos(columns / 7) * (columns / 4 + 3)
     return 100 + waves + rows / 3 + np.random.default_rng(0).normal(0, 0.3, shape)
+
+
+def contents(folder):
+    return {path.name: path.is_file() and path.read_bytes() for path in folder.iterdir()}
+
+
+@contextmanager
+def room_for(size):
+    """No file can grow beyond that many bytes, as on a full disk."""
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        signal.signal(signal.SIGXFSZ, handler)
 
 
 def report_text(path):

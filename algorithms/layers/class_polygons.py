@@ -12,11 +12,11 @@ from ...core.errors import InputError
 from ...core.grid import Extent, windows
 from ...core.monitor import Monitor, counted
 from ..run import Run
-from .compatibility import is_null
-from .features import field_index
+from .features import as_text, field_index, warn_if_garbled
 from .map_area import MapArea
 from .polygons import Footprint, read_polygons
 from .projection import crs_name
+from .table_files import open_table
 
 _LAYER, _FIELD = "GEOLOGY", "GEOLOGY_FIELD"
 
@@ -25,15 +25,16 @@ class ClassPolygons:
     """The classes get codes from 1. Where polygons overlap, the later wins."""
 
     def __init__(self, run: Run, area: MapArea) -> None:
-        source = run.source(_LAYER)
-        if source is None or not run.is_given(_FIELD):
+        if not run.is_given(_LAYER) or not run.is_given(_FIELD):
             raise InputError(f"Give both {run.label(_LAYER)} and {run.label(_FIELD)}, or neither.")
         self.name, self._frame, self._grid = run.text(_FIELD), area.frame, area.grid
+        source = open_table(run, _LAYER, [self.name])
         column, codes, skipped = field_index(source, self.name), dict[str, int](), 0
         self._parts: list[QgsGeometry] = []
         self._codes: list[int] = []
         for feature, parts in read_polygons(run, _LAYER, source, area.frame, area.frame.output):
-            label = "" if is_null(feature[column]) else str(feature[column]).strip()
+            label = as_text(feature[column])
+            warn_if_garbled(run, run.label(_LAYER), label, "which may merge classes")
             if label and parts:
                 self._parts += parts
                 self._codes += [codes.setdefault(label, len(codes) + 1)] * len(parts)

@@ -1,10 +1,11 @@
-"""Where outputs go. Files are made in a hidden folder, and moved when all are complete."""
+"""Where outputs go: nothing reaches its path until all are complete."""
 
 from __future__ import annotations
 
+import os
 import re
 import shutil
-import uuid
+import textwrap
 from pathlib import Path
 from typing import Any, Callable
 
@@ -19,11 +20,12 @@ from qgis.core import (
 )
 
 from ...core.errors import InputError
+from ...core.monitor import Monitor, listed
 from .claims import Claims
+from .formats import companions_of, is_table_format, raster_driver
+from .geopackages import merge_tables, tables_in
+from .staging import Replacement, all_or_none, hidden_folder, require_complete
 
-# Statistics, overviews and indexes of an earlier file would misdescribe the one that replaces it.
-_STALE_ENDINGS = (".aux.xml", ".ovr", ".msk")
-_STALE_SHAPEFILE_SUFFIXES = (".qix", ".sbn", ".sbx", ".prj", ".qpj")
 _OGR_TABLE = re.compile(r"""ogr:dbname='(?P<path>.+)' table="(?P<name>[^"]+)\"""")
 _PROVIDER_ADDRESS = re.compile(r"\w{2,}:")
 
@@ -40,12 +42,14 @@ class Destinations:
         self._context = context
         self._files: dict[str, Path] = {}
         self._staged: dict[str, Path] = {}
+        # Of the `_files`, those that get one table and keep the rest.
+        self._tables: dict[str, re.Match[str]] = {}
         self._direct: set[str] = set()
         self._written: dict[str, str] = {}
         self._last_writes: list[Callable[[], None]] = []
         self._claims = Claims(algorithm, parameters, context)
 
-    def claim(self) -> None:
+    def claim(self, monitor: Monitor) -> None:
         """Check every output that was asked for, before any work is done."""
         for definition in self._algorithm.destinationParameterDefinitions():
             name = definition.name()
@@ -53,24 +57,43 @@ class Destinations:
             if not address:
                 continue
             if definition.type() == "sink" and not self._is_plain_file(name, address):
-                if table := _OGR_TABLE.match(address):
-                    self._claims.take(name, Path(table["path"]), table["name"])
-                self._direct.add(name)
-                continue
-            path = self._files[name] = self._resolve(definition, address)
-            self._claims.take(name, path)
-            if path.exists() and not path.is_file():
-                raise InputError(f"Cannot write {name} to {path}, which is not a file.")
-            _hidden_folder(name, path).rmdir()
+                self._claim_table(name, address)
+            else:
+                self._files[name] = path = self._resolve(definition, address)
+                self._claims.take(name, path)
+                if Path(address).is_file():  # as it was typed, without an added extension
+                    self._claims.take(name, Path(address))
+                if definition.type() == "rasterDestination":
+                    raster_driver(path)
+                if len(tables := tables_in(path)) > 1:
+                    monitor.warn(
+                        f"{name} replaces all of {path.name}, with its layers {listed(tables)}. "
+                        "To keep them, cancel, and choose another file or 'Save to GeoPackage'."
+                    )
+            if name in self._files:
+                _require_writable(name, self._files[name])
+
+    def _claim_table(self, name: str, address: str) -> None:
+        table = _OGR_TABLE.match(address)
+        if table:
+            self._claims.take(name, Path(table["path"]), table["name"])
+        if table and table["path"].lower().endswith(".gpkg") and not self._appends(name):
+            self._files[name], self._tables[name] = Path(table["path"]), table
+        else:
+            self._direct.add(name)
 
     def wants(self, name: str) -> bool:
         return name in self._files or name in self._direct
+
+    def suffix(self, name: str) -> str:
+        """In lower case; empty unless it is a file."""
+        return self._files[name].suffix.lower() if name in self._files else ""
 
     def path(self, name: str) -> Path:
         """Where to write a file output for now. Files put beside it travel with it."""
         final = self._files[name]
         if name not in self._staged:
-            self._staged[name] = _hidden_folder(name, final) / final.name
+            self._staged[name] = hidden_folder(name, _target(final)) / final.name
             self._written[name] = str(final)
         return self._staged[name]
 
@@ -85,16 +108,38 @@ class Destinations:
 
     def sink(self, name: str, fields: QgsFields, layout: tuple[Any, Any]) -> QgsFeatureSink:
         """`layout` is the geometry type and the CRS. Dropping the sink completes its file."""
-        parameters = self._parameters if name in self._direct else {name: str(self.path(name))}
+        parameters = self._parameters if name in self._direct else {name: self._staged_sink(name)}
         flags = QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
         try:
             sink, address = self._algorithm.parameterAsSink(
                 parameters, name, self._context, fields, *layout, flags
             )
         except QgsProcessingException as error:
-            raise InputError(f"Could not create {name}: {error}. Try a .gpkg file.") from None
+            cause = textwrap.shorten(re.sub(r"\.soilmapper-\w+.", "", str(error)), 300)
+            raise InputError(
+                f"Could not create {name}: {cause}. Check that the disk has room, or try another "
+                "format, such as .gpkg."
+            ) from None
         self._written.setdefault(name, address)
         return sink
+
+    def _staged_sink(self, name: str) -> QgsProcessingOutputLayerDefinition:
+        given, address = self._parameters[name], str(self.path(name))
+        if table := self._tables.get(name):
+            start, end = table.span("path")
+            address = table.string[:start] + address + table.string[end:]
+            self._written[name] = f"{table['path']}|layername={table['name']}"
+            if getattr(given, "destinationProject", None) is not None:
+                label = given.destinationName
+                details = QgsProcessingContext.LayerDetails(label, given.destinationProject, name)
+                self._context.addLayerToLoadOnCompletion(self._written[name], details)
+        staged = QgsProcessingOutputLayerDefinition(address)
+        options = dict(getattr(given, "createOptions", {}))
+        # QGIS's default on Windows turns other scripts into question marks.
+        if str(options.get("fileEncoding", "system")).lower() == "system":
+            options["fileEncoding"] = "UTF-8"
+        staged.createOptions = options
+        return staged
 
     def address(self, name: str) -> str:
         """What the results and the project will call an output that has been written."""
@@ -102,28 +147,33 @@ class Destinations:
 
     def publish(self) -> dict[str, str]:
         for name, staged in self._staged.items():
-            for path in staged.parent.iterdir():
+            require_complete(staged.parent)
+            for path in () if name in self._tables else staged.parent.iterdir():
                 self._claims.take(name, self._files[name].with_name(path.name))
-        for write in self._last_writes:
-            write()
-        for name, staged in self._staged.items():
-            final = self._files[name]
-            made = sorted(staged.parent.iterdir(), key=lambda path: path != staged)
-            stale = [Path(f"{final}{ending}") for ending in _STALE_ENDINGS]
-            if final.suffix.lower() == ".shp":
-                stale += [final.with_suffix(suffix) for suffix in _STALE_SHAPEFILE_SUFFIXES]
-            try:
-                for path in made:
-                    path.replace(final.parent / path.name)
-                for path in stale:
-                    if not self._claims.is_taken(path):
-                        path.unlink(missing_ok=True)
-            except PermissionError:
-                raise InputError(
-                    f"Could not replace {final}: it is in use or read-only. Remove its layer from "
-                    "the project, or choose another name."
-                ) from None
+        with all_or_none() as replacement:
+            merges = []
+            for name, staged in self._staged.items():
+                final = _target(self._files[name])
+                if name in self._tables and final.exists():
+                    merges.append((staged, final))
+                else:
+                    self._replace(replacement, staged, final)
+            # These come last, as they cannot be undone once they have succeeded.
+            for write in self._last_writes:
+                write()
+            merge_tables(merges)
         return dict(self._written)
+
+    def _replace(self, replacement: Replacement, staged: Path, final: Path) -> None:
+        made = {
+            final if path == staged else final.with_name(path.name): path
+            for path in sorted(staged.parent.iterdir(), key=lambda path: path == staged)
+        }
+        for path in companions_of(final):
+            if path not in made and path.exists() and not self._claims.is_taken(path):
+                replacement.remove(path)
+        for path, new in made.items():
+            replacement.put(new, path)
 
     def discard(self) -> None:
         for staged in self._staged.values():
@@ -143,20 +193,23 @@ class Destinations:
             value = value.valueAsString(self._context.expressionContext())[0]
         return str(value) if value else ""
 
+    def _appends(self, name: str) -> bool:
+        value = self._parameters[name]
+        return isinstance(value, QgsProcessingOutputLayerDefinition) and value.useRemapping()
+
     def _is_plain_file(self, name: str, address: str) -> bool:
         """Not a scratch layer, a table in a database, or a layer to append to."""
-        value = self._parameters[name]
-        if isinstance(value, QgsProcessingOutputLayerDefinition) and value.useRemapping():
-            return False
-        return address != "TEMPORARY_OUTPUT" and not _PROVIDER_ADDRESS.match(address)
+        is_special = address == "TEMPORARY_OUTPUT" or _PROVIDER_ADDRESS.match(address)
+        return not (is_special or self._appends(name))
 
     def _resolve(self, definition: Any, address: str) -> Path:
         """The file's path. Asking QGIS also tells it to load the layer, if the user wants that."""
         name, algorithm = definition.name(), self._algorithm
         if definition.type() == "fileDestination":
             return Path(algorithm.parameterAsFileOutput(self._parameters, name, self._context))
-        value = self._parameters[name]
-        if address != "TEMPORARY_OUTPUT" and not Path(address).suffix:
+        value, path = self._parameters[name], Path(address)
+        has_format = is_table_format(path) if definition.type() == "sink" else path.suffix
+        if address != "TEMPORARY_OUTPUT" and not has_format:
             completed = f"{address}.{definition.defaultFileExtension()}"
             if isinstance(value, QgsProcessingOutputLayerDefinition):
                 value = QgsProcessingOutputLayerDefinition(value)
@@ -166,14 +219,17 @@ class Destinations:
         return Path(algorithm.parameterAsOutputLayer({name: value}, name, self._context))
 
 
-def _hidden_folder(name: str, beside: Path) -> Path:
-    # Not mkdtemp: on Windows that hides the files from colleagues, and hangs if access is denied.
-    folder = beside.with_name(f".soilmapper-{uuid.uuid4().hex[:12]}")
-    try:
-        folder.mkdir()
-    except OSError as error:
+def _target(path: Path) -> Path:
+    """A link stays, and the file that it leads to is replaced."""
+    return path.resolve() if path.is_symlink() else path
+
+
+def _require_writable(name: str, path: Path) -> None:
+    if path.exists() and not path.is_file():
+        raise InputError(f"Cannot write {name} to {path}, which is not a file. Give a file's name.")
+    if path.exists() and not (path.stat().st_mode & 0o222 and os.access(path, os.W_OK)):
         raise InputError(
-            f"Cannot write {name} in the folder {beside.parent} ({error.strerror}). Create the "
-            "folder, or choose one that can be written to."
-        ) from None
-    return folder
+            f"Cannot write {name} to {path}, which is read-only. Choose another name, or lift the "
+            "protection."
+        )
+    hidden_folder(name, _target(path)).rmdir()

@@ -1,23 +1,17 @@
-"""Read the features of a source, and the points in them."""
+"""Read the features of a source, and their fields."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
 
-from qgis.core import (
-    QgsFeature,
-    QgsFeatureRequest,
-    QgsGeometry,
-    QgsProcessingFeatureSource,
-    QgsWkbTypes,
-)
+from qgis.core import QgsFeature, QgsFeatureRequest, QgsProcessingFeatureSource
+from qgis.PyQt.QtCore import Qt
 
 from ...core.errors import InputError
+from ...core.headers import GARBLED, columns_named
 from ...core.monitor import listed
 from ..run import Run
-
-NOWHERE = (math.nan, math.nan)
+from .compatibility import is_null
 
 
 def each_feature(
@@ -27,51 +21,42 @@ def each_feature(
     request = QgsFeatureRequest()
     if fields is not None:
         request.setSubsetOfAttributes(list(fields))
+    # A selection comes in the order of a hash table.
+    if any(getattr(given, "selectedFeaturesOnly", False) for given in run.parameters.values()):
+        request.addOrderBy("$id")
     flags = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
     for feature in source.getFeatures(request, flags):
         run.log.check()
         yield feature
 
 
-def points_of(geometry: QgsGeometry) -> list[tuple[float, float]]:
-    """Each point of a point or multipoint; a single NaN pair if there is none."""
-    if geometry.isEmpty():
-        return [NOWHERE]
-    points = geometry.asMultiPoint() if geometry.isMultipart() else [geometry.asPoint()]
-    return [(point.x(), point.y()) for point in points]
-
-
-def has_points(source: QgsProcessingFeatureSource) -> bool:
-    return bool(
-        QgsWkbTypes.geometryType(source.wkbType()) == QgsWkbTypes.GeometryType.PointGeometry
-    )
-
-
-def require_points(run: Run, name: str, source: QgsProcessingFeatureSource) -> None:
-    if has_points(source):
-        return
-    if source.wkbType() != QgsWkbTypes.Type.NoGeometry:
-        raise InputError(f"{run.label(name)} must be points. Make some with the Centroids tool.")
-    remedy = "Use the tool 'Create points layer from table'."
-    if name == "INPUT":
-        remedy = (
-            "Name its coordinate columns as X_FIELD and Y_FIELD, and their CRS as INPUT_CRS (in "
-            "the dialog, under the advanced parameters)."
-        )
-    raise InputError(f"{run.label(name)} is a table without geometry. {remedy}")
-
-
 def field_index(source: QgsProcessingFeatureSource, name: str) -> int:
-    """Also finds a header that differs only in letter case or in the spaces around it."""
+    """Of a field that `open_table` was asked for."""
     names = source.fields().names()
-    if name in names:
-        return int(names.index(name))
-    alike = [at for at, other in enumerate(names) if other.strip().lower() == name.strip().lower()]
+    alike = columns_named(names, name)
     if len(alike) != 1:
+        found = listed([repr(names[at]) for at in alike]) or "none"
         raise InputError(
-            f"The layer '{source.sourceName()}' has no field '{name}'. Its fields are: "
-            f"{listed([repr(other[:40]) for other in names], 20) or 'none'}. If these look wrong, "
-            "add the file through the Data Source Manager, and set its encoding, separator and "
-            "header line there."
+            f"Cannot tell which field of '{source.sourceName()}' is '{name}': found {found}. Spell "
+            "it exactly."
         )
     return alike[0]
+
+
+def as_text(value: object) -> str:
+    """An attribute as the attribute table shows it; empty for NULL."""
+    if is_null(value):
+        return ""
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        value = int(value)
+    if hasattr(value, "toString"):  # a date or a time
+        value = value.toString(Qt.DateFormat.ISODate)
+    return str(value).strip()
+
+
+def warn_if_garbled(run: Run, what: str, text: object, consequence: str) -> None:
+    if isinstance(text, str) and GARBLED in text:
+        run.log.warn(
+            f"Some text of {what} is garbled, {consequence}. Set the layer's encoding (Layer "
+            "Properties > Source), or save the file as UTF-8."
+        )

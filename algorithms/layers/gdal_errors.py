@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -33,4 +34,5 @@ def gdal_checked(action: str, remedy: str) -> Iterator[None]:
     if not failures and gdal.GetLastErrorType() >= gdal.CE_Failure:
         failures.append(gdal.GetLastErrorMsg())
     if failures:
-        raise SoilMapperError(f"Could not {action}: {failures[0].strip().rstrip('.')}. {remedy}")
+        cause = textwrap.shorten(failures[0], 300).rstrip(".")
+        raise SoilMapperError(f"Could not {action}: {cause}. {remedy}")

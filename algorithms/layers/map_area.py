@@ -12,6 +12,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.grid import Extent, Grid, Tile, refuse_huge, round_cell_size, turn, unwrapped
+from ...core.monitor import counted
 from ...core.samples import Targets
 from ..run import Run
 from .compatibility import QgsCsException
@@ -22,11 +23,15 @@ from .samples import Survey, warn_if_apart
 
 
 class TileJob(NamedTuple):
-    """`targets` are the centres, in the working CRS, of the tile's cells that are `present`."""
+    """`targets` are the centres, in the working CRS, of the tile's cells that are `present`.
+
+    The `unplaced` ones were wanted too, but lie where that CRS does not reach.
+    """
 
     tile: Tile
     present: Array
     targets: Targets
+    unplaced: int = 0
 
 
 @dataclass(frozen=True)
@@ -117,8 +122,9 @@ class MapArea:
             centres = frame.convert(grid.centres(tile)[present], frame.output, frame.working)
             is_placed = np.isfinite(centres[:, 0])
             present[present.copy()] = is_placed
+            unplaced = len(centres) - int(is_placed.sum())
             yield TileJob(
-                tile, present, Targets(centres if is_placed.all() else centres[is_placed])
+                tile, present, Targets(centres[is_placed] if unplaced else centres), unplaced
             )
 
 
@@ -152,10 +158,12 @@ def read_footprint(run: Run, name: str, frame: Frame, samples: Array) -> Footpri
     source = run.source(name)
     if source is None:
         return None
-    features = read_polygons(run, name, source, frame, frame.output)
-    polygons = [part for _, parts in features for part in parts]
+    features = [parts for _, parts in read_polygons(run, name, source, frame, frame.output)]
+    polygons = [part for parts in features for part in parts]
     if not polygons:
         raise InputError(f"{run.label(name)} holds no polygon. Check any selection or filter.")
+    if empty := sum(not parts for parts in features):
+        run.log.warn(f"Skipped {counted(empty, 'feature')} of {run.label(name)} without an area.")
     if frame.output.isGeographic():  # bring parts from beyond 180 degrees beside the samples
         for part in polygons:
             part.translate(float(turn(part.boundingBox().center().x(), samples[0, 0])), 0)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-from qgis.core import QgsApplication, QgsGeometry, QgsWkbTypes
+from qgis.core import QgsApplication, QgsWkbTypes
 
 from ...core.arrays import Array
 from ...core.errors import InputError
@@ -20,8 +20,8 @@ from ...core.parallel import default_threads, run_jobs
 from ...core.validation import predict_in_parts
 from ..run import Run
 from .covariates import Covariates
-from .features import each_feature, points_of, require_points
 from .map_area import MapArea, TileJob
+from .points import Points, is_on_earth
 from .rasters import raster_writers
 from .samples import Survey, warn_if_apart
 from .styles import ERROR_COLOURS, VALUE_COLOURS, RampStyle, Style, present
@@ -159,7 +159,7 @@ def write_rasters(run: Run, mapping: Mapping, settings: dict[str, str]) -> None:
     if not names:
         return
     run.log.step("Mapping", 88)
-    grid, tally = mapping.area.grid, mapping.tally("cells")
+    grid, tally, unplaced = mapping.area.grid, mapping.tally("cells"), 0
     needs_errors = bool(set(names) - {"PREDICTION", "EXTRAPOLATION"})
     writing = raster_writers(run, names, grid, mapping.survey.frame.output, settings)
     with writing as writers, closing(mapping.tiles(needs_errors, run.log)) as tiles:
@@ -171,10 +171,16 @@ def write_rasters(run: Run, mapping: Mapping, settings: dict[str, str]) -> None:
             for name, writer in writers.items():
                 writer.write(job.tile, layers[RASTERS[name][0]])
             tally.add(job.targets, prediction)
+            unplaced += job.unplaced
             run.log.progress(done / grid.tile_count)
     for name, writer in writers.items():
         limits = (writer.minimum, writer.maximum) if writer.minimum <= writer.maximum else (0, 1)
         present(run, name, mapping.style(name, *limits))
+    if unplaced:
+        run.log.warn(
+            f"{unplaced:,} cells are nodata because they lie too far from the samples to be "
+            "projected. Give a smaller extent."
+        )
     if tally.count == 0:
         raise InputError("The area to map touches no cell of the grid. Leave the extent empty.")
     tally.report(run, mapping.expects_no_negatives)
@@ -184,21 +190,14 @@ def write_rasters(run: Run, mapping: Mapping, settings: dict[str, str]) -> None:
 
 def write_points(run: Run, mapping: Mapping) -> None:
     """A row for each of the TARGETS, or for each point of a multipoint, in their own CRS."""
-    source = run.source("TARGETS")
-    if not wants_features(run, "TARGETS", "OUTPUT_POINTS") or source is None:
+    if not wants_features(run, "TARGETS", "OUTPUT_POINTS"):
         return
     run.log.step("Predicting at points", run.log.step_end + 5)
-    require_points(run, "TARGETS", source)
-    features, places = [], []
-    for feature in each_feature(run, source):
-        geometry = feature.geometry()
-        parts = [QgsGeometry()] if geometry.isEmpty() else geometry.asGeometryCollection()
-        features += [(part, feature.attributes()) for part in parts]
-        places += points_of(geometry)
-    frame = mapping.survey.frame
-    crs = frame.crs_of(run, "TARGETS", source.sourceCrs())
-    coordinates = frame.convert(np.reshape(places, (-1, 2)), crs, frame.working)
-    is_placed = np.isfinite(coordinates).all(axis=1)
+    points, frame = Points.open(run, "TARGETS").placed(run), mapping.survey.frame
+    (features, places), source = points.features(run), points.source
+    crs = points.crs(run, frame)
+    coordinates = frame.convert(places, crs, frame.working)
+    is_placed = is_on_earth(coordinates)
     placed = coordinates[is_placed]
     if len(placed) < len(places):
         run.log.warn(
@@ -218,7 +217,10 @@ def write_points(run: Run, mapping: Mapping) -> None:
     tally = mapping.tally("points")
     tally.add(targets, prediction)
     tally.report(run, mapping.expects_no_negatives)
-    layout = (QgsWkbTypes.singleType(source.wkbType()), source.sourceCrs())
+    layout = (QgsWkbTypes.Type.Point, crs)
+    if not points.columns:
+        own = source.sourceCrs()
+        layout = (QgsWkbTypes.singleType(source.wkbType()), crs if own.isValid() else own)
     layers = mapping.layers(prediction.scattered(is_placed))
     columns = {column: layers[layer] for column, layer in mapping.point_fields.items()}
     write_predicted_features(run, "OUTPUT_POINTS", source.fields(), layout, features, columns)

@@ -15,14 +15,13 @@ from ...core.arrays import Array, known_mean, surrounding
 from ...core.errors import InputError
 from ...core.grid import HAIR, Extent, Grid, windows
 from ...core.monitor import Monitor
+from ...core.numbers import HUGE
 from ..run import Run
 from .gdal_errors import gdal_checked
 from .polygons import as_extent
 from .projection import Crs, Frame, crs_name
 from .rasters import PREFIX
 
-# The ends of the 32-bit range mark gaps in many files that declare no nodata value.
-_HUGE = 1e37
 _UNDECLARED_NODATA = (-9999, -32768, -99999, -999999)
 
 
@@ -160,7 +159,7 @@ class RasterSource:
                 band.GetMaskBand().ReadRaster(*box, buf_type=gdal.GDT_Byte) if is_masked else None
             )
         values: Array = np.frombuffer(stored)
-        values = np.where(np.abs(values) < _HUGE, values, np.nan)
+        values = np.where(np.abs(values) < HUGE, values, np.nan)
         if is_signed:
             values[values > 127] -= 256  # before version 3.7, GDAL reads these as unsigned
         if mask is not None:

@@ -10,14 +10,16 @@ from typing import Callable
 
 import numpy as np
 from osgeo import gdal
-from qgis.core import QgsCoordinateReferenceSystem, QgsRasterFileWriter
+from qgis.core import QgsCoordinateReferenceSystem
 
 from ...core.arrays import Array
-from ...core.errors import InputError, SoilMapperError
+from ...core.errors import SoilMapperError
 from ...core.grid import TILE_SIZE, Grid, Tile
 from ...core.monitor import Monitor, Steady
 from ..run import Run
+from .formats import raster_driver
 from .gdal_errors import gdal_checked
+from .staging import require_complete
 
 PREFIX = "SOILMAPPER_"
 # The label and the colour of each class, for the codes from 1.
@@ -33,23 +35,6 @@ _GEOTIFF_OPTIONS = [
     "ZLEVEL=1",
     "BIGTIFF=IF_SAFER",
 ]
-
-
-def raster_driver(path: Path) -> gdal.Driver:
-    """By the extension, and only for formats that hold the values themselves."""
-    suffix = path.suffix.lower()
-    name = (
-        "GTiff" if suffix in (".tif", ".tiff") else QgsRasterFileWriter.driverForExtension(suffix)
-    )
-    driver = gdal.GetDriverByName(name) if name and name != "VRT" else None
-    abilities = driver.GetMetadata() if driver else {}
-    is_writable = "YES" in (abilities.get("DCAP_CREATE"), abilities.get("DCAP_CREATECOPY"))
-    if not is_writable or "Float32" not in abilities.get("DMD_CREATIONDATATYPES", "Float32"):
-        raise InputError(
-            f"Cannot write {path.name}: '{suffix}' is not a raster format that holds decimal "
-            "numbers. Use .tif, or another such as .gpkg, .img or .asc."
-        )
-    return driver
 
 
 def progress_callback(monitor: Monitor) -> Callable[..., int]:
@@ -132,6 +117,7 @@ class RasterWriter:
         finally:
             monitor.check()
         if self._tiff != self._path:
+            require_complete(self._path.parent)  # before deleting makes room again
             gdal.GetDriverByName("GTiff").Delete(str(self._tiff))
 
     def close(self) -> None:

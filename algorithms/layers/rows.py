@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, Callable, NamedTuple
 
 import numpy as np
-from qgis.core import QgsProcessingFeatureSource
 
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.monitor import counted, listed
-from ...core.numbers import read_columns
-from ...core.statistics import suspicious_rows
+from ...core.numbers import HUGE, Column, read_columns
+from ...core.statistics import ends_in_totals, suspicious_rows
 from ..run import Run
 from .compatibility import is_null
-from .features import each_feature, field_index, has_points, points_of
+from .features import as_text, each_feature, field_index, warn_if_garbled
+from .points import Points, has_points, is_on_earth, points_of
+
+_AXES = slice(1, None)
+_SMALLEST = 1e-30
 
 
 class Rows(NamedTuple):
@@ -26,20 +30,15 @@ class Rows(NamedTuple):
 
 
 def read_rows(
-    run: Run,
-    source: QgsProcessingFeatureSource,
-    field: str,
-    columns: list[str],
-    prefix: str = "",
-    expects_gaps: bool = False,
+    run: Run, points: Points, field: str, prefix: str = "", expects_gaps: bool = False
 ) -> Rows:
-    """`columns` names the X and Y fields, if any. Each point of a multipoint is a row.
+    """Each point of a multipoint is a row. A table without places has all its rows at 0, 0.
 
     If it `expects_gaps`, as in a table of several variables, empty values are no cause for alarm.
     """
-    names = [field, *columns]
+    source, names = points.source, [field, *points.columns]
     indices = [field_index(source, name) for name in names]
-    uses_geometry = has_points(source) and not columns
+    uses_geometry = has_points(source) and not points.columns
     identifiers, places = [], []
     cells: list[list[object]] = [[] for _ in names]
     for feature in each_feature(run, source, indices):
@@ -50,37 +49,67 @@ def read_rows(
                 cell = feature[index]
                 column.append(None if is_null(cell) else cell)
 
-    def named(rows: list[int] | Array) -> str:
-        return listed([f"feature {identifiers[row]} ({str(cells[0][row])[:30]})" for row in rows])
+    def named(rows: Sequence[int] | Array, columns: slice = slice(1)) -> str:
+        shown = (", ".join(as_text(column[row])[:30] for column in cells[columns]) for row in rows)
+        return listed([f"feature {identifiers[row]} ({text})" for row, text in zip(rows, shown)])
 
-    measured, *axes = read_columns(cells, names, run.log)
+    measured, *axes = read_columns(cells, names, run.log, len(points.columns))
     coordinates = np.column_stack([axis.values for axis in axes]) if axes else np.array(places)
     coordinates = coordinates.reshape(-1, 2)
-    has_value, has_place = np.isfinite(measured.values), np.isfinite(coordinates).all(axis=1)
+    has_value = np.abs(measured.values) < HUGE
+    has_place = is_on_earth(coordinates)
     usable = np.flatnonzero(has_value & has_place)
+    misplaced = sorted({row for axis in axes for row in axis.unreadable if has_value[row]})
     if len(usable) == 0:
         reason = "it is empty" if not places else "no row with a number has a location"
         if places and not has_value.any():
             reason = f"'{field}' holds no numbers: {named(measured.unreadable[:3]) or 'all empty'}"
+        elif misplaced:
+            reason = f"the coordinates are not numbers: {named(misplaced[:3], _AXES)}"
         raise InputError(
             f"No usable rows in '{source.sourceName()}': {reason}. Check the fields, and any "
             "selection or filter."
         )
 
-    log, total = run.log, len(places)
-    missing = int((~has_value).sum()) - len(measured.unreadable)
-    unplaced = int((has_value & ~has_place).sum())
-    if len(usable) < total:
-        counts = {"without a value": missing, "with unreadable text": len(measured.unreadable)}
-        counts["without a location"] = unplaced
-        reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items() if count)
-        tell = log.inform if expects_gaps and not unplaced else log.warn
-        tell(f"{prefix}Skipped {total - len(usable):,} of {total:,} rows: {reasons}.")
-    if measured.unreadable:
-        log.warn(
-            f"{prefix}Text that is not a number was skipped: {named(measured.unreadable)}. "
-            "To keep a value below the detection limit, write it like <0.05."
+    if 0 < np.abs(measured.values[usable]).max() < _SMALLEST:
+        raise InputError(
+            f"All values of '{field}' are below {_SMALLEST:g}, which is too small for a raster. "
+            "Give them in a smaller unit."
         )
+
+    log, total = run.log, len(places)
+    table = np.column_stack([column.values for column in (measured, *axes)])[: usable[-1] + 1]
+    has_totals = not uses_geometry and ends_in_totals(np.where(np.abs(table) < HUGE, table, 0))
+    counts = {
+        "without a value": int((~has_value).sum()) - len(measured.unreadable),
+        "with unreadable text": len(measured.unreadable),
+        "without a location": int((has_value & ~has_place).sum()),
+        f"with the totals of the others, feature {identifiers[usable[-1]]}": int(has_totals),
+    }
+    usable = usable[:-1] if has_totals else usable
+    if len(usable) < total:
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items() if count)
+        is_usual = expects_gaps and not (counts["without a location"] or has_totals)
+        (log.inform if is_usual else log.warn)(
+            f"{prefix}Skipped {total - len(usable):,} of {total:,} rows: {reasons}."
+        )
+    if misplaced:
+        log.warn(f"{prefix}Coordinates that are not numbers: {named(misplaced, _AXES)}.")
+    _tell_doubts(run, prefix, measured, usable, named)
+    return Rows(coordinates[usable], measured.values[usable], np.array(identifiers)[usable])
+
+
+def _tell_doubts(
+    run: Run, prefix: str, measured: Column, usable: Array, named: Callable[[Any], str]
+) -> None:
+    log = run.log
+    if measured.unreadable:
+        rows = named(measured.unreadable)
+        log.warn(
+            f"{prefix}Text that is not a number was skipped: {rows}. To keep a value below the "
+            "detection limit, write it like <0.05."
+        )
+        warn_if_garbled(run, "those rows", rows, "and may hold numbers")
     if measured.censored:
         log.warn(
             f"{prefix}Took {counted(len(measured.censored), 'value')} below a detection limit as "
@@ -92,4 +121,3 @@ def read_rows(
             f"{prefix}Far from the other values, and used as given: {named(wild)}. If these are "
             "mistakes or missing-value codes, correct them or filter them out."
         )
-    return Rows(coordinates[usable], measured.values[usable], np.array(identifiers)[usable])

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from qgis.core import QgsProcessingFeatureSource
 
 from ...core.arrays import Array
 from ...core.errors import InputError
@@ -17,7 +16,7 @@ from ...core.samples import Samples
 from ...core.secondaries import Secondary, require_secondaries
 from ...core.statistics import remote_rows
 from ..run import Run
-from .features import has_points, require_points
+from .points import Points
 from .projection import Crs, Frame, crs_name
 from .rows import Rows, read_rows
 
@@ -54,40 +53,33 @@ class Survey:
 
 def read_survey(run: Run, default_crs: Crs | None = None) -> Survey:
     """From INPUT and FIELD, with the coordinate columns, the CRS and any secondary variables."""
-    source, field = _required_source(run), run.text("FIELD")
-    columns = [run.text(name) for name in ("X_FIELD", "Y_FIELD") if run.is_given(name)]
-    if len(columns) == 1:
-        raise InputError("Give both X_FIELD and Y_FIELD, or neither.")
-    if not columns:
-        require_points(run, "INPUT", source)
-    rows = read_rows(run, source, field, columns, expects_gaps=run.is_given("SECONDARY_FIELDS"))
-    crs = run.crs("INPUT_CRS") or source.sourceCrs()
+    field, others = run.text("FIELD"), list(dict.fromkeys(run.fields("SECONDARY_FIELDS")))
+    has_own_secondaries = not run.is_given("SECONDARY")
+    points = Points.open(run, "INPUT", [field, *others * has_own_secondaries]).placed(run)
+    rows = read_rows(run, points, field, expects_gaps=bool(others))
+    crs = run.crs("INPUT_CRS") or points.source.sourceCrs()
     frame = Frame.choose(run, rows.coordinates, crs, _wanted_crs(run) or default_crs)
     samples = _placed(run, "INPUT", frame, frame.samples, rows)
-    survey = Survey(samples, frame, source.sourceName() or "the input", field, rows.identifiers)
-    return replace(survey, secondaries=_read_secondaries(run, survey, columns))
+    layer = points.source.sourceName() or "the input"
+    survey = Survey(samples, frame, layer, field, rows.identifiers)
+    if has_own_secondaries and not others:
+        return survey
+    return replace(survey, secondaries=_read_secondaries(run, survey, points, others))
 
 
-def _read_secondaries(run: Run, survey: Survey, columns: list[str]) -> list[Secondary]:
-    """`columns` are those of the samples' coordinates, which serve a secondary table too."""
-    fields = list(dict.fromkeys(run.fields("SECONDARY_FIELDS")))
-    if not fields and not run.is_given("SECONDARY"):
-        return []
+def _read_secondaries(
+    run: Run, survey: Survey, points: Points, fields: list[str]
+) -> list[Secondary]:
+    """`points` are the samples', which serve unless SECONDARY is given."""
     require_secondaries(len(fields))
-    own, frame = _required_source(run), survey.frame
-    name, source, crs = "INPUT", own, frame.samples
-    if (other := run.source("SECONDARY")) is not None:
-        name, source = "SECONDARY", other
-        is_same = run.is_same_layer("INPUT", name)
-        if not (columns and (is_same or not has_points(other))):
-            require_points(run, name, other)
-            columns = []
-        if not (columns or is_same):
-            crs = frame.crs_of(run, name, other.sourceCrs())
+    frame, crs = survey.frame, survey.frame.samples
+    if run.is_given("SECONDARY"):
+        points = Points.open(run, "SECONDARY", fields).placed(run)
+        crs = points.crs(run, frame)
     secondaries = []
     for field, transform in zip(fields, _secondary_transforms(run, len(fields))):
-        rows = read_rows(run, source, field, columns, f"Secondary '{field}': ", expects_gaps=True)
-        samples = _placed(run, name, frame, crs, rows)
+        rows = read_rows(run, points, field, f"Secondary '{field}': ", expects_gaps=True)
+        samples = _placed(run, points.name, frame, crs, rows)
         extent = Extent.around(samples.coordinates)
         area = Extent.around(survey.samples.coordinates)
         if not extent.overlaps(area.grown(max(area.width, area.height))):
@@ -113,20 +105,19 @@ def _secondary_transforms(run: Run, count: int) -> list[str | None]:
 
 def read_values(run: Run) -> tuple[Array, dict[str, str]]:
     """The measurements alone, for which a plain table will do; and where they came from."""
-    source, field = _required_source(run), run.text("FIELD")
-    values = read_rows(run, source, field, []).values
-    return values, {"Samples": f"{len(values):,} from {source.sourceName()}", "Property": field}
+    field = run.text("FIELD")
+    points = Points.open(run, "INPUT", [field])
+    values, layer = read_rows(run, points, field).values, points.source.sourceName()
+    return values, {"Samples": f"{len(values):,} from {layer}", "Property": field}
 
 
 def read_validation(run: Run, survey: Survey) -> Samples | None:
-    source = run.source("VALIDATION")
-    if source is None:
+    if not run.is_given("VALIDATION"):
         return None
-    require_points(run, "VALIDATION", source)
     field = run.text("VALIDATION_FIELD") or survey.field
-    crs = survey.frame.crs_of(run, "VALIDATION", source.sourceCrs())
-    rows = read_rows(run, source, field, [], "Validation: ")
-    samples = _placed(run, "VALIDATION", survey.frame, crs, rows)
+    points = Points.open(run, "VALIDATION", [field]).placed(run)
+    rows = read_rows(run, points, field, "Validation: ")
+    samples = _placed(run, "VALIDATION", survey.frame, points.crs(run, survey.frame), rows)
     warn_if_apart(
         run,
         "The validation samples",
@@ -142,6 +133,12 @@ def read_validation(run: Run, survey: Survey) -> Samples | None:
     return samples
 
 
+def warn_if_constant(run: Run, values: Array) -> None:
+    """For the tools that fit no model, which would say so itself."""
+    if np.ptp(values) == 0:
+        run.log.warn(f"All values equal {values[0]:g}. Check that this is the right field.")
+
+
 def warn_if_apart(run: Run, what: str, extent: Extent, sample_coordinates: Array) -> None:
     """A small area between samples, or just beside them, is no cause for alarm."""
     samples = Extent.around(sample_coordinates)
@@ -149,13 +146,6 @@ def warn_if_apart(run: Run, what: str, extent: Extent, sample_coordinates: Array
         run.log.warn(
             f"{what} ({extent}) and the samples ({samples}) do not overlap. Check the CRS of each."
         )
-
-
-def _required_source(run: Run) -> QgsProcessingFeatureSource:
-    source = run.source("INPUT")
-    if source is None:
-        raise InputError("Give a layer of samples as INPUT.")
-    return source
 
 
 def _wanted_crs(run: Run) -> Crs | None:

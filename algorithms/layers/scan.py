@@ -19,16 +19,18 @@ _CELLS_ACROSS = 500
 
 def each_tile(source: RasterSource, monitor: Monitor) -> Iterator[tuple[Tile, Array]]:
     """With the values of its only band. After the last, a raster without any is refused."""
-    is_empty = True
+    empty = 0
     for done, tile in enumerate(source.grid.tiles(), 1):
         monitor.check()
         corner, size = np.array(tile[:2]), np.array(tile.grid.shape)
         values = source.window(source.bands[0], corner, size, monitor)
-        is_empty = is_empty and bool(np.isnan(values).all())
+        empty += int(np.isnan(values).sum())
         yield tile, values
         monitor.progress(done / source.grid.tile_count)
-    if is_empty:
+    if empty == source.grid.cells:
         raise InputError(f"'{source.name}' holds only nodata. Check its nodata value.")
+    if empty:
+        monitor.inform(f"{empty:,} of {source.grid.cells:,} cells of '{source.name}' are nodata.")
 
 
 def new_preview(source: RasterSource) -> Preview:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -21,13 +22,17 @@ from qgis.core import (
 from ...core.arrays import Array
 from ...core.errors import SoilMapperError
 from ...core.monitor import UNWATCHED, Monitor, numbered
+from ...core.numbers import is_number
 from ..run import Run
 from .compatibility import make_field
+from .features import warn_if_garbled
 from .gdal_errors import gdal_checked
 from .styles import Style, present
 
 # Field name: the layer of a prediction that it holds.
 PREDICTION_FIELDS = {"pred": "value", "uncert": "uncertainty", "lower": "lower", "upper": "upper"}
+# The exceptions are the labels of classes, such as '-5 to below 0'.
+_FORMULA = re.compile(r"\s*(?:[=@].|[+-](?![0-9.e+-]+ (?:to below [0-9.e+-]+|and above)$).)", re.S)
 
 
 def write_table(
@@ -101,6 +106,8 @@ def write_predicted_features(
             run.log.inform(f"In {name}, the existing field '{field.name()}' is kept as '{free}'.")
             field.setName(free)
     fields += [make_field(column, float) for column in columns]
+    for value in (*source_fields.names(), *(value for _, old in features for value in old)):
+        warn_if_garbled(run, f"the features of {name}", value, "and is copied so")
     added = zip(*columns.values())
     rows = ((shape, [*old, *new]) for (shape, old), new in zip(features, added))
     _write(run, name, fields, layout, rows)
@@ -115,8 +122,17 @@ def _write(
     style: Style | None = None,
     subject: str = "",
 ) -> None:
-    fields = QgsFields()
+    fields, defuses = QgsFields(), run.destinations.suffix(name) in (".csv", ".tsv")
+
+    def inert(value: object) -> object:
+        """A spreadsheet would run text like '=1+1' in a CSV file as a formula."""
+        if not (defuses and isinstance(value, str) and _FORMULA.match(value)) or is_number(value):
+            return value
+        run.log.inform(f"In {name}, an apostrophe precedes text that looks like a formula.")
+        return f"'{value}"
+
     for field in field_list:
+        field.setName(str(inert(field.name())))
         fields.append(field)
     remedy = "Check that the disk has room, or try a .gpkg file."
 
@@ -128,7 +144,7 @@ def _write(
                     monitor.check()
                     feature = QgsFeature(fields)
                     feature.setGeometry(geometry)
-                    feature.setAttributes([_plain(value) for value in attributes])
+                    feature.setAttributes([inert(_plain(value)) for value in attributes])
                     if not sink.addFeature(feature, QgsFeatureSink.Flag.FastInsert):
                         raise SoilMapperError(
                             f"Could not write {name}: {sink.lastError()}. {remedy}"

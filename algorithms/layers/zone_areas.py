@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 from qgis.core import QgsGeometry, QgsRectangle
-from qgis.PyQt.QtCore import Qt
 
 from ...core.arrays import Array
 from ...core.decisions.coverage import Outline
@@ -12,11 +11,11 @@ from ...core.errors import InputError
 from ...core.grid import Extent, Grid, Tile
 from ...core.monitor import listed
 from ..run import Run
-from .compatibility import is_null
-from .features import field_index
+from .features import as_text, field_index, warn_if_garbled
 from .polygons import as_extent, read_polygons, rings_of, valid_parts
 from .projection import Crs, Frame, crs_name
 from .raster_source import RasterSource
+from .table_files import open_table
 
 _UNNAMED = "(no name)"
 # An edge that is straight in one CRS is bent in another, so it is cut into pieces.
@@ -32,14 +31,16 @@ class ZoneAreas:
     """
 
     def __init__(self, run: Run, raster: RasterSource, class_count: int) -> None:
-        source, frame = run.layer("Source", "ZONES"), Frame.of_raster(run, raster.crs)
+        fields = [run.text("ZONE_FIELD")] if run.is_given("ZONE_FIELD") else []
+        source, frame = open_table(run, "ZONES", fields), Frame.of_raster(run, raster.crs)
         self._run, self._raster, self._overlaps = run, raster, False
         self._crs = crs = frame.crs_of(run, "ZONES", source.sourceCrs())
         self._extent = as_extent(source.sourceExtent())
-        column = field_index(source, run.text("ZONE_FIELD")) if run.is_given("ZONE_FIELD") else None
+        column = field_index(source, fields[0]) if fields else None
         zones: dict[str, list[QgsGeometry]] = {}
         for feature, parts in read_polygons(run, "ZONES", source, frame, crs):
-            name = _name(feature.id() if column is None else feature[column])
+            name = as_text(feature.id() if column is None else feature[column]) or _UNNAMED
+            warn_if_garbled(run, run.label("ZONES"), name, "which may merge zones")
             zones.setdefault(name, []).extend(parts)
         if not any(zones.values()):
             raise InputError(f"{run.label('ZONES')} has no polygon. Check any selection or filter.")
@@ -85,14 +86,6 @@ class ZoneAreas:
                 "Some zones overlap. The land that they share counts in each, so their sum is too "
                 "large."
             )
-
-
-def _name(value: object) -> str:
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    if hasattr(value, "toString") and not is_null(value):  # a date or a time
-        value = value.toString(Qt.DateFormat.ISODate)
-    return _UNNAMED if is_null(value) else str(value).strip() or _UNNAMED
 
 
 def _reach(grid: Grid, frame: Frame, crs: Crs) -> QgsRectangle | None:

@@ -13,7 +13,9 @@ from ..monitor import Monitor, counted, listed
 from ..samples import Samples, Targets
 
 MOST_COVARIATES = 500
-MOST_CLASSES = 100
+MOST_CLASSES = 500
+# More classes than this, with under two samples in each, are measurements given by mistake.
+_MANY_CLASSES = 100
 FEWEST_DRIFT_SAMPLES = 5
 
 
@@ -94,10 +96,10 @@ def require_few_covariates(count: int) -> None:
 def classes_of(codes: Array, name: str) -> tuple[Array, Array, Array]:
     """The distinct codes, each sample's index among them, and their counts."""
     classes, index, counts = np.unique(codes, return_inverse=True, return_counts=True)
-    if len(classes) > MOST_CLASSES:
+    if len(classes) > (most := min(MOST_CLASSES, max(_MANY_CLASSES, len(codes) // 2))):
         raise InputError(
             f"The categorical covariate '{name}' has {len(classes):,} classes among the samples; "
-            f"the limit is {MOST_CLASSES}. Merge classes, or give it as an ordinary covariate if "
-            "it holds measurements."
+            f"the limit is {most} for {len(codes):,} samples. Merge classes, or give it as an "
+            "ordinary covariate if it holds measurements."
         )
     return classes, index, counts

@@ -1,14 +1,15 @@
-import resource
 import shutil
-import signal
+import sqlite3
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import pytest
-from known import SIX
+from known import MEUSE, SIX
 from numpy.testing import assert_allclose, assert_array_equal
 from osgeo import gdal
-from qgis.core import QgsApplication, QgsProcessingContext
-from using import TEMPORARY, ZINC, Feedback, numbers, points_layer, raster
+from qgis.core import QgsProcessingContext
+from sweep import algorithm
+from using import TEMPORARY, ZINC, Feedback, contents, numbers, points_layer, raster, room_for
 
 EARLIER = b"an earlier result"
 
@@ -27,8 +28,8 @@ def outputs(tmp_path):
     return {"TARGETS": ZINC["INPUT"], **{key: str(tmp_path / name) for key, name in names.items()}}
 
 
-def is_untouched(folder):
-    return [path.is_file() and path.read_bytes() for path in folder.iterdir()] == [EARLIER] * 4
+def in_geopackage(path, table):
+    return f"ogr:dbname='{path}' table=\"{table}\" (geom)"
 
 
 def test_the_default_is_a_tiled_compressed_geotiff_that_describes_itself(run):
@@ -83,28 +84,24 @@ def test_files_appear_only_at_the_end_and_progress_only_rises(run, feedback, out
     assert not list(tmp_path.glob(".*"))
 
 
-@pytest.mark.parametrize("percent", [2, 14, 19, 40, 90, 99])
-def test_cancelling_leaves_earlier_files_intact(refused, feedback, outputs, tmp_path, percent):
-    feedback.progressChanged.connect(lambda done: done > percent and feedback.cancel())
-    refused("Cancelled", **ZINC, **outputs)
-    assert is_untouched(tmp_path)
-
-
-@pytest.mark.parametrize("failing", ["PREDICTION", "UNCERTAINTY", "REPORT", "OUTPUT_POINTS"])
-def test_a_full_disk_leaves_earlier_files_intact(refused, outputs, tmp_path, failing):
-    limits, handler = (
-        resource.getrlimit(resource.RLIMIT_FSIZE),
-        signal.signal(signal.SIGXFSZ, signal.SIG_IGN),
-    )
-    resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, limits[1]))
-    try:
-        refused(
-            "Could not (write|create)", **ZINC, TARGETS=ZINC["INPUT"], **{failing: outputs[failing]}
-        )
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-        signal.signal(signal.SIGXFSZ, handler)
-    assert is_untouched(tmp_path)
+@pytest.mark.parametrize(
+    "name",
+    [f"map.{suffix}" for suffix in ("tif", "asc", "img", "gpkg", "sdat", "nc", "xyz")]
+    + [f"points.{suffix}" for suffix in ("gpkg", "shp", "csv", "geojson", "xlsx", "kml", "fgb")]
+    + ["report.html"],
+)
+def test_a_disk_that_fills_at_any_point_leaves_the_earlier_file(
+    run, refused, without_figures, tmp_path, name
+):
+    key = {"map": "PREDICTION", "points": "OUTPUT_POINTS", "report": "REPORT"}[name.split(".")[0]]
+    given = {**ZINC, "CELL_SIZE": 40, "TARGETS": ZINC["INPUT"], key: str(tmp_path / name)}
+    run(**given)
+    before = contents(tmp_path)
+    size = max(map(len, before.values()))
+    for room in (0, size // 3, size - 20):
+        with room_for(room):
+            refused("Could not (write|create).*room", **given)
+        assert contents(tmp_path) == before
 
 
 def test_unusable_paths_are_explained(refused, tmp_path):
@@ -133,33 +130,28 @@ def test_a_table_can_join_the_geopackage_of_the_samples_but_not_replace_them(
     path = str(tmp_path / "survey.gpkg")
     gdal.VectorTranslate(path, ZINC["INPUT"])
     given = {**ZINC, "INPUT": f"{path}|layername=samples", "TARGETS": path}
-    refused(
-        "would overwrite", **given, OUTPUT_POINTS=f"ogr:dbname='{path}' table=\"samples\" (geom)"
-    )
-    run(**given, OUTPUT_POINTS=f"ogr:dbname='{path}' table=\"predicted\" (geom)")
+    refused("would overwrite", **given, OUTPUT_POINTS=in_geopackage(path, "samples"))
+    run(**given, OUTPUT_POINTS=in_geopackage(path, "predicted"))
     assert_allclose(numbers(f"{path}|layername=predicted", "pred"), numbers(given["INPUT"], "zinc"))
 
 
-def test_two_runs_at_once_do_not_disturb_each_other(run, tmp_path):
-    def mapped(name):
-        algorithm = QgsApplication.processingRegistry().createAlgorithmById(
-            "soilmapper:ordinarykriging"
-        )
-        files = {
-            "PREDICTION": str(tmp_path / f"{name}.tif"),
-            "REPORT": str(tmp_path / f"{name}.html"),
-        }
-        return algorithm.run({**ZINC, **files}, QgsProcessingContext(), Feedback())[0]["PREDICTION"]
+def test_two_runs_to_the_same_paths_leave_the_whole_of_one(run, tmp_path):
+    def write(field):
+        given = {**ZINC, "FIELD": field, "CELL_SIZE": 200, "TARGETS": ZINC["INPUT"], **files}
+        return algorithm("ordinarykriging").run(given, QgsProcessingContext(), Feedback())[1]
 
-    with ThreadPoolExecutor(2) as pool:
-        first, second = pool.map(mapped, "ab")
-    assert_array_equal(raster(first).values, raster(second).values)
+    files = {"PREDICTION": str(tmp_path / "map.tif"), "OUTPUT_POINTS": str(tmp_path / "points.shp")}
+    with ThreadPoolExecutor(4) as pool:
+        assert all(pool.map(write, ["zinc", "lead", "copper", "cadmium"]))
+    field = raster(files["PREDICTION"]).dataset.GetMetadata()["SOILMAPPER_PROPERTY"]
+    assert_allclose(*(numbers(files["OUTPUT_POINTS"], name) for name in ("pred", field)))
+    assert not list(tmp_path.glob(".*"))
 
 
 def test_the_only_table_of_a_geopackage_is_protected_without_being_named(refused, tmp_path):
     path = str(tmp_path / "farm.gpkg")
     gdal.VectorTranslate(path, ZINC["INPUT"])
-    table = f"ogr:dbname='{path}' table=\"samples\" (geom)"
+    table = in_geopackage(path, "samples")
     refused("would overwrite", **{**ZINC, "INPUT": path}, TARGETS=path, OUTPUT_POINTS=table)
 
 
@@ -176,7 +168,7 @@ def test_cancelling_leaves_a_table_in_a_geopackage_intact(refused, feedback, tmp
     gdal.VectorTranslate(path, ZINC["INPUT"], where="zinc > 1500")
     before = numbers(path, "zinc")
     feedback.progressChanged.connect(lambda done: done > 90 and feedback.cancel())
-    table = f"ogr:dbname='{path}' table=\"samples\" (geom)"
+    table = in_geopackage(path, "samples")
     refused("Cancelled", **ZINC, TARGETS=ZINC["INPUT"], OUTPUT_POINTS=table, REPORT=TEMPORARY)
     assert_array_equal(numbers(path, "zinc"), before)
 
@@ -207,3 +199,81 @@ def test_the_crs_file_of_an_input_is_never_removed_as_stale(run, tmp_path):
     bare = points_layer(SIX, crs="")
     run(**ZINC, TEMPLATE=grid, TARGETS=bare, OUTPUT_POINTS=str(tmp_path / "zinc.shp"))
     assert "Amersfoort" in (tmp_path / "zinc.prj").read_text()
+
+
+def test_a_table_that_does_not_fit_leaves_the_geopackage_as_it_was(run, refused, tmp_path):
+    path, map_path = tmp_path / "farm.gpkg", tmp_path / "map.tif"
+    gdal.VectorTranslate(str(path), ZINC["INPUT"], where="zinc > 1500", layerName="predicted")
+    for year in range(20):
+        gdal.VectorTranslate(str(path), ZINC["INPUT"], accessMode="update", layerName=f"y{year}")
+    map_path.write_bytes(EARLIER)
+    given = {**ZINC, "CELL_SIZE": 200, "TARGETS": ZINC["INPUT"], "PREDICTION": str(map_path)}
+    with room_for(path.stat().st_size):
+        refused(
+            "Could not write to farm.gpkg", **given, OUTPUT_POINTS=in_geopackage(path, "predicted")
+        )
+    assert numbers(f"{path}|layername=predicted", "zinc").min() > 1500
+    assert map_path.read_bytes() == EARLIER
+    assert len(contents(tmp_path)) == 2
+    run(**given, OUTPUT_POINTS=in_geopackage(path, "predicted"))
+    assert len(numbers(f"{path}|layername=predicted", "pred")) == 155
+    assert len(numbers(f"{path}|layername=y19", "zinc")) == 155
+
+
+def test_tables_share_a_new_geopackage_and_arrive_named(processing, project, feedback, tmp_path):
+    path = tmp_path / "new.gpkg"
+    given = {**ZINC, "TARGETS": ZINC["INPUT"], "ZONES": str(MEUSE / "flood_plain.geojson")}
+    given.update(
+        OUTPUT_POINTS=in_geopackage(path, "points"), OUTPUT_ZONES=in_geopackage(path, "zones")
+    )
+    for _ in range(2):  # the second time, QGIS has the tables open
+        results = processing.runAndLoadResults("soilmapper:blockkriging", dict(given), feedback)
+    assert results["OUTPUT_ZONES"] == f"{path}|layername=zones"
+    layers = {layer.name(): layer for layer in project.mapLayers().values()}
+    points = layers["zinc: predictions at points"]
+    assert (points.featureCount(), points.crs().authid(), len(layers)) == (155, "EPSG:28992", 2)
+    assert len(list(points.getFeatures(points.extent()))) == 155
+
+
+def test_a_whole_geopackage_is_not_replaced_unawares(run, refused, feedback, tmp_path):
+    path = str(tmp_path / "farm.gpkg")
+    for name in ("fields", "yields"):
+        gdal.VectorTranslate(
+            path, ZINC["INPUT"], accessMode="update" if name == "yields" else None, layerName=name
+        )
+    refused(
+        "same path as the output", **ZINC, PREDICTION=path, OUTPUT_POINTS=in_geopackage(path, "a")
+    )
+    run(**ZINC, TARGETS=ZINC["INPUT"], OUTPUT_POINTS=path)
+    assert "replaces all of farm.gpkg, with its layers fields, yields" in feedback.warned
+
+
+def test_the_journal_of_an_open_geopackage_does_not_corrupt_its_successor(run, tmp_path):
+    path = tmp_path / "points.gpkg"
+    gdal.VectorTranslate(str(path), ZINC["INPUT"])
+    with closing(sqlite3.connect(path, isolation_level=None)) as open_in_qgis:
+        open_in_qgis.executescript("PRAGMA journal_mode=WAL; DELETE FROM samples;")
+        run(**ZINC, TARGETS=ZINC["INPUT"], OUTPUT_POINTS=str(path))
+        assert len(numbers(str(path), "pred")) == 155
+    assert len(numbers(str(path), "pred")) == 155
+
+
+def test_the_tiles_of_a_virtual_raster_are_inputs(refused, tmp_path):
+    tile = shutil.copy(MEUSE / "distance.tif", tmp_path)
+    gdal.BuildVRT(mosaic := str(tmp_path / "mosaic.vrt"), [tile])
+    refused("same path as the input COVARIATES", "oklm", **ZINC, COVARIATES=[mosaic], LOWER=tile)
+
+
+def test_a_link_stays_and_its_file_is_replaced(run, tmp_path):
+    (real := tmp_path / "2026.tif").write_bytes(EARLIER)
+    (link := tmp_path / "latest.tif").symlink_to(real)
+    run(**ZINC, CELL_SIZE=500, PREDICTION=str(link))
+    assert link.is_symlink()
+    assert raster(real).values.min() > 0
+
+
+def test_a_table_with_a_name_that_only_looks_like_an_extension(run, tmp_path):
+    path = run(**ZINC, TARGETS=ZINC["INPUT"], OUTPUT_POINTS=str(tmp_path / "pH 6.5"))[
+        "OUTPUT_POINTS"
+    ]
+    assert (path, len(numbers(path, "pred"))) == (f"{tmp_path}/pH 6.5.gpkg", 155)

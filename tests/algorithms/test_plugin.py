@@ -3,14 +3,12 @@ import subprocess
 import sys
 import textwrap
 
-import pytest
 from qgis.core import (
     QgsApplication,
     QgsProcessingModelAlgorithm,
     QgsProcessingModelChildAlgorithm,
     QgsProcessingModelChildParameterSource,
     QgsProcessingModelOutput,
-    QgsProject,
 )
 from using import TEMPORARY, ZINC, raster
 
@@ -121,12 +119,6 @@ def test_the_demo_maps_meuse(tmp_path):
     assert [str(path) in output for path in tmp_path.iterdir()] == [True] * 3
     values = raster(tmp_path / "om_prediction.tif").values
     assert 6 < values[values > 0].mean() < 8
-
-
-@pytest.fixture
-def project():
-    yield QgsProject.instance()
-    QgsProject.instance().removeAllMapLayers()
 
 
 def test_layers_arrive_named_and_styled(processing, project, feedback, tmp_path):

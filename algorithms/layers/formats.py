@@ -1,0 +1,45 @@
+"""What the extension of an output's path stands for."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from osgeo import gdal
+from qgis.core import QgsRasterFileWriter, QgsVectorFileWriter
+
+from ...core.errors import InputError
+
+# Statistics, overviews, indexes and journals of an earlier file would misdescribe or corrupt the
+# one that replaces it.
+_STALE_ENDINGS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm", "-journal")
+_STALE_SUFFIXES = {
+    ".shp": (".qix", ".sbn", ".sbx", ".prj", ".qpj", ".cpg"),
+    ".csv": (".csvt",),
+}
+
+
+def is_table_format(path: Path) -> bool:
+    return bool(path.suffix and QgsVectorFileWriter.driverForExtension(path.suffix.lower()))
+
+
+def companions_of(path: Path) -> list[Path]:
+    """The files that an earlier one at this path may have beside it."""
+    others = [path.with_suffix(suffix) for suffix in _STALE_SUFFIXES.get(path.suffix.lower(), ())]
+    return [*(Path(f"{path}{ending}") for ending in _STALE_ENDINGS), *others]
+
+
+def raster_driver(path: Path) -> gdal.Driver:
+    """By the extension, and only for formats that hold the values themselves."""
+    suffix = path.suffix.lower()
+    name = (
+        "GTiff" if suffix in (".tif", ".tiff") else QgsRasterFileWriter.driverForExtension(suffix)
+    )
+    driver = gdal.GetDriverByName(name) if name and name != "VRT" else None
+    abilities = driver.GetMetadata() if driver else {}
+    is_writable = "YES" in (abilities.get("DCAP_CREATE"), abilities.get("DCAP_CREATECOPY"))
+    if not is_writable or "Float32" not in abilities.get("DMD_CREATIONDATATYPES", "Float32"):
+        raise InputError(
+            f"Cannot write {path.name}: '{suffix}' is not a raster format that holds decimal "
+            "numbers. Use .tif, or another such as .gpkg, .img or .asc."
+        )
+    return driver
