@@ -85,7 +85,7 @@ def _parse(
                 _readings(text) or _degrees(text) if is_axis else _readings(_BELOW.sub("", text))
             )
     # Beside a plain number, '5%' might be either 5 or 0.05.
-    if not any(readings.values()) and not any(isinstance(cell, (int, float)) for cell in cells):
+    if not (is_axis or any(readings.values()) or any(isinstance(c, (int, float)) for c in cells)):
         for row, text in texts.items():
             readings[row] = _readings(_BELOW.sub("", text).removesuffix("%").strip())
     return texts, readings

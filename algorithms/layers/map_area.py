@@ -71,8 +71,10 @@ class MapArea:
         sensible = round_cell_size(extent.width * across, extent.height * down)
         if grid is None:
             size = size or sensible
-            if is_around_samples:  # one exactly on the east or south edge would lie in no cell
-                hair = 1e-5 * size / min(across, down)
+            # One exactly on the east or south edge would lie in no cell. The margin also gives the
+            # same grid to such samples when their coordinates are rounded another way.
+            if is_around_samples:
+                hair = 0.01 * size / min(across, down)
                 extent = extent._replace(east=extent.east + hair, south=extent.south - hair)
             grid = Grid.covering(extent, size / across, size / down)
         else:

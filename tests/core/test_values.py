@@ -11,7 +11,7 @@ from scipy import stats
 from soilmapper.core import InputError, Samples, frequency_table, summarize
 from soilmapper.core.advice import advise
 from soilmapper.core.numbers import read_columns
-from soilmapper.core.statistics import suspicious_rows
+from soilmapper.core.statistics import ends_in_totals, suspicious_rows
 
 NAN = float("nan")
 
@@ -37,6 +37,8 @@ def test_decimal_commas_in_one_column_cast_doubt_on_points_in_another():
         (["1,234", "5.1"], [1234, 5.1]),
         (["1.234", "2.345"], [1.234, 2.345]),
         (["1.234,5", "2.345"], [1234.5, 2345]),
+        (["13.6%", "14 %", "<2%", ""], [13.6, 14, 1, NAN]),
+        (["\N{LESS-THAN OR EQUAL TO}0.2", "<= 0.4", "\uff1c1"], [0.1, 0.2, 0.5]),
         ([None, "", "NA", NAN, float("inf"), "1e999", 3], [NAN] * 6 + [3]),
     ],
 )
@@ -50,6 +52,54 @@ def test_numbers_as_people_type_them(cells, expected):
 def test_an_ambiguous_column_is_refused(cells):
     with pytest.raises(InputError, match=r"'1,234' may mean 1234 or 1\.234"):
         read_column(cells, "z")
+
+
+def test_one_decimal_comma_does_not_turn_the_rest_into_thousands():
+    with pytest.raises(InputError, match=r"'5\.123' may mean"):
+        read_column(["5.123", "6.556", "5,1"], "z")
+
+
+def test_decimal_commas_in_the_coordinates_settle_those_of_the_values():
+    assert read_columns([["6,556"], ["63,7"]], ["z", "x"])[0].values[0] == 6.556
+
+
+def test_a_percent_sign_beside_plain_numbers_is_not_guessed_at():
+    assert read_column(["0.05", "5%"], "z").unreadable == [1]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("30°08'54\"S", -30.148333),
+        ("S 30° 8,9'", -30.148333),
+        ("-0:30:00", -0.5),
+        ("149.68E", 149.68),
+        ("5.75°", 5.75),
+        ("118º30\u203236\u2033 W", -118.51),
+        ("东经118度30分36秒", 118.51),
+        ("6661724 S", NAN),
+        ("30°75'", NAN),
+        ("30.5°15'", NAN),
+        ("-30°S", NAN),
+        ("<5", NAN),
+    ],
+)
+def test_coordinates_in_degrees_minutes_and_seconds(text, expected):
+    [column] = read_columns([[text]], ["x"], coordinates=1)
+    assert column.values[0] == pytest.approx(expected, abs=1e-6, nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        ([3, 4, 5, 6, 18], True),
+        ([3, 4, 5, 6, 19], False),
+        ([1, 2, 3], False),
+        ([-4, 5, 2, 3], False),
+    ],
+)
+def test_only_a_sum_that_stands_apart_is_a_total(values, expected):
+    assert ends_in_totals(np.array(values, dtype=float)[:, None]) is expected
 
 
 def test_other_text_is_accounted_for():
