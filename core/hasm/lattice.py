@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..grid import Extent, Grid, Tile, rounded_up
 from ..monitor import Monitor
 from ..parallel import run_jobs
+from ..ties import hair
 
 BYTES_PER_CELL = 90
 # The lattice may grow by this share of the map's cells, or to this many, to take in samples.
@@ -36,7 +37,7 @@ def around(grid: Grid, coordinates: Array) -> Grid:
 
 def around_samples(lattice: Grid, coordinates: Array, size: float) -> Grid:
     """Around all the samples, in cells of that size or the lattice's, if there is room for them."""
-    if size <= lattice.cell_size and (cells_of(lattice, coordinates) >= 0).all():
+    if size <= lattice.cell_size + hair(size) and (cells_of(lattice, coordinates) >= 0).all():
         first, last = (
             extreme(_cells(lattice, coordinates), axis=0) for extreme in (np.min, np.max)
         )
