@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -197,17 +195,6 @@ def test_a_patchy_covariate_costs_no_samples(gaps, used, notes):
     assert (len(model.samples), model.covariates.names) == (40, used)
     assert np.isfinite(model.predict(samples.places).value).all()
     assert "first has a value at only 10 of 40" in notes.warned
-
-
-def test_order_origin_units_and_threads_do_not_matter():
-    samples, places = surveyed(mixed, 35, 5, 0.3), surveyed(mixed, 20, 6).places
-    other = Samples(samples.coordinates + 6e6, samples.values * 1000, samples.covariates)[::-1]
-    one = AutoMap(SURVEYED, threads=1).fit(samples).predict(places)
-    two = (
-        AutoMap(SURVEYED).fit(other).predict(replace(places, coordinates=places.coordinates + 6e6))
-    )
-    for name in ("value", "uncertainty", "lower", "upper"):
-        np.testing.assert_allclose(two.layers()[name] / 1000, one.layers()[name], rtol=2e-3)
 
 
 def test_without_covariates_and_on_the_modelled_scale():

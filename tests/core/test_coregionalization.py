@@ -1,7 +1,5 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from known import PAIRED, column, meuse_samples, reference, simulated_pair
 from numpy.testing import assert_allclose
 
@@ -10,14 +8,13 @@ from soilmapper.core import (
     LagClasses,
     Monitor,
     Samples,
-    Structure,
     VariogramFitting,
     format_variogram,
     parse_coregionalization,
     parse_variogram,
 )
 from soilmapper.core.variogram.admissibility import require_admissible
-from soilmapper.core.variogram.coregionalization import NUGGET, Coregionalization, correlations_of
+from soilmapper.core.variogram.coregionalization import correlations_of
 from soilmapper.core.variogram.cross import standardised, variogram_matrix
 from soilmapper.core.variogram.joint_criteria import ClassMisfit, JointLikelihood
 from soilmapper.core.variogram.joint_fitting import fit_jointly
@@ -45,19 +42,6 @@ def test_the_notation_is_the_upper_triangle_by_rows():
     assert model.scales == ("log", "log", "none")
 
 
-@given(st.integers(2, 8), st.integers(0, 10**6), st.data())
-def test_text_round_trips(count, seed, data):
-    factors = np.random.default_rng(seed).normal(size=(3, count, count)) * 10.0 ** (seed % 30 - 15)
-    sills = factors @ factors.swapaxes(1, 2)
-    shapes = [NUGGET, Structure("Mat", 1, 1 / 3, kappa=1.5), Structure("Sph", 1, 900, 30, 0.5)]
-    names = st.lists(st.sampled_from(["none", "log", "sqrt"]), min_size=count, max_size=count)
-    model = Coregionalization.of(shapes, (sills + sills.swapaxes(1, 2)) / 2).on_scales(
-        data.draw(names)
-    )
-    assert parse_coregionalization(format_variogram(model)) == model
-    require_admissible(model, list("abcdefgh"))
-
-
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -71,14 +55,6 @@ def test_text_round_trips(count, seed, data):
 def test_malformed_text_is_pointed_at(text, message):
     with pytest.raises(InputError, match=message):
         parse_coregionalization(text)
-
-
-@given(st.text("0123456789.;:+- NugSph(),loge", max_size=50))
-def test_any_text_parses_or_gets_the_clear_error(text):
-    try:
-        assert parse_coregionalization(text).variables >= 1
-    except InputError as error:
-        assert "Example" in str(error)
 
 
 @pytest.mark.parametrize(

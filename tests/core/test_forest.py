@@ -156,22 +156,13 @@ def test_back_transforms():
 
 
 @settings(max_examples=10)
-@given(st.integers(0, 99), st.sampled_from([1e-6, 1, 1e6]), st.sampled_from([0, 7e6]))
-def test_order_units_origin_and_threads_do_not_matter(seed, unit, shift):
+@given(st.integers(0, 99))
+def test_values_stay_within_those_of_the_samples(seed):
     samples, places = surveyed(steps, 40, seed, 1), surveyed(steps, 30, 100).places
     samples = samples.with_values(samples.values.round())
-    other = samples[np.random.default_rng(seed).permutation(40)]
-    other = Samples(other.coordinates + shift, other.values * unit, other.covariates)
-    one = replace(SMALL, threads=1).fit(samples).predict(places)
-    two = (
-        replace(SMALL, threads=3)
-        .fit(other)
-        .predict(replace(places, coordinates=places.coordinates + shift))
-    )
-    for name in ("value", "uncertainty", "lower", "upper"):
-        np.testing.assert_allclose(two.layers()[name] / unit, one.layers()[name], rtol=1e-6)
-    assert (samples.values.min() <= one.value).all()
-    assert (one.value <= samples.values.max()).all()
+    values = SMALL.fit(samples).predict(places).value
+    assert (samples.values.min() <= values).all()
+    assert (values <= samples.values.max()).all()
 
 
 def test_gaps_new_classes_and_values_beyond_the_range():

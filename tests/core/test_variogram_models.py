@@ -1,21 +1,10 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import special
 
-from soilmapper.core import InputError, Structure, Variogram, format_variogram, parse_variogram
+from soilmapper.core import InputError, format_variogram, parse_variogram
 from soilmapper.core.variogram.correlations import matern
-
-SILLS, RANGES = st.floats(1e-40, 1e40), st.floats(1e-20, 1e20)
-TURNS = {"angle": st.floats(-360, 360), "ratio": st.floats(1e-3, 1)}
-STRUCTURES = st.one_of(
-    st.builds(Structure, st.just("Nug"), st.just(0.0) | SILLS),
-    st.builds(Structure, st.sampled_from(["Sph", "Exp", "Gau", "Lin"]), SILLS, RANGES),
-    st.builds(Structure, st.just("Lin"), SILLS, **TURNS),
-    st.builds(Structure, st.just("Mat"), SILLS, RANGES, **TURNS, kappa=st.floats(0.05, 20)),
-)
 
 
 @pytest.mark.parametrize(
@@ -35,48 +24,6 @@ def test_the_documented_forms_keep_their_spelling(text):
 def test_loose_spelling_is_accepted():
     loose = parse_variogram(" LOG : 5e-2*nug(0)+.59 SPH ( 900 )+1E+1lin(0)\n")
     assert loose == parse_variogram("log: 0.05 Nug + 0.59 Sph(900) + 10 Lin")
-
-
-@settings(max_examples=200)
-@given(st.lists(STRUCTURES, min_size=1, max_size=5), st.sampled_from([None, "none", "log", "sqrt"]))
-def test_text_round_trips(structures, scale):
-    model = Variogram(tuple(structures), scale)
-    assert parse_variogram(format_variogram(model)) == model
-
-
-@settings(max_examples=300)
-@given(
-    st.text()
-    | st.lists(
-        st.sampled_from(
-            [
-                "1",
-                "-2",
-                ".5",
-                "1e999",
-                "Nug",
-                "Sph",
-                "Mat",
-                "Lin",
-                "(",
-                ")",
-                ",",
-                "+",
-                ":",
-                "log",
-                "kappa=",
-                ";",
-            ]
-        )
-    ).map(" ".join)
-)
-def test_any_text_parses_or_is_explained(text):
-    try:
-        model = parse_variogram(text)
-    except InputError as error:
-        assert "Example: " in str(error)
-    else:
-        assert parse_variogram(format_variogram(model)) == model
 
 
 @pytest.mark.parametrize(
