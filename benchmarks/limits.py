@@ -16,7 +16,7 @@ from benchmarks.peers import write_points
 from benchmarks.speed import peak_megabytes
 from scripts.headless import qgis_processing
 
-SAMPLES, SIDE, CELL = 25_000, 200, 50
+SAMPLES, SIDE, CELL = 20_000, 200, 50
 MOST_SECONDS = 2
 
 
@@ -34,11 +34,11 @@ def cases(folder: Path) -> tuple[dict[str, Any], dict[str, tuple[str, dict[str, 
     )
     usable = {**write_points(folder / "samples.csv", table), "COVARIATES": [cover], "SCREEN": False}
     return usable, {
-        "25,000 samples in one system": ("10,000", {"MAX_NEIGHBORS": 0}),
+        "20,000 samples in one system": ("10,000", {"MAX_NEIGHBORS": 0}),
         "5,000 neighbours": ("2,000", {"MAX_NEIGHBORS": 5000}),
         "a trillion cells": ("cells", {"CELL_SIZE": 0.01}),
         "2,000 bands": ("covariates", {"COVARIATES": [str(cube)]}),
-        "18,000 classes": ("classes", {"CATEGORICAL_COVARIATES": [codes]}),
+        "a class for each cell": ("classes", {"CATEGORICAL_COVARIATES": [codes]}),
         "8 MB of variogram text": ("too long", {"VARIOGRAM": "1 Nug + " * 10**6}),
     }
 

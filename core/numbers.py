@@ -19,6 +19,8 @@ _PLAUSIBLE_STEP = 100
 # The ends of the 32-bit range mark gaps in many files, and so do those of the 64-bit range.
 HUGE = 1e37
 _BELOW = re.compile(r"^(?:<=?|\N{LESS-THAN OR EQUAL TO})\s*")
+# A shortcut for the usual cell. With three decimals, the point might mark thousands.
+_PLAIN = re.compile(r"-?[0-9]{1,20}\.(?:[0-9]{1,2}|[0-9]{4,30})")
 _PART = r"([0-9]{1,3}(?:[.,][0-9]+)?)"
 _MINUTES = rf"{_PART} ?['\N{{PRIME}}分:]? ?(?:{_PART} ?['\"\N{{PRIME}}”秒]{{0,2}})?"
 _ANGLE = re.compile(
@@ -79,7 +81,9 @@ def _parse(
         if cell is None or isinstance(cell, (int, float)):
             continue
         monitor.check()
-        if (text := tidy(str(cell))) not in _MISSING:
+        if _PLAIN.fullmatch(text := str(cell)):
+            texts[row], readings[row] = text, {".": float(text)}
+        elif (text := tidy(text)) not in _MISSING:
             texts[row] = text
             readings[row] = (
                 _readings(text) or _degrees(text) if is_axis else _readings(_BELOW.sub("", text))

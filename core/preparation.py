@@ -11,7 +11,8 @@ from .arrays import Array, diagonal
 from .deferred import graphs, sparse, spatial
 from .monitor import Monitor, counted
 from .samples import FEWEST_SAMPLES, Samples
-from .ties import distinct, nearest_rows, west_to_east
+from .statistics import remote_rows
+from .ties import distinct, nearest_rows, steady_ranks, west_to_east
 from .transforms import Transform, choose_transform
 
 
@@ -33,7 +34,9 @@ def modelled_samples(
 
 def copy_reach(samples: Samples) -> float:
     """Places closer than this, a thousandth of the mean spacing, are one place written twice."""
-    return 1e-3 * diagonal(samples.coordinates) / math.sqrt(len(samples))
+    # One failed position fix would make the whole of a field one place.
+    usual = np.delete(samples.coordinates, remote_rows(samples.coordinates), axis=0)
+    return 1e-3 * diagonal(usual) / math.sqrt(len(usual))
 
 
 def place_numbers(samples: Samples, reach: float | None = None) -> Array:
@@ -41,6 +44,8 @@ def place_numbers(samples: Samples, reach: float | None = None) -> Array:
     points, numbers = distinct(samples.coordinates)
     if len(points) < 2:
         return numbers
+    ranks = steady_ranks(points)
+    points, numbers = points[ranks.argsort()], ranks[numbers]
     nearby = nearest_rows(spatial.cKDTree(points), points, 8, reach or copy_reach(samples))
     own, rank = np.nonzero(nearby < len(points))
     links = sparse.coo_matrix((np.ones(len(own)), (own, nearby[own, rank])), (len(points),) * 2)

@@ -95,6 +95,14 @@ def west_to_east(points: Array, *keys: Array) -> Array:
     return np.asarray(np.lexsort((*keys[::-1], *places)))
 
 
+def steady_ranks(points: Array) -> Array:
+    """A number from 0 for each, to deal out chance by.
+
+    On a lattice, x is nearly equal along a column, so a centimetre would reshuffle `west_to_east`.
+    """
+    return np.asarray(((points - points[:1]) @ _ASKEW[:2]).argsort(kind="stable").argsort())
+
+
 def distinct(points: Array) -> tuple[Array, Array]:
     """The points in order and without repeats, and the row there of each that was given."""
     order, is_first = west_to_east(points), np.ones(len(points), dtype=bool)

@@ -12,6 +12,7 @@ from ..arrays import Array, chunks, random_subset
 from ..method import Prediction
 from ..monitor import Monitor
 from ..parallel import run_jobs
+from ..ties import steady_ranks
 from .trees import Growth, Lesson, Trees, grow
 from .views import Places, Views
 
@@ -75,6 +76,7 @@ class Forest:
             draws = generator.integers(len(rows), size=(part.stop - part.start, len(rows)))
             counts = np.array([np.bincount(at, minlength=len(rows)) for at in draws], np.uint8)
             own = places.rows(rows)
+            counts = counts[:, steady_ranks(own.positions)]
             views = Views.draw(own, guides[rows], counts, class_counts, generator)
             values = answers.averaged[rows] - centre
             lesson = Lesson(views.features(own), guides[rows], values, labels[rows])

@@ -16,6 +16,7 @@ from ..arrays import Array
 from ..monitor import Monitor
 
 _CUTS = 4
+_KEYS = 2**16
 # Features and values have a deviation of about 1. Less than this is rounding, and decides nothing.
 _NEGLIGIBLE = 1e-9
 
@@ -73,6 +74,31 @@ class Lesson(NamedTuple):
     labels: Array
 
 
+class _Dice(NamedTuple):
+    """Each node's luck follows from its path alone, by its `keys` into a table of `numbers`.
+
+    From one stream, a single cut that fell otherwise would change every later cut of every tree,
+    and moving a sample by a centimetre would redraw the whole map.
+    """
+
+    numbers: Array
+    links: Array
+    keys: Array
+
+    @staticmethod
+    def of(generator: np.random.Generator, trees: int, variables: int) -> _Dice:
+        numbers = generator.random(_KEYS + (_CUTS + 1) * variables + 1)
+        links = generator.integers(_KEYS, size=(_KEYS, 2))
+        return _Dice(numbers, links, generator.integers(_KEYS, size=trees))
+
+    def thrown(self, first: int, count: int) -> Array:
+        """(count, nodes), from 0 to 1."""
+        return self.numbers.take(self.keys + np.arange(first, first + count)[:, None])
+
+    def of_children(self, is_cut: Array) -> _Dice:
+        return self._replace(keys=self.links[self.keys[is_cut]].ravel())
+
+
 def grow(
     lesson: Lesson,
     counts: Array,
@@ -85,17 +111,17 @@ def grow(
     # One entry for each sample of each tree, always in the order of their nodes.
     nodes, rows = np.nonzero(counts)
     weights, trees = counts[nodes, rows].astype(float), np.arange(len(counts))
-    levels, made = [], 0
+    levels, made, dice = [], 0, _Dice.of(generator, *columns.shape)
     while len(rows):
         starts = np.searchsorted(nodes, np.arange(len(trees)))
         sizes = np.add.reduceat(weights, starts)
         level = _Level(lesson, rows, nodes, weights, starts, sizes)
-        column, threshold = level.best_cuts(columns[trees], growth, generator, monitor)
+        column, threshold = level.best_cuts(columns[trees], growth, dice, monitor)
         is_cut = np.isfinite(threshold)
         children = 2 * (np.cumsum(is_cut) - 1)
         left = made + np.where(is_cut, len(trees) + children, np.arange(len(trees)))
         means = np.add.reduceat(weights * lesson.values[rows], starts) / sizes
-        draws = np.cumsum(sizes) - sizes * (1 - generator.random(len(sizes)))
+        draws = np.cumsum(sizes) - sizes * (1 - dice.thrown(0, 1)[0])
         chosen = rows.take(np.cumsum(weights).searchsorted(draws, side="right"), mode="clip")
         levels.append((column, threshold, left, means, lesson.labels[chosen]))
 
@@ -105,6 +131,7 @@ def grow(
         order = nodes.argsort(kind="stable")
         nodes, rows, weights = nodes[order], rows[order], weights[order]
         made, trees = made + len(trees), np.repeat(trees[is_cut], 2)
+        dice = dice.of_children(is_cut)
     return Trees(len(counts), *map(np.concatenate, zip(*levels)))
 
 
@@ -117,7 +144,7 @@ class _Level(NamedTuple):
     sizes: Array
 
     def best_cuts(
-        self, columns: Array, growth: Growth, generator: np.random.Generator, monitor: Monitor
+        self, columns: Array, growth: Growth, dice: _Dice, monitor: Monitor
     ) -> tuple[Array, Array]:
         """For each node the column and threshold that lower the squares most; inf for a leaf."""
         lesson, rows, nodes, weights, starts, sizes = self
@@ -126,14 +153,17 @@ class _Level(NamedTuple):
         excess = weights * (guides - (np.add.reduceat(weights * guides, starts) / sizes)[nodes])
         best = np.where(sizes > growth.node_size, _NEGLIGIBLE**2, np.inf)
         column, threshold = np.zeros(count, dtype=np.intp), np.full(count, np.inf)
-        tried = generator.random(columns.shape).argsort(axis=1)
-        for variable in tried.T[: math.ceil(growth.share * columns.shape[1] - _NEGLIGIBLE)]:
+        width = columns.shape[1]
+        tried = dice.thrown(1, width).argsort(axis=0)[
+            : math.ceil(growth.share * width - _NEGLIGIBLE)
+        ]
+        for turn, variable in enumerate(tried):
             monitor.check()
             candidate = columns[everyone, variable]
             found = lesson.features.take(rows * lesson.features.shape[1] + candidate[nodes])
             lowest = np.minimum.reduceat(found, starts)
             span = np.maximum.reduceat(found, starts) - lowest
-            for cuts in lowest + span * generator.random((_CUTS, count)):
+            for cuts in lowest + span * dice.thrown(1 + width + _CUTS * turn, _CUTS):
                 is_right = found > cuts[nodes]
                 right = np.add.reduceat(weights * is_right, starts)
                 gain = np.add.reduceat(excess * is_right, starts) ** 2

@@ -67,6 +67,9 @@ class Kriged:
         monitor: Monitor,
     ) -> None:
         given, neighbourhood = settings.given_variogram(), settings.neighbourhood
+        if len(samples) > AUTOMATIC_GLOBAL_SAMPLES:
+            neighbourhood = neighbourhood.by_default(KRIGING_NEIGHBOURS)
+        self.neighbourhood = neighbourhood.resolved(len(samples))
         self.fitted, transform = None, TRANSFORMS[settings.transform]
         if np.ptp(samples.values) == 0:
             given = FLAT
@@ -77,9 +80,6 @@ class Kriged:
         else:
             what = "samples" if terms is None else "residuals"
             check_given(given, samples, OutputScale(transform, "median"), monitor, what)
-        if len(samples) > AUTOMATIC_GLOBAL_SAMPLES:
-            neighbourhood = neighbourhood.by_default(KRIGING_NEIGHBOURS)
-        self.neighbourhood = neighbourhood.resolved(len(samples))
         self._origin, self._centre = samples.coordinates[0], float(np.median(samples.values))
         self._solver, self.variogram = build_solver(
             samples.coordinates - self._origin,

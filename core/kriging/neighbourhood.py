@@ -73,6 +73,7 @@ class Neighbourhood:
                 f"Predicting from all {sum(counts):,} samples at once is beyond the limit of "
                 f"{MOST_GLOBAL_SAMPLES:,}. Leave the maximum number of neighbours empty."
             )
+        _require_few(sum(min(result.maximum or 0, count) for count in counts))
         return result
 
     @property
@@ -145,9 +146,13 @@ class NeighbourSearch:
             else max(1, int(counts_within(tree, targets, self._radius).max()))
             for tree in self._trees
         ]
-        if sum(sizes) > MOST_NEIGHBOURS:
-            raise InputError(
-                f"A moving neighbourhood of {sum(sizes):,} samples is beyond the limit of "
-                f"{MOST_NEIGHBOURS:,}. Leave the maximum number of neighbours empty, or lower it."
-            )
+        _require_few(sum(sizes))
         return sizes
+
+
+def _require_few(neighbours: int) -> None:
+    if neighbours > MOST_NEIGHBOURS:
+        raise InputError(
+            f"A moving neighbourhood of {neighbours:,} samples is beyond the limit of "
+            f"{MOST_NEIGHBOURS:,}. Leave the maximum number of neighbours empty, or lower it."
+        )

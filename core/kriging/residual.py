@@ -54,11 +54,11 @@ class ResidualKriging(KrigingSettings):
         trend = terms @ coefficients
         residuals, slopes = residuals_of(values, link.inverse(trend)), link.inverse_slope(trend)
         located = Samples(samples.coordinates, residuals)
+        neighbourhood = self._neighbourhood(len(samples), terms.shape[1])
         variogram, fitted = self._variogram(given, located, terms, scale, monitor)
 
         origin = samples.coordinates[0]
         points, constants = samples.coordinates - origin, terms[:, : int(self._has_local_mean)]
-        neighbourhood = self._neighbourhood(len(samples), terms.shape[1])
         basis = None
         if self._is_external and variogram.sill:
             shift, covariance, whitening = generalised_fit(

@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from known import SURVEYED, drift_samples, meuse_samples, reference, simulate, surveyed
+from known import (
+    SURVEYED,
+    drift_samples,
+    meuse_samples,
+    reference,
+    simulate,
+    square_lattice,
+    surveyed,
+)
 from scipy.stats import mstats
 
 from soilmapper.core import Covariate, InputError, Monitor, RandomForest, Samples, Targets, validate
@@ -188,3 +196,17 @@ def test_constant_values_give_that_constant(kriges, notes):
 def test_absurd_settings_are_refused(setting):
     with pytest.raises(InputError, match="must"):
         RandomForest(**setting)
+
+
+def test_centimetres_do_not_redraw_the_forest():
+    generator = np.random.default_rng(0)
+    lattice = square_lattice(0, 10_000, 12)
+    values = np.sin(lattice / 2000).sum(axis=1) + generator.normal(0, 0.5, len(lattice))
+    targets = generator.uniform(-5000, 5000, (500, 2))
+    first, second = (
+        RandomForest()
+        .fit(Samples(lattice + generator.uniform(0, 0.02, lattice.shape), values))
+        .predict(targets)
+        for _ in range(2)
+    )
+    assert np.abs(first.value - second.value).max() < 0.01 * values.std()
