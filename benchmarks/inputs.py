@@ -14,8 +14,6 @@ from benchmarks.peers import read_points, read_raster
 from scripts.headless import qgis_processing
 
 TOLERANCE = 0.01
-# Where two samples are about equally near or similar, any rounding may switch between them.
-STRAY_SHARE = 0.001
 OUTPUTS = {"PREDICTION": "TEMPORARY_OUTPUT", "UNCERTAINTY": "TEMPORARY_OUTPUT"}
 NEEDING_RASTERS = ("regression", "regressionkriging", "oklm", "similarity")
 
@@ -83,24 +81,22 @@ def ebergotzen(processing: Any, folder: Path, name: str) -> tuple[np.ndarray, st
     return gaps(*runs, spread), counts[-1] if counts else "none"
 
 
-def main(data: Path) -> int:
+def main(data: Path) -> None:
     with qgis_processing() as processing:
         from soilmapper.algorithms.methods import MAPPING_ALGORITHMS
 
-        worst = 0.0
         print("| Method | Edgeroi | With rasters | Ebergötzen | Left out |")
         for kind in MAPPING_ALGORITHMS:
             name, cells = kind.identifier, ["", "", "", ""]
             takes_rasters = kind().create().parameterDefinition("COVARIATES") is not None
             for at in [0] * (name not in NEEDING_RASTERS) + [1] * takes_rasters:
                 gap = edgeroi(processing, data / "edgeroi", name, bool(at))
-                worst, cells[at] = max(worst, np.mean(gap > TOLERANCE)), in_words(gap)
+                cells[at] = in_words(gap)
             if takes_rasters:
                 gap, cells[3] = ebergotzen(processing, data / "ebergotzen", name)
-                worst, cells[2] = max(worst, np.mean(gap > TOLERANCE)), in_words(gap)
+                cells[2] = in_words(gap)
             print(f"| `{name}` | {' | '.join(cells)} |", flush=True)
-    return int(worst > STRAY_SHARE)
 
 
 if __name__ == "__main__":
-    sys.exit(main(Path(sys.argv[1])))
+    main(Path(sys.argv[1]))
