@@ -21,7 +21,7 @@ from qgis.PyQt.QtGui import QIcon
 from ..core.deferred import require_scipy
 from ..core.errors import SoilMapperError
 from .layers.claims import file_behind
-from .run import Run
+from .run import Run, plain_values
 
 UNFORESEEN = "Soil Mapper met a case that it does not foresee"
 
@@ -83,10 +83,10 @@ class Algorithm(QgsProcessingAlgorithm):
         self, parameters: dict[str, Any], context: QgsProcessingContext
     ) -> tuple[bool, str]:
         """QGIS's check, with the remedy. A file that it cannot open is left to the run."""
-        checked = dict(parameters)
+        checked = plain_values(parameters)
         for definition in self.parameterDefinitions():
             name = definition.name()
-            if definition.type() in ("source", "raster") and file_behind(parameters.get(name)):
+            if definition.type() in ("source", "raster") and file_behind(checked.get(name)):
                 checked[name] = QgsProperty.fromExpression("''")
         is_accepted, message = super().checkParameterValues(checked, context)
         for definition in () if is_accepted else self.parameterDefinitions():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,19 @@ from .layers.destinations import Destinations
 from .log import Log
 
 
+def plain_values(parameters: dict[str, Any]) -> dict[str, Any]:
+    """QGIS reads a numpy scalar, such as `values.max()`, as 0, and refuses a `Path`."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(plain, value))
+        if isinstance(value, np.generic):
+            return value.item()
+        return str(value) if isinstance(value, PurePath) else value
+
+    return {name: plain(value) for name, value in parameters.items()}
+
+
 class Run:
     """A context manager: output files reach their paths only if it ends without an error."""
 
@@ -34,11 +48,7 @@ class Run:
         feedback: QgsProcessingFeedback,
     ) -> None:
         self.algorithm = algorithm
-        # QGIS reads a numpy scalar, such as `values.max()`, as 0.
-        self.parameters = {
-            name: value.item() if isinstance(value, np.generic) else value
-            for name, value in parameters.items()
-        }
+        self.parameters = plain_values(parameters)
         self.context = context
         self.log = Log(feedback)
         self.results: dict[str, Any] = {}
@@ -154,7 +164,8 @@ class Run:
         if layer is None:
             raise InputError(
                 f"Could not open {self.label(name)}. Check its path and its format, and that the "
-                "file is neither empty nor cut short."
+                "file is neither empty nor cut short. If it holds several variables, add one as a "
+                "layer."
             )
         return layer
 

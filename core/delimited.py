@@ -6,16 +6,14 @@ import codecs
 import csv
 import io
 import itertools
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from .errors import InputError
 from .headers import CODE_PAGES, HEADER_ROWS, columns_named, header_row
-from .monitor import UNWATCHED, Monitor, counted, listed
+from .monitor import UNWATCHED, Monitor, counted
 from .numbers import is_number
+from .row_audit import SEPARATORS, RowAudit
 
-SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 # UTF-32's first mark starts like UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "UTF-32"),
@@ -25,7 +23,6 @@ _MARKS = (
     (codecs.BOM_UTF8, "UTF-8"),
 )
 TOP_BYTES = 2**17
-_REFERENCE_ROWS = 1000
 
 
 @dataclass(frozen=True)
@@ -74,27 +71,14 @@ def each_row(
     content: bytes, layout: Layout, name: str, wanted: Sequence[str], monitor: Monitor = UNWATCHED
 ) -> Iterator[list[str]]:
     """Those below the header. Rows that have slipped out of their columns are refused."""
-    width, separator = len(layout.header), layout.separator
-    regular: list[list[str]] = []
-    long: dict[int, list[str]] = {}
-    rows = _rows(content, layout.encoding, separator)
-    try:
-        for line, row in itertools.islice(rows, layout.title_rows + 1, None):
-            monitor.check()
-            if len(row) != width or "\n" in "".join(row):
-                _refuse_open_quote(row, line, layout, name)
-            if any(map(str.strip, row[width:])):
-                long[line] = row
-            elif len(regular) < _REFERENCE_ROWS:
-                regular.append(row)
-            yield row[:width]
-    except csv.Error:
-        raise InputError(
-            f"'{name}' has a cell that does not end. Look for a quotation mark that is not closed."
-        ) from None
-    if long:
-        needed = [at for column in wanted for at in columns_named(layout.header, column)]
-        _judge_long_rows(long, regular, max(needed, default=0), layout, name, monitor)
+    width, needed = len(layout.header), [columns_named(layout.header, one)[0] for one in wanted]
+    audit = RowAudit(name, width, needed, layout.separator, monitor)
+    rows = _rows(content, layout.encoding, layout.separator)
+    for line, row in itertools.islice(rows, layout.title_rows + 1, None):
+        monitor.check()
+        audit.see(line, row)
+        yield row[:width]
+    audit.judge()
 
 
 def _declared_encoding(top: bytes) -> str:
@@ -110,12 +94,14 @@ def _declared_encoding(top: bytes) -> str:
 
 def _splittings(top: bytes, encoding: str) -> Iterator[tuple[str, list[list[str]]]]:
     for separator in SEPARATORS:
-        rows = itertools.islice(_rows(top[: TOP_BYTES - 1], encoding, separator), HEADER_ROWS)
+        rows = itertools.islice(_rows(top, encoding, separator), HEADER_ROWS)
         yield separator, [row for _, row in rows]
 
 
 def _rows(content: bytes, encoding: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     """With the number of the line on which each starts. Blank lines are no rows."""
+    # A polygon as text outgrows the default. Raising it harms no other reader in the process.
+    csv.field_size_limit(max(csv.field_size_limit(), min(len(content), 2**31 - 1)))
     codec = "utf-8-sig" if encoding == "UTF-8" else encoding
     lines = io.TextIOWrapper(io.BytesIO(content), codec, "replace")
     cleaned = (line.replace("\0", "") for line in lines)
@@ -124,45 +110,3 @@ def _rows(content: bytes, encoding: str, separator: str) -> Iterator[tuple[int, 
         if row:
             yield line, row
         line = reader.line_num + 1
-
-
-def _refuse_open_quote(row: list[str], line: int, layout: Layout, name: str) -> None:
-    """A cell may hold several lines of remarks, but not whole rows of the table."""
-    for inner in (text for cell in row for text in cell.split("\n")[1:]):
-        cells = re.split(re.escape(layout.separator), inner)
-        if len(cells) >= len(layout.header) and sum(map(is_number, cells)) > 1:
-            raise InputError(
-                f"A quotation mark on line {line:,} of '{name}' is not closed, and swallows the "
-                "rows after it. Remove it or close it."
-            )
-
-
-def _judge_long_rows(
-    long: dict[int, list[str]],
-    regular: list[list[str]],
-    last_needed: int,
-    layout: Layout,
-    name: str,
-    monitor: Monitor,
-) -> None:
-    """Only a remark that spills over to the right is harmless: the numbers are still in place."""
-    columns = itertools.zip_longest(*regular, fillvalue="")
-    numeric = {at for at, column in enumerate(columns) if any(map(is_number, column))}
-
-    def has_slipped(row: list[str]) -> bool:
-        numbers = {at for at, cell in enumerate(row) if is_number(cell)}
-        texts = {at for at, cell in enumerate(row[: last_needed + 1]) if cell.strip()} - numbers
-        return bool(numbers - numeric or texts & numeric)
-
-    kind = SEPARATORS[layout.separator]
-    if slipped := next((line for line, row in long.items() if has_slipped(row)), None):
-        raise InputError(
-            f"Line {slipped:,} of '{name}' has {len(long[slipped])} cells under a header of "
-            f"{len(layout.header)}, so its columns cannot be told apart. Put numbers and text that "
-            f"hold {kind} in quotation marks, or save it with another separator, and name every "
-            "column."
-        )
-    monitor.warn(
-        f"In '{name}', text beyond the last column is ignored, on line {listed(list(long))}. Put "
-        f"text that holds {kind} in quotation marks."
-    )

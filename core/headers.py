@@ -35,9 +35,10 @@ def has_columns(header: Sequence[str], wanted: Sequence[str]) -> bool:
 
 
 def header_row(rows: Iterable[Sequence[str]], wanted: Sequence[str]) -> int | None:
-    """The position of the first row that names all the wanted columns."""
+    """The position of the fullest row that names all the wanted columns, as a title may too."""
     top = enumerate(itertools.islice(rows, HEADER_ROWS))
-    return next((at for at, row in top if has_columns(row, wanted)), None)
+    filled = {at: sum(map(bool, row)) for at, row in top if has_columns(row, wanted)}
+    return max(filled, key=filled.__getitem__, default=None)
 
 
 def encoding_of_names(names: Sequence[bytes], wanted: Sequence[str]) -> str | None:

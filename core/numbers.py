@@ -157,16 +157,20 @@ def _decimal_mark(
     """The mark that the column's clear cells use, which settles cells like '1,234'."""
     proven = _proven_marks(readings)
     doubtful = {row: both for row, both in readings.items() if len(set(both.values())) == 2}
+    clear = [abs(min(one.values())) for row, one in readings.items() if one and row not in doubtful]
     if len(proven) == 1:
         [mark] = proven
-        clear = [abs(one[mark]) for row, one in readings.items() if one and row not in doubtful]
         grouped = [abs(both[mark]) for row, both in doubtful.items() if mark not in texts[row]]
-        # One slip like '5,1' must not turn all of '5.123' and '6.556' into thousands.
-        if len(grouped) <= len(clear) or min(grouped) <= _PLAUSIBLE_STEP * max(clear):
+        # One slip like '5,1' must not turn '5.123' and '6.556' into thousands.
+        is_rare = mark == "." and len(grouped) <= len(clear)
+        if is_rare or min(grouped, default=0) <= _PLAUSIBLE_STEP * max(clear):
             return mark
+    # Among whole numbers in the hundreds, '1.022' may well be one more.
+    is_in_hundreds = min(clear, default=0) >= 100
     for row, both in doubtful.items():
-        # Without decimal commas about, '1.234' has the meaning that it has everywhere else in QGIS.
-        is_settled = table_marks == {","} if "," in texts[row] else "," not in table_marks
+        # Otherwise '1.234' has the meaning that it has everywhere else in QGIS.
+        is_stray = "," in table_marks or (is_in_hundreds and abs(both["."]) < 10)
+        is_settled = table_marks == {","} if "," in texts[row] else not is_stray
         if proven or not is_settled:
             raise InputError(
                 f"The field '{name}' is ambiguous: '{texts[row]}' may mean {both['.']:g} or "

@@ -95,14 +95,6 @@ def suspicious_rows(values: Array) -> Array:
     return np.flatnonzero(is_code | (values < low - 5 * (high - low)) | (values > ceiling))
 
 
-def ends_in_totals(table: Array) -> bool:
-    """Whether the last of the rows (n, p) holds the sum of each column above it."""
-    sums = table[:-1].sum(axis=0)
-    # Among signed or few values, one may equal the sum of the others by chance.
-    is_apart = np.abs(sums) > 2 * np.abs(table[:-1]).max(axis=0, initial=0)
-    return bool(is_apart.any() and np.allclose(table[-1], sums, rtol=1e-5, atol=0))
-
-
 def remote_rows(coordinates: Array) -> Array:
     """Indices of places over ten times as far from the middle as nine tenths of them are."""
     distances = np.hypot(*(coordinates - np.median(coordinates, axis=0)).T)

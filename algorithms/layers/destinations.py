@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Callable
 
 from qgis.core import (
+    QgsDataSourceUri,
     QgsFeatureSink,
     QgsFields,
     QgsProcessingAlgorithm,
@@ -22,11 +23,11 @@ from qgis.core import (
 from ...core.errors import InputError
 from ...core.monitor import Monitor, listed
 from .claims import Claims
-from .formats import companions_of, is_table_format, raster_driver
+from .formats import companions_of, raster_driver, table_path
 from .geopackages import merge_tables, tables_in
 from .staging import Replacement, all_or_none, hidden_folder, require_complete
 
-_OGR_TABLE = re.compile(r"""ogr:dbname='(?P<path>.+)' table="(?P<name>[^"]+)\"""")
+_OGR = "ogr:"
 _PROVIDER_ADDRESS = re.compile(r"\w{2,}:")
 
 
@@ -43,7 +44,7 @@ class Destinations:
         self._files: dict[str, Path] = {}
         self._staged: dict[str, Path] = {}
         # Of the `_files`, those that get one table and keep the rest.
-        self._tables: dict[str, re.Match[str]] = {}
+        self._tables: dict[str, QgsDataSourceUri] = {}
         self._direct: set[str] = set()
         self._written: dict[str, str] = {}
         self._last_writes: list[Callable[[], None]] = []
@@ -74,11 +75,12 @@ class Destinations:
                 _require_writable(name, self._files[name])
 
     def _claim_table(self, name: str, address: str) -> None:
-        table = _OGR_TABLE.match(address)
-        if table:
-            self._claims.take(name, Path(table["path"]), table["name"])
-        if table and table["path"].lower().endswith(".gpkg") and not self._appends(name):
-            self._files[name], self._tables[name] = Path(table["path"]), table
+        uri = QgsDataSourceUri(address.removeprefix(_OGR) if address.startswith(_OGR) else "")
+        path = Path(uri.database())
+        if uri.database():
+            self._claims.take(name, path, uri.table())
+        if uri.table() and path.suffix.lower() == ".gpkg" and not self._appends(name):
+            self._files[name], self._tables[name] = path, uri
         else:
             self._direct.add(name)
 
@@ -93,7 +95,7 @@ class Destinations:
         """Where to write a file output for now. Files put beside it travel with it."""
         final = self._files[name]
         if name not in self._staged:
-            self._staged[name] = hidden_folder(name, _target(final)) / final.name
+            self._staged[name] = hidden_folder(name, _target(final)) / _target(final).name
             self._written[name] = str(final)
         return self._staged[name]
 
@@ -125,10 +127,11 @@ class Destinations:
 
     def _staged_sink(self, name: str) -> QgsProcessingOutputLayerDefinition:
         given, address = self._parameters[name], str(self.path(name))
-        if table := self._tables.get(name):
-            start, end = table.span("path")
-            address = table.string[:start] + address + table.string[end:]
-            self._written[name] = f"{table['path']}|layername={table['name']}"
+        if name in self._tables:
+            uri = QgsDataSourceUri(self._tables[name])
+            self._written[name] = f"{uri.database()}|layername={uri.table()}"
+            uri.setDatabase(address)
+            address = _OGR + uri.uri()
             if getattr(given, "destinationProject", None) is not None:
                 label = given.destinationName
                 details = QgsProcessingContext.LayerDetails(label, given.destinationProject, name)
@@ -149,7 +152,7 @@ class Destinations:
         for name, staged in self._staged.items():
             require_complete(staged.parent)
             for path in () if name in self._tables else staged.parent.iterdir():
-                self._claims.take(name, self._files[name].with_name(path.name))
+                self._claims.take(name, staged.parent.with_name(path.name))
         with all_or_none() as replacement:
             merges = []
             for name, staged in self._staged.items():
@@ -165,10 +168,8 @@ class Destinations:
         return dict(self._written)
 
     def _replace(self, replacement: Replacement, staged: Path, final: Path) -> None:
-        made = {
-            final if path == staged else final.with_name(path.name): path
-            for path in sorted(staged.parent.iterdir(), key=lambda path: path == staged)
-        }
+        parts = sorted(staged.parent.iterdir(), key=lambda path: path == staged)
+        made = {final.with_name(path.name): path for path in parts}
         for path in companions_of(final):
             if path not in made and path.exists() and not self._claims.is_taken(path):
                 replacement.remove(path)
@@ -207,10 +208,11 @@ class Destinations:
         name, algorithm = definition.name(), self._algorithm
         if definition.type() == "fileDestination":
             return Path(algorithm.parameterAsFileOutput(self._parameters, name, self._context))
-        value, path = self._parameters[name], Path(address)
-        has_format = is_table_format(path) if definition.type() == "sink" else path.suffix
-        if address != "TEMPORARY_OUTPUT" and not has_format:
-            completed = f"{address}.{definition.defaultFileExtension()}"
+        value, default = self._parameters[name], definition.defaultFileExtension()
+        completed = address if Path(address).suffix else f"{address}.{default}"
+        if definition.type() == "sink":
+            completed = table_path(address, default)
+        if address not in ("TEMPORARY_OUTPUT", completed):
             if isinstance(value, QgsProcessingOutputLayerDefinition):
                 value = QgsProcessingOutputLayerDefinition(value)
                 value.sink = QgsProperty.fromValue(completed)
@@ -221,7 +223,7 @@ class Destinations:
 
 def _target(path: Path) -> Path:
     """A link stays, and the file that it leads to is replaced."""
-    return path.resolve() if path.is_symlink() else path
+    return path.resolve() if path.is_symlink() and path.resolve().suffix == path.suffix else path
 
 
 def _require_writable(name: str, path: Path) -> None:

@@ -15,12 +15,17 @@ from .compatibility import is_null
 
 
 def each_feature(
-    run: Run, source: QgsProcessingFeatureSource, fields: Sequence[int] | None = None
+    run: Run,
+    source: QgsProcessingFeatureSource,
+    fields: Sequence[int] | None = None,
+    identifiers: Sequence[int] | None = None,
 ) -> Iterator[QgsFeature]:
     """Invalid geometries included: the readers mend or count them, where QGIS would stop."""
     request = QgsFeatureRequest()
     if fields is not None:
         request.setSubsetOfAttributes(list(fields))
+    if identifiers is not None:
+        request.setFilterFids(list(identifiers))
     # A selection comes in the order of a hash table.
     if any(getattr(given, "selectedFeaturesOnly", False) for given in run.parameters.values()):
         request.addOrderBy("$id")

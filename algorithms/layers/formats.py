@@ -18,8 +18,17 @@ _STALE_SUFFIXES = {
 }
 
 
-def is_table_format(path: Path) -> bool:
-    return bool(path.suffix and QgsVectorFileWriter.driverForExtension(path.suffix.lower()))
+def table_path(address: str, default_extension: str) -> str:
+    """With the extension that QGIS's writer would add or change without saying so."""
+    extension = Path(address).suffix[1:]
+    driver = QgsVectorFileWriter.driverForExtension(extension.lower()) if extension else ""
+    metadata = QgsVectorFileWriter.MetaData()
+    if not driver:
+        return f"{address}.{default_extension}"
+    if extension.lower() == "shp":
+        return f"{address[:-3]}shp"
+    own = metadata.ext.split() if QgsVectorFileWriter.driverMetadata(driver, metadata) else []
+    return address if not own or extension.lower() in own else f"{address}.{own[0]}"
 
 
 def companions_of(path: Path) -> list[Path]:

@@ -12,12 +12,15 @@ from ...core.errors import SoilMapperError
 
 
 @contextmanager
-def gdal_checked(action: str, remedy: str) -> Iterator[None]:
-    """Raise 'Could not <action>' for any failure inside. The handler is this thread's alone."""
+def gdal_checked(action: str, remedy: str, harmless: str | None = None) -> Iterator[None]:
+    """Raise 'Could not <action>' for any failure inside. The handler is this thread's alone.
+
+    A failure with the `harmless` message is none.
+    """
     failures: list[str] = []
 
     def collect(level: int, _number: int, message: str) -> None:
-        if level >= gdal.CE_Failure:
+        if level >= gdal.CE_Failure and message != harmless:
             failures.append(message)
 
     gdal.ErrorReset()
@@ -32,7 +35,7 @@ def gdal_checked(action: str, remedy: str) -> Iterator[None]:
     finally:
         gdal.PopErrorHandler()
     if not failures and gdal.GetLastErrorType() >= gdal.CE_Failure:
-        failures.append(gdal.GetLastErrorMsg())
+        collect(gdal.CE_Failure, 0, gdal.GetLastErrorMsg())
     if failures:
         cause = textwrap.shorten(failures[0], 300).rstrip(".")
         raise SoilMapperError(f"Could not {action}: {cause}. {remedy}")

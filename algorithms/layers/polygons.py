@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 import numpy as np
 from osgeo import gdal, ogr
@@ -44,13 +46,15 @@ def read_polygons(
             yield feature, []
             continue
         geometry.convertToStraightSegment()
-        try:
+        is_projected = False
+        with suppress(QgsCsException):
             geometry.transform(transform)
-        except QgsCsException:
+            is_projected = geometry.boundingBox().isFinite() and math.isfinite(geometry.area())
+        if not is_projected:
             raise InputError(
                 f"Feature {feature.id()} of {run.label(name)} cannot be projected to "
                 f"{crs_name(destination)}. Check the layer's CRS."
-            ) from None
+            )
         yield feature, list(valid_parts(geometry))
 
 

@@ -11,7 +11,8 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.monitor import counted, listed
 from ...core.numbers import HUGE, Column, read_columns
-from ...core.statistics import ends_in_totals, suspicious_rows
+from ...core.statistics import suspicious_rows
+from ...core.summary_rows import MOST_SUMMARY_ROWS, count_summary_rows
 from ..run import Run
 from .compatibility import is_null
 from .features import as_text, each_feature, field_index, warn_if_garbled
@@ -57,7 +58,9 @@ def read_rows(
     coordinates = np.column_stack([axis.values for axis in axes]) if axes else np.array(places)
     coordinates = coordinates.reshape(-1, 2)
     has_value = np.abs(measured.values) < HUGE
-    has_place = is_on_earth(coordinates)
+    is_summary = _is_summary(run, points, identifiers, np.where(has_value, measured.values, np.nan))
+    has_value, has_place = has_value & ~is_summary, is_on_earth(coordinates)
+    unreadable = [row for row in measured.unreadable if not is_summary[row]]
     usable = np.flatnonzero(has_value & has_place)
     misplaced = sorted({row for axis in axes for row in axis.unreadable if has_value[row]})
     if len(usable) == 0:
@@ -78,18 +81,15 @@ def read_rows(
         )
 
     log, total = run.log, len(places)
-    table = np.column_stack([column.values for column in (measured, *axes)])[: usable[-1] + 1]
-    has_totals = not uses_geometry and ends_in_totals(np.where(np.abs(table) < HUGE, table, 0))
     counts = {
-        "without a value": int((~has_value).sum()) - len(measured.unreadable),
-        "with unreadable text": len(measured.unreadable),
+        "without a value": int((~has_value & ~is_summary).sum()) - len(unreadable),
+        "with unreadable text": len(unreadable),
         "without a location": int((has_value & ~has_place).sum()),
-        f"with the totals of the others, feature {identifiers[usable[-1]]}": int(has_totals),
+        "with totals or means of the others, at the end": int(is_summary.sum()),
     }
-    usable = usable[:-1] if has_totals else usable
     if len(usable) < total:
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items() if count)
-        is_usual = expects_gaps and not (counts["without a location"] or has_totals)
+        is_usual = expects_gaps and not (counts["without a location"] or is_summary.any())
         (log.inform if is_usual else log.warn)(
             f"{prefix}Skipped {total - len(usable):,} of {total:,} rows: {reasons}."
         )
@@ -97,6 +97,16 @@ def read_rows(
         log.warn(f"{prefix}Coordinates that are not numbers: {named(misplaced, _AXES)}.")
     _tell_doubts(run, prefix, measured, usable, named)
     return Rows(coordinates[usable], measured.values[usable], np.array(identifiers)[usable])
+
+
+def _is_summary(run: Run, points: Points, identifiers: list[int], values: Array) -> Array:
+    last = identifiers[-MOST_SUMMARY_ROWS:]
+    labels = {
+        item.id(): next((cell for cell in item.attributes() if isinstance(cell, str) and cell), "")
+        for item in each_feature(run, points.source, identifiers=last)
+    }
+    count = count_summary_rows([labels.get(identifier, "") for identifier in last], values)
+    return np.arange(len(values)) >= len(values) - count
 
 
 def _tell_doubts(

@@ -8,35 +8,33 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from pathlib import Path
 
-from osgeo import gdal
 from qgis.core import (
     QgsFeature,
     QgsProcessingFeatureSource,
     QgsProcessingFeatureSourceDefinition,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QUrl, QUrlQuery
 
-from ...core.delimited import TOP_BYTES, each_row, find_layout, guess_layout
-from ...core.errors import InputError, SoilMapperError
+from ...core.delimited import TOP_BYTES, Layout, each_row, find_layout, guess_layout
+from ...core.errors import InputError
 from ...core.headers import (
+    HEADER_ROWS,
     columns_named,
     encoding_of_names,
     has_columns,
     header_row,
 )
-from ...core.monitor import counted, listed, unused
+from ...core.monitor import listed, unused
 from ..run import Run
 from .claims import file_behind, layer_behind
 from .compatibility import make_field
-from .gdal_errors import gdal_checked
+from .raw_tables import dbase_names, read_sheets, rows_in_file
 
 _TEXT = (".csv", ".tsv", ".txt", ".psv", ".dat")
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
-_DBASE_ENTRY, _DBASE_NAME = 32, 11
+_UNNAMED = re.compile(r"field_\d+|WKT")
 
 
 def open_table(run: Run, name: str, wanted: Sequence[str]) -> QgsProcessingFeatureSource:
@@ -71,15 +69,15 @@ class _File:
 
     def reread(self) -> QgsVectorLayer | None:
         """None if QGIS's reading will do, or if ours is no better."""
-        if self._provider == "delimitedtext":
-            self._count_discarded()
-        elif self._provider == "ogr" and self._suffix in _TEXT:
+        is_ogr = self._provider == "ogr"
+        if not self._suffix or not (self._wanted or self._layer):
+            return None
+        if self._provider == "delimitedtext" or (is_ogr and self._suffix in _TEXT):
             return self._from_text()
-        elif self._provider == "ogr" and not self.has_wanted:
-            if self._suffix in _WORKBOOKS:
-                return self._from_workbook()
-            if self._suffix in (".shp", ".dbf"):
-                return self._from_dbase()
+        if is_ogr and self._suffix in _WORKBOOKS and self._wanted:
+            return self._from_workbook()
+        if is_ogr and self._suffix in (".shp", ".dbf") and not self.has_wanted:
+            return self._from_dbase()
         return None
 
     def explain(self) -> None:
@@ -106,53 +104,79 @@ class _File:
             return file.read(TOP_BYTES)
 
     def _from_text(self) -> QgsVectorLayer | None:
-        layer, log, wanted = self._layer, self._run.log, self._wanted
+        layer, log, wanted = self._layer, self._run.log, list(self._wanted)
         layout = find_layout(self._top(), wanted) if wanted else None
-        # Polygons as text make cells that are too long for Python's reader.
-        if layout is None or (self.has_wanted and has_columns(layout.header, ["WKT"])):
+        if layer is not None and self.has_wanted:
+            if layout is None:  # the wanted fields are virtual, or named by QGIS
+                stored = layer.dataProvider().fields().names()
+                wanted = [name for name in stored if not _UNNAMED.fullmatch(name)][:3]
+                layout = find_layout(self._top(), wanted) if wanted else None
+                self._audit(layer, layout, wanted, False)
+                return None
+            can_reread = self._provider == "ogr" and self._is_whole() and not layer.isSpatial()
+            has_repeats = self._tell_repeats(layout.header)
+            if not (self._audit(layer, layout, wanted, can_reread) or (has_repeats and can_reread)):
+                return None
+        if layout is None or self._provider != "ogr":
             return None
-        content = self.path.read_bytes()
-        count = sum(1 for _ in each_row(content, layout, self._title, wanted, log))
-        has_repeats = self._tell_repeats(layout.header)
-        if layer is not None and self.has_wanted and not has_repeats:
-            # A filter hides the count.
-            if layer.subsetString() or layer.dataProvider().featureCount() == count:
-                return None
-            if not self._is_whole() or layer.isSpatial():
-                log.warn(
-                    f"QGIS reads {counted(layer.featureCount(), 'row')} of '{self._title}', but "
-                    f"the file has {count:,}. Reload it, or save it anew from a spreadsheet."
-                )
-                return None
+        self._tell_repeats(layout.header)
         self._announce(str(layout))
-        return self._memory_layer(
-            layout.header, each_row(content, layout, self._title, wanted, log)
-        )
+        rows = each_row(self.path.read_bytes(), layout, self._title, wanted, log)
+        return self._memory_layer(layout.header, rows)
+
+    def _audit(
+        self, layer: QgsVectorLayer, layout: Layout | None, wanted: list[str], can_reread: bool
+    ) -> bool:
+        """Whether to read anew a file that QGIS seems to read. If it cannot be, losses are told."""
+        log, is_ogr = self._run.log, self._provider == "ogr"
+        if layout and layout.separator == " ":
+            # QGIS takes each space for a separator, which is right if no two stand together.
+            if len(layout.header) != layer.dataProvider().fields().count():
+                return can_reread
+            layout = None
+        if layout is None:
+            count = rows_in_file(layer, needs_geometry=False)
+        else:
+            try:
+                rows = each_row(self.path.read_bytes(), layout, self._title, wanted, log)
+                count = sum(is_ogr or any(map(str.strip, row)) for row in rows)
+            except InputError as error:
+                # The user may have filtered that row out, or named other quotation marks.
+                if self._is_whole() and "quote=" not in layer.source():
+                    raise
+                log.warn(str(error))
+                return False
+        read = rows_in_file(layer, needs_geometry=True)
+        if read < count and not can_reread:
+            log.warn(
+                f"QGIS left out {count - read:,} of the {count:,} rows of '{self._title}', as it "
+                "could not read their coordinates or quotation marks. To have them read here, give "
+                "the file itself, with X_FIELD and Y_FIELD."
+            )
+        return can_reread and read != count
 
     def _from_workbook(self) -> QgsVectorLayer | None:
-        found, sheets = {}, dict[str, list[list[str]]]()
-        with suppress(SoilMapperError), gdal_checked("open the workbook", ""):
-            book = gdal.OpenEx(str(self.path), gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
-            for sheet in (book.GetLayer(at) for at in range(book.GetLayerCount())):
-                names = [field.GetName() for field in sheet.schema]
-                cells = ([row.GetFieldAsString(at) for at in range(len(names))] for row in sheet)
-                sheets[sheet.GetName()] = [names, *cells]
-        chosen = re.search(r"\|layername=([^|]+)", self._layer.source() if self._layer else "")
-        for title, rows in sheets.items():
-            if (at := header_row(rows, self._wanted)) is not None:
-                found[title] = rows[at:]
-        if not found:
+        tops = read_sheets(self.path, HEADER_ROWS)
+        starts = {title: header_row(rows, self._wanted) for title, rows in tops.items()}
+        found = {title: at for title, at in starts.items() if at is not None}
+        named = re.search(r"\|layername=([^|]+)", self._layer.source() if self._layer else "")
+        title = named[1] if named else next(iter(found), "")
+        if not found or (self.has_wanted and title not in found):
             return None
-        if (chosen and chosen[1] not in found) or (not chosen and len(found) > 1):
-            raise InputError(
+        if title not in found or (len(found) > 1 and not named):
+            message = (
                 f"In '{self.path.name}', the field '{self._wanted[0]}' is on the sheet "
                 f"{listed([repr(title) for title in found])}. Add the one that is meant as a "
                 f"layer, or give {self.path.name}|layername={next(iter(found))}."
             )
-        title = chosen[1] if chosen else next(iter(found))
-        header, *rows = found[title]
+            if not self.has_wanted:
+                raise InputError(message)
+            self._run.log.warn(f"{message} The first is used.")
+        self._tell_repeats(tops[title][found[title]])
+        if self.has_wanted and (found[title] == 0 or not self._is_whole()):
+            return None
         self._announce(f"the sheet '{title}', from the row that names '{self._wanted[0]}'")
-        self._tell_repeats(header)
+        header, *rows = read_sheets(self.path)[title][found[title] :]
         return self._memory_layer(header, rows)
 
     def _from_dbase(self) -> QgsVectorLayer | None:
@@ -162,11 +186,7 @@ class _File:
                 f"'{self._title}' has no fields, as {table.name} is missing. Copy all the files of "
                 "a shapefile together."
             )
-        with table.open("rb") as file:
-            top = file.read(_DBASE_ENTRY * (len(self._fields) + 1))
-        starts = range(_DBASE_ENTRY, len(top), _DBASE_ENTRY)
-        names = [top[at : at + _DBASE_NAME].split(b"\0")[0] for at in starts]
-        encoding = encoding_of_names(names, self._wanted)
+        encoding = encoding_of_names(dbase_names(table, len(self._fields)), self._wanted)
         if encoding is None or self._layer is None:
             return None
         self._announce(f"{encoding} text")
@@ -174,26 +194,6 @@ class _File:
         layer.setProviderEncoding(encoding)
         layer.setCrs(self._layer.crs())
         return layer
-
-    def _count_discarded(self) -> None:
-        """This provider leaves out the rows whose coordinates it cannot read."""
-        layer = self._layer
-        if layer is None or not layer.isSpatial() or layer.subsetString():
-            return
-        address = QUrl.fromEncoded(layer.source().encode())
-        options = QUrlQuery(address)
-        for key in ("xField", "yField", "zField", "mField", "wktField", "geomType", "watchFile"):
-            options.removeAllQueryItems(key)
-        options.addQueryItem("geomType", "none")
-        address.setQuery(options)
-        whole = QgsVectorLayer(bytes(address.toEncoded()).decode(), "", "delimitedtext")
-        lost = whole.featureCount() - layer.dataProvider().featureCount()
-        if lost > 0:
-            self._run.log.warn(
-                f"QGIS left out {lost:,} of the {whole.featureCount():,} rows of '{self._title}' "
-                "when it loaded the file, as it could not read their coordinates. To have them "
-                "read here, add the file without geometry, and give X_FIELD and Y_FIELD."
-            )
 
     def _tell_repeats(self, header: list[str]) -> bool:
         names = [name.strip() for name in header]
@@ -214,14 +214,17 @@ class _File:
             or bool(getattr(given, "filterExpression", None))  # QGIS 3.32 and later
         ):
             return False
-        return layer is None or not (layer.subsetString() or layer.isModified())
+        if layer is None:
+            return True
+        has_more_fields = len(self._fields) > layer.dataProvider().fields().count()
+        return not (layer.subsetString() or layer.isModified() or has_more_fields)
 
     def _announce(self, reading: str) -> None:
         if not self._is_whole():
             raise InputError(
                 f"'{self._title}' must be read as {reading}, which would undo its selection, "
-                "filter or edits. Clear them, or add the file with those settings through the Data "
-                "Source Manager."
+                "filter, edits or added fields. Clear them, or add the file with those settings "
+                "through the Data Source Manager."
             )
         self._run.log.inform(f"Read '{self._title}' as {reading}.")
 

@@ -138,7 +138,8 @@ def _write(
 
     def fill(monitor: Monitor = UNWATCHED) -> None:
         sink = run.destinations.sink(name, fields, layout)
-        with gdal_checked(f"write {name}", remedy):
+        # QGIS asks even a plain table in a GeoPackage for its spatial index.
+        with gdal_checked(f"write {name}", remedy, harmless="No geometry column"):
             try:
                 for geometry, attributes in rows:
                     monitor.check()

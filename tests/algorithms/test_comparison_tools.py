@@ -108,7 +108,10 @@ def test_hold_outs_have_a_column_for_each_share(run, tmp_path):
 
 def test_spatial_blocks_are_harder_than_random_folds(run):
     random, blocks = (
-        run("compare", **OM, METHODS=["idw"], SCHEME=scheme)["RMSE"]
+        sum(
+            run("compare", **OM, METHODS=["idw"], SCHEME=scheme, SEED=seed)["RMSE"]
+            for seed in range(5)
+        )
         for scheme in ("kfold", "spatial")
     )
     assert blocks > 1.05 * random

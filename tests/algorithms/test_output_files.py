@@ -7,7 +7,7 @@ import pytest
 from known import MEUSE, SIX
 from numpy.testing import assert_allclose, assert_array_equal
 from osgeo import gdal
-from qgis.core import QgsProcessingContext
+from qgis.core import QgsDataSourceUri, QgsProcessingContext
 from sweep import algorithm
 from using import TEMPORARY, ZINC, Feedback, contents, numbers, points_layer, raster, room_for
 
@@ -277,3 +277,21 @@ def test_a_table_with_a_name_that_only_looks_like_an_extension(run, tmp_path):
         "OUTPUT_POINTS"
     ]
     assert (path, len(numbers(path, "pred"))) == (f"{tmp_path}/pH 6.5.gpkg", 155)
+
+
+@pytest.mark.parametrize("name", ["r.json", "r.txt", "r.dbf", "r.mif", "r.SHP", "r.GPKG"])
+def test_the_result_names_the_file_that_was_written(run, tmp_path, name):
+    path = run(**ZINC, TARGETS=ZINC["INPUT"], OUTPUT_POINTS=tmp_path / name)["OUTPUT_POINTS"]
+    assert len(numbers(path, "pred")) == 155
+
+
+def test_plain_tables_join_a_geopackage_with_an_apostrophe_in_its_path(run, tmp_path):
+    uri = QgsDataSourceUri()
+    uri.setDatabase(str(tmp_path / "d'eau.gpkg"))
+    for name in ("first", "second"):
+        uri.setTable(name)
+        found = run("describe", **ZINC, TRANSFORM="none", OUTPUT=f"ogr:{uri.uri()}")["OUTPUT"]
+    assert found == f"{uri.database()}|layername=second"
+    assert [numbers(path, "count").sum() for path in (found, found.replace("second", "first"))] == [
+        155
+    ] * 2

@@ -157,7 +157,7 @@ def test_samples_mask_and_covariates_each_in_another_crs(bench, name):
         rows, columns = np.indices((count, count)).reshape(2, -1) + 0.5
         centres = np.c_[corner[0] + columns * size, corner[1] - rows * size]
         x, y = (converted(centres, crs, working) - origin).T.reshape(2, count, count)
-        cells = 5 + x / 125 + y / 80 if kind == "plane" else np.where(x < 50, 10, 90)
+        cells = 5 + x / 125 + y / (25 * math.pi) if kind == "plane" else np.where(x < 50, 10, 90)
         transform = (corner[0], size, 0, corner[1], 0, -size)
         return save_raster(bench.folder / f"{label}.tif", cells, transform, crs)
 
@@ -177,6 +177,7 @@ def test_samples_mask_and_covariates_each_in_another_crs(bench, name):
             COVARIATES=[covariate],
             CATEGORICAL_COVARIATES=[classes],
             TEMPLATE=own,
+            MAX_NEIGHBORS=0,  # on this lattice, a millimetre would choose among equally near ones
         )
 
     own = save("own", working, 10, "plane")
@@ -188,8 +189,8 @@ def test_samples_mask_and_covariates_each_in_another_crs(bench, name):
     )
     assert np.isfinite(found["PREDICTION"]).sum() == 100
     assert "whole numbers" not in found.warned
-    # A cell that equals a sample's covariate exactly may fall on either side of a tree's cut.
-    share = 0.1 if name in ("randomforest", "automap") else 1e-3
+    # These choose among samples, and on a plane some cells lie exactly midway between two.
+    share = 0.1 if name in ("randomforest", "automap", "similarity") else 1e-3
     assert_allclose(found["PREDICTION"], expected["PREDICTION"], atol=share * 0.5)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose
 from qgis.core import QgsApplication, QgsProcessingContext
 from sweep import EVERY, TRANSFORM, algorithm, having, numbers_in, outputs_of, scattered
 from using import Feedback, contents, points_layer, room_for, save_raster
@@ -133,8 +133,8 @@ def test_all_algorithms_at_once_give_what_each_gives_alone(bench):
     for name, results in zip(EVERY, together):
         found, alone = numbers_in(name, results), numbers_in(name, run(name, "alone"))
         assert found.keys() == alone.keys() != set()
-        for key in found:
-            assert_array_equal(found[key], alone[key], err_msg=f"{name} {key}")
+        for key in found:  # another run holds the BLAS to one thread, which sums in another order
+            assert_allclose(found[key], alone[key], 1e-6, 1e-9, err_msg=f"{name} {key}")
 
 
 class Finely(Grid):

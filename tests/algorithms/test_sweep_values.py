@@ -104,7 +104,7 @@ def test_text_is_read_and_what_is_no_number_is_named(bench, clean, name):
         name, points_layer([*rows, (9, 9, "n.d."), (8, 8, "NA"), (7, 7, "")], fields=TEXT)
     )
     assert found.equals(clean)
-    assert found.warns(r"Skipped 3 of 15 rows: 2 without a value, 1 with unreadable text")
+    assert found.says(r"Skipped 3 of 15 rows: 2 without a value, 1 with unreadable text")
     assert found.warns(r"skipped: feature 13 \(n.d.\)")
     assert found.warns(r"half that limit: feature 4 \(<")
 

@@ -1,8 +1,10 @@
 """The Meuse samples, saved as people and spreadsheets save them."""
 
+import contextlib
 import csv
 import io
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +12,10 @@ import pytest
 from known import MEUSE
 from numpy.testing import assert_allclose, assert_array_equal
 from osgeo import gdal, ogr
-from qgis.core import QgsVectorLayer
+from qgis.core import QgsProcessingException, QgsVectorLayer
 from using import TEMPORARY, field_values, raster
+
+from soilmapper.algorithms.layers.compatibility import make_field
 
 FEATURES = json.loads((MEUSE / "samples.geojson").read_text())["features"]
 ROWS = [
@@ -77,6 +81,12 @@ SAVED = {
     "a line that names the separator": "sep=;\n" + text(delimiter=";"),
     "a row of units": text(rows=[["", "m", "m", "%", ""], *ROWS]),
     "a row of totals": text(rows=[*ROWS, TOTALS]),
+    "totals and means": text(rows=[*ROWS, [], TOTALS, ["Mean", 180005, 331635, 7.48, ""]]),
+    "a footnote": text()
+    + "Sampled by Rikken, van Rijn, and others, in the spring, of 1990, by auger",
+    "a date in the last remark": text(rows=changed(1, 4, "May 3? 1990")).replace("?", ","),
+    "numbers on a second line of a remark": text(rows=changed(1, 4, "at\n10, 20, 30, 40, 50 cm")),
+    "a comma after each row": text(rows=[[*row, ""] for row in ROWS]),
     "a NUL in a remark": text(rows=changed(1, 4, "ok?")).replace("?", "\0"),
     "a line break in a remark": text(rows=changed(1, 4, "wet,\nsee photo")),
     "inches in a remark": text(rows=changed(1, 4, "6? core")).replace("?", '"'),
@@ -182,6 +192,11 @@ def test_the_names_that_are_asked_for_settle_the_encoding(
             text(rows=changed(6, 4, "?wet")).replace("?", '"'),
             "quotation mark on line 8 .* not closed",
         ),
+        (text(rows=[*ROWS[:6], [*ROWS[6][:3], 9, 5, ""]]), "Line 8 .* has 6 cells"),
+        (
+            text(HEADER[:4], [row[:4] for row in changed(6, 1, "")]).replace(",", "  "),
+            "Line 8 .* 3 cells",
+        ),
         (text(rows=[]), "it is empty"),
         ("", "Could not open 'Samples'.*neither empty"),
         (
@@ -193,7 +208,7 @@ def test_the_names_that_are_asked_for_settle_the_encoding(
             "no field 'om'. Its fields are: 'site', 'x', 'y', 'humus'",
         ),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_damaged_text_files_are_explained(refused, save, content, message):
     refused(message, "idw", **GIVEN, INPUT=save(content))
@@ -205,7 +220,7 @@ def test_what_is_ignored_or_doubtful_in_a_text_file_is_told(mapped, save, feedba
     mapped(save(text([*HEADER[:4], "om"]), "c.csv"))
     mapped(save(text(rows=changed(4, 1, "about 181000")), "d.csv"))
     assert "text beyond the last column is ignored, on line 3" in feedback.warned
-    assert "1 with the totals of the others, feature 156" in feedback.warned
+    assert "1 with totals or means of the others" in feedback.warned
     assert "several columns named 'om', and the first is used" in feedback.warned
     assert "Coordinates that are not numbers: feature 5 (about 181000, " in feedback.warned
 
@@ -309,3 +324,43 @@ def test_other_scripts_survive_in_every_output_format(run, save, tmp_path):
         output = str(tmp_path / f"预测.{suffix}")
         run("idw", **{**GIVEN, **IN_CHINESE}, INPUT=path, TARGETS=path, OUTPUT_POINTS=output)
         assert field_values(output, "备注")[0] == "河岸"
+
+
+@pytest.mark.parametrize("way", ["filter", "virtual field", "delimited text"])
+def test_rows_that_a_stray_inch_mark_hides_from_qgis_are_counted(run, save, feedback, project, way):
+    path = Path(save(SAVED["inches in a remark"]))
+    layer, field = QgsVectorLayer(str(path), "meuse"), "om"
+    if way == "delimited text":
+        layer = QgsVectorLayer(f"{path.as_uri()}?xField=x&yField=y", "meuse", "delimitedtext")
+    if way == "virtual field":
+        layer.addExpressionField("2 * om", make_field(field := "twice", float))
+    else:
+        layer.setSubsetString("site <> 'S150'")
+    project.addMapLayer(layer)
+    with contextlib.suppress(QgsProcessingException):  # too few rows may be left
+        run("describe", INPUT=layer.id(), FIELD=field)
+    assert re.search(r"QGIS left out \d+ of the 155 rows", feedback.warned)
+
+
+def test_a_delimited_text_layer_with_bare_decimal_commas_is_refused(refused, save, project):
+    path = Path(save(text(rows=changed(6, 3, "9?5")).replace("?", ",")))
+    layer = QgsVectorLayer(f"{path.as_uri()}?xField=x&yField=y", "meuse", "delimitedtext")
+    refused("Line 8 of 'meuse'", "describe", INPUT=project.addMapLayer(layer).id(), FIELD="om")
+
+
+def test_decimal_commas_before_an_empty_last_column_are_doubted(run, save, feedback):
+    run("describe", INPUT=save("x,y,z,note\n15,13,7,9,\n16,12,6,5,\n"), FIELD="z")
+    assert "is a decimal comma, the values are misread" in feedback.warned
+
+
+def test_a_title_that_names_the_field_is_not_the_header(run, save, tmp_path):
+    title = ["om", "", "", "", ""]
+    book = workbook(tmp_path / "a.xlsx", data=[list("ABCDE"), ["om", *[None] * 4], HEADER, *ROWS])
+    for source in (save(text(above=[title])), book):
+        assert run("describe", INPUT=source, FIELD="om")["MAX"] == 17
+
+
+def test_the_first_of_several_fitting_sheets_is_named(mapped, clean, feedback, tmp_path):
+    path = workbook(tmp_path / "a.xlsx", top=[HEADER, *ROWS], deep=[HEADER, *ROWS[:9]])
+    assert_array_equal(mapped(path), clean)
+    assert re.search("on the sheet 'top', 'deep'.*The first is used", feedback.warned)

@@ -40,7 +40,7 @@ def test_any_bytes_are_rows_or_a_clear_error(rest):
     layout = find_layout(content, ["x", "y"])
     with contextlib.suppress(InputError):
         assert layout is None or all(
-            len(row) <= 2 for row in each_row(content, layout, "", [], Notes())
+            len(row) <= 2 for row in each_row(content, layout, "", ["x"], Notes())
         )
 
 

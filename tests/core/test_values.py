@@ -11,7 +11,8 @@ from scipy import stats
 from soilmapper.core import InputError, Samples, frequency_table, summarize
 from soilmapper.core.advice import advise
 from soilmapper.core.numbers import read_columns
-from soilmapper.core.statistics import ends_in_totals, suspicious_rows
+from soilmapper.core.statistics import suspicious_rows
+from soilmapper.core.summary_rows import count_summary_rows
 
 NAN = float("nan")
 
@@ -54,9 +55,12 @@ def test_an_ambiguous_column_is_refused(cells):
         read_column(cells, "z")
 
 
-def test_one_decimal_comma_does_not_turn_the_rest_into_thousands():
+@pytest.mark.parametrize(
+    "cells", [["5.123", "6.556", "5,1"], ["5.123", "6", "5,1"], ["5.123", "640"]]
+)
+def test_a_point_that_may_or_may_not_mark_thousands_is_refused(cells):
     with pytest.raises(InputError, match=r"'5\.123' may mean"):
-        read_column(["5.123", "6.556", "5,1"], "z")
+        read_column(cells, "z")
 
 
 def test_decimal_commas_in_the_coordinates_settle_those_of_the_values():
@@ -90,16 +94,17 @@ def test_coordinates_in_degrees_minutes_and_seconds(text, expected):
 
 
 @pytest.mark.parametrize(
-    ("values", "expected"),
+    ("labels", "below", "expected"),
     [
-        ([3, 4, 5, 6, 18], True),
-        ([3, 4, 5, 6, 19], False),
-        ([1, 2, 3], False),
-        ([-4, 5, 2, 3], False),
+        (["Total"], [18], 1),
+        (["Mean:", "SD"], [4.5, 1.3], 2),
+        (["S5", "合计", "平均值"], [NAN, 18, NAN], 2),
+        (["S5"], [18], 0),
+        (["Max"], [7], 0),
     ],
 )
-def test_only_a_sum_that_stands_apart_is_a_total(values, expected):
-    assert ends_in_totals(np.array(values, dtype=float)[:, None]) is expected
+def test_summary_rows_need_both_a_label_and_the_sum_or_mean(labels, below, expected):
+    assert count_summary_rows(labels, np.array([3, 4, 5, 6, *below])) == expected
 
 
 def test_other_text_is_accounted_for():
