@@ -56,6 +56,8 @@ def measure(usable: dict[str, Any], word: str, beyond: dict[str, Any]) -> tuple[
             # A comparison lists a method that cannot run, and goes on with the others.
             if tool.name() == "compare" or not all(map(tool.parameterDefinition, beyond)):
                 continue
+            if tool.name() == "suggestsamples" and "VARIOGRAM" in beyond:
+                continue  # given covariates, it uses no variogram
             given = {**usable, **beyond, "PREDICTION": "TEMPORARY_OUTPUT"}
             if tool.name() == "cokriging":
                 given["SECONDARY_FIELDS"] = ["w"]
@@ -66,7 +68,7 @@ def measure(usable: dict[str, Any], word: str, beyond: dict[str, Any]) -> tuple[
                 message = str(error)
             times[tool.name()] = time.perf_counter() - start
             if word not in message:
-                print(f"{tool.name()}: {message or 'not refused'}", file=sys.stderr)
+                raise SystemExit(f"{tool.name()}: {message or 'not refused'}")
     slowest = max(times, key=times.get)
     return len(times), slowest, times[slowest], reading, peak_megabytes() - idle
 
