@@ -15,6 +15,11 @@ from qgis.core import QgsProcessingContext, QgsProcessingParameterEnum, QgsPrope
 from .layers.compatibility import is_null
 
 
+def option_named(options: Sequence[str], word: str) -> str:
+    """The option at that position, if the word is one; else the word itself."""
+    return {str(at): option for at, option in enumerate(options)}.get(word, word)
+
+
 class ChoiceList(QgsProcessingParameterEnum):
     def __init__(self, name: str, label: str, options: Sequence[str]) -> None:
         super().__init__(name, label, list(options), True, None, True, usesStaticStrings=True)
@@ -22,9 +27,8 @@ class ChoiceList(QgsProcessingParameterEnum):
     def names(self, value: Any) -> list[str]:
         """From a list or a text of names or positions. Unknown ones are kept, to be refused."""
         items = value if isinstance(value, (list, tuple)) else [] if is_null(value) else [value]
-        by_position = {str(at): name for at, name in enumerate(self.options())}
         words = re.findall(r"[^,;\s]+", " ".join(map(str, items)))
-        return [by_position.get(word, word) for word in words]
+        return [option_named(self.options(), word) for word in words]
 
     def clone(self) -> ChoiceList:
         other = ChoiceList(self.name(), self.description(), self.options())

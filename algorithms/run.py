@@ -18,6 +18,7 @@ from qgis.core import (
 )
 
 from ..core.errors import InputError, require_choice
+from .choice_list import option_named
 from .layers.claims import layer_behind
 from .layers.compatibility import is_null
 from .layers.destinations import Destinations
@@ -98,10 +99,9 @@ class Run:
         definition = self.algorithm.parameterDefinition(name)
         if not self.is_given(name):
             return str(definition.defaultValue())
-        options, given = definition.options(), str(self.value(name))
-        chosen = {str(at): option for at, option in enumerate(options)}.get(given, given)
-        require_choice(f"value of {self.label(name)}:", chosen, options)
-        return str(chosen)
+        chosen = option_named(definition.options(), str(self.value(name)))
+        require_choice(f"value of {self.label(name)}:", chosen, definition.options())
+        return chosen
 
     def listing(self, name: str) -> str:
         """Text. A script may give a list instead, which QGIS would read as empty."""

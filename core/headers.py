@@ -20,7 +20,9 @@ HEADER_ROWS = 100
 def plain_name(name: str) -> str:
     """Without differences of case, spacing, width or invisible signs."""
     signs = unicodedata.normalize("NFKC", name).casefold()
-    return " ".join("".join(s for s in signs if unicodedata.category(s) != "Cf").split())
+    if not signs.isascii():  # every cell of a file's top comes through here
+        signs = "".join(sign for sign in signs if unicodedata.category(sign) != "Cf")
+    return " ".join(signs.split())
 
 
 def columns_named(header: Sequence[str], name: str) -> list[int]:

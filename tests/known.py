@@ -123,3 +123,17 @@ def surveyed(truth, count, seed, noise=0.0):
 
 
 SURVEYED = [Covariate("first"), Covariate("second"), Covariate("class", is_categorical=True)]
+
+
+def layers(prediction, unit):
+    """In the unit that the values had at first, once they are seen to be sound."""
+    found = np.array([prediction.value, prediction.uncertainty, prediction.lower, prediction.upper])
+    is_mapped = ~np.isnan(prediction.value)
+    _, uncertainty, lower, upper = found[:, is_mapped]
+    assert np.isfinite(found[:, is_mapped]).all()
+    assert (uncertainty >= 0).all()
+    assert (lower <= upper).all()
+    if prediction.variance is not None:
+        assert np.isfinite(prediction.variance[is_mapped]).all()
+        assert (prediction.variance[is_mapped] >= 0).all()
+    return found / unit

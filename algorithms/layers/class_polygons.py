@@ -34,11 +34,11 @@ class ClassPolygons:
         self._codes: list[int] = []
         for feature, parts in read_polygons(run, _LAYER, source, area.frame, area.frame.output):
             label = as_text(feature[column])
-            warn_if_garbled(run, run.label(_LAYER), label, "which may merge classes")
             if label and parts:
                 self._parts += parts
                 self._codes += [codes.setdefault(label, len(codes) + 1)] * len(parts)
             skipped += not (label and parts)
+        warn_if_garbled(run, run.label(_LAYER), codes, "which may merge classes")
         if not codes:
             raise InputError(
                 f"No polygon of {run.label(_LAYER)} has a class in '{self.name}'. Check the field, "

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from qgis.core import QgsFeature, QgsFeatureRequest, QgsProcessingFeatureSource
 from qgis.PyQt.QtCore import Qt
@@ -59,8 +59,8 @@ def as_text(value: object) -> str:
     return str(value).strip()
 
 
-def warn_if_garbled(run: Run, what: str, text: object, consequence: str) -> None:
-    if isinstance(text, str) and GARBLED in text:
+def warn_if_garbled(run: Run, what: str, values: Iterable[object], consequence: str) -> None:
+    if any(isinstance(value, str) and GARBLED in value for value in values):
         run.log.warn(
             f"Some text of {what} is garbled, {consequence}. Set the layer's encoding (Layer "
             "Properties > Source), or save the file as UTF-8."

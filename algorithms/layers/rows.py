@@ -119,7 +119,7 @@ def _tell_doubts(
             f"{prefix}Text that is not a number was skipped: {rows}. To keep a value below the "
             "detection limit, write it like <0.05."
         )
-        warn_if_garbled(run, "those rows", rows, "and may hold numbers")
+        warn_if_garbled(run, "those rows", [rows], "and may hold numbers")
     if measured.censored:
         log.warn(
             f"{prefix}Took {counted(len(measured.censored), 'value')} below a detection limit as "

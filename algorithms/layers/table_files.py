@@ -70,7 +70,7 @@ class _File:
     def reread(self) -> QgsVectorLayer | None:
         """None if QGIS's reading will do, or if ours is no better."""
         is_ogr = self._provider == "ogr"
-        if not self._suffix or not (self._wanted or self._layer):
+        if not self._suffix:
             return None
         if self._provider == "delimitedtext" or (is_ogr and self._suffix in _TEXT):
             return self._from_text()
@@ -103,29 +103,32 @@ class _File:
         with self.path.open("rb") as file:
             return file.read(TOP_BYTES)
 
+    def _layout(self, names: Sequence[str]) -> Layout | None:
+        return find_layout(self._top(), names) if names else None
+
     def _from_text(self) -> QgsVectorLayer | None:
-        layer, log, wanted = self._layer, self._run.log, list(self._wanted)
-        layout = find_layout(self._top(), wanted) if wanted else None
-        if layer is not None and self.has_wanted:
-            if layout is None:  # the wanted fields are virtual, or named by QGIS
+        layer = self._layer if self.has_wanted else None
+        layout, is_ogr = self._layout(self._wanted), self._provider == "ogr"
+        if layout is None:
+            if layer is not None:  # the wanted fields are virtual, or named by QGIS
                 stored = layer.dataProvider().fields().names()
-                wanted = [name for name in stored if not _UNNAMED.fullmatch(name)][:3]
-                layout = find_layout(self._top(), wanted) if wanted else None
-                self._audit(layer, layout, wanted, False)
-                return None
-            can_reread = self._provider == "ogr" and self._is_whole() and not layer.isSpatial()
-            has_repeats = self._tell_repeats(layout.header)
-            if not (self._audit(layer, layout, wanted, can_reread) or (has_repeats and can_reread)):
-                return None
-        if layout is None or self._provider != "ogr":
+                names = [name for name in stored if not _UNNAMED.fullmatch(name)][:3]
+                self._audit(layer, self._layout(names), names, can_reread=False)
             return None
-        self._tell_repeats(layout.header)
+        if layer is None and not is_ogr:
+            return None
+        has_repeats = self._tell_repeats(layout.header)
+        if layer is not None:
+            can_reread = is_ogr and self._is_whole() and not layer.isSpatial()
+            is_misread = self._audit(layer, layout, self._wanted, can_reread)
+            if not (is_misread or (has_repeats and can_reread)):
+                return None
         self._announce(str(layout))
-        rows = each_row(self.path.read_bytes(), layout, self._title, wanted, log)
+        rows = each_row(self.path.read_bytes(), layout, self._title, self._wanted, self._run.log)
         return self._memory_layer(layout.header, rows)
 
     def _audit(
-        self, layer: QgsVectorLayer, layout: Layout | None, wanted: list[str], can_reread: bool
+        self, layer: QgsVectorLayer, layout: Layout | None, wanted: Sequence[str], can_reread: bool
     ) -> bool:
         """Whether to read anew a file that QGIS seems to read. If it cannot be, losses are told."""
         log, is_ogr = self._run.log, self._provider == "ogr"

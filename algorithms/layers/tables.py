@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -106,8 +107,8 @@ def write_predicted_features(
             run.log.inform(f"In {name}, the existing field '{field.name()}' is kept as '{free}'.")
             field.setName(free)
     fields += [make_field(column, float) for column in columns]
-    for value in (*source_fields.names(), *(value for _, old in features for value in old)):
-        warn_if_garbled(run, f"the features of {name}", value, "and is copied so")
+    copied = itertools.chain(source_fields.names(), *(old for _, old in features))
+    warn_if_garbled(run, f"the features of {name}", copied, "and is copied so")
     added = zip(*columns.values())
     rows = ((shape, [*old, *new]) for (shape, old), new in zip(features, added))
     _write(run, name, fields, layout, rows)

@@ -40,8 +40,8 @@ class ZoneAreas:
         zones: dict[str, list[QgsGeometry]] = {}
         for feature, parts in read_polygons(run, "ZONES", source, frame, crs):
             name = as_text(feature.id() if column is None else feature[column]) or _UNNAMED
-            warn_if_garbled(run, run.label("ZONES"), name, "which may merge zones")
             zones.setdefault(name, []).extend(parts)
+        warn_if_garbled(run, run.label("ZONES"), zones, "which may merge zones")
         if not any(zones.values()):
             raise InputError(f"{run.label('ZONES')} has no polygon. Check any selection or filter.")
         self.names, self._outlines = list(zones), []

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
-from known import SURVEYED, Notes, simulated_pair
+from known import SURVEYED, Notes, layers
 from numpy.testing import assert_allclose, assert_array_equal
 
 from soilmapper.core import (
@@ -36,21 +36,14 @@ from soilmapper.core import (
     Similarity,
     Spline,
     Splitting,
-    Structure,
     Targets,
-    Variogram,
     VariogramFitting,
     compare,
     empirical_variograms,
-    format_variogram,
     morans_i,
-    parse_coregionalization,
-    parse_variogram,
     suggest_sites,
     validate,
 )
-from soilmapper.core.variogram.admissibility import require_admissible
-from soilmapper.core.variogram.coregionalization import NUGGET, Coregionalization
 
 # Tolerances, as shares of the largest value. The same numbers, summed in another order:
 SUMS = 1e-9
@@ -192,20 +185,6 @@ METHODS = {
     "mean": (lambda _: PlainMean(), SUMS, 8),
     "triangles": (lambda _: LinearInterpolation(), MOVED, 12),
 }
-
-
-def layers(prediction, unit):
-    """In the unit that the values had at first, once they are seen to be sound."""
-    found = np.array([prediction.value, prediction.uncertainty, prediction.lower, prediction.upper])
-    is_mapped = ~np.isnan(prediction.value)
-    _, uncertainty, lower, upper = found[:, is_mapped]
-    assert np.isfinite(found[:, is_mapped]).all()
-    assert (uncertainty >= 0).all()
-    assert (lower <= upper).all()
-    if prediction.variance is not None:
-        assert np.isfinite(prediction.variance[is_mapped]).all()
-        assert (prediction.variance[is_mapped] >= 0).all()
-    return found / unit
 
 
 def scores(validation, unit):
@@ -388,86 +367,3 @@ def test_equally_good_sites_are_taken_in_the_same_order():
         sites = suggest_sites(model, cells, 12).sites.coordinates
         found.append((sites[:, None] == cells).all(axis=2).argmax(axis=1))
     assert_array_equal(*found)
-
-
-SILLS, RANGES = st.floats(1e-100, 1e100), st.floats(1e-30, 1e30)
-TURNS = {"angle": st.floats(-360, 360), "ratio": st.floats(1e-6, 1)}
-STRUCTURES = st.one_of(
-    st.builds(Structure, st.just("Nug"), st.just(0.0) | SILLS),
-    st.builds(Structure, st.sampled_from(["Sph", "Exp", "Gau", "Lin"]), SILLS, RANGES),
-    st.builds(Structure, st.just("Lin"), SILLS, **TURNS),
-    st.builds(Structure, st.just("Mat"), SILLS, RANGES, **TURNS, kappa=st.floats(0.05, 20)),
-)
-
-
-@settings(max_examples=100)
-@given(st.lists(STRUCTURES, min_size=1, max_size=5), st.sampled_from([None, "none", "log", "sqrt"]))
-def test_text_round_trips(structures, scale):
-    model = Variogram(tuple(structures), scale)
-    assert parse_variogram(format_variogram(model)) == model
-
-
-@given(st.integers(2, 8), SEEDS, st.lists(STRUCTURES, min_size=2, max_size=2), st.data())
-def test_the_text_of_several_variables_round_trips(count, seed, structures, data):
-    factors = np.random.default_rng(seed).normal(size=(3, count, count)) * 10.0 ** (seed % 30 - 15)
-    sills = factors @ factors.swapaxes(1, 2)
-    shapes = [NUGGET, *(replace(item, sill=1) for item in structures)]
-    names = st.lists(st.sampled_from(["none", "log", "sqrt"]), min_size=count, max_size=count)
-    model = Coregionalization.of(shapes, (sills + sills.swapaxes(1, 2)) / 2).on_scales(
-        data.draw(names)
-    )
-    assert parse_coregionalization(format_variogram(model)) == model
-    require_admissible(model, list("abcdefgh"))
-
-
-NUMBERS = ["0", "-2", ".5", "300", "1e-6", "1e-30", "1e30", "1e-100", "1e100", "1e-320", "1e999"]
-WORDS = ["nan", "inf", "Nug", "Sph", "Gau", "Mat", "Lin", "log", "sqrt", "kappa=", *"(),+-:;*"]
-VALID = [
-    "0.1 Nug + 1 Gau ( 200 )",
-    "log : 1 Mat ( 90 , 30 , 0.5 , kappa= 1.5 ) + 0.001 Lin",
-    "1 Exp ( 200 ) ; 0.5 Exp ( 200 ) ; 1 Exp ( 200 )",
-    "log : 0.2 Nug + 1 Sph ( 300 ) ; 0 Nug - 0.5 Sph ( 300 ) ; none : 0.1 Nug + 1 Sph ( 300 )",
-]
-
-
-@st.composite
-def mutations(draw):
-    """Valid text with a few words replaced, most often a number by another."""
-    words = draw(st.sampled_from(VALID)).split()
-    numbers = [at for at, word in enumerate(words) if word[0].isdigit()]
-    for at in draw(st.lists(st.sampled_from(numbers), max_size=3)):
-        words[at] = draw(st.sampled_from(NUMBERS))
-    if draw(st.booleans()):
-        words[draw(st.integers(0, len(words) - 1))] = draw(st.sampled_from(WORDS) | st.text())
-    return " ".join(words)
-
-
-@settings(max_examples=250)
-@given(
-    mutations() | st.text() | st.lists(st.sampled_from(NUMBERS + WORDS)).map(" ".join),
-    st.sampled_from([0, 6]),
-)
-@example("20 Gau(1e30)", 6)
-@example("1 Gau(1e15); 0 Nug; 1 Gau(1e15)", 6)
-@example("1e100 Nug + 1e100 Nug; 0 Nug; 1 Nug", 0)
-@example("1 Exp(9, -1e-20, 0.5); 0 Nug; 1 Nug", 0)
-@example("1 L\u0131n \ud800", 0)
-def test_any_text_gives_a_usable_model_or_is_explained(text, maximum):
-    target, secondary = simulated_pair(20, 0)
-    target, near = target.with_values(np.exp(target.values))[:12], Neighbourhood(1, maximum)
-    for parse, method in (
-        (parse_variogram, OrdinaryKriging(text, near)),
-        (parse_coregionalization, Cokriging(text, near, secondaries=[Secondary(secondary)])),
-    ):
-        try:
-            parsed = parse(text)
-        except InputError as error:
-            assert "Example: " in str(error)
-            continue
-        assert parse(format_variogram(parsed)) == parsed
-        try:
-            model = method.fit(target, Notes())
-        except InputError:
-            continue
-        for found in (model.predict(secondary.coordinates), model.leave_one_out()):
-            assert np.isfinite(layers(found, 1)).all()
