@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+from .deferred import distance
 from .ties import along_longer_side
 
 if TYPE_CHECKING:
@@ -38,6 +39,21 @@ def chunks(count: int, size: int) -> Iterator[slice]:
 def diagonal(coordinates: Array) -> float:
     """Length of the diagonal of the box around (n, 2) coordinates."""
     return float(np.hypot(*np.ptp(coordinates, axis=0)))
+
+
+def squared_distances(first: Array, second: Array) -> Array:
+    """(..., m, n) between (..., m, 2) and (..., n, 2); exactly 0 between equal points."""
+    if first.ndim == 2:
+        return np.asarray(distance.cdist(first, second, "sqeuclidean"))
+    # As the product of (x, 1) and (1, -x'), a difference is just as exact, and several times
+    # quicker than by broadcasting over short rows.
+    left, right = np.ones(first.shape), np.ones((*second.shape[:-2], 2, second.shape[-2]))
+    squares = []
+    for axis in (0, 1):
+        left[..., 0], right[..., 1, :] = first[..., axis], -second[..., axis]
+        differences = left @ right
+        squares.append(np.multiply(differences, differences, out=differences))
+    return np.asarray(np.add(squares[0], squares[1], out=squares[0]))
 
 
 def random_subset(count: int, size: int, seed: int) -> Array:

@@ -36,7 +36,7 @@ def nearest_rows(tree: Any, places: Array, count: int = 1, radius: float = math.
 
     The search starts a hair to the north-east, so of equally near points it takes those that way.
     """
-    moved, reach = _search(tree, places, radius)
+    moved, reach = nudged(tree, places, radius)
     return np.reshape(tree.query(moved, count, distance_upper_bound=reach)[1], (len(places), count))
 
 
@@ -49,10 +49,11 @@ def nearest_others(points: Array) -> tuple[Array, Array]:
 
 def counts_within(tree: Any, places: Array, radius: float) -> Array:
     """How many points `nearest_rows` can find for each place."""
-    return np.asarray(tree.query_ball_point(*_search(tree, places, radius), return_length=True))
+    return np.asarray(tree.query_ball_point(*nudged(tree, places, radius), return_length=True))
 
 
-def _search(tree: Any, places: Array, radius: float) -> tuple[Array, float]:
+def nudged(tree: Any, places: Array, radius: float) -> tuple[Array, float]:
+    """Where a search of the tree really starts, and how far it reaches."""
     step = hair(math.hypot(*(tree.maxes - tree.mins)[:2]))
     return places + step * _ASKEW[: tree.m], radius + 2 * step
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import CACHE_ELEMENTS, Array, chunks
-from ..deferred import distance
+from ..arrays import CACHE_ELEMENTS, Array, chunks, squared_distances
 from ..errors import InputError
-from ..kriging.neighbourhood import Neighbourhood, NeighbourSearch
+from ..kriging.neighbourhood import Neighbourhood
+from ..kriging.search import NeighbourSearch
 from ..method import Prediction
 from ..monitor import UNWATCHED, Monitor
 from ..preparation import modelled_samples
@@ -50,10 +50,9 @@ class WeightedMeans:
         self._points, self._search = samples.coordinates, None
         if not neighbourhood.is_global:
             self._search = NeighbourSearch(self._points, neighbourhood)
-        # Centring keeps constant values exactly constant. The last entry is the search's padding.
+        # Centring keeps constant values exactly constant.
         self._centre = float(np.median(samples.values))
-        self._values = np.append(samples.values - self._centre, 0)
-        self._axes = np.vstack([self._points, [np.inf, np.inf]]).T.copy()
+        self._values = samples.values - self._centre
 
     def predict(
         self, targets: Targets, uncertainty: bool = True, monitor: Monitor = UNWATCHED
@@ -64,31 +63,30 @@ class WeightedMeans:
         return self._means(self._points[rows], rows, monitor)
 
     def _means(self, places: Array, hidden: Array | None, monitor: Monitor) -> Array:
-        search, means = self._search, np.empty(len(places))
-        width = search.typical_size if search else len(self._points)
-        for rows in chunks(len(places), CACHE_ELEMENTS // width):
+        means = np.empty(len(places))
+        if self._search:
+            left_out = None if hidden is None else hidden[:, None]
+            for targets, samples, is_neighbour in self._search.find(places, monitor, left_out):
+                squares = squared_distances(places.take(targets, axis=0), self._points[samples])
+                squares = np.where(is_neighbour, squares, np.inf)
+                means[targets] = self._weighted(squares, self._values[samples])
+            return means + self._centre
+        for rows in chunks(len(places), CACHE_ELEMENTS // len(self._points)):
             monitor.check()
-            if search:
-                found = search.find(places[rows], None if hidden is None else hidden[rows, None])
-                east, north = (
-                    self._axes[axis][found] - places[rows, axis, None] for axis in (0, 1)
-                )
-                squares, values = east * east + north * north, self._values[found]
-            else:
-                squares = distance.cdist(places[rows], self._points, "sqeuclidean")
-                values = np.broadcast_to(self._values[:-1], squares.shape)
-                if hidden is not None:
-                    squares[np.arange(len(squares)), hidden[rows]] = np.inf
-            means[rows] = self._weighted(squares, values)
+            squares = squared_distances(places[rows], self._points)
+            if hidden is not None:
+                squares[np.arange(len(squares)), hidden[rows]] = np.inf
+            means[rows] = self._weighted(squares, self._values)
         return means + self._centre
 
     def _weighted(self, squares: Array, values: Array) -> Array:
         """Distances are taken over the least, so that no power overflows. NaN without any."""
-        least = squares.min(axis=1, keepdims=True)
+        least = squares.min(axis=-1, keepdims=True)
         with np.errstate(invalid="ignore"):
             weights = least / squares
             if self.power != 2:
                 weights = weights ** (self.power / 2) if self.power else np.sign(weights)
-            on = np.flatnonzero(least == 0)
+            on = np.nonzero(least[..., 0] == 0)
             weights[on] = squares[on] == 0
-            return np.asarray(np.einsum("ij,ij->i", weights, values) / weights.sum(axis=1))
+            sums = weights @ np.stack([values, np.ones_like(values)], axis=-1)
+            return np.asarray(sums[..., 0] / sums[..., 1])

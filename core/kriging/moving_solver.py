@@ -1,7 +1,7 @@
 """Kriging from the samples near each target.
 
-Adjacent cells mostly share their set of neighbours. So each distinct set is factorised once, for
-all its targets, and sets of one shape go to LAPACK as a stack.
+Few cells have the same set of neighbours where samples are dense, but a patch of cells shares most
+of one. So the systems of a patch are solved together, and patches of one shape go as a stack.
 """
 
 from __future__ import annotations
@@ -14,26 +14,20 @@ import numpy as np
 from ..arrays import CACHE_ELEMENTS, Array, chunks
 from ..monitor import Monitor
 from ..transforms import Estimate
-from .neighbourhood import Neighbourhood, NeighbourSearch
+from .neighbourhood import Neighbourhood
+from .schur import solve_patches
+from .search import NeighbourSearch, Patches
 from .system import PointSupport, Request, System, finish
 
-_NEIGHBOURS_PER_SEARCH = 2**20
 _STACK_ELEMENTS = 4 * CACHE_ELEMENTS
-_LARGEST_TABLE = 1500
 _UNDETERMINED = 1e-13
 
 
-class _Stack(NamedTuple):
-    """Sets of `samples` (s, k) and the `targets` (s, m) of each, the last repeated as padding."""
-
-    samples: Array
-    targets: Array
-
-
 class _Solved(NamedTuple):
-    """Right sides and solutions (s, m, k + p): for the samples first, then for the drift."""
+    """Right sides and solutions (s, m, u + p): for the `samples` first, then for the drift."""
 
-    stack: _Stack
+    targets: Array
+    samples: Array
     right: Array
     solution: Array
 
@@ -42,11 +36,6 @@ class MovingSolver:
     def __init__(self, system: System, neighbourhood: Neighbourhood) -> None:
         self.system = system
         self._search = NeighbourSearch(system.points, neighbourhood)
-        # A set is known by the sum of its members' random 64-bit tags, which needs no sorting.
-        # Two different sets share a sum once in 10^19 times. The last tag is the padding's.
-        self._tags = np.random.default_rng(0).integers(
-            0, 2**64, len(system.points) + 1, dtype=np.uint64
-        )
 
     def values(self, request: Request, monitor: Monitor) -> Array:
         return self.estimate(request, monitor).value
@@ -56,19 +45,19 @@ class MovingSolver:
         columns = self.system.values.reshape(len(self.system.points), -1)
         value = np.full((len(request.points), columns.shape[1]), np.nan)
         explained, multiplier = np.full((2, len(request.points)), np.nan)
-        for (samples, targets), right, solution in self._solve(request, monitor, hidden):
+        for targets, samples, right, solution in self._solve(request, monitor, hidden):
             size = samples.shape[1]
             value[targets] = solution[..., :size] @ columns[samples]
             explained[targets] = np.einsum("smk,smk->sm", solution, right)
-            multiplier[targets] = (solution[..., size:] * right[..., size:]).sum(axis=2)
+            multiplier[targets] = np.einsum("smk,smk->sm", solution[..., size:], right[..., size:])
         value = value.reshape(len(value), *self.system.values.shape[1:])
         return finish(self.system, value, request.support.variance - explained, multiplier)
 
     def weights(self, request: Request, shares: Array, monitor: Monitor) -> Array:
         total = np.zeros(len(self.system.points))
         is_solved = np.zeros(len(shares), dtype=bool)
-        for (samples, targets), _, solution in self._solve(request, monitor, None):
-            is_solved[targets] = True
+        for targets, samples, _, solution in self._solve(request, monitor, None):
+            is_solved[targets] = ~np.isnan(solution[..., 0])
             is_real = np.diff(targets, axis=1, prepend=-1) != 0
             weights = solution[..., : samples.shape[1]]
             np.add.at(total, samples, np.einsum("smk,sm->sk", weights, shares[targets] * is_real))
@@ -83,108 +72,92 @@ class MovingSolver:
         return self.estimate(request, monitor, hidden)
 
     def _solve(self, request: Request, monitor: Monitor, hidden: Array | None) -> Iterator[_Solved]:
-        system = self.system
-        for rows in chunks(
-            len(request.points), _NEIGHBOURS_PER_SEARCH // self._search.typical_size
-        ):
-            monitor.check()
-            found = self._search.find(
-                request.points[rows], None if hidden is None else hidden[rows]
-            )
-            stacks = list(self._stacks(found, rows))
-            matrices = _Matrices(system, stacks)
-            for stack in stacks:
+        for patches in self._search.find(request.points, monitor, hidden):
+            for stack in _stacks(patches):
                 monitor.check()
-                covariances = request.support.covariances(
-                    request.points[stack.targets], system.points[stack.samples]
-                )
-                drift = request.drift[stack.targets] * system.covariance.level
-                right = np.concatenate([covariances, drift], axis=2)
-                left = matrices.of(stack.samples)
-                if system.drift.shape[1] > 1:
-                    terms = system.drift[stack.samples]
-                    _release_undetermined(left, terms, system.covariance.level)
-                yield _Solved(stack, right, _solve_stack(left, right))
+                yield self._solve_stack(request, stack)
 
-    def _stacks(self, neighbours: Array, rows: slice) -> Iterator[_Stack]:
-        keys = self._tags[neighbours].sum(axis=1)
-        order = np.argsort(keys, kind="stable")
-        _, starts, counts = np.unique(keys[order], return_index=True, return_counts=True)
-        # Sorted, so that a set's matrix does not depend on which target came first.
-        sets = np.sort(neighbours[order[starts]], axis=1)
-        sizes = (sets < len(self.system.points)).sum(axis=1)
-        order += rows.start
-        # Target counts are rounded up by at most a factor of 1.41, to keep the stacks few.
-        widths = np.ceil(2 ** (np.ceil(2 * np.log2(counts)) / 2)).astype(np.intp)
-        for size in np.unique(sizes[sizes > 0]).tolist():
-            for width in np.unique(widths[sizes == size]).tolist():
-                members = np.flatnonzero((sizes == size) & (widths == width))
-                for part in chunks(len(members), _STACK_ELEMENTS // (size * (size + width))):
-                    chosen = members[part, None]
-                    positions = starts[chosen] + np.minimum(np.arange(width), counts[chosen] - 1)
-                    yield _Stack(sets[members[part], :size], order[positions])
+    def _solve_stack(self, request: Request, stack: _Stack) -> _Solved:
+        system, level = self.system, self.system.covariance.level
+        points, drift = system.points[stack.samples], system.drift[stack.samples]
+        patches, size, terms = drift.shape
+        # The border takes the covariances' magnitude, so that the units do not matter.
+        matrices = np.zeros((patches, size + terms, size + terms))
+        matrices[:, :size, :size] = system.covariance.between(points, points)
+        matrices[:, :size, size:] = level * drift
+        matrices[:, size:, :size] = level * drift.swapaxes(1, 2)
+        covariances = request.support.covariances(request.points.take(stack.targets, 0), points)
+        right = np.concatenate([covariances, level * request.drift.take(stack.targets, 0)], axis=2)
+
+        rest = size - stack.shared
+        border = np.broadcast_to(
+            np.arange(rest, rest + terms)[:, None], (terms, stack.targets.size)
+        )
+        picks = np.vstack([np.where(stack.picks < rest, stack.picks, rest + terms), border])
+        corners = _released(stack, drift, level) if terms > 1 else None
+        solution = solve_patches(matrices, right, stack.shared, picks, corners)
+        solution[~stack.is_served] = np.nan
+        return _Solved(stack.targets, stack.samples, right, solution)
 
 
-class _Matrices:
-    """Bordered matrices of sets. Where they overlap much, all are cut from one table."""
+class _Stack(NamedTuple):
+    """Patches whose first `shared` samples are neighbours of every target that `is_served` by any.
 
-    def __init__(self, system: System, stacks: list[_Stack]) -> None:
-        self._system = system
-        is_used = np.zeros(len(system.points), dtype=bool)
-        for stack in stacks:
-            is_used[stack.samples] = True
-        used = np.flatnonzero(is_used)
-        entries = sum(stack.samples.size * stack.samples.shape[1] for stack in stacks)
-        self._table = None
-        if len(used) <= _LARGEST_TABLE and len(used) ** 2 < entries:
-            self._table = self._compute(used)
-            self._positions = np.cumsum(is_used) - 1
-            self._border = np.arange(len(used), len(self._table))
+    Each target also has its `picks` (e, s * m) of the others, padded with their number.
+    """
 
-    def of(self, samples: Array) -> Array:
-        if self._table is None:
-            return self._compute(samples)
-        border = np.broadcast_to(self._border, (len(samples), len(self._border)))
-        index = np.concatenate([self._positions[samples], border], axis=1)
-        return self._table.take((index * len(self._table))[:, :, None] + index[:, None, :])
-
-    def _compute(self, samples: Array) -> Array:
-        system, size = self._system, samples.shape[-1]
-        points = system.points[samples]
-        # The border takes the covariances' magnitude, so that pivoting ignores the units.
-        drift = system.drift[samples] * system.covariance.level
-        side = size + drift.shape[-1]
-        matrices = np.zeros((*samples.shape[:-1], side, side))
-        matrices[..., :size, :size] = system.covariance.between(points, points)
-        matrices[..., :size, size:] = drift
-        matrices[..., size:, :size] = drift.swapaxes(-1, -2)
-        return matrices
+    targets: Array
+    samples: Array
+    shared: int
+    picks: Array
+    is_served: Array
 
 
-def _release_undetermined(matrices: Array, drift: Array, level: float) -> None:
-    """Lift the constraints that a set's `drift` (s, k, p) says nothing about, in place.
+def _stacks(patches: Patches) -> Iterator[_Stack]:
+    targets, samples, is_neighbour = patches
+    counts = is_neighbour.view(np.uint8).sum(axis=2, dtype=np.int16)
+    is_served, uses = counts > 0, is_neighbour.view(np.uint8).sum(axis=1, dtype=np.int16)
+    order = np.argsort(-uses, axis=1, kind="stable")
+    samples, ranks = np.take_along_axis(samples, order, axis=1), np.empty_like(order)
+    np.put_along_axis(ranks, order, np.arange(order.shape[1]), axis=1)
+    common, used = (uses == is_served.sum(axis=1)[:, None]).sum(axis=1), (uses > 0).sum(axis=1)
+    rows = np.flatnonzero(used)
+    rows = rows[np.argsort(common[rows], kind="stable")]
+    for part in chunks(len(rows), _STACK_ELEMENTS // max(1, int(used.max())) ** 2):
+        own = rows[part]
+        shared, size = int(common[own].min()), int(used[own].max())
+        positions = (ranks[own] - shared)[:, None]
+        is_picked = is_neighbour[own] & (positions >= 0)
+        extra = (counts[own] - shared).reshape(-1, 1)
+        picks = np.full((len(extra), extra.max()), size - shared)
+        picks[np.arange(extra.max()) < extra] = np.broadcast_to(positions, is_picked.shape)[
+            is_picked
+        ]
+        yield _Stack(targets[own], samples[own, :size], shared, picks.T.copy(), is_served[own])
+
+
+def _released(stack: _Stack, drift: Array, level: float) -> Array | None:
+    """Corners that lift the constraints which a target's `drift` (s, u, p) says nothing about.
 
     That happens where a class, or a secondary variable, has no sample nearby. The coefficients
     concerned then count as 0, with a variance of `level`.
     """
-    size = drift.shape[1]
-    products = drift.swapaxes(1, 2) @ drift
+    (patches, width), terms = stack.targets.shape, drift.shape[2]
+    shared, rest = drift[:, : stack.shared], drift[:, stack.shared :]
+    products = shared.swapaxes(1, 2) @ shared
+    # The determinant is below the least eigenvalue, and much quicker to find. More samples only
+    # raise that, so the shared ones clear most patches at once.
+    scaled = products / ((drift**2).sum(axis=(1, 2))[:, None, None] + 1e-300)
+    doubted = np.flatnonzero(np.linalg.det(scaled) < _UNDETERMINED)
+    if len(doubted) == 0:
+        return None
+    targets = (doubted[:, None] * width + np.arange(width)).ravel()
+    own = np.pad(rest, ((0, 0), (0, 1), (0, 0)))[targets[:, None] // width, stack.picks.T[targets]]
+    products = products[targets // width] + own.swapaxes(1, 2) @ own
     products /= np.trace(products, axis1=1, axis2=2)[:, None, None] + 1e-300
-    # The determinant is below the least eigenvalue, and much quicker to find.
     suspects = np.flatnonzero(np.linalg.det(products) < _UNDETERMINED)
     strengths, directions = np.linalg.eigh(products[suspects])
     directions *= strengths[:, None, :] < _UNDETERMINED
-    matrices[suspects, size:, size:] = -level * directions @ directions.swapaxes(1, 2)
-
-
-def _solve_stack(matrices: Array, right: Array) -> Array:
-    """Solutions (s, m, k), NaN for a singular matrix."""
-    try:
-        # Transposed views are in LAPACK's order, which numpy then copies fastest.
-        return np.linalg.solve(matrices.swapaxes(1, 2), right.swapaxes(1, 2)).swapaxes(1, 2)
-    except np.linalg.LinAlgError:
-        if len(matrices) == 1:
-            return np.full_like(right, np.nan)
-        return np.concatenate(
-            [_solve_stack(*pair) for pair in zip(matrices[:, None], right[:, None])]
-        )
+    corners = np.zeros((patches * width, terms, terms))
+    corners[targets[suspects]] = -level * directions @ directions.swapaxes(1, 2)
+    return corners.T

@@ -5,13 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from ..arrays import Array
-from ..deferred import spatial
 from ..errors import InputError, require_positive
-from ..ties import counts_within, nearest_rows
-from ..variogram.models import variables_of
 
 AUTOMATIC_GLOBAL_SAMPLES = 500
 AUTOMATIC_NEIGHBOURS = 48
@@ -73,7 +67,7 @@ class Neighbourhood:
                 f"Predicting from all {sum(counts):,} samples at once is beyond the limit of "
                 f"{MOST_GLOBAL_SAMPLES:,}. Leave the maximum number of neighbours empty."
             )
-        _require_few(sum(min(result.maximum or 0, count) for count in counts))
+        require_few_neighbours(sum(min(result.maximum or 0, count) for count in counts))
         return result
 
     @property
@@ -86,71 +80,7 @@ class Neighbourhood:
         return text + (f", at least {self.minimum}" if self.minimum > 1 else "")
 
 
-class NeighbourSearch:
-    """Each variable is searched by itself, and gives nothing where it falls short of the minimum.
-
-    Without samples of the target variable there is no prediction, so the others are dropped too.
-    """
-
-    def __init__(self, points: Array, neighbourhood: Neighbourhood) -> None:
-        variables = variables_of(points)
-        self._starts = np.searchsorted(variables, np.arange(variables[-1] + 2))
-        self._trees = [
-            spatial.cKDTree(part) for part in np.split(points[:, :2], self._starts[1:-1])
-        ]
-        self._minimum, self._maximum = max(1, neighbourhood.minimum), neighbourhood.maximum
-        # A sample exactly on the circle counts, as in gstat.
-        self._radius = neighbourhood.radius or np.inf
-        self.typical_size = sum(self._sizes(points[:: max(1, len(points) // 200), :2]))
-        self._beside = None
-        if neighbourhood.takes_partners:
-            own = self._trees[0].data
-            nearest = [
-                nearest_rows(tree, own) + start
-                for tree, start in zip(self._trees[1:], self._starts[1:])
-            ]
-            self._beside = np.vstack([np.column_stack(nearest), np.full(len(nearest), len(points))])
-
-    def find(self, targets: Array, hidden: Array | None = None) -> Array:
-        """Sample indices (m, k), padded with the number of samples.
-
-        Each target does without its `hidden` samples: a column for each of the first variables.
-        """
-        parts, padding = [], self._starts[-1]
-        for variable, (tree, size) in enumerate(zip(self._trees, self._sizes(targets))):
-            extra = int(hidden is not None and variable < hidden.shape[1])
-            found = nearest_rows(tree, targets, size + extra, self._radius)
-            found = np.where(found == tree.n, padding, found + self._starts[variable])
-            if hidden is not None and extra:
-                is_past = np.cumsum(found == hidden[:, variable, None], axis=1)[:, :-1] > 0
-                found = np.where(is_past, found[:, 1:], found[:, :-1])
-            found[(found[:, self._minimum - 1 : self._minimum] == padding).all(axis=1)] = padding
-            parts.append(found)
-        if len(parts) == 1:
-            return parts[0]
-        if self._beside is not None:
-            parts.append(
-                self._beside[np.minimum(parts[0], len(self._beside) - 1)].reshape(len(targets), -1)
-            )
-        neighbours = np.sort(np.hstack(parts), axis=1)
-        is_spare = np.diff(neighbours, axis=1, prepend=-1) == 0
-        for column in () if hidden is None else hidden.T:
-            is_spare |= neighbours == column[:, None]
-        neighbours[is_spare | (parts[0][:, :1] == padding)] = padding
-        return neighbours
-
-    def _sizes(self, targets: Array) -> list[int]:
-        sizes = [
-            min(self._maximum, tree.n)
-            if self._maximum
-            else max(1, int(counts_within(tree, targets, self._radius).max()))
-            for tree in self._trees
-        ]
-        _require_few(sum(sizes))
-        return sizes
-
-
-def _require_few(neighbours: int) -> None:
+def require_few_neighbours(neighbours: int) -> None:
     if neighbours > MOST_NEIGHBOURS:
         raise InputError(
             f"A moving neighbourhood of {neighbours:,} samples is beyond the limit of "

@@ -15,13 +15,14 @@ from .. import blas
 from ..arrays import Array, diagonal
 from ..deferred import spatial
 from ..errors import InputError
-from ..monitor import Monitor
+from ..monitor import UNWATCHED, Monitor
 from ..ties import nearest_others, nearest_rows
 from ..variogram.forms import rounded
 from ..variogram.models import variables_of
 from .global_solver import GlobalSolver
 from .moving_solver import MovingSolver
-from .neighbourhood import Neighbourhood, NeighbourSearch
+from .neighbourhood import Neighbourhood
+from .search import NeighbourSearch
 from .system import SingularSystemError, Solver, System
 
 # Overshoot beyond the data, in ranges of the data: what calls for a nugget, and what it must reach.
@@ -101,8 +102,8 @@ def _could_be_mapped(places: Array, system: System, neighbourhood: Neighbourhood
     """Whether any has enough neighbours, so that only a singular matrix left it without a value."""
     if len(places) == 0 or neighbourhood.is_global:
         return len(places) > 0
-    found = NeighbourSearch(system.points, neighbourhood).find(places)
-    return bool((found < len(system.points)).any())
+    found = NeighbourSearch(system.points, neighbourhood).find(places, UNWATCHED)
+    return any(patches.is_neighbour.any() for patches in found)
 
 
 def _property(values: Array) -> Array:

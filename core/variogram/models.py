@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..deferred import distance, optimize
+from ..arrays import Array, squared_distances
+from ..deferred import optimize
 from ..errors import InputError, require_choice
 from . import correlations
 
@@ -194,7 +194,8 @@ class Covariance:
         """(..., m, n) from points (..., m, 2) and (..., n, 2). Equal points share the nugget."""
         total = coincident = None
         for shape, sill in self._terms:
-            distances = _distances(shape.reduce(first[..., :2]), shape.reduce(second[..., :2]))
+            squares = squared_distances(shape.reduce(first[..., :2]), shape.reduce(second[..., :2]))
+            distances = np.sqrt(squares, out=squares)
             if total is None and with_nugget and self._has_nugget and not distances.min(initial=1):
                 coincident = distances == 0
             term = shape.correlation(distances)
@@ -227,19 +228,6 @@ def stacked(coordinates: Sequence[Array]) -> Array:
     """The points of all variables, centred on the target's first."""
     origin = coordinates[0][0]
     return np.vstack([as_variable(own - origin, index) for index, own in enumerate(coordinates)])
-
-
-def _distances(first: Array, second: Array) -> Array:
-    if first.ndim == 2:
-        return np.asarray(distance.cdist(first, second))
-    east, north = (
-        first[..., :, None, axis] - np.ascontiguousarray(second[..., axis])[..., None, :]
-        for axis in (0, 1)
-    )
-    east *= east
-    north *= north
-    east += north
-    return np.sqrt(east, out=east)
 
 
 def lag_vectors(distances: Array, direction: float | Array = 0.0) -> Array:
