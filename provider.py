@@ -12,6 +12,7 @@ from .algorithms.describe import DescribeAlgorithm
 from .algorithms.exceedance import ExceedanceAlgorithm
 from .algorithms.methods import MAPPING_ALGORITHMS
 from .algorithms.screen_covariates import ScreenCovariatesAlgorithm
+from .algorithms.settings import add_settings, remove_settings
 from .algorithms.suggest_samples import SuggestSamplesAlgorithm
 from .algorithms.terrain import TerrainAlgorithm
 from .algorithms.validate import ValidateAlgorithm
@@ -43,6 +44,14 @@ class SoilMapperProvider(QgsProcessingProvider):
 
     def svgIconPath(self) -> str:
         return icon_path("soilmapper")
+
+    def load(self) -> bool:
+        add_settings(self)
+        self.refreshAlgorithms()
+        return True
+
+    def unload(self) -> None:
+        remove_settings()
 
     def loadAlgorithms(self) -> None:
         for algorithm in ALGORITHMS:

@@ -104,6 +104,9 @@ class HasmAlgorithm(InterpolationAlgorithm):
             power=run.number("POWER"),
         )
 
+    def local_reason(self, run: Run) -> str:
+        return "HASM solves the whole grid at once"
+
     def used_covariates(self, model: Any) -> Sequence[int]:
         drift = model.surface.start.drift
         return list(drift.used) if drift else []

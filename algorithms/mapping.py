@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 from qgis.core import QgsProcessingOutputNumber
 
+from ..core.cluster import Cluster
 from ..core.kriging.ordinary import ORDINARY
 from ..core.method import Method, Model
 from ..core.monitor import in_sentence
@@ -15,13 +16,21 @@ from . import parameters
 from .base import Algorithm
 from .checks import Checks
 from .layers.inputs import Inputs, read_inputs
-from .layers.predictions import Bounds, Mapping, Preview, write_points, write_rasters
+from .layers.predictions import (
+    Bounds,
+    Mapping,
+    Preview,
+    wanted_rasters,
+    write_points,
+    write_rasters,
+)
 from .layers.samples import Survey, read_validation
 from .reports.maps import map_section
 from .reports.page import Page
 from .reports.statistics import statistics_section
 from .reports.validation import gain, rivals_section, validation_section, verdict
 from .run import Run
+from .settings import chosen_cluster
 
 
 class MappingAlgorithm(Algorithm):
@@ -59,6 +68,10 @@ class MappingAlgorithm(Algorithm):
     def settings(self, model: Any) -> dict[str, str]:
         """What the fitted model really used, for the log, the rasters' metadata and the report."""
         return {}
+
+    def local_reason(self, run: Run) -> str:
+        """Why its tiles cannot go to a cluster, if they cannot."""
+        return ""
 
     def write_own_outputs(self, run: Run, mapping: Mapping) -> None:
         """Called after fitting, before the rasters and the report."""
@@ -111,6 +124,12 @@ class MappingAlgorithm(Algorithm):
         yield QgsProcessingOutputNumber("RMSE", "Root mean square error")
 
     def execute(self, run: Run) -> None:
+        # First, so that an unreachable cluster costs no fitting.
+        obstacle = self.local_reason(run) if wanted_rasters(run) else "no raster is asked for"
+        with chosen_cluster(run.log, obstacle) as cluster:
+            self._map(run, cluster)
+
+    def _map(self, run: Run, cluster: Cluster | None) -> None:
         log = run.log
         log.step("Reading the samples", 3)
         survey, area, covariates, *_ = inputs = read_inputs(run)
@@ -139,7 +158,7 @@ class MappingAlgorithm(Algorithm):
         # The rasters take longest, so they come after whatever may still find fault with an input.
         write_points(run, mapping)
         self.write_own_outputs(run, mapping)
-        write_rasters(run, mapping, settings)
+        write_rasters(run, mapping, settings, cluster)
 
         if self.validates(run):
             log.step("Validating", 92)

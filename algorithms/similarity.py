@@ -92,6 +92,10 @@ class SimilarityAlgorithm(MappingAlgorithm):
         labelled: Model = replace(model, labels=labels)
         return labelled
 
+    def local_reason(self, run: Run) -> str:
+        has_terrain = any(map(run.is_given, ("DEM", "TERRAIN", "ASPECT")))
+        return "its workers cannot read the terrain rasters" * has_terrain
+
     def used_covariates(self, model: Any) -> Sequence[int]:
         return [item.column for item in model.cases.environment.variables if item.group != TERRAIN]
 

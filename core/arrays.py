@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -36,9 +37,14 @@ def chunks(count: int, size: int) -> Iterator[slice]:
         yield slice(start, min(start + size, count))
 
 
+def rows_of(pairs: Array, rows: Array) -> Array:
+    """`pairs[rows]`, stored by columns: along rows of two, numpy is many times slower."""
+    return np.array([column.take(rows) for column in pairs.T]).T
+
+
 def diagonal(coordinates: Array) -> float:
     """Length of the diagonal of the box around (n, 2) coordinates."""
-    return float(np.hypot(*np.ptp(coordinates, axis=0)))
+    return float(np.hypot(*map(np.ptp, coordinates.T)))
 
 
 def squared_distances(first: Array, second: Array) -> Array:
@@ -65,15 +71,27 @@ def random_subset(count: int, size: int, seed: int) -> Array:
 
 def halves(points: Array, rows: Array) -> list[Array]:
     """The rows in two equal groups, cut across the longer side of their points' box."""
-    return np.array_split(rows[np.argsort(along_longer_side(points[rows]), kind="stable")], 2)
+    return np.array_split(
+        rows[np.argsort(along_longer_side(rows_of(points, rows)), kind="stable")], 2
+    )
 
 
-def compact_groups(points: Array, rows: Array, size: float) -> list[Array]:
-    """The rows, halved until the groups have about that many at most."""
-    groups = [rows]
-    while len(groups[-1]) > size:
-        groups = [half for group in groups for half in halves(points, group)]
-    return groups
+def compact_groups(
+    points: Array, rows: Array, size: float, most: int | None = None, seed: int = 0
+) -> list[Array]:
+    """The rows, halved until the groups have about that many at most; or `most` such, at random."""
+    depth = next(depth for depth in itertools.count() if len(rows) >> depth <= size)
+    chosen = random_subset(2**depth, 2**depth if most is None else most, seed)
+    groups = {0: rows}
+    for remaining in reversed(range(depth)):
+        wanted = set((chosen >> remaining).tolist())
+        groups = {
+            number: half
+            for parent, group in groups.items()
+            for number, half in enumerate(halves(points, group), 2 * parent)
+            if number in wanted
+        }
+    return [groups[number] for number in chosen.tolist()]
 
 
 def spread_subset(points: Array, size: int, seed: int) -> Array:
@@ -88,7 +106,7 @@ def spread_subset(points: Array, size: int, seed: int) -> Array:
 
 def surrounding(shape: tuple[int, ...], positions: Array) -> tuple[Array, Array]:
     """The flat indices and bilinear weights (4, n) of a table's nodes around fractional indices."""
-    corner = np.clip(positions.astype(np.intp), 0, np.subtract(shape, 2))
+    corner = np.minimum(np.maximum(positions.astype(np.intp), 0), np.subtract(shape, 2))
     (row, column), (down, across) = corner.T, (positions - corner).T
     nodes = row * shape[1] + column + np.array([0, 1, shape[1], shape[1] + 1])[:, None]
     weights = [upright * level for upright in (1 - down, down) for level in (1 - across, across)]

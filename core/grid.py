@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, chunks, halves
+from .arrays import Array, chunks, halves, rows_of
 from .errors import InputError, require_positive
 
 MOST_CELLS = 10**9
@@ -124,7 +124,7 @@ class Grid:
         """The reverse of `locate`: fractional row and column (n, 2) of coordinates (n, 2)."""
         x, a, b, y, c, d = self.transform
         east, north = coordinates[:, 0] - x, coordinates[:, 1] - y
-        return np.column_stack([a * north - c * east, d * east - b * north]) / (a * d - b * c)
+        return np.array([a * north - c * east, d * east - b * north]).T / (a * d - b * c)
 
     def holds(self, coordinates: Array) -> Array:
         """Whether each point lies on the grid, its edge included."""
@@ -182,8 +182,8 @@ def windows(firsts: Array, ends: Array, rows: Array) -> Iterator[tuple[Array, Ar
     """
     if len(rows) == 0:
         return
-    corner = firsts[rows].min(axis=0).astype(np.int64)
-    size = ends[rows].max(axis=0).astype(np.int64) - corner
+    corner = rows_of(firsts, rows).min(axis=0).astype(np.int64)
+    size = rows_of(ends, rows).max(axis=0).astype(np.int64) - corner
     if len(rows) == 1 or size.prod() <= min(_LARGEST_WINDOW, _CELLS_PER_PLACE * len(rows)):
         yield rows, corner, size
     else:

@@ -45,6 +45,9 @@ class Prediction:
 
     def scattered(self, present: Array) -> Prediction:
         """Spread over the true entries of `present`, taking its shape, with NaN elsewhere."""
+        if present.all():
+            layers = self.layers().items()
+            return Prediction(**{name: layer.reshape(present.shape) for name, layer in layers})
         spread = {}
         for name, layer in self.layers().items():
             spread[name] = np.full(present.shape, np.nan)

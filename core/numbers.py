@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, chunks
 from .errors import InputError
 from .monitor import UNWATCHED, Monitor
 
@@ -19,15 +22,18 @@ _PLAUSIBLE_STEP = 100
 # The ends of the 32-bit range mark gaps in many files, and so do those of the 64-bit range.
 HUGE = 1e37
 _BELOW = re.compile(r"^(?:<=?|\N{LESS-THAN OR EQUAL TO})\s*")
-# A shortcut for the usual cell. With three decimals, the point might mark thousands.
-_PLAIN = re.compile(r"-?[0-9]{1,20}\.(?:[0-9]{1,2}|[0-9]{4,30})")
+# A shortcut for the usual cell. The second kind's mark might be that of thousands.
+_PLAIN = re.compile(r"-?(?:[1-9][0-9]{0,2}([.,])[0-9]{3}|[0-9]{1,20}(?:([.,])[0-9]{1,30})?)")
+_CELLS_PER_CHECK = 1000
 _PART = r"([0-9]{1,3}(?:[.,][0-9]+)?)"
 _MINUTES = rf"{_PART} ?['\N{{PRIME}}分:]? ?(?:{_PART} ?['\"\N{{PRIME}}”秒]{{0,2}})?"
 _ANGLE = re.compile(
     rf"([+-]|[nsew]|[北南东西][纬经]?)? ?{_PART} ?(?:[°o度:] ?(?:{_MINUTES})?)? ?([nsew])?"
 )
-# For each row with text, its value under each decimal mark that fits it.
-Readings = dict[int, dict[str, float]]
+_MARKS = ".,"
+# A text's value under each of the decimal marks; NaN where one does not fit it.
+Reading = tuple[float, float]
+_UNREADABLE = (math.nan, math.nan)
 
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
@@ -35,7 +41,7 @@ def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
     return re.compile(rf"[+-]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:e[+-]?[0-9]+)?")
 
 
-_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_PATTERNS = (_pattern(*_MARKS), _pattern(*_MARKS[::-1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,69 +65,84 @@ def read_columns(
     """
     first_axis = len(columns) - coordinates
     parsed = [_parse(cells, at >= first_axis, monitor) for at, cells in enumerate(columns)]
-    table_marks = set().union(*(_proven_marks(readings) for _, readings in parsed))
-    result = []
-    for cells, (texts, readings), name in zip(columns, parsed, names):
-        monitor.check()
-        mark = _decimal_mark(readings, texts, name, table_marks)
-        result.append(_column(cells, texts, readings, mark))
-    return result
+    table_marks = set().union(*(texts.proven_marks() for texts in parsed))
+    return [
+        _column(cells, texts, _decimal_mark(cells, texts, name, table_marks))
+        for cells, texts, name in zip(columns, parsed, names)
+    ]
 
 
 def is_number(text: str) -> bool:
-    return bool(_readings(_BELOW.sub("", tidy(text))))
+    return _reading(_BELOW.sub("", tidy(text))) is not _UNREADABLE
 
 
-def _parse(
-    cells: Sequence[object], is_axis: bool, monitor: Monitor
-) -> tuple[dict[int, str], Readings]:
-    """The tidied text of each cell that holds some, and its readings."""
-    texts, readings = {}, {}
-    for row, cell in enumerate(cells):
-        if cell is None or isinstance(cell, (int, float)):
-            continue
+class _Texts(NamedTuple):
+    """The `readings` (n, 2) of a column's cells, and the rows of those with other text."""
+
+    readings: Array
+    censored: list[int]
+    unreadable: list[int]
+
+    def proven_marks(self) -> set[str]:
+        fits = ~np.isnan(self.readings)
+        return set(itertools.compress(_MARKS, (fits & ~fits[:, ::-1]).any(axis=0)))
+
+
+def _parse(cells: Sequence[object], is_axis: bool, monitor: Monitor) -> _Texts:
+    readings = np.empty((len(cells), 2))
+    for rows in chunks(len(cells), _CELLS_PER_CHECK):
         monitor.check()
-        if _PLAIN.fullmatch(text := str(cell)):
-            texts[row], readings[row] = text, {".": float(text)}
-        elif (text := tidy(text)) not in _MISSING:
+        readings[rows] = list(map(_plain_reading, cells[rows]))
+    texts, has_numbers = {}, False
+    for row in np.flatnonzero(np.isnan(readings).all(axis=1)).tolist():
+        if isinstance(cell := cells[row], (int, float)):
+            has_numbers = True
+        elif cell is not None and (text := tidy(str(cell))) not in _MISSING:
+            monitor.check()
             texts[row] = text
-            readings[row] = (
-                _readings(text) or _degrees(text) if is_axis else _readings(_BELOW.sub("", text))
-            )
+            reading = _reading(text if is_axis else _BELOW.sub("", text))
+            readings[row] = _degrees(text) if is_axis and reading is _UNREADABLE else reading
     # Beside a plain number, '5%' might be either 5 or 0.05.
-    if not (is_axis or any(readings.values()) or any(isinstance(c, (int, float)) for c in cells)):
+    if not (is_axis or has_numbers) and np.isnan(readings).all():
         for row, text in texts.items():
-            readings[row] = _readings(_BELOW.sub("", text).removesuffix("%").strip())
-    return texts, readings
+            readings[row] = _reading(_BELOW.sub("", text).removesuffix("%").strip())
+    is_unread = np.isnan(readings).all(axis=1)
+    censored = [row for row, text in texts.items() if _BELOW.match(text) and not is_unread[row]]
+    return _Texts(readings, censored, [row for row in texts if is_unread[row]])
 
 
-def _degrees(text: str) -> dict[str, float]:
+def _plain_reading(cell: object) -> Reading:
+    """What `_reading` gives for the usual cell, several times faster. Unreadable for any other."""
+    if not isinstance(cell, str) or not (match := _PLAIN.fullmatch(cell)):
+        return _UNREADABLE
+    doubtful, mark = match.groups()
+    other = float(cell.replace(doubtful, "")) if doubtful else math.nan
+    if "," in (doubtful, mark):
+        return other, float(cell.replace(",", "."))
+    value = float(cell)
+    return value, other if doubtful or mark else value
+
+
+def _degrees(text: str) -> Reading:
     """Of an angle such as 30°08'54.3"S, the same under both decimal marks."""
     match = _ANGLE.fullmatch(text)
     if match is None or (match[1] and match[5]):
-        return {}
+        return _UNREADABLE
     parts = [float(part.replace(",", ".")) for part in match.groups()[1:4] if part]
     if parts[0] > 360 or any(part > 60 for part in parts[1:]) or any(p % 1 for p in parts[:-1]):
-        return {}
+        return _UNREADABLE
     sign = -1 if (match[1] or match[5] or "+")[0] in "-sw南西" else 1
-    return dict.fromkeys(_PATTERNS, sign * sum(part / 60**at for at, part in enumerate(parts)))
+    value = sign * sum(part / 60**at for at, part in enumerate(parts))
+    return value, value
 
 
-def _column(
-    cells: Sequence[object], texts: dict[int, str], readings: Readings, mark: str
-) -> Column:
-    numbers = [cell if isinstance(cell, (int, float)) else np.nan for cell in cells]
-    column = Column(np.array(numbers, dtype=float))
-    for row, reading in readings.items():
-        if not reading:
-            column.unreadable.append(row)
-            continue
-        column.values[row] = reading.get(mark, next(iter(reading.values())))
-        if _BELOW.match(texts[row]):
-            column.values[row] /= 2
-            column.censored.append(row)
-    column.values[~np.isfinite(column.values)] = np.nan
-    return column
+def _column(cells: Sequence[object], texts: _Texts, mark: str) -> Column:
+    own, other = texts.readings.T if mark == "." else texts.readings.T[::-1]
+    numbers = np.array([at if isinstance(at, (int, float)) else math.nan for at in cells], float)
+    values = np.where(np.isnan(own), np.where(np.isnan(other), numbers, other), own)
+    values[texts.censored] /= 2
+    values[~np.isfinite(values)] = np.nan
+    return Column(values, texts.censored, texts.unreadable)
 
 
 def written(number: float) -> str:
@@ -136,45 +157,39 @@ def tidy(text: str) -> str:
     return plain.strip().lower()
 
 
-def _readings(text: str) -> dict[str, float]:
-    """The value of the text under each decimal mark that fits it."""
-    if len(text) > _LONGEST_NUMBER:
-        return {}
-    return {
-        mark: float(re.sub(rf"[^0-9e+\-{mark}]", "", text).replace(mark, "."))
-        for mark, pattern in _PATTERNS.items()
-        if pattern.fullmatch(text)
-    }
+def _reading(text: str) -> Reading:
+    fits = [len(text) <= _LONGEST_NUMBER and pattern.fullmatch(text) for pattern in _PATTERNS]
+    point, comma = (
+        float(re.sub(rf"[^0-9e+\-{mark}]", "", text).replace(mark, ".")) if fit else math.nan
+        for mark, fit in zip(_MARKS, fits)
+    )
+    return (point, comma) if any(fits) else _UNREADABLE
 
 
-def _proven_marks(readings: Readings) -> set[str]:
-    return {next(iter(reading)) for reading in readings.values() if len(reading) == 1}
-
-
-def _decimal_mark(
-    readings: Readings, texts: dict[int, str], name: str, table_marks: set[str]
-) -> str:
+def _decimal_mark(cells: Sequence[object], texts: _Texts, name: str, table_marks: set[str]) -> str:
     """The mark that the column's clear cells use, which settles cells like '1,234'."""
-    proven = _proven_marks(readings)
-    doubtful = {row: both for row, both in readings.items() if len(set(both.values())) == 2}
-    clear = [abs(min(one.values())) for row, one in readings.items() if one and row not in doubtful]
+    proven, (by_point, by_comma) = texts.proven_marks(), np.abs(texts.readings.T)
+    has_comma, has_point = by_point > by_comma, by_point < by_comma
+    clear = np.fmin(by_point, by_comma)[~(has_comma | has_point)]
+    clear = clear[~np.isnan(clear)]
     if len(proven) == 1:
         [mark] = proven
-        grouped = [abs(both[mark]) for row, both in doubtful.items() if mark not in texts[row]]
+        grouped = by_point[has_comma] if mark == "." else by_comma[has_point]
         # One slip like '5,1' must not turn '5.123' and '6.556' into thousands.
         is_rare = mark == "." and len(grouped) <= len(clear)
-        if is_rare or min(grouped, default=0) <= _PLAUSIBLE_STEP * max(clear):
+        if is_rare or not len(grouped) or grouped.min() / _PLAUSIBLE_STEP <= clear.max():
             return mark
     # Among whole numbers in the hundreds, '1.022' may well be one more.
-    is_in_hundreds = min(clear, default=0) >= 100
-    for row, both in doubtful.items():
-        # Otherwise '1.234' has the meaning that it has everywhere else in QGIS.
-        is_stray = "," in table_marks or (is_in_hundreds and abs(both["."]) < 10)
-        is_settled = table_marks == {","} if "," in texts[row] else not is_stray
-        if proven or not is_settled:
-            raise InputError(
-                f"The field '{name}' is ambiguous: '{texts[row]}' may mean {both['.']:g} or "
-                f"{both[',']:g}. Convert it to a number field, or write it with a decimal "
-                "point and no thousands separator."
-            )
+    is_in_hundreds = len(clear) > 0 and clear.min() >= 100
+    # Otherwise '1.234' has the meaning that it has everywhere else in QGIS.
+    is_stray = bool(proven) | ("," in table_marks) | (is_in_hundreds & (by_point < 10))
+    is_open = (has_point & is_stray) | (has_comma & (bool(proven) or table_marks != {","}))
+    if is_open.any():
+        row = int(is_open.argmax())
+        point, comma = texts.readings[row]
+        raise InputError(
+            f"The field '{name}' is ambiguous: '{tidy(str(cells[row]))}' may mean {point:g} or "
+            f"{comma:g}. Convert it to a number field, or write it with a decimal point and no "
+            "thousands separator."
+        )
     return "," if table_marks == {","} else "."

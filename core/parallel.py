@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import os
 from collections import deque
-from collections.abc import Generator, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Generator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Callable, TypeVar
 
 from . import blas
@@ -33,15 +33,23 @@ def run_jobs(
     that are not thread-safe. Close the generator if it is not read to its end.
     """
     threads = threads or default_threads()
-    pending: deque[Future[Result]] = deque()
-    with blas.single_threaded(), ThreadPoolExecutor(threads, "soilmapper") as pool:
+    with blas.single_threaded():
+        pool = ThreadPoolExecutor(threads, "soilmapper")
         try:
-            for job in jobs:
-                pending.append(pool.submit(work, job))
-                if len(pending) > 2 * threads:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
+            for future in in_order(lambda job: pool.submit(work, job), jobs, lambda: 2 * threads):
+                yield future.result()
         finally:
-            for future in pending:
-                future.cancel()
+            pool.shutdown(cancel_futures=True)
+
+
+def in_order(
+    submit: Callable[[Job], Result], jobs: Iterable[Job], ahead: Callable[[], int]
+) -> Iterator[Result]:
+    """What `submit` returns for each job, once that many later jobs have been submitted too."""
+    pending: deque[Result] = deque()
+    for job in jobs:
+        pending.append(submit(job))
+        if len(pending) > ahead():
+            yield pending.popleft()
+    while pending:
+        yield pending.popleft()

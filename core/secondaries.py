@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import compress
 
 import numpy as np
@@ -60,6 +61,7 @@ class Variables:
         ]
         return "; ".join(compress(labels[1:], self.is_used[1:])) or "none"
 
+    @cached_property
     def partners(self) -> Array:
         """For each target sample, the row of each secondary at its site, or else -1."""
         table = np.full((len(self.paired[0]), len(self.paired) - 1), -1)

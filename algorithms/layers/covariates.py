@@ -10,6 +10,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.grid import Grid, unwrapped
+from ...core.lookup import Lookup
 from ...core.monitor import Monitor, unused
 from ...core.regression.covariates import Covariate, require_few_covariates
 from ...core.samples import Samples, Targets
@@ -99,17 +100,21 @@ class Covariates:
         # Columns that are never written take no memory.
         table = np.zeros((len(coordinates), len(self.described)), order="F")
         converted: dict[str, Array] = {}
+        lookups: dict[tuple[str, Grid], Lookup] = {}
         for source in self.sources:
             columns = {band: at for band, at in source.columns.items() if at in self.wanted}
             if not columns:
                 continue
-            key = source.crs.toWkt()
+            key, grid = source.crs.toWkt(), source.raster.grid
             if key not in converted:
                 converted[key] = self.frame.convert(coordinates, self.frame.working, source.crs)
-            places = converted[key]
-            if source.crs.isGeographic():
-                places = unwrapped(places, source.raster.grid.extent)
-            values = source.raster.read(places, list(columns), source.interpolates, monitor)
+            if (key, grid) not in lookups:
+                places = converted[key]
+                places = unwrapped(places, grid.extent) if source.crs.isGeographic() else places
+                lookups[key, grid] = Lookup(grid, places)
+            values = source.raster.look_up(
+                lookups[key, grid], list(columns), source.interpolates, monitor
+            )
             table[:, list(columns.values())] = values
         if self.polygons and len(self.described) - 1 in self.wanted:
             table[:, -1] = self.polygons.read(coordinates, monitor)

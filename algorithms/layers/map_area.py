@@ -118,10 +118,11 @@ class MapArea:
         """For the area's own grid, or for another over it."""
         grid, frame = grid or self.grid, self.frame
         for tile in grid.tiles():
-            present = np.ones(tile.grid.shape, dtype=bool)
+            present, centres = np.ones(tile.grid.shape, bool), grid.centres(tile).reshape(-1, 2)
             if self.mask:
                 present = self.mask.cells(tile.grid, touched=True)
-            centres = frame.convert(grid.centres(tile)[present], frame.output, frame.working)
+                centres = centres.compress(present.ravel(), axis=0)
+            centres = frame.convert(centres, frame.output, frame.working)
             is_placed = np.isfinite(centres[:, 0])
             present[present.copy()] = is_placed
             unplaced = len(centres) - int(is_placed.sum())

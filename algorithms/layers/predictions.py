@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 from qgis.core import QgsApplication, QgsWkbTypes
 
 from ...core.arrays import Array
+from ...core.cluster import Cluster
 from ...core.errors import InputError
 from ...core.grid import Extent, Grid
 from ...core.method import Model, Prediction
 from ...core.monitor import Monitor
 from ...core.parallel import default_threads, run_jobs
+from ...core.samples import Targets
 from ...core.validation import predict_in_parts
 from ..run import Run
 from .covariates import Covariates
@@ -133,13 +137,28 @@ class Mapping:
         return RampStyle(RASTERS[name][1], low, high, is_skewed)
 
     def tiles(
-        self, uncertainty: bool, monitor: Monitor, grid: Grid | None = None
+        self,
+        uncertainty: bool,
+        monitor: Monitor,
+        grid: Grid | None = None,
+        cluster: Cluster | None = None,
     ) -> Generator[tuple[TileJob, Prediction], None, None]:
-        def predict(job: TileJob) -> tuple[TileJob, Prediction]:
-            prediction = self.model.predict(job.targets, uncertainty, monitor)
-            return job, self.bounds.apply(prediction).scattered(job.present)
+        waiting: deque[TileJob] = deque()
 
-        return run_jobs(predict, self.jobs(monitor, grid), self.threads)
+        def parts() -> Iterator[Targets]:
+            for job in self.jobs(monitor, grid):
+                waiting.append(job)
+                yield job.targets
+
+        if cluster:
+            predictions = cluster.predictions(self.model, parts(), uncertainty)
+        else:
+            predict = partial(self.model.predict, uncertainty=uncertainty, monitor=monitor)
+            predictions = run_jobs(predict, parts(), self.threads)
+        with closing(predictions):
+            for prediction in predictions:
+                job = waiting.popleft()
+                yield job, self.bounds.apply(prediction).scattered(job.present)
 
     def jobs(self, monitor: Monitor, grid: Grid | None = None) -> Iterator[TileJob]:
         """The area's, with their covariates."""
@@ -154,15 +173,22 @@ class Mapping:
         return Preview(grid, prediction, samples, mapped, frame.output.isGeographic())
 
 
-def write_rasters(run: Run, mapping: Mapping, settings: dict[str, str]) -> None:
-    names = [name for name in RASTERS if run.destinations.wants(name)]
+def wanted_rasters(run: Run) -> list[str]:
+    return [name for name in RASTERS if run.destinations.wants(name)]
+
+
+def write_rasters(
+    run: Run, mapping: Mapping, settings: dict[str, str], cluster: Cluster | None
+) -> None:
+    names = wanted_rasters(run)
     if not names:
         return
     run.log.step("Mapping", 88)
     grid, tally, unplaced = mapping.area.grid, mapping.tally("cells"), 0
     needs_errors = bool(set(names) - {"PREDICTION", "EXTRAPOLATION"})
     writing = raster_writers(run, names, grid, mapping.survey.frame.output, settings)
-    with writing as writers, closing(mapping.tiles(needs_errors, run.log)) as tiles:
+    tiles = mapping.tiles(needs_errors, run.log, cluster=cluster)
+    with writing as writers, closing(tiles):
         for done, (job, prediction) in enumerate(tiles, 1):
             run.log.check()
             layers = mapping.layers(prediction)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 
@@ -11,9 +12,10 @@ import numpy as np
 from osgeo import gdal
 from qgis.core import QgsRasterLayer, QgsUnitTypes
 
-from ...core.arrays import Array, known_mean, surrounding
+from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.grid import HAIR, Extent, Grid, windows
+from ...core.grid import TILE_SIZE, Extent, Grid
+from ...core.lookup import Lookup
 from ...core.monitor import Monitor
 from ...core.numbers import HUGE
 from ..run import Run
@@ -23,6 +25,7 @@ from .projection import Crs, Frame, crs_name
 from .rasters import PREFIX
 
 _UNDECLARED_NODATA = (-9999, -32768, -99999, -999999)
+_CACHED_CELLS = 2**21
 
 
 def grid_of(layer: QgsRasterLayer) -> Grid:
@@ -44,6 +47,7 @@ class RasterSource:
         self.name, self.crs, self.parameter, self.role = layer.name(), layer.crs(), parameter, role
         # A GDAL dataset serves one thread at a time.
         self._lock = threading.Lock()
+        self._cached: Counter[int] = Counter()
         with self._checked():
             is_file = isinstance(layer, QgsRasterLayer) and layer.providerType() == "gdal"
             dataset: gdal.Dataset = gdal.Open(layer.source()) if is_file else None
@@ -98,26 +102,19 @@ class RasterSource:
     def read(
         self, coordinates: Array, bands: Sequence[int], interpolate: bool, monitor: Monitor
     ) -> Array:
-        """(n, bands) at points in the raster's CRS; NaN outside it and in a nodata cell.
+        """(n, bands) at points in the raster's CRS; NaN outside it and in a nodata cell."""
+        return self.look_up(Lookup(self.grid, coordinates), bands, interpolate, monitor)
 
-        A point takes its cell's value, or is interpolated among the nearest four that have one.
-        """
-        result = np.full((len(coordinates), len(bands)), np.nan)
-        positions, shape = self.grid.positions(coordinates), np.array(self.grid.shape)
-        inside = np.flatnonzero(((positions >= -HAIR) & (positions <= shape + HAIR)).all(axis=1))
-        firsts = np.maximum(np.floor(positions - 0.5), 0)
-        ends = np.minimum(np.floor(positions + 1.5), shape)
-        for rows, corner, size in windows(firsts, ends, inside):
-            local = positions[rows] - corner
-            cell = tuple(np.minimum((local + HAIR).astype(np.intp), size - 1).T)
-            for column, number in enumerate(bands):
+    def look_up(
+        self, lookup: Lookup, bands: Sequence[int], interpolate: bool, monitor: Monitor
+    ) -> Array:
+        result = np.full((len(bands), lookup.count), np.nan)
+        for window in lookup.windows:
+            for values, number in zip(result, bands):
                 monitor.check()
-                window = self.window(number, corner, size, monitor)
-                values = window[cell]
-                if interpolate:
-                    values = np.where(np.isnan(values), np.nan, _interpolated(window, local))
-                result[rows, column] = values
-        return result
+                cells = self.window(number, window.corner, window.size, monitor)
+                values[window.rows] = window.read(cells, interpolate)
+        return result.T
 
     def apart_from(self, samples: Array, frame: Frame, crs: Crs, name: str) -> str:
         """The message for a raster in that `crs` which has no value at any of the samples."""
@@ -158,6 +155,7 @@ class RasterSource:
             mask = (
                 band.GetMaskBand().ReadRaster(*box, buf_type=gdal.GDT_Byte) if is_masked else None
             )
+            self._spare_cache(band, int(size.prod()))
         values: Array = np.frombuffer(stored)
         values = np.where(np.abs(values) < HUGE, values, np.nan)
         if is_signed:
@@ -181,6 +179,17 @@ class RasterSource:
         values[is_code] = np.nan
         return values.reshape(size)
 
+    def _spare_cache(self, band: gdal.Band, cells: int) -> None:
+        """GDAL would keep what was read, up to a twentieth of the computer's memory.
+
+        A file in strips is kept for two rows of tiles, or each tile would decode them anew.
+        """
+        width, height = band.GetBlockSize()
+        self._cached[band.GetBand()] += max(cells, width * height)
+        if self._cached[band.GetBand()] > max(_CACHED_CELLS, 2 * max(height, TILE_SIZE) * width):
+            self._cached.clear()
+            self._dataset.FlushCache()
+
     def _checked(self) -> AbstractContextManager[None]:
         return gdal_checked(f"read the {self.role} '{self.name}'", "Check that the file is whole.")
 
@@ -194,9 +203,3 @@ def open_single_band(run: Run, name: str, role: str, remedy: str) -> RasterSourc
             f"{run.label(name)} has {len(source.bands)} bands, and must have one, {remedy}"
         )
     return source
-
-
-def _interpolated(window: Array, positions: Array) -> Array:
-    padded = np.pad(window, 1, constant_values=np.nan)
-    nodes, weights = surrounding(padded.shape, positions + 0.5)
-    return known_mean(padded.take(nodes), weights)

@@ -19,6 +19,7 @@ from ...core.monitor import Monitor, Steady
 from ..run import Run
 from .formats import raster_driver
 from .gdal_errors import gdal_checked
+from .overviews import Overviews
 from .staging import require_complete
 
 PREFIX = "SOILMAPPER_"
@@ -90,6 +91,7 @@ class RasterWriter:
             dataset.GetRasterBand(1).SetDescription(metadata.get(f"{PREFIX}OUTPUT", "").lower())
             if is_bytes:
                 _set_legend(dataset.GetRasterBand(1), legend)
+            self._overviews = Overviews(dataset, grid) if self._tiff == path else None
 
     def write(self, tile: Tile, values: Array) -> None:
         is_missing = np.isnan(values)
@@ -105,6 +107,8 @@ class RasterWriter:
             band.WriteRaster(*box, values.tobytes(), buf_type=gdal.GDT_Float32)
             # Compress now, beside the threads that predict, and keep GDAL's cache empty.
             band.FlushCache()
+            if self._overviews:
+                self._overviews.write(band, tile, values)
 
     def finish(self, monitor: Monitor) -> None:
         keep_going = progress_callback(Steady(monitor))

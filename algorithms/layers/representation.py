@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.cluster import Cluster
 from ...core.grid import Grid
 from ...core.method import Prediction
 from ...core.monitor import Monitor
@@ -106,12 +107,16 @@ class SimilarityMapping(Mapping):
         )
 
     def tiles(
-        self, uncertainty: bool, monitor: Monitor, grid: Grid | None = None
+        self,
+        uncertainty: bool,
+        monitor: Monitor,
+        grid: Grid | None = None,
+        cluster: Cluster | None = None,
     ) -> Generator[tuple[TileJob, Prediction], None, None]:
         """They are costly, so the preview takes its cells from them as they pass."""
         coarse, glimpse = self.preview_grid, self._glimpse
         cells = self.area.grid.positions(coarse.centres().reshape(-1, 2)).astype(np.intp)
-        with closing(super().tiles(uncertainty, monitor, grid)) as tiles:
+        with closing(super().tiles(uncertainty, monitor, grid, cluster)) as tiles:
             for job, prediction in tiles:
                 local = cells - job.tile[:2]
                 rows = np.flatnonzero(((local >= 0) & (local < job.tile.grid.shape)).all(axis=1))

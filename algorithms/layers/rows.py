@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from typing import Any, Callable, NamedTuple
 
@@ -20,6 +21,7 @@ from .points import Points, has_points, is_on_earth, points_of
 
 _AXES = slice(1, None)
 _SMALLEST = 1e-30
+_FEATURES_AT_ONCE = 256
 
 
 class Rows(NamedTuple):
@@ -38,25 +40,14 @@ def read_rows(
     If it `expects_gaps`, as in a table of several variables, empty values are no cause for alarm.
     """
     source, names = points.source, [field, *points.columns]
-    indices = [field_index(source, name) for name in names]
-    uses_geometry = has_points(source) and not points.columns
-    identifiers, places = [], []
-    cells: list[list[object]] = [[] for _ in names]
-    for feature in each_feature(run, source, indices):
-        for place in points_of(feature.geometry()) if uses_geometry else [(0.0, 0.0)]:
-            identifiers.append(feature.id())
-            places.append(place)
-            for column, index in zip(cells, indices):
-                cell = feature[index]
-                column.append(None if is_null(cell) else cell)
+    identifiers, places, cells = _read_cells(run, points, names)
 
     def named(rows: Sequence[int] | Array, columns: slice = slice(1)) -> str:
         shown = (", ".join(as_text(column[row])[:30] for column in cells[columns]) for row in rows)
         return listed([f"feature {identifiers[row]} ({text})" for row, text in zip(rows, shown)])
 
     measured, *axes = read_columns(cells, names, run.log, len(points.columns))
-    coordinates = np.column_stack([axis.values for axis in axes]) if axes else np.array(places)
-    coordinates = coordinates.reshape(-1, 2)
+    coordinates = np.column_stack([axis.values for axis in axes]) if axes else places
     has_value = np.abs(measured.values) < HUGE
     is_summary = _is_summary(run, points, identifiers, np.where(has_value, measured.values, np.nan))
     has_value, has_place = has_value & ~is_summary, is_on_earth(coordinates)
@@ -64,8 +55,8 @@ def read_rows(
     usable = np.flatnonzero(has_value & has_place)
     misplaced = sorted({row for axis in axes for row in axis.unreadable if has_value[row]})
     if len(usable) == 0:
-        reason = "it is empty" if not places else "no row with a number has a location"
-        if places and not has_value.any():
+        reason = "it is empty" if not identifiers else "no row with a number has a location"
+        if identifiers and not has_value.any():
             reason = f"'{field}' holds no numbers: {named(measured.unreadable[:3]) or 'all empty'}"
         elif misplaced:
             reason = f"the coordinates are not numbers: {named(misplaced[:3], _AXES)}"
@@ -97,6 +88,30 @@ def read_rows(
         log.warn(f"{prefix}Coordinates that are not numbers: {named(misplaced, _AXES)}.")
     _tell_doubts(run, prefix, measured, usable, named)
     return Rows(coordinates[usable], measured.values[usable], np.array(identifiers)[usable])
+
+
+def _read_cells(
+    run: Run, points: Points, names: list[str]
+) -> tuple[list[int], Array, list[list[object]]]:
+    """The feature id and the place of each row, and a column of cells for each name."""
+    source = points.source
+    indices = [field_index(source, name) for name in names]
+    uses_geometry = has_points(source) and not points.columns
+    identifiers: list[int] = []
+    places = [np.empty((0, 2))]
+    cells: list[list[object]] = [[] for _ in names]
+    features = each_feature(run, source, indices)
+    while batch := list(itertools.islice(features, _FEATURES_AT_ONCE)):
+        if uses_geometry:
+            parts = [points_of(feature.geometry()) for feature in batch]
+            batch = [feature for feature, own in zip(batch, parts) for _ in own]
+            places.append(np.array([place for own in parts for place in own]))
+        else:
+            places.append(np.zeros((len(batch), 2)))
+        identifiers += [feature.id() for feature in batch]
+        for column, index in zip(cells, indices):
+            column += [None if is_null(cell := feature[index]) else cell for feature in batch]
+    return identifiers, np.vstack(places), cells
 
 
 def _is_summary(run: Run, points: Points, identifiers: list[int], values: Array) -> Array:

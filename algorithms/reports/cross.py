@@ -61,7 +61,7 @@ def matrix_section(
     """`fit` is None for a model that was given."""
     page.heading("Variogram matrix")
     page.code(format_variogram(model).replace("; ", ";\n"))
-    shared = [len(variables.measured[0]), *(variables.partners() >= 0).sum(axis=0)]
+    shared = [len(variables.measured[0]), *(variables.partners >= 0).sum(axis=0)]
     page.table(
         ("", "Variable", "Transform", "Locations", "Shared with the property"),
         zip(

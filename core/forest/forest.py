@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, chunks, random_subset
+from ..curve import along_curve
 from ..method import Prediction
 from ..monitor import Monitor
 from ..parallel import run_jobs
@@ -104,7 +105,8 @@ class Forest:
         """
         count = len(places.positions)
         layers = np.empty((4 if confidence else 1, count))
-        for part in chunks(count, _PLACES_AT_ONCE):
+        order = along_curve(places.positions)
+        for part in (order[run] for run in chunks(count, _PLACES_AT_ONCE)):
             some = places.rows(part)
             sums, voters, labels = np.zeros(len(some.positions)), np.zeros(len(some.positions)), []
             for grove in self.groves:

@@ -6,7 +6,6 @@ needs no sorting, and fills the gap between two samples with a slope rather than
 
 from __future__ import annotations
 
-import itertools
 import math
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ from ..arrays import Array
 from ..monitor import Monitor
 
 _CUTS = 4
+_RUN, _STEPS_AT_ONCE = 16, 5
 _KEYS = 2**16
 # Features and values have a deviation of about 1. Less than this is rounding, and decides nothing.
 _NEGLIGIBLE = 1e-9
@@ -44,25 +44,43 @@ class Trees(NamedTuple):
     label: Array
 
     def leaves(self, features: Array) -> Array:
-        """(places, trees)."""
+        """(places, trees). A run of places goes down together until a cut parts it."""
         places, width = features.shape
-        flat, nodes = features.ravel(), np.tile(np.arange(self.roots), places)
-        starts = np.repeat(np.arange(places) * width, self.roots)
+        if places % _RUN:
+            features = np.pad(features, ((0, -places % _RUN), (0, 0)), "edge")
+        runs = features.reshape(-1, _RUN, width)
+        nodes = np.tile(np.arange(self.roots), len(runs))
+        starts = np.repeat(np.arange(len(runs)) * width, self.roots)
+        shared = self._descended(nodes, starts, runs.min(axis=1), runs.max(axis=1))
+        found = np.repeat(shared.reshape(len(runs), self.roots), _RUN, axis=0)
+
+        parted = np.flatnonzero(self.left.take(shared) != shared)
+        run, tree = np.divmod(parted, self.roots)
+        rows = run * _RUN + np.arange(_RUN)[:, None]
+        own = self._descended(np.tile(shared[parted], _RUN), rows.ravel() * width, features)
+        found.ravel()[(rows * self.roots + tree).ravel()] = own
+        return found[:places]
+
+    def _descended(
+        self, nodes: Array, starts: Array, lowest: Array, highest: Array | None = None
+    ) -> Array:
+        """To a leaf, or to a cut between the `lowest` and `highest` features at the `starts`."""
         found, slots = np.empty_like(nodes), np.arange(len(nodes))
-        for level in itertools.count(1):
-            at = self.column.take(nodes, mode="clip")
-            at += starts
-            is_right = flat.take(at, mode="clip") > self.threshold.take(nodes, mode="clip")
-            nodes = self.left.take(nodes, mode="clip")
-            nodes += is_right
+        while len(nodes):
             # Setting aside those that have arrived costs as much as a step, so it is done seldom.
-            if level >= 8 and level % 3 == 2:
-                found[slots] = nodes
-                going = np.flatnonzero(self.left.take(nodes) != nodes)
-                if len(going) == 0:
-                    break
-                nodes, starts, slots = nodes.take(going), starts.take(going), slots.take(going)
-        return found.reshape(places, self.roots)
+            for _ in range(_STEPS_AT_ONCE):
+                at, before = self.column.take(nodes, mode="clip"), nodes
+                at += starts
+                thresholds = self.threshold.take(nodes, mode="clip")
+                is_right = lowest.take(at, mode="clip") > thresholds
+                nodes = self.left.take(nodes, mode="clip")
+                nodes += is_right
+                if highest is not None:
+                    nodes = np.where(is_right == (highest.take(at) > thresholds), nodes, before)
+            found[slots] = nodes
+            going = np.flatnonzero(nodes != before)
+            nodes, starts, slots = nodes.take(going), starts.take(going), slots.take(going)
+        return found
 
 
 class Lesson(NamedTuple):

@@ -87,9 +87,11 @@ class Views:
     def features(self, places: Places) -> Array:
         """A row for each place: the measures, which all trees share, and then their own."""
         ranked = [score[member] for score, member in zip(self.scores, places.members.T)]
-        return np.ascontiguousarray(
-            np.hstack([places.measures, *ranked, places.positions @ self.axes])
-        )
+        others = np.hstack([places.measures, *ranked])
+        features = np.empty((len(others), others.shape[1] + self.axes.shape[1]))
+        features[:, : others.shape[1]] = others
+        np.matmul(places.positions, self.axes, out=features[:, others.shape[1] :])
+        return features
 
     def columns(self, measures: int) -> Array:
         """(trees, variables): where each tree finds each of its variables among the features."""

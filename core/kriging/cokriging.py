@@ -148,7 +148,7 @@ class CokrigingModel(KrigingModel):
         companions = None
         if not self.keeps_secondary:
             ends = np.cumsum([len(item) for item in self.variables.modelled])
-            partners = self.variables.partners()[rows]
+            partners = self.variables.partners[rows]
             companions = np.where(partners < 0, ends[-1], ends[:-1] + partners)
         estimate = self.solver.leave_one_out(rows, monitor, companions)
         return self.scale.prediction(self.restored(estimate))

@@ -19,7 +19,7 @@ from .schur import solve_patches
 from .search import NeighbourSearch, Patches
 from .system import PointSupport, Request, System, finish
 
-_STACK_ELEMENTS = 4 * CACHE_ELEMENTS
+_STACK_ELEMENTS = 8 * CACHE_ELEMENTS
 _UNDETERMINED = 1e-13
 
 
@@ -79,7 +79,7 @@ class MovingSolver:
 
     def _solve_stack(self, request: Request, stack: _Stack) -> _Solved:
         system, level = self.system, self.system.covariance.level
-        points, drift = system.points[stack.samples], system.drift[stack.samples]
+        points, drift = (at.take(stack.samples, axis=0) for at in (system.points, system.drift))
         patches, size, terms = drift.shape
         # The border takes the covariances' magnitude, so that the units do not matter.
         matrices = np.zeros((patches, size + terms, size + terms))

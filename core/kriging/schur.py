@@ -10,6 +10,9 @@ import numpy as np
 
 from ..arrays import CACHE_ELEMENTS, Array, chunks
 
+# With less, threads spend their time passing the interpreter lock to and fro.
+_STEP_ELEMENTS = 8 * CACHE_ELEMENTS
+
 
 def solve_patches(
     matrices: Array, right: Array, shared: int, picks: Array, corners: Array | None = None
@@ -32,7 +35,7 @@ def solve_patches(
     starts = np.vstack([picks, rest + targets % width]) * rest + tops
     own = np.zeros((patches * width, rest + 1))
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        for part in chunks(len(targets), max(256, 4 * CACHE_ELEMENTS // len(starts) ** 2)):
+        for part in chunks(len(targets), max(256, _STEP_ELEMENTS // len(starts) ** 2)):
             added = None if corners is None else corners[..., part]
             found = _solve_picked(reduced, starts[:, part], picks[:, part], added)
             own.put(picks[:, part] + targets[part] * (rest + 1), found)

@@ -23,7 +23,7 @@ from .neighbourhood import Neighbourhood, require_few_neighbours
 
 _WIDTHS = (1024, 256, 64, 16, 4, 1)
 _PATCHES_AT_ONCE = 1024
-_STACK_ELEMENTS = 2 * CACHE_ELEMENTS
+_STACK_ELEMENTS = 4 * CACHE_ELEMENTS
 # Each target pays for the square of the spare candidates, and each patch for that of the
 # neighbours. Four smaller patches are cheaper once the first sum is this many times the second.
 _SPARE_COST = 25

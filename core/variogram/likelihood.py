@@ -141,5 +141,5 @@ def independent_groups(
     if len(points) * weight <= EXACT_SAMPLES:
         return [everything]
     spread = random_subset(len(points), int(_SPREAD_SAMPLES / weight), seed)
-    patches = compact_groups(points, np.delete(everything, spread), _PATCH_SAMPLES / weight)
-    return [spread, *(patches[index] for index in random_subset(len(patches), most, seed))]
+    others = np.delete(everything, spread)
+    return [spread, *compact_groups(points, others, _PATCH_SAMPLES / weight, most, seed)]

@@ -205,8 +205,7 @@ class Covariance:
         if self._has_lift:
             result += self._of_pairs(self._lift, first, second)
         if coincident is not None:
-            nugget = np.broadcast_to(self._of_pairs(self._nugget, first, second), result.shape)
-            result[coincident] += nugget[coincident]
+            np.add(result, self._of_pairs(self._nugget, first, second), result, where=coincident)
         return result
 
     def _of_pairs(self, sill: Any, first: Array, second: Array) -> Any:

@@ -1,0 +1,74 @@
+"""The provider's settings, under Settings > Options > Processing > Providers.
+
+The cluster is one of them and never a parameter, so that a shared model or script's parameters
+cannot send the samples elsewhere.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from typing import Any
+
+from qgis.core import QgsProcessingProvider, QgsSettings
+
+from ..core.cluster import Cluster, ClusterError, connected, require_address
+from ..core.monitor import Monitor
+
+SCHEDULER = "SOILMAPPER_DASK_SCHEDULER"
+_PLACE = "Settings > Options > Processing > Providers > Soil Mapper"
+
+
+def add_settings(provider: QgsProcessingProvider) -> None:
+    with suppress(ImportError):  # a script may run the algorithms without the Processing plugin
+        module = _configuration()
+        setting = module.Setting(
+            provider.name(),
+            SCHEDULER,
+            "Dask scheduler to send the samples to and map on (empty: this computer)",
+            "",
+            validator=_validate,
+            placeholder="tcp://host:8786",
+        )
+        setting.read()
+        module.ProcessingConfig.settingIcons[provider.name()] = provider.icon()
+        module.ProcessingConfig.addSetting(setting)
+
+
+def remove_settings() -> None:
+    with suppress(ImportError, KeyError):
+        _configuration().ProcessingConfig.removeSetting(SCHEDULER)
+
+
+def scheduler_address() -> str:
+    return str(QgsSettings().value(f"Processing/Configuration/{SCHEDULER}") or "").strip()
+
+
+@contextmanager
+def chosen_cluster(monitor: Monitor, obstacle: str) -> Iterator[Cluster | None]:
+    """None without a scheduler, or if there is an `obstacle` to using it."""
+    address = scheduler_address()
+    if address and obstacle:
+        monitor.inform(f"The Dask cluster is not used, as {obstacle}.")
+    if obstacle or not address:
+        yield None
+        return
+    try:
+        with connected(address, monitor) as cluster:
+            monitor.inform(f"The samples are sent to the Dask cluster at {address}, which maps.")
+            yield cluster
+    except ClusterError as error:
+        raise ClusterError(
+            f"{error} To map on this computer, clear the Dask scheduler under {_PLACE}."
+        ) from error
+
+
+def _configuration() -> Any:
+    return import_module("processing.core.ProcessingConfig")
+
+
+def _validate(address: str | None) -> None:
+    """The options dialog shows the message of a ValueError."""
+    if address and address.strip():
+        require_address(address.strip())
