@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import asyncio
-import hashlib
 import re
 import textwrap
 import threading
 import time
+import zlib
 from collections.abc import Generator, Iterable, Iterator
 from concurrent import futures
 from contextlib import contextmanager, suppress
@@ -30,7 +29,6 @@ WORKER_SECONDS = 60
 MOST_IN_FLIGHT = 64
 _ADDRESS = re.compile(r"(?:(?:tcp|tls)://)?(?:[\w.-]+|\[[0-9a-fA-F:.]+\]):([0-9]{1,5})")
 _PACKAGE = __name__.rsplit(".", 2)[0]
-_TIMEOUTS = (TimeoutError, asyncio.TimeoutError)  # one class from Python 3.11
 
 
 class ClusterError(SoilMapperError):
@@ -70,7 +68,7 @@ class Cluster:
     def _result(self, task: Any) -> Prediction:
         deserted = time.monotonic()
         while time.monotonic() - deserted < WORKER_SECONDS:
-            with suppress(*_TIMEOUTS):
+            with suppress(import_module("distributed").TimeoutError):
                 prediction: Prediction = task.result(timeout=1)
                 return prediction
             deserted = time.monotonic() if self.client.nthreads() else deserted
@@ -147,12 +145,12 @@ def _predict(parcel: _Parcel, targets: Targets) -> Prediction:
 
 
 @cache
-def _fingerprint() -> str:
+def _fingerprint() -> int:
     sources = sorted(path.read_text("utf-8") for path in Path(__file__).parent.rglob("*.py"))
-    return hashlib.sha256("".join(sources).encode()).hexdigest()
+    return zlib.crc32("".join(sources).encode())
 
 
-def _require_same_code(fingerprint: str) -> None:
+def _require_same_code(fingerprint: int) -> None:
     """Other code might read the fitted model otherwise, and give a wrong map without an error."""
     if fingerprint != _fingerprint():
         raise ImportError("a machine has another version of Soil Mapper")
@@ -165,10 +163,10 @@ def _started(call: Callable[..., Any], *arguments: Any) -> futures.Future[Any]:
     def work() -> None:
         try:
             future.set_result(call(*arguments))
-        except asyncio.CancelledError:
-            future.set_exception(ConnectionError("the connection was lost"))
         except Exception as error:
             future.set_exception(error)
+        except BaseException:  # asyncio's way of cancelling
+            future.set_exception(ConnectionError("the connection was lost"))
 
     threading.Thread(target=work, name="soilmapper cluster", daemon=True).start()
     return future

@@ -11,8 +11,8 @@ _BITS = 16
 
 def along_curve(places: Array) -> Array:
     """The rows of `places` (n, 2). In a square tile of cells, runs of 4, 16, 64... are squares."""
-    if len(places) == 0:
-        return np.arange(0)
+    if len(places) <= 4:
+        return np.arange(len(places))
     axes = [axis - axis.min() for axis in places.T]
     side = max(axis.max() for axis in axes) or 1
     x, y = ((axis / side * (2**_BITS - 1)).astype(np.uint16) for axis in axes)

@@ -106,6 +106,8 @@ def predict_left_out(
     `checked` are the rows of each fold to predict, if not all. `failures` collects the reasons.
     """
     quiet = Quiet(monitor)
+    # Fits so small are mostly Python, and only slow each other down.
+    threads = 1 if len(samples) <= MOST_SINGLE_FOLDS else threads
 
     def predict(job: tuple[Array, Array]) -> Prediction:
         others, places = samples[np.delete(np.arange(len(samples)), job[0])], samples.places[job[1]]

@@ -43,7 +43,7 @@ def printable(name: str, instead: str) -> str:
 
 
 def label(axes: Any, title: str, x: str = "", y: str = "") -> None:
-    axes.set_title(title, fontsize=11)
+    axes.set_title(title, fontsize=11, y=1)  # or finding its height lays out the ticks once more
     axes.set_xlabel(x)
     axes.set_ylabel(y)
     axes.tick_params(labelsize=9)

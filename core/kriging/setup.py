@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array, diagonal, random_subset
 from ..errors import InputError
-from ..monitor import Monitor
+from ..monitor import Monitor, Quiet
 from ..samples import Samples
 from ..transforms import OutputScale
 from ..variogram.coregionalization import Coregionalization
@@ -87,6 +87,8 @@ def check_given(
             f"The variogram is zero everywhere, but the {what} vary. Give a sill above zero, or "
             "leave the variogram empty to have one fitted."
         )
+    if isinstance(monitor, Quiet):  # as in each of many folds
+        return
     warn_if_inadmissible(variogram, monitor)
     nearest = Spacing.of(modelled.coordinates).nearest
     if 0 < variogram.practical_range < nearest / 20:

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ..arrays import Array, compact_groups, random_subset
-from ..deferred import linalg
+from ..deferred import distance, linalg
 from ..kriging.global_solver import GlobalSolver
 from ..kriging.system import System
 from ..monitor import Monitor
@@ -55,6 +55,7 @@ class Likelihood:
             drift = np.ones((len(points), 1))
         columns = np.column_stack([drift, values])
         self._groups = [(points[rows], columns[rows]) for rows in groups]
+        self._distances = [distance.pdist(points[rows]) for rows in groups]
         self._freedom = sum(len(rows) - drift.shape[1] for rows in groups)
 
     def deviance(self, variogram: Variogram, anchor: PooledClasses | None = None) -> float:
@@ -114,9 +115,8 @@ class Likelihood:
         self._monitor.check()
         covariance = Covariance(variogram, self._spacing.diameter)
         determinants = squares = 0.0
-        for points, columns in self._groups:
-            matrix = covariance.between(points, points, with_nugget=False)
-            matrix.flat[:: len(points) + 1] = covariance.level
+        for (points, columns), distances in zip(self._groups, self._distances):
+            matrix = covariance.among(points, distances)
             # The transpose of a symmetric matrix is itself, in LAPACK's order without a copy.
             factor, failed = linalg.lapack.dpotrf(matrix.T, lower=1, clean=0, overwrite_a=1)
             if failed:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, squared_distances
-from ..deferred import optimize
+from ..deferred import distance, optimize
 from ..errors import InputError, require_choice
 from . import correlations
 
@@ -207,6 +207,23 @@ class Covariance:
         if coincident is not None:
             np.add(result, self._of_pairs(self._nugget, first, second), result, where=coincident)
         return result
+
+    def among(self, points: Array, distances: Array) -> Array:
+        """The matrix of one variable's points, each with its own nugget, given their `pdist`.
+
+        A search over many models thus measures each pair once, unless a model is anisotropic.
+        """
+        total = self._lift
+        for shape, sill in self._terms:
+            if shape.ratio == 1:
+                term = shape.correlation(distances * (1 / (shape.range or 1)))
+            else:
+                term = shape.correlation(distance.pdist(shape.reduce(points)))
+            term *= sill
+            total = np.add(term, total, out=term)
+        matrix = distance.squareform(total, checks=False)
+        matrix.flat[:: len(points) + 1] = self.level
+        return np.asarray(matrix)
 
     def _of_pairs(self, sill: Any, first: Array, second: Array) -> Any:
         return sill

@@ -210,3 +210,16 @@ def test_centimetres_do_not_redraw_the_forest():
         for _ in range(2)
     )
     assert np.abs(first.value - second.value).max() < 0.01 * values.std()
+
+
+@pytest.mark.parametrize("step", [0.01, 1])
+def test_a_run_of_places_reaches_the_leaves_that_each_would_alone(step, meuse):
+    model = RandomForest(trees=25).fit(meuse)
+    [grove], generator = model.forest.groves, np.random.default_rng(0)
+    trees, width = grove.trees, grove.views.features(model.places).shape[1]
+    features = generator.normal(0, step, (70, width)).cumsum(axis=0)
+    for row, leaves in zip(features, trees.leaves(features)):
+        for node, leaf in enumerate(leaves):
+            while trees.left[node] != node:
+                node = trees.left[node] + (row[trees.column[node]] > trees.threshold[node])
+            assert node == leaf

@@ -180,3 +180,14 @@ def test_coincident_samples_are_averaged_and_keep_their_covariates(notes):
 def test_malformed_arrays_are_refused(coordinates, values):
     with pytest.raises(InputError):
         Samples(coordinates, values)
+
+
+@given(st.lists(st.from_regex(r"-?[0-9]{1,5}([.,][0-9]{1,4})?", fullmatch=True), max_size=4))
+def test_the_shortcut_for_plain_cells_reads_them_as_any_other(cells):
+    def outcome(texts):
+        try:
+            return read_columns([texts], ["z"])[0].values.tolist()
+        except InputError as error:
+            return str(error)
+
+    assert outcome(cells) == outcome([f" {cell}" for cell in cells])
