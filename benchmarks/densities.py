@@ -5,16 +5,15 @@ from __future__ import annotations
 import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from osgeo import gdal
 from scipy import ndimage, stats
 
+from benchmarks.measuring import apart, our_cost, print_row
 from benchmarks.peers import read_points, read_raster, write_points
-from benchmarks.speed import peak_megabytes, timed
+from benchmarks.synthetic import outputs, save
 from scripts.headless import import_plugin, qgis_processing
 
 FINE, COARSE, SAMPLES = 90, 1000, 75
@@ -23,16 +22,6 @@ MOST_SECONDS, MOST_MEGABYTES, LEAST_RATIO, MOST_GROWTH = 60, 1000, 20, 1.25
 DERIVED = ("ASPECT", "SLOPE", "PLAN_CURVATURE", "SURFACE_AREA_RATIO", "WETNESS_INDEX")
 # The baseline's curves have as many points as R's `density`.
 BASELINE_CELLS, BASELINE_POINTS = 300, 512
-
-
-def save(path: Path, values: np.ndarray, size: float) -> str:
-    options = ["TILED=YES", "COMPRESS=DEFLATE", "ZLEVEL=1"]
-    driver = gdal.GetDriverByName("GTiff")
-    dataset = driver.Create(str(path), *values.shape[::-1], 1, gdal.GDT_Float32, options)
-    dataset.SetGeoTransform((0, size, 0, ROWS * COARSE, 0, -size))
-    dataset.SetProjection("EPSG:32650")
-    dataset.GetRasterBand(1).WriteArray(values)
-    return str(path)
 
 
 def landscape(folder: Path, copies: int) -> dict[str, Any]:
@@ -44,7 +33,7 @@ def landscape(folder: Path, copies: int) -> dict[str, Any]:
 
     def saved(name: str, values: np.ndarray, size: float) -> str:
         more = [(0, (copies - 1) * count) for count in values.shape]
-        return save(folder / f"{name}.tif", np.pad(values, more, "symmetric"), size)
+        return save(folder / f"{name}.tif", np.pad(values, more, "symmetric"), size, ROWS * COARSE)
 
     def waves(count: int, size: float) -> np.ndarray:
         shape = np.ceil(np.array([ROWS, COLUMNS]) * COARSE / size)
@@ -61,8 +50,7 @@ def landscape(folder: Path, copies: int) -> dict[str, Any]:
         "DEM": saved("dem", heights, FINE),
     }
     with qgis_processing() as processing:
-        outputs = {name: str(folder / f"{name}.tif") for name in DERIVED}
-        processing.run("soilmapper:terrain", {"INPUT": given["DEM"], **outputs})
+        processing.run("soilmapper:terrain", {"INPUT": given["DEM"], **outputs(folder, *DERIVED)})
     return given
 
 
@@ -89,25 +77,16 @@ def curve(values: np.ndarray, place: np.ndarray, axis: np.ndarray) -> np.ndarray
     return stats.gaussian_kde(inside, "silverman")(axis) if np.ptp(inside) else 0 * axis
 
 
-def apart(work: Any, *arguments: Any) -> Any:
-    """In a process of its own, whose peak memory is then that of this work."""
-    with ProcessPoolExecutor(1) as pool:
-        return pool.submit(work, *arguments).result()
-
-
 def measure(name: str, parameters: dict[str, Any], cells: int) -> tuple[float, float]:
     """Prints a row. Returns the seconds for 1,000 cells, and the peak memory."""
-    with qgis_processing() as processing:
-        seconds, _ = timed(processing.run, "soilmapper:similarity", parameters)
-    pace, megabytes = 1000 * seconds / cells, peak_megabytes()
-    print(
-        f"| {name} | {cells:,} | {seconds:.1f} s | {pace:.3f} s | {megabytes:,.0f} MB |", flush=True
-    )
+    seconds, megabytes, _ = our_cost("similarity", parameters)
+    pace = 1000 * seconds / cells
+    print_row(name, f"{cells:,}", f"{seconds:.1f} s", f"{pace:.3f} s", f"{megabytes:,.0f} MB")
     return pace, megabytes
 
 
 def with_terrain(given: dict[str, Any], folder: Path) -> dict[str, Any]:
-    aspect, *others = (str(folder / f"{name}.tif") for name in DERIVED)
+    aspect, *others = outputs(folder, *DERIVED).values()
     return {**given, "DEM": None, "TERRAIN": [given["DEM"], *others], "ASPECT": aspect}
 
 
@@ -115,16 +94,15 @@ def main() -> int:
     cells = ROWS * COLUMNS
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        outputs = {name: str(folder / f"{name}.tif") for name in ("PREDICTION", "UNCERTAINTY")}
-        from_dem = {**apart(landscape, folder, 1), **outputs}
+        from_dem = {**apart(landscape, folder, 1), **outputs(folder, "PREDICTION", "UNCERTAINTY")}
         given = with_terrain(from_dem, folder)
         print("| Run | Map cells | Time | For 1,000 cells | Peak memory, with QGIS |", flush=True)
-        pace, megabytes = apart(measure, "six terrain rasters", given, cells)
-        apart(measure, "with the report", {**given, "REPORT": str(folder / "report.html")}, cells)
-        apart(measure, "seven variables from the DEM", from_dem, cells)
+        pace, megabytes = measure("six terrain rasters", given, cells)
+        measure("with the report", {**given, **outputs(folder, "REPORT")}, cells)
+        measure("seven variables from the DEM", from_dem, cells)
         theirs = apart(baseline, [*given["TERRAIN"], given["ASPECT"]], given["INPUT"])
         apart(landscape, folder, 2)
-        later, _ = apart(measure, "six rasters, four times the area", given, 4 * cells)
+        later, _ = measure("six rasters, four times the area", given, 4 * cells)
     seconds = pace * cells / 1000
     print(f"scipy's gaussian_kde: {theirs:.0f} s, or {theirs / seconds:.0f} times as long")
     is_quick = seconds < MOST_SECONDS and theirs >= LEAST_RATIO * seconds

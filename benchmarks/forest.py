@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from benchmarks.densities import COARSE, ROWS, apart, save
-from benchmarks.peers import run_r, write_points
-from benchmarks.speed import peak_megabytes, timed
-from scripts.headless import qgis_processing
+from benchmarks.measuring import apart, our_cost, print_row
+from benchmarks.peers import r_cost, write_points
+from benchmarks.synthetic import CELLS_ACROSS, SIDE, outputs, save
 
-SIDE, CELL, SAMPLES = 1000, 10, 300
+CELL, SAMPLES = SIDE / CELLS_ACROSS, 300
 SMOOTHNESS = (2, 5, 10, 20, 40, 80)
 MOST_SECONDS, MOST_MEGABYTES = 60, 1000
 
@@ -24,12 +23,12 @@ def survey(folder: Path) -> dict[str, Any]:
     """Saves six rasters and the samples, and the same as tables for ranger."""
     generator = np.random.default_rng(0)
     fields = [
-        ndimage.gaussian_filter(generator.normal(size=(SIDE, SIDE)), cells, mode="wrap")
+        ndimage.gaussian_filter(generator.normal(size=(CELLS_ACROSS,) * 2), cells, mode="wrap")
         for cells in (*SMOOTHNESS, 50)
     ]
     *covariates, hidden = (field / field.std() for field in fields)
-    down, across = np.indices((SIDE, SIDE)) + 0.5
-    cells = np.stack([across * CELL, ROWS * COARSE - down * CELL, *covariates], -1).reshape(-1, 8)
+    down, across = np.indices((CELLS_ACROSS,) * 2) + 0.5
+    cells = np.stack([across * CELL, SIDE - down * CELL, *covariates], -1).reshape(-1, 8)
     cells.tofile(folder / "cells.bin")
     chosen = generator.choice(len(cells), SAMPLES, replace=False)
     at, noise = cells[chosen], generator.normal(size=SAMPLES)
@@ -42,28 +41,21 @@ def survey(folder: Path) -> dict[str, Any]:
     return {**write_points(folder / "samples.csv", table[:, :3]), "COVARIATES": rasters}
 
 
-def measure(name: str, parameters: dict[str, Any]) -> tuple[float, float]:
-    with qgis_processing() as processing:
-        seconds, results = timed(processing.run, f"soilmapper:{name}", parameters)
-    print(results.get("WEIGHTS", ""), file=sys.stderr)
-    return seconds, peak_megabytes()
-
-
 def main() -> int:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        given = apart(survey, folder)
-        maps = {name: str(folder / f"{name}.tif") for name in ("PREDICTION", "UNCERTAINTY")}
-        given.update(maps, REPORT=str(folder / "report.html"))
-        found = {name: apart(measure, name, given) for name in ("automap", "randomforest")}
-        theirs = float(
-            run_r("learners.R", "map", folder / "table.csv", folder / "cells.bin", SIDE**2)
+        given = {**apart(survey, folder), **outputs(folder, "PREDICTION", "UNCERTAINTY", "REPORT")}
+        found = {name: our_cost(name, given) for name in ("automap", "randomforest")}
+        tables = folder / "table.csv", folder / "cells.bin"
+        ranger, printed = r_cost("learners.R", "map", *tables, CELLS_ACROSS**2)
+    theirs = float(printed)
+    print("| Method | Time | Times faster than ranger | Peak memory |")
+    for name, (seconds, megabytes, _) in found.items():
+        print_row(
+            f"`{name}`", f"{seconds:.0f} s", f"{theirs / seconds:.1f}", f"{megabytes:,.0f} MB"
         )
-    print("| Method | Time | Times faster than ranger | Peak memory, with QGIS |")
-    for name, (seconds, megabytes) in found.items():
-        print(f"| `{name}` | {seconds:.0f} s | {theirs / seconds:.1f} | {megabytes:,.0f} MB |")
-    print(f"| ranger | {theirs:.0f} s | | |")
-    seconds, megabytes = found["automap"]
+    print_row("ranger", f"{theirs:.0f} s", "", f"{ranger.megabytes:,.0f} MB")
+    seconds, megabytes, _ = found["automap"]
     return int(not (seconds < MOST_SECONDS and megabytes < MOST_MEGABYTES))
 
 

@@ -11,22 +11,23 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsApplication, QgsProcessingException, QgsVectorLayer
 
-from benchmarks.densities import COARSE, ROWS, apart, save
+from benchmarks.measuring import apart, peak_megabytes
 from benchmarks.peers import write_points
-from benchmarks.speed import peak_megabytes
+from benchmarks.synthetic import SIDE, save
 from scripts.headless import qgis_processing
 
-SAMPLES, SIDE, CELL = 20_000, 200, 50
+SAMPLES, ACROSS = 20_000, 200
+CELL = SIDE / ACROSS
 MOST_SECONDS = 2
 
 
 def cases(folder: Path) -> tuple[dict[str, Any], dict[str, tuple[str, dict[str, Any]]]]:
     """Usable input; and for each limit a word of its message, and what passes it."""
     generator = np.random.default_rng(0)
-    places = generator.uniform(0, SIDE * CELL, (SAMPLES, 2)) * (1, -1) + (0, ROWS * COARSE)
+    places = generator.uniform(0, SIDE, (SAMPLES, 2))
     table = np.column_stack([places, generator.normal(10, 1, (SAMPLES, 2))])
-    cover = save(folder / "cover.tif", generator.random((SIDE, SIDE)), CELL)
-    codes = save(folder / "codes.tif", np.arange(SIDE**2.0).reshape(SIDE, SIDE), CELL)
+    cover = save(folder / "cover.tif", generator.random((ACROSS, ACROSS)), CELL)
+    codes = save(folder / "codes.tif", np.arange(ACROSS**2.0).reshape(ACROSS, -1), CELL)
     bands = "".join(f'<VRTRasterBand dataType="Float32" band="{at}"/>' for at in range(1, 2001))
     (cube := folder / "cube.vrt").write_text(
         f'<VRTDataset rasterXSize="50000" rasterYSize="50000"><SRS>EPSG:32650</SRS>'

@@ -1,8 +1,7 @@
-"""HASM's cycles, time and memory as the grid grows, and a million cells beside `gmt surface`."""
+"""HASM's cycles, time and memory as the grid grows."""
 
 from __future__ import annotations
 
-import subprocess
 import sys
 import tempfile
 import time
@@ -10,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from osgeo import gdal
 
-from benchmarks.speed import CELLS_ACROSS, SIDE, peak_megabytes, set_up, timed
+from benchmarks.measuring import peak_megabytes, timed
+from benchmarks.synthetic import outputs, samples_for, square, survey
 from scripts.headless import qgis_processing
 
 SIDES = (128, 256, 512, 1024, 2048)
@@ -22,11 +21,9 @@ MOST_GROWTH = 5
 MODES = {"default": {}, "the paper's": {"LOCAL_CORRECTIONS": False}}
 
 
-def parameters(folder: Path, count: int, across: int, *outputs: str) -> dict[str, Any]:
-    given = set_up("hasm", count, folder / "samples.csv")
-    del given["VARIOGRAM"]
-    paths = {name: str(folder / f"{name}.tif") for name in ("PREDICTION", *outputs)}
-    return {**given, **paths, "EXTENT": f"0,{SIDE},0,{SIDE}", "CELL_SIZE": SIDE / across}
+def parameters(folder: Path, across: int, *more: str) -> dict[str, Any]:
+    given = samples_for("hasm", survey(300), folder)
+    return {**given, **square(across), **outputs(folder, "PREDICTION", *more)}
 
 
 def solve(across: int) -> int:
@@ -50,7 +47,7 @@ def scaling(processing: Any, folder: Path) -> bool:
     for across in SIDES:
         row = [timed(solve, across)]
         for mode in MODES.values():
-            given = {**parameters(folder, 300, across), **mode}
+            given = {**parameters(folder, across), **mode}
             seconds, results = timed(processing.run, "soilmapper:hasm", given)
             row.append((seconds, results["CYCLES"]))
         (seconds, cycles), *runs = row
@@ -63,39 +60,10 @@ def scaling(processing: Any, folder: Path) -> bool:
     return bool(growth.max() <= MOST_GROWTH and cycles[:, 0].max() <= 1.25 * cycles[0, 0])
 
 
-def gmt_surface(folder: Path) -> None:
-    half, step = SIDE / CELLS_ACROSS / 2, f"-I{SIDE / CELLS_ACROSS}"
-    region = "-R" + "/".join([f"{half}/{SIDE - half}"] * 2)
-    command = ["gmt", "surface", "samples.csv", "-hi1", region, step, "-Gsurface.nc", "-Vq"]
-    subprocess.run(command, check=True, cwd=folder)
-
-
-def beside_gmt(processing: Any, folder: Path) -> bool:
-    print("| Samples | Corrections | Prediction | With uncertainty | GMT | Times faster | r |")
-    is_faster = True
-    for count in (300, 2000):
-        given = parameters(folder, count, CELLS_ACROSS)
-        theirs, _ = timed(gmt_surface, folder)
-        for name, mode in MODES.items():
-            alone, whole = (
-                timed(processing.run, "soilmapper:hasm", {**own, **mode})[0]
-                for own in (given, parameters(folder, count, CELLS_ACROSS, "UNCERTAINTY"))
-            )
-            maps = (gdal.Open(str(folder / file)) for file in ("PREDICTION.tif", "surface.nc"))
-            likeness = np.corrcoef([item.ReadAsArray().ravel() for item in maps])[0, 1]
-            print(
-                f"| {count:,} | {name} | {alone:.1f} s | {whole:.1f} s | {theirs:.1f} s | "
-                f"{theirs / alone:.1f} | {likeness:.2f} |",
-                flush=True,
-            )
-            is_faster &= alone < theirs
-    return is_faster
-
-
 def memory(processing: Any, folder: Path) -> bool:
     for name, mode in MODES.items():
         start = time.perf_counter()
-        given = parameters(folder, 300, LARGEST_SIDE, "UNCERTAINTY")
+        given = parameters(folder, LARGEST_SIDE, "UNCERTAINTY")
         processing.run("soilmapper:hasm", {**given, **mode})
         print(
             f"{LARGEST_SIDE**2:,} cells with uncertainty, {name}: "
@@ -106,7 +74,7 @@ def memory(processing: Any, folder: Path) -> bool:
 
 def main() -> int:
     with qgis_processing() as processing, tempfile.TemporaryDirectory() as folder:
-        passed = [part(processing, Path(folder)) for part in (scaling, beside_gmt, memory)]
+        passed = [part(processing, Path(folder)) for part in (scaling, memory)]
     return int(not all(passed))
 
 

@@ -1,15 +1,18 @@
-"""Hand points to QGIS and to R, and read what comes back."""
+"""Hand points to QGIS and to the peers, and compare what comes back."""
 
 from __future__ import annotations
 
 import csv
-import subprocess
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from osgeo import gdal
 from scipy import spatial
+
+from benchmarks.measuring import Cost, run_command
+from scripts.headless import import_plugin
 
 
 def read_points(path: Path, *fields: str) -> np.ndarray:
@@ -37,35 +40,48 @@ def write_points(path: Path, rows: np.ndarray, crs: str = "EPSG:32650") -> dict[
 
 
 def run_r(script: str, *arguments: object) -> str:
-    command = ["Rscript", str(Path(__file__).with_name(script)), *map(str, arguments)]
-    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+    return r_cost(script, *arguments)[1]
+
+
+def r_cost(script: str, *arguments: object) -> tuple[Cost, str]:
+    return run_command("Rscript", Path(__file__).with_name(script), *arguments)
+
+
+def read_maps(paths: Sequence[Path | str]) -> np.ndarray:
+    """A row of cells for each raster."""
+    import_plugin()
+    return np.array([read_raster(path)[0].ravel() for path in paths])
 
 
 def gstat_map(
     samples: Path, rasters: list[str], model: str, method: str = "ordinary", **search: float
-) -> tuple[float, float]:
+) -> tuple[Cost, float]:
     """Krige the grid of our prediction and any variance with gstat.
 
-    Returns its seconds in predicting alone, and the largest relative difference from our rasters.
+    Returns its cost, with the seconds of predicting alone, and its `difference` from our rasters.
     """
-    datasets = [gdal.Open(path) for path in rasters]
-    ours = np.array([dataset.ReadAsArray().ravel() for dataset in datasets])
-    west, size, _, north, _, _ = datasets[0].GetGeoTransform()
-    grid = (west, north, size, datasets[0].RasterXSize, datasets[0].RasterYSize)
+    dataset = gdal.Open(rasters[0])
+    west, size, _, north, _, _ = dataset.GetGeoTransform()
+    grid = (west, north, size, dataset.RasterXSize, dataset.RasterYSize)
     settings = {"nmin": 0, "nmax": "Inf", "maxdist": "Inf", "block": 0, **search}
     output = samples.with_suffix(".bin")
-    seconds = float(run_r("krige.R", samples, output, model, method, *grid, *settings.values()))
+    cost, seconds = r_cost("krige.R", samples, output, model, method, *grid, *settings.values())
     theirs = np.fromfile(output).reshape(2, -1)[: len(rasters)]
-    ours[ours == datasets[0].GetRasterBand(1).GetNoDataValue()] = np.nan
+    gap = difference(samples, rasters, theirs, int(search.get("nmax", 0)))
+    return cost._replace(seconds=float(seconds)), gap
+
+
+def difference(samples: Path, rasters: list[str], theirs: np.ndarray, neighbours: int) -> float:
+    """The largest relative one, but for cells whose last of that many neighbours is in doubt."""
+    ours = read_maps(rasters)
     if (np.isnan(ours) != np.isnan(theirs)).any():
-        return seconds, np.inf
+        return np.inf
     gaps = np.abs(ours / theirs - 1).max(axis=0)
-    if "nmax" in search:
+    if neighbours:
         odd = np.flatnonzero(gaps > 1e-6)
-        rows, columns = np.divmod(odd, datasets[0].RasterXSize)
-        cells = np.column_stack([west + (columns + 0.5) * size, north - (rows + 0.5) * size])
-        gaps[odd[_is_tied(samples, cells, int(search["nmax"]))]] = 0
-    return seconds, float(np.nanmax(gaps))
+        cells = read_raster(rasters[0])[1].centres().reshape(-1, 2)[odd]
+        gaps[odd[_is_tied(samples, cells, neighbours)]] = 0
+    return float(np.nanmax(gaps))
 
 
 def _is_tied(samples: Path, cells: np.ndarray, neighbours: int) -> np.ndarray:

@@ -1,120 +1,181 @@
-"""A million cells with variance: our whole run through Processing against gstat's prediction."""
+"""A million cells: our whole run through Processing beside gstat, PyKrige, SAGA and GMT."""
 
 from __future__ import annotations
 
-import resource
-import statistics
 import sys
 import tempfile
-import time
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from osgeo import gdal
 
-from benchmarks.peers import gstat_map, write_points
-from scripts.headless import qgis_processing
+from benchmarks.measuring import Cost, apart, our_cost, print_row, run_command, timed
+from benchmarks.peers import difference, gstat_map, read_maps
+from benchmarks.synthetic import CELLS_ACROSS, SIDE, outputs, samples_for, save, square, survey
+from scripts.headless import CHECKOUT, import_plugin
 
-SIDE, CELLS_ACROSS = 10_000, 1000
-REPEATS = 3
-SPHERICAL = "0.1 Nug + 0.9 Sph(3000)", "vgm(0.9, 'Sph', 3000, 0.1)"
+NUGGET, SILL, RANGE = 0.1, 0.9, 3000
+# In our notation and in gstat's.
+SPHERICAL = f"{NUGGET} Nug + {SILL} Sph({RANGE})", f"vgm({SILL}, 'Sph', {RANGE}, {NUGGET})"
 JOINT = (
-    "0.1 Nug + 0.9 Sph(3000); 0.05 Nug + 0.7 Sph(3000); 0.1 Nug + 0.9 Sph(3000)",
-    "list(vgm(0.9, 'Sph', 3000, 0.1), vgm(0.7, 'Sph', 3000, 0.05), vgm(0.9, 'Sph', 3000, 0.1))",
+    f"{SPHERICAL[0]}; 0.05 Nug + 0.7 Sph({RANGE}); {SPHERICAL[0]}",
+    f"list({SPHERICAL[1]}, vgm(0.7, 'Sph', {RANGE}, 0.05), {SPHERICAL[1]})",
 )
-# The algorithm, samples, neighbours (0 for all), and the least speed-up that is accepted.
+# The largest relative difference: Float32's rounding, unless the methods are only alike.
+TOLERANCE, ALIKE = 1e-6, {"spline": 0.01, "hasm": 0.02}
+CELL = SIDE / CELLS_ACROSS
+
+
+class Case(NamedTuple):
+    """No neighbours means all. `peers` gives the least speed-up that is accepted over each."""
+
+    algorithm: str
+    samples: int
+    neighbours: int
+    peers: dict[str, float]
+
+
 CASES = (
-    ("ordinarykriging", 300, 0, 6),
-    ("ordinarykriging", 2000, 32, 4),
-    ("cokriging", 300, 0, 4),
-    ("cokriging", 300, 6, 4),
-    ("cokriging", 2000, 16, 4),
-    ("oklm", 300, 24, 4),
-    ("oklm", 2000, 24, 4),
+    Case("ordinarykriging", 300, 0, {"gstat": 15, "PyKrige": 1, "SAGA": 1}),
+    Case("ordinarykriging", 2000, 32, {"gstat": 10, "PyKrige": 1, "SAGA": 1}),
+    Case("ordinarykriging", 20_000, 32, {"gstat": 3, "PyKrige": 1, "SAGA": 1}),
+    Case("cokriging", 300, 0, {"gstat": 4}),
+    Case("cokriging", 300, 6, {"gstat": 4}),
+    Case("cokriging", 2000, 16, {"gstat": 4}),
+    Case("oklm", 300, 24, {"gstat": 4}),
+    Case("oklm", 2000, 24, {"gstat": 4}),
+    Case("spline", 300, 0, {"GMT": 1}),
+    Case("hasm", 300, 0, {"GMT": 1}),
+    Case("hasm", 2000, 0, {"GMT": 1}),
 )
 
 
-def set_up(algorithm: str, count: int, samples: Path) -> dict[str, Any]:
-    """For cokriging the target is known at every third sample. OKLM has one covariate."""
-    generator = np.random.default_rng(count)
-    points = generator.uniform(0, SIDE, (count, 2))
-    values = 10 + np.sin(points / 900).sum(axis=1) + generator.normal(0, 0.3, count)
-    if algorithm == "cokriging":
-        secondary = values + generator.normal(0, 0.3, count)
-        values[np.arange(count) % 3 != 0] = np.nan
-        table = np.column_stack([points, values, secondary])
-        return {**write_points(samples, table), "SECONDARY_FIELDS": ["w"], "VARIOGRAM": JOINT[0]}
-    if algorithm == "oklm":
-        cells, size = generator.uniform(0, 1, (CELLS_ACROSS,) * 2), SIDE / CELLS_ACROSS
-        cells.tofile(samples.with_suffix(".covariate"))
-        path = str(samples.with_suffix(".tif"))
-        raster = gdal.GetDriverByName("GTiff").Create(path, *cells.shape, 1, gdal.GDT_Float64)
-        raster.SetGeoTransform((0, size, 0, SIDE, 0, -size))
-        raster.SetProjection("EPSG:32650")
-        raster.GetRasterBand(1).WriteArray(cells)
-        found = cells[
-            ((SIDE - points[:, 1]) // size).astype(int), (points[:, 0] // size).astype(int)
-        ]
-        table = np.column_stack([points, values + 3 * found**2, found])
-        drift = {"COVARIATES": [path], "DRIFT": "quadratic"}
-        return {**write_points(samples, table), **drift, "VARIOGRAM": SPHERICAL[0]}
-    return {**write_points(samples, np.column_stack([points, values])), "VARIOGRAM": SPHERICAL[0]}
+def set_up(case: Case, folder: Path) -> dict[str, Any]:
+    table, own = survey(case.samples), {"MAX_NEIGHBORS": case.neighbours}
+    if case.algorithm not in ("cokriging", "oklm"):
+        table = table[:, :3]
+    if case.algorithm == "oklm":
+        cells = np.random.default_rng(0).random((CELLS_ACROSS,) * 2, np.float32).astype(float)
+        cells.tofile(folder / "samples.covariate")
+        columns, rows = (table[:, :2] // CELL).astype(int).T
+        table[:, 3] = cells[-1 - rows, columns]
+        table[:, 2] += 3 * table[:, 3] ** 2
+        own.update(COVARIATES=[save(folder / "cover.tif", cells, CELL)], DRIFT="quadratic")
+    if "GMT" in case.peers:  # which gives no uncertainty
+        own = {}
+    else:
+        model = JOINT if case.algorithm == "cokriging" else SPHERICAL
+        own.update(outputs(folder, "VARIANCE"), VARIOGRAM=model[0])
+    given = samples_for(case.algorithm, table, folder)
+    return {**given, **square(), **outputs(folder, "PREDICTION"), **own}
 
 
-def measure(
-    processing: Any, folder: Path, algorithm: str, count: int, neighbours: int
-) -> tuple[float, ...]:
-    samples, rasters = folder / "samples.csv", [str(folder / name) for name in ("p.tif", "v.tif")]
-    parameters = {
-        **set_up(algorithm, count, samples),
-        "MAX_NEIGHBORS": neighbours,
-        "EXTENT": f"0,{SIDE},0,{SIDE}",
-        "CELL_SIZE": SIDE / CELLS_ACROSS,
-        **dict(zip(("PREDICTION", "VARIANCE"), rasters)),
-    }
-    seconds, _ = timed(processing.run, f"soilmapper:{algorithm}", parameters)
-    search = {"nmax": neighbours} if neighbours else {}
-    model = (JOINT if algorithm == "cokriging" else SPHERICAL)[1]
+def _rasters(folder: Path) -> list[str]:
+    return list(outputs(folder, "PREDICTION", "VARIANCE").values())
+
+
+def _difference(case: Case, folder: Path, theirs: np.ndarray) -> float:
+    ours = _rasters(folder)[: len(theirs)]
+    return difference(folder / "samples.csv", ours, theirs, case.neighbours)
+
+
+def gstat(case: Case, folder: Path) -> tuple[Cost, float]:
+    search = {"nmax": case.neighbours} if case.neighbours else {}
+    model = JOINT if case.algorithm == "cokriging" else SPHERICAL
     # Our variance for OKLM includes the drift's error, which gstat's route leaves out.
-    compared = rasters[:1] if algorithm == "oklm" else rasters
-    method = algorithm.replace("ordinarykriging", "ordinary")
-    return seconds, *gstat_map(samples, compared, model, method, **search)
+    compared = _rasters(folder)[: 1 if case.algorithm == "oklm" else 2]
+    method = case.algorithm.replace("ordinarykriging", "ordinary")
+    return gstat_map(folder / "samples.csv", compared, model[1], method, **search)
 
 
-def timed(work: Any, *arguments: Any) -> tuple[float, Any]:
-    """The median seconds, and the result."""
-    times = []
-    for _ in range(REPEATS):
-        start = time.perf_counter()
-        result = work(*arguments)
-        times.append(time.perf_counter() - start)
-    return statistics.median(times), result
+def pykrige(case: Case, folder: Path) -> tuple[Cost, float]:
+    script = CHECKOUT / ".venv/pykrige/bin/python", CHECKOUT / "benchmarks/run_pykrige.py"
+    numbers = NUGGET, SILL, RANGE, SIDE, CELLS_ACROSS, case.neighbours
+    cost, seconds = run_command(*script, "samples.csv", "theirs.bin", *numbers, folder=folder)
+    theirs = np.fromfile(folder / "theirs.bin").reshape(2, -1)
+    return cost._replace(seconds=float(seconds)), _difference(case, folder, theirs)
 
 
-def peak_megabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+def saga(case: Case, folder: Path) -> tuple[Cost, float]:
+    """Its variance lacks the Lagrange multiplier, so only the estimates are compared."""
+    columns = ["X_POSSIBLE_NAMES=x", "Y_POSSIBLE_NAMES=y", "AUTODETECT_TYPE=YES"]
+    table = gdal.OpenEx(str(folder / "samples.csv"), gdal.OF_VECTOR, open_options=columns)
+    gdal.VectorTranslate(str(folder / "samples.shp"), table, format="ESRI Shapefile")
+    share = f"min(x/{RANGE},1)"
+    options = {
+        "POINTS": "samples.shp",
+        "FIELD": "z",
+        "VAR_MODEL": f"{NUGGET}+{SILL}*(1.5*{share}-0.5*{share}^3)",
+        "SEARCH_POINTS_ALL": int(not case.neighbours),
+        **({"SEARCH_POINTS_MAX": case.neighbours} if case.neighbours else {}),
+        "TARGET_USER_SIZE": CELL,
+        **{f"TARGET_USER_{axis}MIN": CELL / 2 for axis in "XY"},
+        **{f"TARGET_USER_{axis}MAX": SIDE - CELL / 2 for axis in "XY"},
+        "PREDICTION": "value.sdat",
+        "VARIANCE": "variance.sdat",
+    }
+    words = [f"-{name}={value}" for name, value in options.items()]
+    cost, _ = run_command("saga_cmd", "-f=s", "statistics_kriging", 0, *words, folder=folder)
+    return cost, _difference(case, folder, read_maps([folder / "value.sdat"]))
+
+
+def gmt(case: Case, folder: Path) -> tuple[Cost, float]:
+    """Its surfaces bend least, as ours do, but under other conditions at the samples and edges."""
+    tool = ["greenspline", "-Sc", "-Z1"] if case.algorithm == "spline" else ["surface"]
+    region = "-R" + "/".join([f"{CELL / 2}/{SIDE - CELL / 2}"] * 2)
+    words = ["samples.csv", "-hi1", region, f"-I{CELL}", "-Gtheirs.nc", "-Vq"]
+    cost, _ = run_command("gmt", *tool, *words, folder=folder)
+    ours, theirs = read_maps([_rasters(folder)[0], folder / "theirs.nc"])
+    return cost, float(np.median(np.abs(ours / theirs - 1)))
+
+
+PEERS = {"gstat": gstat, "PyKrige": pykrige, "SAGA": saga, "GMT": gmt}
+
+
+def multiplications_a_second() -> float:
+    """Of large matrices in double precision, each with its addition: the best of several tries."""
+    import_plugin()
+    from soilmapper.core.parallel import default_threads, run_jobs
+
+    size, jobs = 1500, range(4 * default_threads())
+    matrix = np.random.default_rng(0).random((size, size))
+
+    def multiply() -> None:
+        list(run_jobs(lambda _: (matrix @ matrix)[0, 0], jobs))
+
+    return len(jobs) * size**3 / min(timed(multiply, repeats=1)[0] for _ in range(5))
+
+
+def compare(case: Case, folder: Path) -> tuple[Cost, bool]:
+    """Prints a row for each peer. Returns our cost, and whether it is fast enough and agrees."""
+    ours, has_passed = our_cost(case.algorithm, apart(set_up, case, folder)), True
+    for name, least in case.peers.items():
+        theirs, gap = apart(PEERS[name], case, folder)
+        ratio = theirs.seconds / ours.seconds
+        print_row(
+            *(f"`{case.algorithm}`", f"{case.samples:,}", case.neighbours or "all"),
+            f"{ours.seconds:.1f} s, {ours.megabytes:,.0f} MB",
+            *(name, f"{theirs.seconds:.0f} s, {theirs.megabytes:,.0f} MB"),
+            *(f"{ratio:.1f}", f"{gap:.0e}"),
+        )
+        has_passed &= ratio >= least and gap <= ALIKE.get(case.algorithm, TOLERANCE)
+    return ours, has_passed
 
 
 def main() -> int:
-    has_failed = False
+    print("| Method | Samples | Neighbours | Soil Mapper | Peer | Its | Ratio | Difference |")
+    rate = apart(multiplications_a_second)
+    with tempfile.TemporaryDirectory() as folder:
+        costs, passed = zip(*(compare(case, Path(folder)) for case in CASES))
+    # Each cell's variance takes a triangular matrix times its covariances with the samples.
+    least = CELLS_ACROSS**2 * CASES[0].samples ** 2 / 2 / rate
     print(
-        "| Method | Samples | Neighbours | Soil Mapper | gstat | Times faster | Largest difference "
-        "|"
+        f"At {2 * rate / 1e9:.0f} GFLOPS the first case's products alone would take {least:.2f} s. "
+        f"The run takes {costs[0].seconds / least:.1f} times that. "
+        f"Idle QGIS holds {costs[0].idle:.0f} MB."
     )
-    with qgis_processing() as processing, tempfile.TemporaryDirectory() as folder:
-        idle = peak_megabytes()
-        for algorithm, count, neighbours, target in CASES:
-            ours, theirs, difference = measure(
-                processing, Path(folder), algorithm, count, neighbours
-            )
-            print(
-                f"| `{algorithm}` | {count:,} | {neighbours or 'all'} | {ours:.1f} s | "
-                f"{theirs:.0f} s | {theirs / ours:.1f} | {difference:.0e} |"
-            )
-            has_failed |= theirs / ours < target or difference > 1e-6
-    print(f"Peak memory above idle QGIS, comparison included: {peak_megabytes() - idle:.0f} MB")
-    return int(has_failed)
+    return int(not all(passed))
 
 
 if __name__ == "__main__":

@@ -25,8 +25,8 @@ def import_plugin() -> ModuleType:
 
 
 @contextmanager
-def qgis_processing() -> Iterator[Any]:
-    """Yields the `processing` module."""
+def bare_processing() -> Iterator[Any]:
+    """Yields the `processing` module, without the plugin."""
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     from qgis.core import QgsApplication
 
@@ -37,11 +37,20 @@ def qgis_processing() -> Iterator[Any]:
     from processing.core.Processing import Processing
 
     Processing.initialize()
-    plugin = import_plugin().classFactory(None)
-    plugin.initProcessing()
     try:
         yield processing
     finally:
-        plugin.unload()
         gc.collect()  # a layer that outlives QGIS crashes the interpreter as it exits
         application.exitQgis()
+
+
+@contextmanager
+def qgis_processing() -> Iterator[Any]:
+    """Yields the `processing` module."""
+    with bare_processing() as processing:
+        plugin = import_plugin().classFactory(None)
+        plugin.initProcessing()
+        try:
+            yield processing
+        finally:
+            plugin.unload()

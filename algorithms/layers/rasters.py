@@ -75,6 +75,8 @@ class RasterWriter:
         self._nodata = 0 if is_bytes else NODATA
         kind, predictor = (gdal.GDT_Byte, 1) if is_bytes else (gdal.GDT_Float32, 3)
         options = [*_GEOTIFF_OPTIONS, f"PREDICTOR={predictor}"]
+        if is_bytes:  # or the overviews get no colours
+            options.append("PHOTOMETRIC=PALETTE")
         if is_bytes and len(legend) < 16:  # or a legend lists 256 colours
             options.append("NBITS=4")
         with self._checked():
