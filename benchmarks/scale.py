@@ -84,9 +84,8 @@ def main(*algorithms: str) -> int:
             passed += [many_samples(count, folder) for count in MANY_SAMPLES]
         rasters = {across: apart(covariates, folder, across) for across in ACROSS}
         print("| Method | 10 million | 100 million | Growth | Memory at 10 | At 100 | To draw |")
-        passed += [
-            many_cells(own, folder, rasters) for own in algorithms or FROM_POINTS + FROM_RASTERS
-        ]
+        for algorithm in algorithms or FROM_POINTS + FROM_RASTERS:
+            passed.append(many_cells(algorithm, folder, rasters))
     return int(not all(passed))
 
 

@@ -37,10 +37,11 @@ def algorithms() -> list[str]:
 def mapping(algorithm: str, folder: Path) -> list[float]:
     """The seconds of the first run, which also loads scipy and matplotlib, and of the next."""
     given = {
-        "INPUT": str(MEUSE / "samples.gpkg"),
+        "INPUT": str(MEUSE / "samples.geojson"),
         "FIELD": "om",
         "SECONDARY_FIELDS": ["zinc"],
-        "COVARIATES": [str(path) for path in sorted(MEUSE.glob("dist.tif"))],
+        "COVARIATES": [str(MEUSE / "distance.tif")],
+        "CATEGORICAL_COVARIATES": [str(MEUSE / f"{name}.tif") for name in ("soil", "flooding")],
         "PREDICTION": str(folder / "prediction.tif"),
         "UNCERTAINTY": str(folder / "uncertainty.tif"),
         "REPORT": str(folder / "report.html"),
