@@ -89,6 +89,19 @@ def test_core_runs_without_qgis_qt_or_gdal():
     assert output.strip() == "[2.]"
 
 
+def test_loading_imports_no_slow_library_and_a_map_imports_no_dask():
+    output = python(f"""
+        import sys
+        from scripts.headless import qgis_processing
+        slow = ["scipy", "matplotlib", "dask", "distributed"]
+        with qgis_processing() as processing:
+            print(*filter(sys.modules.get, slow), end=";")
+            processing.run("soilmapper:idw", {{**{ZINC!r}, "PREDICTION": "TEMPORARY_OUTPUT"}})
+            print(*filter(sys.modules.get, slow))
+    """)
+    assert output.strip() == ";scipy"
+
+
 def test_without_scipy_the_plugin_loads_and_says_what_to_install():
     output = python(f"""
         import sys
