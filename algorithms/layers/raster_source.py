@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 import threading
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
+from itertools import product
 
 import numpy as np
 from osgeo import gdal
@@ -47,7 +48,7 @@ class RasterSource:
         self.name, self.crs, self.parameter, self.role = layer.name(), layer.crs(), parameter, role
         # A GDAL dataset serves one thread at a time.
         self._lock = threading.Lock()
-        self._cached: Counter[int] = Counter()
+        self._cached: dict[int, set[tuple[int, ...]]] = defaultdict(set)
         with self._checked():
             is_file = isinstance(layer, QgsRasterLayer) and layer.providerType() == "gdal"
             dataset: gdal.Dataset = gdal.Open(layer.source()) if is_file else None
@@ -155,7 +156,7 @@ class RasterSource:
             mask = (
                 band.GetMaskBand().ReadRaster(*box, buf_type=gdal.GDT_Byte) if is_masked else None
             )
-            self._spare_cache(band, int(size.prod()))
+            self._spare_cache(band, corner, size)
         values: Array = np.frombuffer(stored)
         values = np.where(np.abs(values) < HUGE, values, np.nan)
         if is_signed:
@@ -179,14 +180,17 @@ class RasterSource:
         values[is_code] = np.nan
         return values.reshape(size)
 
-    def _spare_cache(self, band: gdal.Band, cells: int) -> None:
+    def _spare_cache(self, band: gdal.Band, corner: Array, size: Array) -> None:
         """GDAL would keep what was read, up to a twentieth of the computer's memory.
 
-        A file in strips is kept for two rows of tiles, or each tile would decode them anew.
+        Strips and tall blocks are kept for two rows, or each tile would decode them anew.
         """
-        width, height = band.GetBlockSize()
-        self._cached[band.GetBand()] += max(cells, width * height)
-        if self._cached[band.GetBand()] > max(_CACHED_CELLS, 2 * max(height, TILE_SIZE) * width):
+        width, height = block = band.GetBlockSize()
+        first, last = corner // block[::-1], (corner + size - 1) // block[::-1]
+        cached = self._cached[band.GetBand()]
+        cached.update(product(*map(range, first.tolist(), (last + 1).tolist())))
+        kept = 2 * (height * self.grid.columns if height > 2 * TILE_SIZE else TILE_SIZE * width)
+        if len(cached) * width * height > max(_CACHED_CELLS, kept):
             self._cached.clear()
             self._dataset.FlushCache()
 

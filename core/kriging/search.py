@@ -159,7 +159,9 @@ class NeighbourSearch:
             for number, (variable, size) in enumerate(zip(self._variables, sizes))
         ]
         spare, counts = sum(item.spare for item in found), sum(item.counts for item in found)
-        is_narrow = (width * spare**2 <= _SPARE_COST * (sum(sizes) + 8) ** 2) | (width == 1)
+        # The cap is for a circle that cuts a cluster, where the targets share next to nothing.
+        most = min((sum(sizes) + 8) * (_SPARE_COST / width) ** 0.5, _MOST_SPARE / 2)
+        is_narrow = (spare <= most) | (width == 1)
         narrow = np.flatnonzero(is_narrow)
         narrow = narrow[np.argsort(np.asarray(counts)[narrow], kind="stable")]
         for part in chunks(len(narrow), _STACK_ELEMENTS // (width * (sum(sizes) + 8))):

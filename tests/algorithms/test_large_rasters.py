@@ -83,3 +83,19 @@ def test_what_was_read_does_not_pile_up_in_the_cache(tmp_path, processing):
     source, before = RasterSource(layer, "INPUT"), gdal.GetCacheUsed()
     most = max(gdal.GetCacheUsed() for _ in each_tile(source, UNWATCHED))
     assert 0 < most - before < 8 * source.grid.cells / 3
+
+
+@pytest.mark.parametrize(
+    "layout", ["BLOCKYSIZE=1", "BLOCKYSIZE=2000", "TILED=YES BLOCKXSIZE=1024 BLOCKYSIZE=1024"]
+)
+def test_large_blocks_are_not_dropped_between_the_tiles_that_need_them(
+    layout, tmp_path, processing, monkeypatch
+):
+    path, options = str(tmp_path / "dem.tif"), ["COMPRESS=LZW", *layout.split()]
+    gdal.GetDriverByName("GTiff").Create(path, 3000, 2000, options=options).SetGeoTransform(
+        (5, 1, 0, 5, 0, -1)
+    )
+    source, flushes = RasterSource(QgsRasterLayer(path), "INPUT"), []
+    monkeypatch.setattr(gdal.Dataset, "FlushCache", lambda _: flushes.append(1))
+    assert len(list(each_tile(source, UNWATCHED))) == 96
+    assert len(flushes) <= 3

@@ -161,6 +161,14 @@ def test_a_fine_grid_is_searched_in_wide_patches():
     assert sum(len(patches.targets) for patches in search.find(places, UNWATCHED)) <= 64
 
 
+def test_where_a_circle_cuts_a_cluster_a_patch_still_shares_most_neighbours():
+    points = np.vstack([survey("even", 0, 300), 48 + survey("even", 1, 300) / 25])
+    places = Grid(50, 50, (0, 2, 0, 100, 0, -2)).centres().reshape(-1, 2)
+    for patches in NeighbourSearch(points, Neighbourhood(1, 0, 10)).find(places, UNWATCHED):
+        is_disputed = patches.is_neighbour.any(axis=1) & ~patches.is_neighbour.all(axis=1)
+        assert is_disputed.sum(axis=1).max() <= 64
+
+
 @given(st.integers(2, 6), st.floats(1e-3, 1e3))
 def test_the_curve_steps_from_cell_to_cell(power, size):
     places = Grid(2**power, 2**power, (5e5, size, 0, 6e6, 0, -size)).centres().reshape(-1, 2)
