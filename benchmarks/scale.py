@@ -24,7 +24,8 @@ FROM_RASTERS = (
     *("regression", "regressionkriging", "oklm", "externaldriftkriging", "similarity"),
     *("randomforest", "automap"),
 )
-SCREEN_PIXELS = 1000
+# The forest's time goes by its trees, and the automatic map has 250 of them.
+TREES, SCREEN_PIXELS = 50, 1000
 
 
 def covariates(folder: Path, across: int) -> list[str]:
@@ -45,6 +46,7 @@ def many_cells(algorithm: str, folder: Path, rasters: dict[int, list[str]]) -> b
     given = {
         **samples_for(algorithm, survey(FEW_SAMPLES), folder),
         **outputs(folder, "PREDICTION", "UNCERTAINTY"),
+        **({"TREES": TREES} if algorithm == "randomforest" else {}),
     }
 
     def cost(across: int) -> Any:
