@@ -11,7 +11,7 @@ The term in p lets a covariate's effect change across the map. The 1 stands for 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Callable, NamedTuple
 
 import numpy as np
 
@@ -69,14 +69,14 @@ class Kernel:
         doubt = np.r_[np.full(len(_USUAL), _DOUBT), _LENGTH_DOUBT * lengths]
         groups = independent_groups(sites.positions, seed)
 
-        def objective(trial: Array) -> tuple[float, Array]:
+        def objective(trial: Array) -> tuple[float, Callable[[], Array]]:
             kernel, departure = Kernel(owners, measures, np.exp(trial)), (trial - usual) / doubt
             cost, gradient = float(departure @ departure) / 2, departure / doubt
             for rows in groups:
                 monitor.check()
                 own_cost, own_gradient = kernel.cost(sites.rows(rows), values[rows])
                 cost, gradient = cost + own_cost, gradient + own_gradient
-            return cost, gradient
+            return cost, lambda: gradient
 
         best = minimize(objective, [usual], [_LOG_LIMITS] * len(usual), 1e-7, has_gradient=True)
         return Kernel(owners, measures, np.exp(best))

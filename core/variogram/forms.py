@@ -117,16 +117,26 @@ def minimize(
 ) -> Array:
     """Descend from the best start. The scan matters: spherical models have several minima.
 
-    If `has_gradient`, the objective returns that after its value.
+    If `has_gradient`, the objective returns after its value a function that gives that, which the
+    scan need not pay for.
     """
     if not bounds:
         return np.empty(0)
     lowest, highest = np.transpose(bounds)
+
+    def with_gradient(trial: Array) -> tuple[float, Array]:
+        value, gradient = objective(trial)
+        return value, gradient()
+
     value = (lambda trial: objective(trial)[0]) if has_gradient else objective
     best = min((np.clip(start, lowest, highest) for start in starts), key=value)
-    options = {"ftol": tolerance, "gtol": 1e-9, "eps": 1e-6, "maxfun": 400}
     found = optimize.minimize(
-        objective, best, method="L-BFGS-B", jac=has_gradient or None, bounds=bounds, options=options
+        with_gradient if has_gradient else objective,
+        best,
+        method="L-BFGS-B",
+        jac=has_gradient or None,
+        bounds=bounds,
+        options={"ftol": tolerance, "gtol": 1e-9, "eps": 1e-6, "maxfun": 400},
     )
     return np.asarray(found.x)
 

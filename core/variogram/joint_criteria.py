@@ -8,18 +8,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from typing import Callable, Protocol
 
 import numpy as np
 
 from ..arrays import Array, random_subset
-from ..deferred import linalg, spatial
+from ..deferred import distance, linalg, spatial
 from ..monitor import Monitor
 from ..samples import Samples
 from ..ties import distinct, nearest_rows
 from .cross import PairClasses
 from .least_squares import PooledClasses
-from .likelihood import IMPOSSIBLE, independent_groups
+from .likelihood import IMPOSSIBLE, independent_groups, restricted_terms
 from .models import Covariance, Structure, Variogram, stacked, variables_of
 
 # The derivative by the sills (variables, variables) that a structure has, or would have.
@@ -40,10 +41,25 @@ class _Group:
         self.values, self.variable = values, variables_of(points)
         self.members = (self.variable[:, None] == np.arange(count)).astype(float)
         self.drift = self.members[:, self.members.any(axis=0)]
+        self._distances = distance.pdist(self.sites)
 
     def covariances(self, structure: Structure, reach: float) -> Array:
-        among_sites = Covariance(Variogram((structure,)), reach).between(self.sites, self.sites)
+        among_sites = Covariance(Variogram((structure,)), reach).among(self.sites, self._distances)
         return among_sites.take(self.site, axis=0).take(self.site, axis=1)
+
+    def deviance(self, factor: Array) -> float:
+        """From the lower Cholesky `factor` of the samples' covariances."""
+        determinant, squares = restricted_terms(factor, np.column_stack([self.drift, self.values]))
+        return determinant + squares
+
+    def adjoint(self, factor: Array) -> Array:
+        """The derivative of the deviance by the covariances."""
+        inverse = linalg.lapack.dpotri(factor, lower=1)[0]
+        inverse = inverse + np.tril(inverse, -1).T
+        solved = inverse @ self.drift
+        projector = inverse - solved @ np.linalg.solve(self.drift.T @ solved, solved.T)
+        dual = projector @ self.values
+        return np.asarray(projector - np.outer(dual, dual))
 
 
 class JointLikelihood:
@@ -71,36 +87,33 @@ class JointLikelihood:
         self.counts = np.vstack([group.members for group in self._groups]).sum(axis=0)
 
     def __call__(self, structures: Sequence[Structure], sills: Array) -> tuple[float, Slopes]:
-        deviance, adjoints = 0.0, []
+        factors = []
         for group in self._groups:
             self._monitor.check()
             matrix = sum(
-                group.covariances(structure, self._reach) * own[group.variable][:, group.variable]
+                group.covariances(structure, self._reach)
+                * own[group.variable].take(group.variable, axis=1)
                 for structure, own in zip(structures, sills)
             )
             factor, failed = linalg.lapack.dpotrf(matrix, lower=1)
             if failed:
                 return IMPOSSIBLE, lambda _: np.zeros(sills.shape[1:])
-            inverse = linalg.lapack.dpotri(factor, lower=1)[0]
-            inverse = inverse + np.tril(inverse, -1).T
-            solved = inverse @ group.drift
-            information = group.drift.T @ solved
-            projector = inverse - solved @ np.linalg.solve(information, solved.T)
-            dual = projector @ group.values
-            deviance += 2 * np.log(factor.diagonal()).sum() + np.linalg.slogdet(information)[1]
-            deviance += dual @ group.values
-            adjoints.append(projector - np.outer(dual, dual))
+            factors.append(factor)
+
+        @cache
+        def adjoints() -> list[Array]:
+            return list(map(_Group.adjoint, self._groups, factors))
 
         def slopes(structure: Structure) -> Array:
             parts = (
                 group.members.T
                 @ (adjoint * group.covariances(structure, self._reach))
                 @ group.members
-                for group, adjoint in zip(self._groups, adjoints)
+                for group, adjoint in zip(self._groups, adjoints())
             )
             return np.asarray(sum(parts))
 
-        return deviance, slopes
+        return sum(map(_Group.deviance, self._groups, factors)), slopes
 
 
 def _thinned(secondary: Samples, target: Samples, seed: int) -> Samples:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Callable
 
 import numpy as np
 
@@ -154,25 +155,27 @@ class _Search:
         def structures_of(vector: Array) -> list[Structure]:
             return [NUGGET, *map(self._spacing.at_short_lag, geometry.structures(vector[:free]))]
 
-        def objective(vector: Array) -> tuple[float, Array]:
+        def objective(vector: Array) -> tuple[float, Callable[[], Array]]:
             self._monitor.check()
             structures, (factors, sills) = structures_of(vector), self._sills(vector[free:])
             values, all_slopes = zip(*(criterion(structures, sills) for criterion in criteria))
+            penalty, by_prior = _correlation_penalty(sills)
 
             def slopes(of: Sequence[Structure]) -> Array:
                 return np.array([sum(part(item) for part in all_slopes) for item in of])
 
-            by_sills = slopes(structures)
-            by_geometry = np.zeros(free)
-            for index, step in enumerate(_STEP * np.eye(free)):
-                moved = structures_of(vector[:free] + step)
-                for at in (at for at, item in enumerate(moved) if item != structures[at]):
-                    change = slopes([moved[at]])[0] - by_sills[at]
-                    by_geometry[index] += (change * sills[at]).sum() / _STEP
-            penalty, by_prior = _correlation_penalty(sills)
-            by_factors = 2 * (by_sills + prior * by_prior) @ factors
-            gradient = np.r_[by_geometry, by_factors[(slice(None), *self._triangle)].ravel()]
-            return (sum(values) + prior * penalty) / size, gradient / size
+            def gradient() -> Array:
+                by_sills, by_geometry = slopes(structures), np.zeros(free)
+                for index, step in enumerate(_STEP * np.eye(free)):
+                    moved = structures_of(vector[:free] + step)
+                    for at in (at for at, item in enumerate(moved) if item != structures[at]):
+                        change = slopes([moved[at]])[0] - by_sills[at]
+                        by_geometry[index] += (change * sills[at]).sum() / _STEP
+                by_factors = 2 * (by_sills + prior * by_prior) @ factors
+                by_entries = by_factors[(slice(None), *self._triangle)].ravel()
+                return np.asarray(np.r_[by_geometry, by_entries] / size)
+
+            return (sum(values) + prior * penalty) / size, gradient
 
         starts = []
         for start in geometry.starts(4 if form.ranges > 1 else 5):

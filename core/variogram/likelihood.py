@@ -121,13 +121,21 @@ class Likelihood:
             factor, failed = linalg.lapack.dpotrf(matrix.T, lower=1, clean=0, overwrite_a=1)
             if failed:
                 return IMPOSSIBLE, 1.0
-            whitened = linalg.lapack.dtrtrs(factor, columns, lower=1)[0]
-            # QR's diagonal holds the drift's determinant, and then the length of the residuals.
-            lengths = np.abs(linalg.lapack.dgeqrf(whitened)[0].diagonal())
-            determinants += 2 * np.log(factor.diagonal()).sum() + 2 * np.log(lengths[:-1]).sum()
-            squares += lengths[-1] ** 2
+            determinant, own = restricted_terms(factor, columns)
+            determinants, squares = determinants + determinant, squares + own
         scale = max(squares / self._freedom, 1e-300)
         return determinants + self._freedom * math.log(scale), scale
+
+
+def restricted_terms(factor: Array, columns: Array) -> tuple[float, float]:
+    """The log determinants and the squared residuals, whose sum is the deviance.
+
+    `factor` is the covariances' lower Cholesky factor. `columns` hold the drift, then the values.
+    """
+    whitened = linalg.lapack.dtrtrs(factor, columns, lower=1)[0]
+    # QR's diagonal holds the drift's determinant, and then the length of the residuals.
+    lengths = np.abs(linalg.lapack.dgeqrf(whitened)[0].diagonal())
+    return 2 * np.log(factor.diagonal()).sum() + 2 * np.log(lengths[:-1]).sum(), lengths[-1] ** 2
 
 
 def independent_groups(
