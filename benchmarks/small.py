@@ -6,6 +6,7 @@ import statistics
 import sys
 import tempfile
 import time
+from importlib import import_module
 from pathlib import Path
 
 from benchmarks.measuring import REPEATS, apart, print_row, timed
@@ -19,6 +20,8 @@ def loading() -> tuple[float, float]:
     """The seconds for QGIS with Processing, and then for the plugin."""
     start = time.perf_counter()
     with bare_processing():
+        # QGIS starts Processing as a plugin, whose dialogs bring numpy with them.
+        import_module("processing.ProcessingPlugin")
         ready = time.perf_counter()
         plugin = import_plugin().classFactory(None)
         plugin.initProcessing()

@@ -15,6 +15,7 @@ from ..deferred import optimize, spatial
 from .models import Structure, Variogram, lag_vectors
 
 _STRONGEST_ANISOTROPY = math.log(10)
+_DIRECTIONS = lag_vectors(np.ones(4), np.arange(0, 180, 45))
 
 
 class Spacing(NamedTuple):
@@ -36,10 +37,8 @@ class Spacing(NamedTuple):
         Sills are searched on that footing. The data fix it well whatever the range, whereas sill
         and range trade off along a ridge.
         """
-        lags = lag_vectors(np.full(4, 3 * self.nearest), np.arange(0, 180, 45))
-        return replace(
-            shape, sill=semivariance / max(float(shape.semivariance(lags).mean()), 1e-12)
-        )
+        reached = shape.semivariance(3 * self.nearest * _DIRECTIONS).sum() / len(_DIRECTIONS)
+        return replace(shape, sill=semivariance / max(float(reached), 1e-12))
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ class PooledClasses:
 
     def expected(self, model: Variogram | Structure | Curve) -> Array:
         """The model at each class, averaged over the directions that the class takes in."""
-        return np.asarray(model.semivariance(self._lags).mean(axis=1))
+        return np.asarray(model.semivariance(self._lags).sum(axis=1) / len(_ANGLES_IN_SECTOR))
 
     def r_squared(self, model: Variogram) -> float:
         """The share of the variation between classes that a model explains, weighted by pairs."""

@@ -100,6 +100,8 @@ class Structure:
 
     def semivariance(self, lags: Array) -> Array:
         """At lag vectors (..., 2). A nugget counts at lag zero too, as the limit from outside."""
+        if self.kind == "Nug":
+            return np.full(lags.shape[:-1], self.sill, dtype=float)
         reduced = self.reduce(lags)
         return self.sill * (1 - self.correlation(np.hypot(reduced[..., 0], reduced[..., 1])))
 
@@ -176,7 +178,7 @@ class Covariance:
         self._lift: Any = sum(
             sill * (2 * self.reach / shape.ratio - 1) for shape, sill in terms if shape.is_unbounded
         )
-        self._has_nugget, self._has_lift = bool(np.any(nugget)), bool(np.any(self._lift))
+        self._has_nugget, self._has_lift = map(np.count_nonzero, (nugget, self._lift))
 
     @property
     def is_admissible(self) -> bool:
