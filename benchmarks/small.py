@@ -6,6 +6,7 @@ import statistics
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from benchmarks.measuring import REPEATS, apart, print_row, timed
 from scripts.headless import CHECKOUT, bare_processing, import_plugin, qgis_processing
 
 MEUSE = CHECKOUT / "examples" / "meuse"
-MOST_LOADING_SECONDS, MOST_SECONDS, STARTS = 0.2, 3, 9
+MOST_LOADING_SECONDS, MOST_SECONDS, STARTS = 0.2, 3, 3
 
 
 def loading() -> tuple[float, float]:
@@ -54,24 +55,28 @@ def mapping(algorithm: str, folder: Path) -> list[float]:
         return [timed(*arguments, repeats=1)[0] for _ in range(2)]
 
 
-def medians(count: int, *work: object) -> list[float]:
-    return [statistics.median(times) for times in zip(*(apart(*work) for _ in range(count)))]
+def spread(times: Sequence[float], digits: int = 1) -> str:
+    middle, least, most = (f"{pick(times):.{digits}f}" for pick in (statistics.median, min, max))
+    return f"{middle} s ({least} to {most})"
 
 
 def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         # Python compiles a plugin once, and keeps the result.
         sys.dont_write_bytecode, sys.pycache_prefix = False, folder
-        names = apart(algorithms)
-        qgis, plugin = medians(STARTS, loading)
-        print(f"QGIS and Processing load in {qgis:.2f} s, and the plugin in {plugin:.2f} s.")
-        print("| Method | First run | Later runs |")
-        slowest = 0.0
-        for name in names:
-            times = medians(REPEATS, mapping, name, Path(folder))
-            print_row(f"`{name}`", *(f"{seconds:.1f} s" for seconds in times))
-            slowest = max(slowest, *times)
-    return int(plugin >= MOST_LOADING_SECONDS or slowest >= MOST_SECONDS)
+        starts, maps = [], {name: [] for name in apart(algorithms)}
+        # In rounds, so that a slow spell of the machine does not fall on one method.
+        for _ in range(REPEATS):
+            starts += [apart(loading) for _ in range(STARTS)]
+            for name, runs in maps.items():
+                runs.append(apart(mapping, name, Path(folder)))
+    qgis, plugin = zip(*starts)
+    print(f"QGIS and Processing load in {spread(qgis, 2)}, and the plugin in {spread(plugin, 2)}.")
+    print("| Method | First run | Later runs |")
+    for name, runs in maps.items():
+        print_row(f"`{name}`", *map(spread, zip(*runs)))
+    slowest = max(statistics.median(first for first, _ in runs) for runs in maps.values())
+    return int(statistics.median(plugin) >= MOST_LOADING_SECONDS or slowest >= MOST_SECONDS)
 
 
 if __name__ == "__main__":
