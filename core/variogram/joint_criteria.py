@@ -77,12 +77,11 @@ class JointLikelihood:
         kept = [target, *(_thinned(item, target, seed) for item in variables[1:])]
         points = stacked([item.coordinates for item in kept])
         values = np.concatenate([item.values for item in kept])
-        everything = _Group(points, values, len(kept))
-        sites = everything.sites
+        sites, site = distinct(points[:, :2])
         self._groups = [
             _Group(points[rows], values[rows], len(kept))
             for members in independent_groups(sites, seed, min(len(points) / len(sites), 3))
-            for rows in [np.isin(everything.site, members)]
+            for rows in [np.isin(site, members)]
         ]
         self.counts = np.vstack([group.members for group in self._groups]).sum(axis=0)
 

@@ -1,3 +1,4 @@
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -270,3 +271,18 @@ def test_the_number_of_models_and_of_secondaries_is_checked():
             Cokriging(secondaries=[zinc] * count).fit(LEAD)
     with pytest.raises(InputError, match="'few': Too few samples"):
         Cokriging(secondaries=[Secondary(ZINC[:2], "few")]).fit(LEAD)
+
+
+def test_the_automatic_fit_holds_no_array_of_all_pairs():
+    count, generator = 12_000, np.random.default_rng(0)
+    points = generator.uniform(0, 10_000, (count, 2))
+    first, second = np.sin(points / 900).sum(axis=1) + generator.normal(0, 0.3, (2, count))
+    method = Cokriging(secondaries=[Secondary(Samples(points, second), "shallow")])
+    tracemalloc.start()
+    try:
+        method.fit(Samples(points[::2], first[::2]))
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    # One triangle of the distances would take 4 bytes for each of count**2.
+    assert peak < count**2
