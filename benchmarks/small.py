@@ -75,7 +75,7 @@ def main() -> int:
     print("| Method | First run | Later runs |")
     for name, runs in maps.items():
         print_row(f"`{name}`", *map(spread, zip(*runs)))
-    slowest = max(statistics.median(first for first, _ in runs) for runs in maps.values())
+    slowest = max(statistics.median(times) for runs in maps.values() for times in zip(*runs))
     return int(statistics.median(plugin) >= MOST_LOADING_SECONDS or slowest >= MOST_SECONDS)
 
 
