@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...runtime.arrays import Array
-from ...runtime.linear_algebra import matmul
 from ..regression.sampled import SampledCovariates
 
 # With x and y alone, every boundary in the map would run north or east.
-_AXES = 3
+AXES = 3
 
 
 class Places(NamedTuple):
@@ -53,7 +52,7 @@ class Encoding:
 
 @dataclass(frozen=True, eq=False)
 class Views:
-    """Of some trees: their `axes` (2, axes times trees), and `scores` (classes, trees).
+    """Of some trees: the `axes` (AXES, 2) that they share, and their `scores` (classes, trees).
 
     A tree orders the classes by their mean in its own draw, and then cuts them like a number.
     """
@@ -62,16 +61,14 @@ class Views:
     scores: list[Array]
 
     @staticmethod
-    def draw(
-        places: Places,
-        values: Array,
-        counts: Array,
-        class_counts: list[int],
-        generator: np.random.Generator,
+    def of(
+        places: Places, values: Array, counts: Array, class_counts: list[int], turn: float
     ) -> Views:
-        """For centred `values`, of which each tree drew these `counts` (trees, n)."""
-        turns = np.arange(_AXES)[:, None] + generator.random(len(counts))
-        angles = np.pi / _AXES * turns.ravel()
+        """For centred `values`, of which each tree drew these `counts` (trees, n).
+
+        The axes are turned by that share of the angle between them.
+        """
+        angles = np.pi / AXES * (np.arange(AXES) + turn)
         # One more sample at the mean steadies a rare class, and places an unsampled one.
         scores = [
             np.column_stack(
@@ -83,19 +80,20 @@ class Views:
             )
             for member, size in zip(places.members.T, class_counts)
         ]
-        return Views(np.array([np.cos(angles), np.sin(angles)]), scores)
+        return Views(np.column_stack([np.cos(angles), np.sin(angles)]), scores)
+
+    def along_axes(self, places: Places) -> list[Array]:
+        x, y = places.positions.T
+        return [x * east + y * north for east, north in self.axes]
 
     def features(self, places: Places) -> Array:
-        """A row for each place: the measures, which all trees share, and then their own."""
-        ranked = [score[member] for score, member in zip(self.scores, places.members.T)]
-        others = np.hstack([places.measures, *ranked])
-        features = np.empty((len(others), others.shape[1] + self.axes.shape[1]))
-        features[:, : others.shape[1]] = others
-        matmul(places.positions, self.axes, out=features[:, others.shape[1] :])
-        return features
+        """A row for each place: its measures, its axes, and each tree's score of its classes."""
+        scores = [score[member] for score, member in zip(self.scores, places.members.T)]
+        columns = [places.measures, *self.along_axes(places), *scores]
+        return np.ascontiguousarray(np.column_stack(columns))
 
-    def columns(self, measures: int) -> Array:
+    def columns(self, measures: int, trees: int) -> Array:
         """(trees, variables): where each tree finds each of its variables among the features."""
-        trees = self.axes.shape[1] // _AXES
-        own = measures + np.arange(trees)[:, None] + trees * np.arange(len(self.scores) + _AXES)
-        return np.hstack([np.tile(np.arange(measures), (trees, 1)), own])
+        shared = measures + AXES
+        own = shared + np.arange(trees)[:, None] + trees * np.arange(len(self.scores))
+        return np.hstack([np.tile(np.arange(shared), (trees, 1)), own])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from ...runtime.arrays import Array, chunks, random_subset
 from ...runtime.monitor import Monitor
 from ...runtime.parallel import all_results
 from ...uncertainty.prediction import Prediction
+from .bit_masks import BitMasks, Ranked, are_masks_quicker
 from .encoding import Places, Views
 from .trees import Growth, TrainingData, Trees, grow
 
@@ -29,6 +31,11 @@ class Grove(NamedTuple):
     trees: Trees
     rows: Array
     counts: Array
+
+    def descend(self, places: Places) -> Iterator[tuple[slice, Array]]:
+        """For runs of the places, the leaf of each in each tree."""
+        for run in chunks(len(places.positions), _PLACES_AT_ONCE):
+            yield run, self.trees.leaves(self.views.features(places.rows(run)))
 
     def has_not_seen(self, rows: Array) -> Array:
         """(rows, trees)."""
@@ -75,10 +82,10 @@ class Forest:
             counts = np.array([np.bincount(at, minlength=len(rows)) for at in draws], np.uint8)
             own = places.rows(rows)
             counts = counts[:, steady_ranks(own.positions)]
-            views = Views.draw(own, guides[rows], counts, class_counts, generator)
+            views = Views.of(own, guides[rows], counts, class_counts, part.start / trees)
             values = answers.averaged[rows] - centre
             training = TrainingData(views.features(own), guides[rows], values, labels[rows])
-            columns = views.columns(places.measures.shape[1])
+            columns = views.columns(places.measures.shape[1], len(counts))
             grown = grow(training, counts, columns, growth, generator, monitor)
             return Grove(views, grown, rows, counts)
 
@@ -96,26 +103,32 @@ class Forest:
 
         If the places are samples, with these `own` rows, only trees that did not draw them answer.
         """
-        count = len(places.positions)
-        voters, means, labels, squares = np.zeros((4, count))
         order = along_curve(places.positions)
-        for part in (order[run] for run in chunks(count, _PLACES_AT_ONCE)):
-            some = places.rows(part)
-            for grove in self.groves:
+        places, sums = places.rows(order), np.zeros((4, len(order)))
+        for grove, runs in zip(self.groves, self._leaves(places)):
+            for run, leaves in runs:
                 monitor.check()
-                leaves = grove.trees.leaves(grove.views.features(some))
-                votes = np.ones(leaves.shape[1]) if own is None else grove.has_not_seen(own[part])
-                voters[part] += votes.sum(axis=-1)
-                means[part] += _votes_sum(grove.trees.mean.take(leaves), votes)
+                votes = None if own is None else grove.has_not_seen(own[order[run]])
+                sums[0, run] += leaves.shape[1] if votes is None else votes.sum(axis=1)
+                sums[1, run] += np.einsum("ij->i", _voted(grove.trees.mean, leaves, votes))
                 if uncertainty:
-                    drawn = grove.trees.label.take(leaves)
-                    labels[part] += _votes_sum(drawn, votes)
-                    squares[part] += _votes_sum(drawn * drawn, votes)
+                    drawn = _voted(grove.trees.label, leaves, votes)
+                    sums[2, run] += np.einsum("ij->i", drawn)
+                    sums[3, run] += np.einsum("ij,ij->i", drawn, drawn)
+        voters, means, labels, squares = sums.take(order.argsort(), axis=1)
         voters[voters == 0] = np.nan
         variance = np.maximum(squares / voters - (labels / voters) ** 2, 0)
         return Prediction(self.centre + means / voters, np.sqrt(variance) if uncertainty else None)
 
+    def _leaves(self, places: Places) -> Iterator[Iterator[tuple[slice, Array]]]:
+        """Grove by grove, in the quicker of two ways."""
+        if not all(are_masks_quicker(grove.trees, places) for grove in self.groves):
+            return (grove.descend(places) for grove in self.groves)
+        measures = [Ranked.of(values) for values in places.measures.T]
+        return (BitMasks(at.trees, at.views).leaves(places, measures) for at in self.groves)
 
-def _votes_sum(answers: Array, votes: Array) -> Array:
-    """For each place, over the trees that have a vote there or everywhere."""
-    return np.asarray(np.einsum("...j,...j->...", answers, votes))
+
+def _voted(answers: Array, leaves: Array, votes: Array | None) -> Array:
+    """Those of the leaves, and 0 where a tree has no vote."""
+    found = answers.take(leaves, mode="clip")
+    return np.asarray(found if votes is None else found * votes)

@@ -7,11 +7,12 @@ needs no sorting, and fills the gap between two samples with a slope rather than
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ...runtime.arrays import Array
+from ...runtime.arrays import CACHE_ELEMENTS, Array, chunks
 from ...runtime.monitor import Monitor
 
 _CUTS = 4
@@ -29,7 +30,7 @@ class Growth(NamedTuple):
 
 
 class Trees(NamedTuple):
-    """Nodes, of which the first are that many `roots`.
+    """Nodes, level by level, each of one `tree`. The first are that many `roots`.
 
     A place goes to the `left` child, or to the node after that if its feature in that `column`
     exceeds the `threshold`. A leaf is its own left child, has the `mean` of its samples, and the
@@ -37,11 +38,24 @@ class Trees(NamedTuple):
     """
 
     roots: int
+    tree: Array
     column: Array
     threshold: Array
     left: Array
     mean: Array
     label: Array
+
+    @property
+    def is_leaf(self) -> Array:
+        return np.isinf(self.threshold)
+
+    def levels_upward(self) -> Iterator[Array]:
+        """The nodes that are cut, from the deepest level to the roots."""
+        is_cut, start, end, levels = ~self.is_leaf, 0, self.roots, []
+        while start < end:
+            levels.append(start + np.flatnonzero(is_cut[start:end]))
+            start, end = end, end + 2 * len(levels[-1])
+        return reversed(levels)
 
     def leaves(self, features: Array) -> Array:
         """(places, trees). A run of places goes down together until a cut parts it."""
@@ -141,7 +155,7 @@ def grow(
         means = np.add.reduceat(weights * training.values[rows], starts) / sizes
         draws = np.cumsum(sizes) - sizes * (1 - dice.thrown(0, 1)[0])
         chosen = rows.take(np.cumsum(weights).searchsorted(draws, side="right"), mode="clip")
-        levels.append((column, threshold, left, means, training.labels[chosen]))
+        levels.append((trees, column, threshold, left, means, training.labels[chosen]))
 
         going = np.flatnonzero(is_cut[nodes])
         nodes, rows, weights = nodes[going], rows[going], weights[going]
@@ -165,27 +179,38 @@ class _Level(NamedTuple):
         self, columns: Array, growth: Growth, dice: _Dice, monitor: Monitor
     ) -> tuple[Array, Array]:
         """For each node the column and threshold that lower the squares most; inf for a leaf."""
+        count, width = columns.shape
+        everyone = np.arange(count)
+        best = np.where(self.sizes > growth.node_size, _NEGLIGIBLE**2, np.inf)
+        column, threshold = np.zeros(count, dtype=np.intp), np.full(count, np.inf)
+        if np.isinf(best).all():
+            return column, threshold
+        tried = math.ceil(growth.share * width - _NEGLIGIBLE)
+        candidates = columns[everyone, dice.thrown(1, width).argsort(axis=0)[:tried]]
+        for part in chunks(tried, CACHE_ELEMENTS // (_CUTS * len(self.rows))):
+            monitor.check()
+            shares = dice.thrown(1 + width + _CUTS * part.start, _CUTS * (part.stop - part.start))
+            cuts, gains = self._gains(candidates[part], shares.reshape(-1, _CUTS, count))
+            # The first of nearly equal gains wins, so that rounding decides nothing.
+            first = (gains * (1 + _NEGLIGIBLE) >= gains.max(axis=0)).argmax(axis=0)
+            wins = np.flatnonzero(gains[first, everyone] > best * (1 + _NEGLIGIBLE))
+            best[wins], threshold[wins] = gains[first[wins], wins], cuts[first[wins], wins]
+            column[wins] = candidates[part][first[wins] // _CUTS, wins]
+        return column, threshold
+
+    def _gains(self, candidates: Array, shares: Array) -> tuple[Array, Array]:
+        """Cuts at these `shares` (variables, cuts, nodes) of each node's span, and their gains."""
         training, rows, nodes, weights, starts, sizes = self
-        count, everyone = len(starts), np.arange(len(starts))
         guides = training.guides[rows]
         excess = weights * (guides - (np.add.reduceat(weights * guides, starts) / sizes)[nodes])
-        best = np.where(sizes > growth.node_size, _NEGLIGIBLE**2, np.inf)
-        column, threshold = np.zeros(count, dtype=np.intp), np.full(count, np.inf)
-        width = columns.shape[1]
-        tried = dice.thrown(1, width).argsort(axis=0)[
-            : math.ceil(growth.share * width - _NEGLIGIBLE)
-        ]
-        for turn, variable in enumerate(tried):
-            monitor.check()
-            candidate = columns[everyone, variable]
-            found = training.features.take(rows * training.features.shape[1] + candidate[nodes])
-            lowest = np.minimum.reduceat(found, starts)
-            span = np.maximum.reduceat(found, starts) - lowest
-            for cuts in lowest + span * dice.thrown(1 + width + _CUTS * turn, _CUTS):
-                is_right = found > cuts[nodes]
-                right = np.add.reduceat(weights * is_right, starts)
-                gain = np.add.reduceat(excess * is_right, starts) ** 2
-                gain /= np.maximum(right * (sizes - right), 1)
-                wins = (gain > best * (1 + _NEGLIGIBLE)) & (span > _NEGLIGIBLE) & (right > 0)
-                best[wins], column[wins], threshold[wins] = gain[wins], candidate[wins], cuts[wins]
-        return column, threshold
+        features = training.features
+        found = features.take(rows * features.shape[1] + candidates.take(nodes, 1))[:, None]
+        lowest = np.minimum.reduceat(found, starts, 2)
+        span = np.maximum.reduceat(found, starts, 2) - lowest
+        cuts = lowest + span * shares
+        is_right = found > cuts.take(nodes, 2)
+        # As the two parts of a complex number, both sums take the time of one.
+        sums = np.add.reduceat(np.where(is_right, weights + 1j * excess, 0), starts, 2)
+        right = sums.real
+        gains = sums.imag**2 / np.maximum(right * (sizes - right), 1) * (span > _NEGLIGIBLE)
+        return cuts.reshape(-1, len(starts)), gains.reshape(-1, len(starts))

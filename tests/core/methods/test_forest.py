@@ -18,6 +18,7 @@ from known import (
 
 from soilmapper.core import InputError, Monitor, RandomForest, Samples, Targets, validate
 from soilmapper.core.methods.forest import forest as forests
+from soilmapper.core.methods.forest.bit_masks import BitMasks, Ranked
 from soilmapper.core.methods.forest.importance import LOCATION
 
 SMALL = RandomForest(SURVEYED, trees=50)
@@ -227,3 +228,25 @@ def test_a_run_of_places_reaches_the_leaves_that_each_would_alone(step, meuse):
             while trees.left[node] != node:
                 node = trees.left[node] + (row[trees.column[node]] > trees.threshold[node])
             assert node == leaf
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 99), st.sampled_from([5, 60, 330]), st.sampled_from([1, 5]))
+def test_bit_masks_find_the_leaves_that_a_descent_does(seed, count, node_size):
+    method = replace(SMALL, trees=25, node_size=node_size, seed=seed, calibrates=False)
+    model, targets = method.fit(surveyed(steps, count, seed, 1)), surveyed(steps, 300, 100)
+    [grove] = model.forest.groves
+    targets.covariates[::7, 2] = 77
+    places = model.encoding.places(targets.coordinates, model.covariates.table(targets)[1])
+    # A value that lies on a cut goes left.
+    on_cuts = grove.trees.threshold[(grove.trees.column == 0) & ~grove.trees.is_leaf][:100]
+    places.measures[: len(on_cuts), 0] = on_cuts
+    runs = BitMasks(grove.trees, grove.views).leaves(places, [*map(Ranked.of, places.measures.T)])
+    expected = grove.trees.leaves(grove.views.features(places))
+    np.testing.assert_array_equal(np.vstack([leaves for _, leaves in runs]), expected)
+
+
+def test_a_place_gets_the_same_answer_among_many_as_among_few():
+    model, targets = SMALL.fit(surveyed(steps, 200, 0, 1)), surveyed(steps, 12_000, 1).places
+    many, few = model.predict(targets), model.predict(targets[::50])
+    np.testing.assert_allclose([many.value[::50], many.upper[::50]], [few.value, few.upper])
