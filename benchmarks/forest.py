@@ -16,7 +16,7 @@ from benchmarks.synthetic import CELLS_ACROSS, SIDE, outputs, save
 
 CELL, SAMPLES = SIDE / CELLS_ACROSS, 300
 SMOOTHNESS = (2, 5, 10, 20, 40, 80)
-MOST_SECONDS, MOST_MEGABYTES = 60, 1000
+LEAST_RATIOS, MOST_MEGABYTES = {"automap": 12, "randomforest": 20}, 600
 
 
 def survey(folder: Path) -> dict[str, Any]:
@@ -45,7 +45,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         given = {**apart(survey, folder), **outputs(folder, "PREDICTION", "UNCERTAINTY", "REPORT")}
-        found = {name: our_cost(name, given) for name in ("automap", "randomforest")}
+        found = {name: our_cost(name, given) for name in LEAST_RATIOS}
         tables = folder / "table.csv", folder / "cells.bin"
         ranger, printed = r_cost("learners.R", "map", *tables, CELLS_ACROSS**2)
     theirs = float(printed)
@@ -55,8 +55,12 @@ def main() -> int:
             f"`{name}`", f"{seconds:.0f} s", f"{theirs / seconds:.1f}", f"{megabytes:,.0f} MB"
         )
     print_row("ranger", f"{theirs:.0f} s", "", f"{ranger.megabytes:,.0f} MB")
-    seconds, megabytes, _ = found["automap"]
-    return int(not (seconds < MOST_SECONDS and megabytes < MOST_MEGABYTES))
+    return int(
+        any(
+            theirs / cost.seconds < LEAST_RATIOS[name] or cost.megabytes > MOST_MEGABYTES
+            for name, cost in found.items()
+        )
+    )
 
 
 if __name__ == "__main__":

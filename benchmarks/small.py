@@ -44,7 +44,7 @@ def mapping(algorithm: str, folder: Path) -> list[float]:
     given = {
         "INPUT": str(MEUSE / "samples.geojson"),
         "FIELD": "om",
-        "SECONDARY_FIELDS": ["zinc"],
+        "SECONDARY_FIELDS": ["zinc"] if algorithm == "cokriging" else [],
         "COVARIATES": [str(MEUSE / "distance.tif")],
         "CATEGORICAL_COVARIATES": [str(MEUSE / f"{name}.tif") for name in ("soil", "flooding")],
         "PREDICTION": str(folder / "prediction.tif"),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 from osgeo import gdal
@@ -45,3 +45,19 @@ def save(path: Path, values: np.ndarray, size: float, north: float = SIDE) -> st
     dataset.SetProjection("EPSG:32650")
     dataset.GetRasterBand(1).WriteArray(values)
     return str(path)
+
+
+def random_field(
+    random: np.random.Generator, scale: float, is_smooth: bool = False, waves: int = 1500
+) -> Callable[[np.ndarray], np.ndarray]:
+    """A sum of random waves, with the covariance 1 Exp(scale) or else 1 Gau(scale)."""
+    numbers = random.normal(size=(waves, 2))
+    numbers *= 2**0.5 if is_smooth else 1 / np.abs(random.normal(size=(waves, 1)))
+    phases = random.uniform(0, 2 * np.pi, waves)
+
+    def field(places: np.ndarray) -> np.ndarray:
+        parts = np.array_split(places, 1 + len(places) // 1000)
+        sums = [np.cos(at @ numbers.T / scale + phases).sum(axis=1) for at in parts]
+        return np.concatenate(sums) * (2 / waves) ** 0.5
+
+    return field

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from ...core.methods.blind import Blind
+from ...core.methods.ensemble.method import AutoMap
 from ...core.methods.interpolation.baselines import (
     MEAN_NEIGHBOURS,
     PLAIN_MEAN,
@@ -12,7 +14,7 @@ from ...core.methods.interpolation.baselines import (
     PlainMean,
 )
 from ...core.methods.interpolation.inverse_distance import InverseDistance
-from ...core.methods.kriging.cokriging import BlindCokriging, Cokriging
+from ...core.methods.kriging.cokriging import Cokriging
 from ...core.runtime.errors import InputError, require_choice
 from ...core.runtime.wording import in_sentence
 from ...core.validation.method import AnyMethod, Model
@@ -70,7 +72,7 @@ class Candidates:
             "with covariates also the four methods with a drift, with secondary variables "
             "'cokriging', and with terrain 'similarity'. The baselines are 'neighbourmean', "
             "'linear' (between the corners of triangles) and 'mean', which is always added. "
-            "'automap' and 'hasm' are slow. A setting that is not offered here is at its default.",
+            "'hasm' is slow. A setting that is not offered here is at its default.",
         )
 
     def options(self) -> Iterator[Any]:
@@ -80,7 +82,9 @@ class Candidates:
         )
         for definition in parameters.secondaries(required=False):
             yield parameters.explained(
-                definition, f"For cokriging. {definition.help()}", advanced=True
+                definition,
+                f"For cokriging and the automatic map. {definition.help()}",
+                advanced=True,
             )
         for name, borrowed in _BORROWED.items():
             definitions = {item.name(): item for item in self._tools[name]().define()}
@@ -138,8 +142,7 @@ class Candidates:
             return InverseDistance(near, **shared, power=0)
         tool = self._tools[name].ready()
         method = tool.method(run.on_behalf_of(tool), inputs, effort)
-        if isinstance(method, Cokriging) and not (
-            method.keep_secondary or run.is_given("VALIDATION")
-        ):
-            return BlindCokriging(method, inputs.survey.samples)
+        if isinstance(method, (Cokriging, AutoMap)) and method.secondaries:
+            is_kept = run.switch("KEEP_SECONDARY") or run.is_given("VALIDATION")
+            return method if is_kept else Blind(method, inputs.survey.samples)
         return method

@@ -58,7 +58,9 @@ class OwnLayers(NamedTuple):
 
 
 def read_inputs(run: Run, own: OwnLayers) -> Inputs:
-    surveys, area, covariates = _read_map(run, own, lambda crs: [read_survey(run, crs)])
+    surveys, area, covariates = _read_map(
+        run, own, lambda crs: [read_survey(run, crs, is_lenient=True)]
+    )
     return Inputs(surveys[0], area, covariates)
 
 
@@ -148,8 +150,10 @@ def single_bands(run: Run, roles: dict[str, str], remedy: str) -> dict[str, Rast
     }
 
 
-def read_survey(run: Run, output_crs: Given[Crs | None] | None = None) -> Survey:
-    """With any secondary variables."""
+def read_survey(
+    run: Run, output_crs: Given[Crs | None] | None = None, is_lenient: bool = False
+) -> Survey:
+    """With any secondary variables. If it `is_lenient`, their layer may come without a field."""
     samples, field = sample_input(run), run.text("FIELD")
     others = list(dict.fromkeys(run.fields("SECONDARY_FIELDS")))
     is_apart = run.is_given("SECONDARY")
@@ -159,6 +163,11 @@ def read_survey(run: Run, output_crs: Given[Crs | None] | None = None) -> Survey
         samples, points, rows, output_crs or grid_settings(run).output_crs(None)
     )
     survey = Survey.of(points, field, rows, projection)
+    if is_apart and not others and is_lenient:
+        run.log.warn(
+            f"{run.label('SECONDARY')} is not used, as {run.label('SECONDARY_FIELDS')} is empty."
+        )
+        return survey
     if not (others or is_apart):
         return survey
     require_secondaries(len(others))

@@ -14,10 +14,11 @@ from qgis.core import (
 
 from ...core.methods.ensemble.method import AutoMap
 from ...core.methods.ensemble.model import AutoModel
-from ...core.methods.forest.method import ForestModel
 from ...core.methods.interpolation.baselines import PLAIN_MEAN
 from ...core.validation.differences import Difference
 from ...core.validation.method import Method
+from ...core.validation.skill import Grade
+from ..framework import parameters
 from ..framework.inputs import Inputs
 from ..framework.mapping.tool import Effort, MappingAlgorithm, Outcome, ordinary_output
 from ..framework.mapping.validation import MapValidation
@@ -28,9 +29,9 @@ from ..layers.space.map_area import Preview
 from ..reports import blend as sections
 from ..reports.autocorrelation import autocorrelation_section
 from ..reports.drift import extrapolation_section
-from ..reports.importance import importance_section
 from ..reports.page import Page
-from ..reports.validation import NO_SKILL, against_mean, verdict
+from ..reports.response import response_section
+from ..reports.validation import SKILL_WARNINGS, against_mean, verdict
 
 
 class AutoMapAlgorithm(MappingAlgorithm[AutoModel]):
@@ -43,31 +44,40 @@ class AutoMapAlgorithm(MappingAlgorithm[AutoModel]):
     brief = "A validated blend of kriging and a random forest, with a calibrated interval"
     explanation = (
         "Start here. Pick the samples and the field, and any rasters that may be related to the "
-        "property, such as terrain, satellite bands or geology.\n"
+        "property, such as terrain, satellite bands or geology. A sensor survey or other "
+        "laboratory fields can help too, as secondary variables.\n"
         "Several kinds of kriging and a random forest are each tested on samples that they have "
         "not seen, and then blended, which is mostly as good as the best of them. The interval is "
         "fitted to the errors of that test.\n"
-        "The report opens with how accurate the map is, and whether it beats the plain mean."
+        "The report opens with how accurate the map is, and how far it beats the plain mean."
     )
     source = "no single paper. For background, see Breiman (1996) on stacked regressions."
     page = "automap"
-    fitted_at_percent = 50
-    seconds_per_million_cells = 25
+    fitted_at_percent = 35
+    seconds_per_million_cells = 10
     is_smooth = False
 
     def leading_parameters(self) -> Iterator[Any]:
-        return drift_options.covariates()
+        yield from drift_options.covariates()
+        yield from parameters.secondaries(required=False)
 
     def own_outputs(self) -> Iterator[Any]:
         yield from drift_options.extrapolation_outputs()
         yield QgsProcessingOutputString("WEIGHTS", "Methods in the blend, with their weights")
         yield QgsProcessingOutputBoolean("HAS_SKILL", "Whether the map clearly beats the mean")
+        grades = ", ".join(grade.value for grade in Grade)
+        yield QgsProcessingOutputString("VERDICT", f"The map's skill: {grades}")
         yield QgsProcessingOutputNumber("RMSE_MEAN", "RMSE of the plain mean on the same points")
         yield ordinary_output()
 
     def method(self, run: Run, inputs: Inputs, effort: Effort) -> Method[AutoModel]:
         scale = kriging_options.read_scale(run)
-        return AutoMap(inputs.covariates.described, **scale, threads=effort.threads)
+        return AutoMap(
+            inputs.covariates.described,
+            **scale,
+            threads=effort.threads,
+            secondaries=inputs.survey.secondaries,
+        )
 
     def settings(self, model: AutoModel) -> dict[str, str]:
         return {
@@ -86,20 +96,23 @@ class AutoMapAlgorithm(MappingAlgorithm[AutoModel]):
     def compare(self, outcome: Outcome[AutoModel], validation: MapValidation) -> None:
         run, model = outcome.run, outcome.model
         if validation.splits:
-            stack = model.stack_in(validation.splits, run.log)
+            stack = model.stack_in(validation.splits, run.log, outcome.fitted.threads)
             validation.own, members = validation.bounded(stack.own), stack.members
         else:
             members = model.validations(validation.independent, run.log)
         for name in filter(members.__contains__, model.members):
             validation.add(name, members[name], only_shared=True)
         validation.refitting = (
-            "Every method, the weights and the interval are fitted again without that group. Only "
-            "the transform is chosen once."
+            "The weights and the interval for a sample are fitted without its error. The transform "
+            "and the variogram are those of all the samples."
         )
-        own, has_skill = validation.own, _skill(validation).is_gain
-        run.results.update(RMSE_MEAN=validation.error_of(PLAIN_MEAN), HAS_SKILL=has_skill)
-        if own.usable.any() and own.measured[own.usable].std() and not has_skill:
-            run.log.warn(NO_SKILL)
+        own, skill = validation.own, _skill(validation)
+        grade = Grade.of(own, skill)
+        run.results.update(
+            RMSE_MEAN=validation.error_of(PLAIN_MEAN), HAS_SKILL=skill.is_gain, VERDICT=grade.value
+        )
+        if own.usable.any() and own.measured[own.usable].std() and grade in SKILL_WARNINGS:
+            run.log.warn(SKILL_WARNINGS[grade])
 
     def summary(self, outcome: Outcome[AutoModel], validation: MapValidation) -> list[str]:
         model, own = outcome.model, validation.own
@@ -116,10 +129,7 @@ class AutoMapAlgorithm(MappingAlgorithm[AutoModel]):
     def own_report(
         self, page: Page, outcome: Outcome[AutoModel], preview: Preview, validation: MapValidation
     ) -> None:
-        model = outcome.model
-        for name in model.weights:
-            if isinstance(member := model.members[name], ForestModel):
-                importance_section(page, member.importance(outcome.run.log))
+        response_section(page, outcome.model.responses(outcome.run.log))
         extrapolation_section(page, preview)
         if validation.own.usable.any():
             # Repeated samples would feign a pattern.

@@ -47,7 +47,7 @@ class RandomForestAlgorithm(MappingAlgorithm[ForestModel]):
     source = "Meinshausen (2006), on quantile regression forests."
     page = "forest"
     fitted_at_percent = 25
-    seconds_per_million_cells = 20
+    seconds_per_million_cells = 7
     is_smooth = False
 
     def leading_parameters(self) -> Iterator[Any]:

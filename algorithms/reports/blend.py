@@ -52,7 +52,7 @@ def members_section(
         page.table(header, rows, marked=0)
     if len(model.members) > 2:
         page.paragraph(
-            "The weights come from the errors in cross-validation, and are drawn toward equal "
+            "The weights come from the errors in cross-validation, and are drawn toward fixed "
             "shares: with few samples, the method that happens to win is often not the best. So "
             "one method may look better here than the blend, without being so on new ground."
         )
@@ -62,6 +62,8 @@ def members_section(
             "as large as the methods state it, and the interval reaches "
             f"{model.scale.quantile:.2f} standard deviations each way."
         )
+    if model.trial.blend.local_share or (model.near and model.near.blend.local_share):
+        page.paragraph("It is larger where the samples around were harder to predict.")
     if model.gaps and model.near:
         page.paragraph(
             f"Within {readable(model.gaps.reach)} of a sample, the map passes over to a blend that "

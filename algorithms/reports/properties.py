@@ -12,6 +12,7 @@ from ...core.runtime.arrays import Array
 from ...core.runtime.wording import counted, in_sentence, joined
 from ...core.validation.differences import Difference
 from ...core.validation.scores import Validation
+from ...core.validation.skill import Grade
 from ..layers.space.map_area import Preview
 from .maps import frame_map, grid_map, map_height
 from .page import Page
@@ -30,7 +31,6 @@ SUMMARY_COLUMNS = {
     "prediction": str,
     "uncertainty": str,
 }
-_SKILFUL = "beats the mean"
 
 
 class PropertyMap(NamedTuple):
@@ -51,7 +51,11 @@ class PropertyMap(NamedTuple):
             return "constant"
         if not self.validation.usable.any():
             return "not validated"
-        return _SKILFUL if self.skill.is_gain else "no proven skill"
+        return str(self.grade.value)
+
+    @property
+    def grade(self) -> Grade:
+        return Grade.of(self.validation, self.skill)
 
     @property
     def figures(self) -> tuple[float, float, float]:
@@ -93,14 +97,17 @@ def summary_rows(
 def in_words(maps: Mapping[str, PropertyMap], failures: Mapping[str, str], method: str) -> str:
     total = len(maps) + len(failures)
     sentences = [f"Mapped {len(maps)} of {counted(total, 'field')} by {in_sentence(method)}."]
-    weak = [name for name, item in maps.items() if item.verdict != _SKILFUL]
-    if len(weak) < len(maps):
-        sentences.append(
-            f"Of these, {len(maps) - len(weak)} clearly do better than the plain mean."
-        )
+    weak, useless = (
+        [name for name, item in maps.items() if item.grade is grade]
+        for grade in (Grade.WEAK, Grade.NONE)
+    )
+    if useful := len(maps) - len(weak) - len(useless):
+        sentences.append(f"Of these, {useful} clearly do better than the plain mean.")
     if weak:
+        sentences.append(f"For {joined(weak)}, a uniform value would do about as well as the map.")
+    if useless:
         sentences.append(
-            f"No skill is proven for {joined(weak)}: do not base decisions on their patterns."
+            f"No skill is proven for {joined(useless)}: do not base decisions on their patterns."
         )
     if failures:
         sentences.append(f"Not mapped: {joined(list(failures))}.")

@@ -12,14 +12,16 @@ from ...core.runtime.wording import counted
 from ...core.uncertainty.scale import OutputScale
 from ...core.validation.differences import Difference
 from ...core.validation.scores import Validation
+from ...core.validation.skill import Grade, is_negligible
 from .figures import BLUE, GREY, MOST_POINTS, label
 from .page import Page, readable
 
 _LITTLE_EXPLAINED = 0.05
-NO_SKILL = (
-    "The map has no proven skill: do not base decisions on its pattern. More samples, or "
-    "covariates that are related to the property, may give it some."
-)
+_REMEDY = "More samples, or covariates that are related to the property, may help."
+SKILL_WARNINGS = {
+    Grade.NONE: f"The map has no proven skill: do not base decisions on its pattern. {_REMEDY}",
+    Grade.WEAK: f"The map has little skill: a uniform value would do about as well. {_REMEDY}",
+}
 
 
 def verdict(validation: Validation, confidence: float, mentions_mean: bool = True) -> str:
@@ -60,14 +62,22 @@ def against_mean(own: Validation, mean: Validation | None, skill: Difference) ->
     if mean is None or not own.usable.any() or not np.ptp(own.measured[own.usable]):
         return ""
     baseline = f"the plain mean, whose RMSE is {readable(own.errors_beside(mean)[1])}"
-    if skill.is_gain:
-        explained = own.scores().explained
-        return f"The map clearly beats {baseline}" + (
-            f": it explains {explained:.0%} of the variance." if explained >= 0.005 else "."
+    grade, explained = Grade.of(own, skill), own.scores().explained
+    share = f"{explained:.0%}" if explained >= 0.005 else "under 1%"
+    if grade is Grade.WEAK:
+        return (
+            f"The map is weak. It beats {baseline}, but explains only {share} of the variance, so "
+            "a uniform value would do about as well."
         )
+    if grade is not Grade.NONE:
+        advice = "It shows most of the variation."
+        if grade is Grade.MODERATE:
+            advice = "It shows the broad pattern, but misses most of the variation."
+        return f"The map clearly beats {baseline}: it explains {share} of the variance. {advice}"
+    advice = " A uniform value would do about as well." if is_negligible(own, skill) else ""
     if skill.ratio < 0.995:
-        return f"The map has no proven skill: its lead over {baseline}, may be chance."
-    return f"The map has no skill: it does not beat {baseline}."
+        return f"The map has no proven skill: its lead over {baseline}, may be chance.{advice}"
+    return f"The map has no skill: it does not beat {baseline}. A uniform value would do as well."
 
 
 def gain(validation: Validation, ordinary: Validation | None) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.data.covariates import complete_samples
+from ...core.data.covariates import complete_samples, covariate_table
 from ...core.methods.regression.sampled import SampledCovariates
 from ...core.parsing.number_lists import read_list
 from ...core.runtime.errors import InputError
@@ -23,7 +23,7 @@ from ..framework import parameters, standings
 from ..framework.base import Algorithm
 from ..framework.candidates import Candidates
 from ..framework.inputs import Inputs, read_bounds, read_inputs, read_validation
-from ..framework.mapping.job import coarse_cells, covered
+from ..framework.mapping.job import coarse_cells
 from ..framework.options import drift as drift_options
 from ..framework.options import kriging as kriging_options
 from ..framework.options import similarity as similarity_options
@@ -98,8 +98,9 @@ class CompareAlgorithm(Algorithm):
         tell_once_of_slow_blas(log)
 
         log.step(f"Testing {counted(len(methods), 'method')}", 94)
-        cells = covered(coarse_cells(inputs.area, covariates, log), covariates)
-        found = compare(methods, samples, splitting, log, thread_limit(), cells)
+        cells = coarse_cells(inputs.area, covariates, log)
+        area = cells.coordinates[np.isfinite(covariate_table(cells)).all(axis=1)]
+        found = compare(methods, samples, splitting, log, thread_limit(), area)
         validations = {
             name: replace(item, prediction=bounds.apply(item.prediction))
             for name, item in found.validations.items()
@@ -238,7 +239,7 @@ def _tell_limits(run: Run, found: Comparison) -> None:
     if samples.covariates is not None and (gaps := np.isnan(samples.covariates).any(axis=1).sum()):
         run.log.warn(
             f"{gaps:,} of {len(samples):,} points lie outside a covariate or on its nodata. The "
-            "methods that use it do without them."
+            "methods that use it do without them, but for the automatic map."
         )
     if "blockkriging" in found.validations:
         run.log.inform(

@@ -115,6 +115,13 @@ class StratifiedModel(PointModel):
     def folds(self) -> int:
         return max(part.for_points().folds for part in self.parts.values())
 
+    def covers(self, targets: Targets) -> Array:
+        strata, places = _parted(targets)
+        is_covered = np.isfinite(strata)
+        for number, part in self.parts.items():
+            is_covered[strata == number] = part.covers(places[strata == number])
+        return is_covered
+
     def predict(
         self, targets: Targets | Array, uncertainty: bool = True, monitor: Monitor = UNWATCHED
     ) -> Prediction:

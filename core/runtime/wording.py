@@ -23,8 +23,9 @@ def duration(seconds: float) -> str:
 
 
 def in_sentence(title: str) -> str:
-    """In lower case, but for abbreviations."""
-    return " ".join(word if word.isupper() else word.lower() for word in title.split())
+    """In lower case, but for abbreviations and the name of Gauss."""
+    words = title.split()
+    return " ".join(at if at.isupper() or at == "Gaussian" else at.lower() for at in words)
 
 
 def numbered(name: str, is_taken: Callable[[str], bool], first: int = 1) -> str:

@@ -182,10 +182,16 @@ class Calibration:
             Estimate(values, variance, np.clip(share * variance, -self.total, self.total))
         )
 
-    def of_moments(self, found: Prediction, distances: Array) -> Prediction:
-        """The moments, for a method that states its own on the output scale. The value stays."""
+    def of_moments(
+        self, found: Prediction, distances: Array, stated: Array | None = None
+    ) -> Prediction:
+        """The moments, for a method that states its own on the output scale. The value stays.
+
+        A variance that is `stated` on the modelled scale takes the place of its uncertainty.
+        """
         estimate = self.scale.estimate_of(found.value, found.layers()["uncertainty"])
-        variance = self._limited(self.variance(distances, 0, estimate.variance))
+        stated = estimate.variance if stated is None else stated
+        variance = self._limited(self.variance(distances, 0, stated))
         return replace(self._moments(estimate._replace(variance=variance)), value=found.value)
 
     def _limited(self, variance: Array) -> Array:

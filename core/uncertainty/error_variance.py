@@ -7,6 +7,7 @@ the samples around were hard to predict.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -81,11 +82,20 @@ class Levels:
     at_samples: Array
 
     @staticmethod
-    def fit(points: Array, rows: Array, ratios: Array, monitor: Monitor) -> Levels:
-        """From the `ratios` of the squared errors to the curve, at those `rows` of the points."""
+    def fit(
+        points: Array,
+        rows: Array,
+        ratios: Array,
+        monitor: Monitor,
+        shares: Sequence[float] = _LOCAL_SHARES,
+    ) -> Levels:
+        """From the `ratios` of the squared errors to the curve, at those `rows` of the points.
+
+        Of the level, the most likely of these `shares` is local.
+        """
         surroundings = _Surroundings(points[rows], ratios, monitor)
         unseen = surroundings.levels(points, skipped=2)
-        share = min(_LOCAL_SHARES, key=lambda share: _deviance(ratios, share, unseen[rows]))
+        share = local_share(ratios, unseen[rows], shares)
         extent = Extent.around(points)
         grid = Grid.covering(extent, max(extent.width, extent.height) / _LEVEL_NODES_ACROSS)
         corners = grid.corners()
@@ -93,6 +103,11 @@ class Levels:
         levels, unseen = (1 - share + share * found for found in (levels, unseen))
         factor = float(np.mean(ratios / unseen[rows]))
         return Levels(grid, factor * levels, factor * unseen)
+
+    def relative(self) -> Levels:
+        """With a mean of 1 at the samples."""
+        mean = self.at_samples.mean()
+        return Levels(self.grid, self.on_corners / mean, self.at_samples / mean)
 
     def at(self, coordinates: Array) -> Array:
         positions = np.clip(self.grid.positions(coordinates), 0, self.grid.shape)
@@ -123,6 +138,12 @@ class _Surroundings:
         return levels
 
 
-def _deviance(ratios: Array, share: float, levels: Array) -> float:
-    mixed = 1 - share + share * levels
-    return float(np.log(mixed).mean() + np.log(np.mean(ratios / mixed)))
+def local_share(ratios: Array, levels: Array, shares: Sequence[float]) -> float:
+    """Of these `shares` of a variance that follow the `levels`, the most likely for the ratios."""
+
+    def deviance(share: float) -> float:
+        mixed = 1 - share + share * levels
+        return float(np.log(mixed).mean() + np.log(np.mean(ratios / mixed)))
+
+    # Rounding must not choose among shares that are equally likely.
+    return min(shares, key=lambda share: round(deviance(share), 9))

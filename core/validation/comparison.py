@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,8 +14,9 @@ from ..runtime.errors import InputError
 from ..runtime.monitor import UNWATCHED, Monitor, Part, Quiet
 from ..uncertainty.prediction import Prediction
 from .autocorrelation import Moran, morans_i
+from .cross_validation import out_of_fold_at
 from .differences import Difference, ranked
-from .method import AnyMethod
+from .method import AnyMethod, PointModel
 from .out_of_fold import predict_out_of_fold
 from .scores import Validation
 from .splits import Splits, Splitting
@@ -98,28 +99,41 @@ def compare(
         splits = Splits.of_last(samples, len(splitting))
     else:
         splits = (splitting or Splitting()).split(samples, area, monitor)
-    return compare_in(methods, samples, splits, monitor, threads, isinstance(splitting, Samples))
-
-
-def compare_in(
-    methods: Mapping[str, AnyMethod],
-    samples: Samples,
-    splits: Splits,
-    monitor: Monitor,
-    threads: int | None,
-    is_independent: bool = False,
-) -> Comparison:
     validations, failures = {}, dict[str, list[str]]()
-    for turn, (name, method) in enumerate(methods.items()):
-        part = Part(monitor, turn / len(methods), (turn + 1) / len(methods))
+    for name, part in _in_turn(methods, monitor):
         reasons: list[str] = []
-        found = predict_out_of_fold(method.fit, samples, splits, part, threads, failures=reasons)
-        validation = Validation(samples.values[splits.rows], found, is_independent)
+        fit = methods[name].fit
+        found = predict_out_of_fold(fit, samples, splits, part, threads, failures=reasons)
+        validation = Validation(samples.values[splits.rows], found, isinstance(splitting, Samples))
         if validation.usable.any():
             validations[name] = validation
         if reasons or name not in validations:
             failures[name] = sorted(reasons) or ["It has no value at any held-out sample."]
     return Comparison(samples, splits, validations, failures)
+
+
+def compare_fitted(
+    models: Mapping[str, PointModel],
+    samples: Samples,
+    splits: Splits,
+    monitor: Monitor,
+    threads: int | None,
+) -> Comparison:
+    """Of models that were fitted to these samples, each cross-validated in its own way."""
+    validations, failures = {}, dict[str, list[str]]()
+    for name, part in _in_turn(models, monitor):
+        found = out_of_fold_at(models[name], samples, splits, part, threads)
+        validation = Validation(samples.values[splits.rows], found)
+        if validation.usable.any():
+            validations[name] = validation
+        if not validation.usable.all():
+            failures[name] = ["It could not predict all the samples that were held out."]
+    return Comparison(samples, splits, validations, failures)
+
+
+def _in_turn(names: Collection[str], monitor: Monitor) -> Iterator[tuple[str, Monitor]]:
+    for turn, name in enumerate(names):
+        yield name, Part(monitor, turn / len(names), (turn + 1) / len(names))
 
 
 def compare_predictions(predictions: Mapping[str, Prediction], samples: Samples) -> Comparison:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..data.samples import RELIABLE_SAMPLES, Samples
 from ..runtime.arrays import Array
+from ..runtime.deferred import spatial
 from ..runtime.errors import InputError
 from ..runtime.monitor import UNWATCHED, Monitor, Quiet
 from ..uncertainty.prediction import Prediction
@@ -77,6 +78,17 @@ def cross_validate(
     found = model.out_of_fold(splits, monitor, threads).chosen(splits.rows.argsort())
     fits = len(splits.held_out) + (len(splits.singles) if model.refits_singly else 0)
     return Validation(model.on_output_scale(model.samples.values), found, False, fits, splits)
+
+
+def out_of_fold_at(
+    model: PointModel, samples: Samples, splits: Splits, monitor: Monitor, threads: int | None
+) -> Prediction:
+    """For `splits` of the `samples` that the model was given, before it averaged any of them."""
+    owners = spatial.cKDTree(model.samples.coordinates).query(samples.coordinates)[1]
+    own = splits.merged(owners)
+    order = own.rows.argsort()
+    found = model.out_of_fold(own, monitor, threads)
+    return found.chosen(order[own.rows[order].searchsorted(owners[splits.rows])])
 
 
 def with_calibrated_shape(model: Own, seed: int, monitor: Monitor) -> Own:

@@ -7,6 +7,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar, Protocol, TypeVar
 
+import numpy as np
+
+from ..data.covariates import covariate_table
 from ..data.samples import Samples, Targets
 from ..data.transforms import Transform
 from ..runtime.arrays import Array
@@ -46,6 +49,10 @@ class Model(ABC):
     def used_covariates(self) -> list[int]:
         """The columns that its predictions need."""
         return []
+
+    def covers(self, targets: Targets) -> Array:
+        """Which of them have enough covariates for a prediction."""
+        return np.isfinite(covariate_table(targets)[:, self.used_covariates]).all(axis=1)
 
     @abstractmethod
     def predict(

@@ -44,7 +44,7 @@ def predict_out_of_fold(
     the reasons.
     """
     quiet, singles = Quiet(monitor), splits.singles
-    threads = 1 if len(samples) <= _MOST_SAMPLES_FOR_ONE_THREAD else threads
+    threads = threads_for(samples, threads)
 
     def refitted(held: Array, rows: Array) -> Prediction:
         kept = samples[np.delete(np.arange(len(samples)), held)]
@@ -69,6 +69,11 @@ def predict_out_of_fold(
     found = predict_jobs(lambda job: job(), jobs, len(jobs), monitor, threads)
     in_folds = len(found.value) - len(singles)
     return found.chosen(np.r_[np.arange(in_folds), in_folds + order.argsort()])
+
+
+def threads_for(samples: Samples, most: int | None) -> int | None:
+    """How many suit several fits to these samples."""
+    return 1 if len(samples) <= _MOST_SAMPLES_FOR_ONE_THREAD else most
 
 
 def errors_out_of_fold(

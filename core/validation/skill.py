@@ -1,11 +1,15 @@
-"""Warn of a map that is worse than no map."""
+"""How much better a map is than no map, and a warning if it is worse."""
 
 from __future__ import annotations
+
+from enum import Enum
 
 import numpy as np
 
 from ..runtime.arrays import Array
 from ..runtime.monitor import Monitor
+from .differences import Difference
+from .scores import Validation
 from .splits import Splits
 
 # A map of pure noise comes within this ratio of the mean's RMSE, and has a warning of its own.
@@ -16,6 +20,31 @@ WORSE_THAN_MEAN = (
     "pattern. Check for outliers, leave the transform at 'auto' and any variogram empty, or use "
     "the automatic map."
 )
+# A map is weak unless it lowers the RMSE by a tenth, and strong if it explains half the variance.
+_WEAK_RATIO, _STRONG_EXPLAINED = 0.9, 0.5
+
+
+class Grade(Enum):
+    """Of a map's skill. A weak map beats the plain mean, but by too little to matter."""
+
+    NONE = "no proven skill"
+    WEAK = "weak"
+    MODERATE = "moderate"
+    STRONG = "strong"
+
+    @staticmethod
+    def of(own: Validation, against_mean: Difference) -> Grade:
+        if not against_mean.is_gain:
+            return Grade.NONE
+        if is_negligible(own, against_mean):
+            return Grade.WEAK
+        return Grade.STRONG if own.scores().explained >= _STRONG_EXPLAINED else Grade.MODERATE
+
+
+def is_negligible(own: Validation, against_mean: Difference) -> bool:
+    """Whether a uniform value would do about as well as the map."""
+    # Among clusters, the mean of the others is a worse baseline than that of all.
+    return against_mean.ratio > _WEAK_RATIO or own.scores().explained < 1 - _WEAK_RATIO**2
 
 
 def warn_if_worse_than_mean(errors: Array, mean_errors: Array, monitor: Monitor) -> None:

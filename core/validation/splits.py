@@ -89,6 +89,20 @@ class Splits:
             singles=own(self.singles),
         )
 
+    def merged(self, owners: Array) -> Splits:
+        """For the averages of coincident samples. `owners` holds the row of each sample's average.
+
+        If there were singles, the averages of several samples can be left out singly too.
+        """
+        everyone, own = np.arange(owners.max() + 1), np.unique(owners[self.rows])
+        if len(self.singles):
+            return Splits([], everyone, everyone, singles=own)
+        held_out, tested = (
+            [np.unique(owners[rows]) for rows in splits]
+            for splits in (self.held_out, self.predicted)
+        )
+        return Splits(held_out, everyone, everyone, tested=tested)
+
     @property
     def is_matched(self) -> bool:
         return self.gap is not None

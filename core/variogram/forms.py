@@ -132,7 +132,8 @@ def minimize(
         return value, _forward_differences(objective, trial, value, highest)
 
     value = (lambda trial: objective(trial)[0]) if has_gradient else objective
-    best = min((np.clip(start, lowest, highest) for start in starts), key=value)
+    starts = [np.clip(start, lowest, highest) for start in starts]
+    best = min(starts, key=value) if len(starts) > 1 else starts[0]
     most_steps = _MOST_EVALUATIONS // (1 if has_gradient else 1 + len(bounds))
     found = optimize.minimize(
         with_gradient,

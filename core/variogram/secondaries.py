@@ -34,7 +34,7 @@ MOST_VARIABLES = 8
 
 @dataclass(frozen=True)
 class Secondary:
-    """One further variable for `Cokriging`: its `samples`, which need not share the target's sites.
+    """A further variable for `Cokriging` or `AutoMap`. Its `samples` may lie at any sites.
 
     `name` appears in messages. A `transform` of None follows the target's setting, as far as the
     values allow.
@@ -99,6 +99,18 @@ def require_secondaries(count: int) -> None:
             f"Give from 1 to {MOST_VARIABLES - 1} secondary variables, not {count}. One or two "
             "that are well correlated with the property usually bring all the gain."
         )
+
+
+def check_secondaries(items: Sequence[Secondary]) -> None:
+    """As a script gave them."""
+    if isinstance(items, (Secondary, Samples)) or any(
+        not isinstance(item, Secondary) for item in items
+    ):
+        raise InputError(
+            "Put each secondary variable in a `Secondary`, and those in a list, as in "
+            "secondaries=[Secondary(samples, 'clay')]."
+        )
+    require_secondaries(len(items))
 
 
 def prepare_variables(

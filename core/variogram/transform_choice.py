@@ -158,7 +158,9 @@ def _trials(some: Samples, transforms: list[Transform], monitor: Monitor) -> lis
     probes = probes if len(probes) else (points[1:] + points[:-1]) / 2
     for transform in transforms:
         values = transform.forward(some.values)
-        variogram = Likelihood(some.with_values(values), spacing, 0, monitor).fit(_EXPONENTIAL)
+        variogram = Likelihood(Samples(some.coordinates, values), spacing, 0, monitor).fit(
+            _EXPONENTIAL
+        )
         covariance, centre = Covariance(variogram, diagonal(points)), values.mean()
         system = System(points, values - centre, np.ones((len(points), 1)), covariance)
         solver = GlobalSolver(system, monitor)

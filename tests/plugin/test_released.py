@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from released import make
@@ -18,7 +19,17 @@ def test_its_rasters_give_the_same_probabilities(name, processing):
     assert found == pytest.approx(RECORD["expected shares"][name], abs=1e-9)
 
 
-@pytest.mark.parametrize("name", make.RUNS)
+def test_a_forest_differs_as_one_of_another_seed_does(processing, tmp_path):
+    maps = [
+        raster(make.map_meuse(processing, "forest", tmp_path, SEED=seed)["PREDICTION"]).values
+        for seed in range(6)
+    ]
+    old = raster(FOLDER / "forest_prediction.tif").values
+    by_chance = np.var(maps, axis=0, ddof=1).mean() * (1 + 1 / len(maps))
+    assert np.mean((old - np.mean(maps, axis=0)) ** 2) < 1.5 * by_chance
+
+
+@pytest.mark.parametrize("name", [name for name in make.RUNS if name != "forest"])
 def test_maps_are_the_same_and_so_are_the_errors_of_a_given_variogram(name, processing, tmp_path):
     results, has_variogram = (
         make.map_meuse(processing, name, tmp_path),

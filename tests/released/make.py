@@ -24,13 +24,13 @@ RUNS = {
 }
 
 
-def map_meuse(processing, name, folder):
+def map_meuse(processing, name, folder, **changes):
     from soilmapper.files import MEUSE
 
     tool, own = RUNS[name]
     given = {"INPUT": str(MEUSE / "samples.geojson"), "FIELD": "zinc", "CELL_SIZE": 300, **own}
     rasters = {key: str(folder / f"{name}_{key.lower()}.tif") for key in LAYERS}
-    return processing.run(f"soilmapper:{tool}", {**given, **rasters})
+    return processing.run(f"soilmapper:{tool}", {**given, **rasters, **changes})
 
 
 def expected_shares(processing, name, folder):

@@ -83,7 +83,7 @@ class FittedMap(Generic[ModelType]):
         )
 
     def tally(self, noun: str) -> Tally:
-        return Tally(noun, self.covariates, self.measured, self.nodata_because)
+        return Tally(noun, self.model, self.covariates, self.measured, self.nodata_because)
 
     def bands(self, prediction: Prediction) -> dict[str, Array]:
         """By the names in `RASTERS` and `point_fields`."""

@@ -15,7 +15,6 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from ....core.data.covariates import covariate_table
 from ....core.data.samples import Targets
 from ....core.geometry.grid import TILE_SIZE, Grid, Tile
 from ....core.runtime.arrays import Array
@@ -122,7 +121,7 @@ class MappingJob:
 
     def cells(self, fitted: FittedMap[Model]) -> Array:
         """The centres of a coarse grid over the map, wherever it has its covariates."""
-        return covered(self._coarse_cells, fitted.covariates)
+        return self._coarse_cells.coordinates[fitted.model.covers(self._coarse_cells)]
 
     @cached_property
     def _coarse_cells(self) -> Targets:
@@ -166,9 +165,3 @@ def coarse_cells(area: MapArea, covariates: Covariates, monitor: Monitor) -> Tar
     """A few thousand cells that stand for the whole area."""
     [job] = area.jobs(area.grid.resampled(_COARSE_CELLS_ACROSS))
     return covariates.targets(job.targets.coordinates, Quiet(monitor))
-
-
-def covered(cells: Targets, covariates: Covariates) -> Array:
-    """The centres of those that have all the wanted covariates."""
-    table = covariate_table(cells)[:, covariates.wanted]
-    return cells.coordinates[~np.isnan(table).any(axis=1)]

@@ -12,6 +12,7 @@ from ....core.methods.similarity.method import SimilarityModel
 from ....core.runtime.arrays import Array
 from ....core.runtime.monitor import Monitor
 from ....core.uncertainty.prediction import Prediction
+from ....core.validation.method import Model
 from ...layers.read.covariates import Covariates
 from ...layers.write.styles import ERROR_COLOURS, ClassStyle, RampStyle, Style
 from ...layers.write.tables import PREDICTION_FIELDS
@@ -26,8 +27,8 @@ _LITTLE_MAPPED, _MOST_MAPPED = 0.25, 0.8
 class RepresentationTally(Tally):
     """`judged` places have every variable, and `mapped` ones a prediction."""
 
-    def __init__(self, noun: str, covariates: Covariates, measured: Array) -> None:
-        super().__init__(noun, covariates, measured)
+    def __init__(self, noun: str, model: Model, covariates: Covariates, measured: Array) -> None:
+        super().__init__(noun, model, covariates, measured)
         self.judged = self._unlike = 0
         self._counts = np.zeros(len(THRESHOLDS))
 
@@ -92,7 +93,7 @@ class SimilarityMap(FittedMap[SimilarityModel]):
         return 1
 
     def tally(self, noun: str) -> Tally:
-        return RepresentationTally(noun, self.covariates, self.measured)
+        return RepresentationTally(noun, self.model, self.covariates, self.measured)
 
     def bands(self, prediction: Prediction) -> dict[str, Array]:
         """The output that is called the uncertainty is the paper's index."""

@@ -9,6 +9,7 @@ from ....core.runtime.arrays import Array
 from ....core.runtime.monitor import Monitor
 from ....core.runtime.wording import listed
 from ....core.uncertainty.prediction import Prediction
+from ....core.validation.method import Model
 from ...layers.read.covariates import Covariates
 from ..run import Run
 
@@ -18,13 +19,20 @@ _USUAL_EXTRAPOLATION = 0.05
 
 class Tally:
     def __init__(
-        self, noun: str, covariates: Covariates, measured: Array, nodata_because: str = ""
+        self,
+        noun: str,
+        model: Model,
+        covariates: Covariates,
+        measured: Array,
+        nodata_because: str = "",
     ) -> None:
         """`measured` are the samples' values on the scale of the predictions."""
         self._noun, self._covariates, self._nodata_because = noun, covariates, nodata_because
         self._lowest, self._highest, self._wild = float(measured.min()), float(measured.max()), 0
         self.count = self.missing = self.extrapolated = self._negative = self._uncovered = 0
-        self._gaps = np.zeros(len(covariates.wanted), dtype=np.int64)
+        self._model, self._estimated = model, 0
+        # For each covariate, how many lack it: of the uncovered, and of those that are estimated.
+        self._gaps = np.zeros((2, len(covariates.wanted)), dtype=np.int64)
 
     def add(self, targets: Targets, prediction: Prediction) -> None:
         """The prediction may be spread over a tile, with NaN in cells that are not targets."""
@@ -40,8 +48,11 @@ class Tally:
             self.extrapolated += int((prediction.extrapolation > 0).sum())
         if targets.covariates is not None:
             is_gap = np.isnan(targets.covariates[:, self._covariates.wanted])
-            self._uncovered += int(is_gap.any(axis=1).sum())
-            self._gaps += is_gap.sum(axis=0)
+            if is_gap.any():
+                is_covered = self._model.covers(targets)
+                self._uncovered += int((~is_covered).sum())
+                self._estimated += int(is_gap[is_covered].any(axis=1).sum())
+                self._gaps += is_gap[~is_covered].sum(axis=0), is_gap[is_covered].sum(axis=0)
 
     def results(self) -> dict[str, float]:
         """For the outputs of these names, if the tool has them."""
@@ -50,13 +61,16 @@ class Tally:
     def report(self, run: Run, expects_no_negatives: bool, monitor: Monitor | None = None) -> None:
         log, among = monitor or run.log, f"of {self.count:,} {self._noun}"
         if self._uncovered:
-            names = (self._covariates.described[at].name for at in self._covariates.wanted)
-            gaps = [f"{count:,} lack {name}" for name, count in zip(names, self._gaps) if count]
             # A raster cut to a study area leaves cells empty by design, but points were asked for.
             is_usual = self._noun == "cells" and self._uncovered < self.count
             (log.inform if is_usual else log.warn)(
                 f"{self._uncovered:,} {among} are nodata because they lie outside a covariate or "
-                f"on its nodata: {listed(gaps)}."
+                f"on its nodata: {self._lacking(self._gaps[0])}."
+            )
+        if self._estimated:
+            log.inform(
+                f"{self._estimated:,} {among} lack some covariate. It is estimated there, which "
+                f"adds to the uncertainty: {self._lacking(self._gaps[1])}."
             )
         self._report_missing(run, log)
         if self.extrapolated:
@@ -79,6 +93,10 @@ class Tally:
                 f"{self._negative:,} {among} are predicted negative, though "
                 f"no sample is. Set {run.label('MIN_VALUE')} to 0, or transform by log or sqrt."
             )
+
+    def _lacking(self, counts: Array) -> str:
+        names = (self._covariates.described[at].name for at in self._covariates.wanted)
+        return listed([f"{count:,} lack {name}" for name, count in zip(names, counts) if count])
 
     def _report_missing(self, run: Run, log: Monitor) -> None:
         """Those that have their covariates, and still no prediction."""

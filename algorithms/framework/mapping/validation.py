@@ -13,7 +13,7 @@ from ....core.methods.kriging.ordinary import ORDINARY, OrdinaryKriging, Refitte
 from ....core.runtime.arrays import Array
 from ....core.runtime.deferred import spatial
 from ....core.runtime.monitor import Monitor, Quiet
-from ....core.validation.cross_validation import cross_validate, validate
+from ....core.validation.cross_validation import cross_validate, out_of_fold_at, validate
 from ....core.validation.differences import Difference
 from ....core.validation.method import Method, Model
 from ....core.validation.out_of_fold import predict_out_of_fold
@@ -70,7 +70,7 @@ class MapValidation:
         if len(model.samples) == len(samples) or self.splits is None:
             return self.of(model)
         # It has averaged coincident samples, which the map keeps apart.
-        found = predict_out_of_fold(method.fit, samples, self.splits, quiet, 1)
+        found = out_of_fold_at(model, samples, self.splits, quiet, 1)
         return replace(self.own, prediction=found.chosen(self.splits.rows.argsort()))
 
     def add_ordinary_kriging(

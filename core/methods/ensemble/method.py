@@ -10,13 +10,17 @@ import numpy as np
 from ...data.covariates import Covariate, named_covariates
 from ...data.preparation import snapped_to_places
 from ...data.samples import RELIABLE_SAMPLES, Samples
+from ...geometry.ties import distinct
 from ...runtime.monitor import UNWATCHED, Monitor
 from ...uncertainty.scale import OutputScale
+from ...variogram.secondaries import Secondary, check_secondaries
 from ...variogram.transform_choice import modelled_samples
-from ..kriging.ordinary import ORDINARY
-from ..regression.sampled import SampledCovariates
-from .members import suitable_members, usable_samples
+from .inputs import MemberInputs
+from .members import suitable_members
 from .model import AutoModel, Ensemble
+
+# With this many times as many places as the samples have, a secondary variable is a dense survey.
+_DENSE_RATIO = 5
 
 
 @dataclass(frozen=True)
@@ -24,11 +28,16 @@ class AutoMap:
     """Cross-validate kriging and a forest, and blend them with weights from their errors.
 
     `covariates` describe the columns that the samples and targets carry; None takes all as
-    continuous. Columns that vary bring in regression kriging and the Gaussian process too. Under 20
-    samples it is ordinary kriging alone.
+    continuous. Columns that vary bring in kriging with a ridge drift, and a Gaussian process. A
+    covariate that a place lacks is estimated, but a target that lacks all of them gets NaN. Under
+    20 samples it is ordinary kriging alone.
+
+    `secondaries` holds a `Secondary` for each of up to 7 other variables. One with five times as
+    many places as the samples is kriged, and becomes a covariate. The others bring in cokriging.
 
     The model has the `weights` of the methods by name, and the `reasons` why others were left out.
-    Its `skill().is_gain` tells whether it clearly beats the plain mean.
+    Its `skill().is_gain` tells whether it clearly beats the plain mean, and `responses()` give the
+    partial dependence on each covariate.
 
     `help(soilmapper.core)` has the settings that methods share, and the use of a fitted model.
     """
@@ -39,10 +48,10 @@ class AutoMap:
     confidence: float = 0.9
     seed: int = 0
     threads: int | None = None
+    secondaries: Sequence[Secondary] = ()
 
     def fit(self, samples: Samples, monitor: Monitor = UNWATCHED) -> AutoModel:
         given = named_covariates(samples, self.covariates)
-        samples, patchy = usable_samples(samples, given, monitor)
         samples = snapped_to_places(samples).in_order()
         places, _, transform = modelled_samples(samples, self.transform, monitor)
         scale = OutputScale(transform, self.back_transform, self.confidence)
@@ -51,16 +60,29 @@ class AutoMap:
                 f"With {len(places)} samples the variogram, the map and its stated accuracy are "
                 f"all unreliable: {RELIABLE_SAMPLES} is a bare minimum, and 100 is better."
             )
-        covariates = SampledCovariates.of(places, given, monitor, patchy)
-        methods, reasons = suitable_members(covariates, len(places), scale, self.seed)
-        ensemble = Ensemble(methods, self.seed, self.threads)
-        model = ensemble.fit(samples, scale, covariates, monitor)
+        dense, sparse = self._by_density(len(places), monitor)
+        inputs = MemberInputs.fit(samples, given, dense, self.seed, monitor)
+        members, reasons = suitable_members(
+            inputs.covariates, sparse, len(places), scale, self.seed
+        )
+        model = Ensemble(members, self.seed, self.threads).fit(samples, scale, inputs, monitor)
         reasons = {
             name: reason
             for name, reason in {**reasons, **model.reasons}.items()
             if name not in model.members
         }
-        unused = not model.used - {ORDINARY}
-        return replace(
-            model, reasons=reasons, covariates=covariates.unused() if unused else covariates
-        )
+        has_covariates = any(model.members[name].used_covariates for name in model.used)
+        return replace(model, reasons=reasons, inputs=inputs if has_covariates else inputs.unused())
+
+    def _by_density(self, places: int, monitor: Monitor) -> tuple[list[Secondary], list[Secondary]]:
+        """The secondary variables that are dense beside that many places, and the others."""
+        dense, sparse = list[Secondary](), list[Secondary]()
+        if self.secondaries:
+            check_secondaries(self.secondaries)
+        for item in self.secondaries:
+            if len(item.samples) and not np.ptp(item.samples.values):
+                monitor.warn(f"The secondary variable '{item.name}' is constant, so it is dropped.")
+                continue
+            is_dense = len(distinct(item.samples.coordinates)[0]) >= _DENSE_RATIO * places
+            (dense if is_dense else sparse).append(item)
+        return dense, sparse

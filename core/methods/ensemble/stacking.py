@@ -3,55 +3,71 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ...runtime.arrays import Array
+from ...data.samples import RELIABLE_SAMPLES
+from ...runtime.arrays import Array, random_subset
+from ...runtime.monitor import Monitor
 from ...uncertainty.calibration import Calibration, OutOfFold
+from ...uncertainty.error_variance import Levels, local_share
 from ...uncertainty.prediction import Prediction
 from ...uncertainty.scale import OutputScale
 from ...validation.comparison import Comparison
 from ...validation.matching import EASY
 from ...validation.scores import Validation
+from ...validation.splits import FOLDS
 from .weights import mixed, shrunk_weights
 
 # With fewer close neighbours, a second blend for the places beside the samples gains nothing.
 _CLUSTERED_SHARE = 0.25
+# How much of a blend's variance may follow the local levels, and how much of those is local.
+_LOCAL_SHARES, _LOCAL_IN_LEVELS = (0.0, 0.25, 0.5, 0.75, 1.0), (0.97,)
+# More errors would change neither the weights nor the calibration, nor the local levels much.
+_MOST_FOR_BLEND, _MOST_FOR_LEVELS = 10_000, 20_000
+
+
+class Surroundings(NamedTuple):
+    """What the members do not know of their errors at some places.
+
+    `levels` are high where the samples around were hard to predict. The `added` variance, on the
+    modelled scale, comes from covariates that had to be estimated.
+    """
+
+    levels: Array
+    added: Array
+
+    def chosen(self, rows: Array) -> Surroundings:
+        return Surroundings(self.levels[rows], self.added[rows])
 
 
 @dataclass(frozen=True, eq=False)
 class Blend:
-    """The `weights` of the members that have one, by name."""
+    """The `weights` of the members that have one, by name.
+
+    The `local_share` of its variance follows the levels of the surroundings.
+    """
 
     weights: dict[str, float]
     calibration: Calibration | None = None
+    local_share: float = 0.0
 
-    @staticmethod
-    def fit(
-        comparison: Comparison, names: Sequence[str], counted: Array, scale: OutputScale
-    ) -> Blend:
-        """From those of the comparison's predictions that are `counted`."""
-        held_out = {name: comparison.validations[name].chosen(counted) for name in names}
-        found = shrunk_weights(np.column_stack([item.errors for item in held_out.values()]))
-        blend = Blend({name: weight for name, weight in zip(names, found.tolist()) if weight})
-        moments = blend.moments({name: item.prediction for name, item in held_out.items()})
-        samples, splits = comparison.samples, comparison.splits
-        centre, variance, _ = scale.estimate_of(moments.value, moments.layers()["uncertainty"])
-        rows, nowhere = splits.rows[counted], np.zeros(len(centre))
-        errors = OutOfFold(rows, centre, variance, nowhere, splits.units[rows])
-        modelled = samples.with_values(scale.undone.forward(samples.values))
-        calibration = Calibration.of_variance(modelled, errors, (), scale)
-        scaled = calibration.of_moments(moments, nowhere)
-        return replace(blend, calibration=calibration.matched_to(samples.values, errors, scaled))
-
-    def moments(self, predictions: Mapping[str, Prediction]) -> Prediction:
-        """Kriging's variance already rises with the distance, so the blend's is only scaled."""
+    def moments(
+        self, predictions: Mapping[str, Prediction], around: Surroundings | None = None
+    ) -> Prediction:
+        """With an uncertainty only if the surroundings are given."""
         found = mixed([predictions[name] for name in self.weights], list(self.weights.values()))
-        if self.calibration is None or found.uncertainty is None:
+        if around is None:
+            return Prediction(found.value)
+        if self.calibration is None:
             return found
-        return self.calibration.of_moments(found, np.zeros(len(found.value)))
+        variance = _variance(found, self.calibration.scale, around, self.local_share)
+        # The calibration suits the members' own variances, and must not scale what is added.
+        variance += around.added / (self.calibration.stretch**2 or 1)
+        return self.calibration.of_moments(found, np.zeros(len(variance)), variance)
 
     def scale(self, uncalibrated: OutputScale) -> OutputScale:
         return self.calibration.scale if self.calibration else uncalibrated
@@ -61,35 +77,17 @@ class Blend:
 class Stack:
     """A `blend`, with the `comparison` of its members.
 
-    `left_out` has each sample's prediction by a blend that was fitted without its fold.
+    Each of the comparison's `predictions` comes from a blend that was fitted without its fold.
     """
 
     comparison: Comparison
     blend: Blend
-    left_out: Prediction
+    predictions: Prediction
 
-    @staticmethod
-    def of(
-        comparison: Comparison,
-        names: Sequence[str],
-        scale: OutputScale,
-        counted: Array | None = None,
-    ) -> Stack:
-        """Of the named members. Only the `counted` predictions weigh them, if that is given."""
-        folds, parts = comparison.splits.numbers, []
-        counted = np.ones(len(folds), dtype=bool) if counted is None else counted
-        for is_held in folds == np.unique(folds)[:, None]:
-            others = counted & ~is_held
-            blend = Blend.fit(comparison, names, others if others.any() else ~is_held, scale)
-            held = {name: comparison.validations[name].prediction.chosen(is_held) for name in names}
-            parts.append(blend.scale(scale).with_interval(blend.moments(held)))
-        left_out = Prediction.joined(parts).chosen(comparison.splits.rows.argsort())
-        return Stack(comparison, Blend.fit(comparison, names, counted, scale), left_out)
-
-    @staticmethod
-    def untested(comparison: Comparison, name: str) -> Stack:
-        """Of that member alone, if none could be fitted in every fold."""
-        return Stack(comparison, Blend({name: 1.0}), Prediction.missing(len(comparison.samples)))
+    @property
+    def left_out(self) -> Prediction:
+        """In the order of the samples."""
+        return self.predictions.chosen(self.comparison.splits.rows.argsort())
 
     @property
     def own(self) -> Validation:
@@ -104,6 +102,117 @@ class Stack:
         return {name: item.chosen(order) for name, item in self.comparison.validations.items()}
 
 
+@dataclass(frozen=True, eq=False)
+class Stacking:
+    """Of the members that have these `priors`, or of the `fallback` alone if none can be tested.
+
+    It knows the surroundings `at_samples`, each found without the sample's own error.
+    """
+
+    priors: Mapping[str, float]
+    fallback: str
+    scale: OutputScale
+    at_samples: Surroundings | None = None
+
+    def weights(self, comparison: Comparison, counted: Array | None = None) -> dict[str, float]:
+        """From those of the comparison's predictions that are `counted`, or from all."""
+        names = self._tested(comparison)
+        if not names:
+            return {self.fallback: 1.0}
+        errors = np.column_stack([comparison.validations[name].errors for name in names])
+        priors = np.array([self.priors[name] for name in names], dtype=float)
+        found = shrunk_weights(
+            errors if counted is None else errors[counted],
+            priors / priors.sum() if priors.any() else None,
+        )
+        return {name: weight for name, weight in zip(names, found.tolist()) if weight}
+
+    def with_surroundings(
+        self, singly: Comparison, added: Array, monitor: Monitor
+    ) -> tuple[Stacking, Levels | None]:
+        """And the levels for any place. They come from the errors of samples left out `singly`."""
+        around, levels = Surroundings(np.ones(len(added)), added), None
+        if self._tested(singly) and len(added) >= RELIABLE_SAMPLES:
+            counted = random_subset(len(added), _MOST_FOR_LEVELS, 0)
+            found, rows = _held_out(singly, self.weights(singly), counted)
+            ratios = self._ratios(singly, found, rows, around.chosen(rows))
+            if ratios is not None:
+                points = singly.samples.coordinates
+                levels = Levels.fit(points, rows, ratios, monitor, _LOCAL_IN_LEVELS).relative()
+                around = around._replace(levels=levels.at_samples)
+        return replace(self, at_samples=around), levels
+
+    def stack(self, comparison: Comparison, is_counted: Array | None = None) -> Stack:
+        """Only the predictions that are counted weigh the members, if that is given."""
+        splits = comparison.splits
+        if not self._tested(comparison):
+            blend = Blend(self.weights(comparison))
+            return Stack(comparison, blend, Prediction.missing(len(splits.rows)))
+        folds = splits.numbers % FOLDS
+        is_counted = np.ones(len(folds), dtype=bool) if is_counted is None else is_counted
+        parts = []
+        for is_held in folds == np.unique(folds)[:, None]:
+            others = is_counted & ~is_held
+            blend = self._blend(comparison, others if others.any() else ~is_held)
+            held = {
+                at: comparison.validations[at].prediction.chosen(is_held) for at in blend.weights
+            }
+            found = blend.moments(held, self._around(splits.rows[is_held]))
+            parts.append(blend.scale(self.scale).with_interval(found))
+        predictions = Prediction.joined(parts).chosen(folds.argsort(kind="stable").argsort())
+        return Stack(comparison, self._blend(comparison, is_counted), predictions)
+
+    def _blend(self, comparison: Comparison, is_counted: Array) -> Blend:
+        counted = np.flatnonzero(is_counted)
+        counted = counted[random_subset(len(counted), _MOST_FOR_BLEND, 0)]
+        weights, samples, scale = self.weights(comparison, counted), comparison.samples, self.scale
+        complete = counted[self._around(comparison.splits.rows[counted]).added == 0]
+        counted = complete if len(complete) >= RELIABLE_SAMPLES else counted
+        found, rows = _held_out(comparison, weights, counted)
+        around = self._around(rows)
+        ratios = self._ratios(comparison, found, rows, around)
+        share = 0.0 if ratios is None else local_share(ratios, around.levels, _LOCAL_SHARES)
+        centre = scale.estimate_of(found.value, found.layers()["uncertainty"]).value
+        variance, nowhere = _variance(found, scale, around, share), np.zeros(len(rows))
+        errors = OutOfFold(rows, centre, variance, nowhere, comparison.splits.units[rows])
+        modelled = samples.with_values(scale.undone.forward(samples.values))
+        calibration = Calibration.of_variance(modelled, errors, (), scale)
+        scaled = calibration.of_moments(found, nowhere, variance)
+        return Blend(weights, calibration.matched_to(samples.values, errors, scaled), share)
+
+    def _ratios(
+        self, comparison: Comparison, found: Prediction, rows: Array, around: Surroundings
+    ) -> Array | None:
+        """Of the squared errors to their stated variances; None if any of those is zero."""
+        centre, variance, _ = self.scale.estimate_of(found.value, found.layers()["uncertainty"])
+        squares = (centre - self.scale.undone.forward(comparison.samples.values[rows])) ** 2
+        if not ((variance > 0).all() and np.isfinite(squares).all() and squares.any()):
+            return None
+        return np.asarray(squares / (variance + around.added))
+
+    def _tested(self, comparison: Comparison) -> list[str]:
+        return [name for name in self.priors if name not in comparison.failures]
+
+    def _around(self, rows: Array) -> Surroundings:
+        if self.at_samples is None:
+            return Surroundings(np.ones(len(rows)), np.zeros(len(rows)))
+        return self.at_samples.chosen(rows)
+
+
+def _held_out(
+    comparison: Comparison, weights: Mapping[str, float], counted: Array
+) -> tuple[Prediction, Array]:
+    """The blend of the `counted` predictions before any calibration, and their samples' rows."""
+    parts = [comparison.validations[name].prediction.chosen(counted) for name in weights]
+    return mixed(parts, list(weights.values())), comparison.splits.rows[counted]
+
+
+def _variance(found: Prediction, scale: OutputScale, around: Surroundings, share: float) -> Array:
+    """On the modelled scale, before the calibration."""
+    stated = scale.estimate_of(found.value, found.layers()["uncertainty"]).variance
+    return np.asarray(stated * (1 - share + share * around.levels))
+
+
 @dataclass(frozen=True)
 class Gaps:
     """The typical distance to a sample `within` a cluster, and that `between` the clusters."""
@@ -113,7 +222,7 @@ class Gaps:
 
     @staticmethod
     def of(distances: Array, between: float) -> Gaps | None:
-        """From the `distances` in random folds. None if few samples have a close neighbour."""
+        """From the `distances` of samples left out singly. None if few have a close neighbour."""
         is_easy = distances < EASY * between
         if is_easy.mean() <= _CLUSTERED_SHARE:
             return None

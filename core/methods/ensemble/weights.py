@@ -10,29 +10,29 @@ from ...runtime.arrays import Array
 from ...runtime.deferred import optimize
 from ...uncertainty.prediction import Prediction
 
-# A prior under which each weight lies within about 0.2 of an equal share. A hundred noisy samples
-# barely move it, while a member that is plainly better takes over.
-_SHRINKAGE = 20.0
+# Each weight is expected within about 0.15 of its prior share. A hundred noisy samples barely move
+# it, while a member that is plainly better takes over.
+_SHRINKAGE = 40.0
 # Less is not worth the time that mapping by a member takes.
-_LEAST_WEIGHT = 0.02
+_LEAST_WEIGHT = 0.08
 
 
-def shrunk_weights(errors: Array) -> Array:
+def shrunk_weights(errors: Array, prior: Array | None = None) -> Array:
     """For errors (n, members): the weights w, none below 0 and summing to 1, that minimise
 
-        |errors w|^2 / s^2 + shrinkage |w - equal|^2,
+        |errors w|^2 / s^2 + shrinkage |w - prior|^2,
 
-    where s^2 is the mean squared error of the best blend.
+    where s^2 is the mean squared error of the best blend. The prior shares are equal by default.
     """
-    count = errors.shape[1]
-    equal, unit = np.full(count, 1 / count), float(np.sqrt(np.sum(errors**2)))
+    count, unit = errors.shape[1], float(np.sqrt(np.sum(errors**2)))
+    prior = np.full(count, 1 / count) if prior is None else prior
     if unit == 0:
-        return equal
+        return prior
     errors = errors / unit
 
     def solve(pull: float) -> Array:
         # Where the weights sum to 1, both terms are linear in them. The last row fixes their size.
-        matrix = np.vstack([errors, pull * (np.eye(count) - equal), np.ones(count)])
+        matrix = np.vstack([errors, pull * (np.eye(count) - prior[:, None]), np.ones(count)])
         found = optimize.nnls(matrix, np.eye(1, len(matrix), len(matrix) - 1)[0])[0]
         return np.asarray(found / found.sum())
 

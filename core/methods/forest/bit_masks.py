@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, Callable, NamedTuple
 
 import numpy as np
 
@@ -101,7 +101,7 @@ class BitMasks:
     def _tables(self, places: Places, measures: list[Ranked]) -> Iterator[tuple[Array, Array]]:
         """For each variable its table, and the row of each place."""
         trees, columns = self._trees, self._trees.column[self._cuts]
-        shared = [values.intervals for values in measures]
+        shared: list[Callable[[Array], Any]] = [values.intervals for values in measures]
         shared += [partial(np.searchsorted, v=at) for at in self._views.along_axes(places)]
         for column, intervals in enumerate(shared):
             cuts = self._cuts[columns == column]

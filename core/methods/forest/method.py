@@ -37,8 +37,8 @@ MOST_TREES = 2000
 _MOST_CHECKED = 5000
 # Calibration only needs to know how the errors grow in gaps, for which a small forest will do.
 _TREES_FOR_GAPS = GROVE_TREES
-# More would lower the stated error by under a percent.
-_TREES_FOR_FOLDS = 150
+# The fewest and the most in a fold. More would lower the stated error by under a percent.
+_TREES_FOR_FOLDS = 75, 150
 
 
 @dataclass(frozen=True)
@@ -161,12 +161,9 @@ class ForestModel(PointModel):
     @property
     def pinned(self) -> RandomForest:
         """The settings for a fold."""
-        return replace(
-            self.settings,
-            trees=min(self.settings.trees, _TREES_FOR_FOLDS),
-            threads=1,
-            calibrates=False,
-        )
+        trees = self.settings.trees
+        trees = min(trees, int(np.clip(0.3 * trees, *_TREES_FOR_FOLDS)))
+        return replace(self.settings, trees=trees, threads=1, calibrates=False)
 
     def predict(
         self, targets: Targets | Array, uncertainty: bool = True, monitor: Monitor = UNWATCHED

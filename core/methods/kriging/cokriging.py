@@ -26,8 +26,8 @@ from ...variogram.notation import parse_coregionalization
 from ...variogram.secondaries import (
     Secondary,
     Variables,
+    check_secondaries,
     prepare_variables,
-    require_secondaries,
     without_held_out,
 )
 from ...variogram.selection import VariogramFitting
@@ -102,15 +102,7 @@ class Cokriging(KrigingSettings):
         return fitted_model
 
     def _given(self) -> Coregionalization | None:
-        items = self.secondaries
-        if isinstance(items, (Secondary, Samples)) or any(
-            not isinstance(item, Secondary) for item in items
-        ):
-            raise InputError(
-                "Put each secondary variable in a `Secondary`, and those in a list, as in "
-                "secondaries=[Secondary(samples, 'clay')]."
-            )
-        require_secondaries(len(items))
+        check_secondaries(self.secondaries)
         given = self.variogram
         if given is None:
             return None
@@ -201,15 +193,3 @@ class CokrigingModel(KrigingModel):
         """Of the modelled samples of all `variables`, one variable after another."""
         factors = cast("JointCovariance", self.covariance).factors
         return super().weights(location, support) * factors[variables_of(self.solver.system.points)]
-
-
-@dataclass(frozen=True, eq=False)
-class BlindCokriging:
-    """Fitted to part of the `survey`, it also does without the secondary values at the rest."""
-
-    cokriging: Cokriging
-    survey: Samples
-
-    def fit(self, samples: Samples, monitor: Monitor = UNWATCHED) -> CokrigingModel:
-        secondaries = without_held_out(self.cokriging.secondaries, self.survey, samples, monitor)
-        return replace(self.cokriging, secondaries=secondaries).fit(samples, monitor)

@@ -80,7 +80,7 @@ def test_the_size_of_the_grid_is_always_logged(run, feedback, name, parameters, 
 
 def test_a_fine_covariate_warns_before_fitting_and_the_advice_is_quick(before_fitting, fine):
     warned = before_fitting("automap", COVARIATES=[fine]).warned
-    assert re.search(r"899,600,000 cells, so the map may take about \d hours", warned)
+    assert re.search(r"899,600,000 cells, so the map may take about \d+ minutes", warned)
     size = float(re.search(r"A cell size of ([\d.]+) metres would be quick", warned)[1])
 
     advised = before_fitting("automap", COVARIATES=[fine], CELL_SIZE=size)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from known import MEUSE, SIX, surveyed
-from using import field_values, numbers, points_layer, raster, report_text
+from using import TEMPORARY, field_values, numbers, points_layer, raster, report_text, save_raster
 
 from soilmapper.core import RandomForest
 
@@ -67,7 +67,7 @@ def test_validation_samples_judge_the_blend_and_the_mean(run, tmp_path):
     assert predicted.max() == 8
     for key, found in (("RMSE", predicted), ("RMSE_MEAN", kept.values.mean())):
         assert results[key] == pytest.approx(np.sqrt(np.mean((found - held.values) ** 2)))
-    assert "Regression kriging was left out. It needs covariates" in report_text(results["REPORT"])
+    assert "Gaussian process was left out. It needs covariates" in report_text(results["REPORT"])
 
 
 @pytest.mark.parametrize("name", ["automap", "randomforest"])
@@ -108,3 +108,53 @@ def test_the_forests_importance_and_report(run, kriges, tmp_path):
     assert results["FITTED_VARIOGRAM"].startswith("log: ") == kriges
     assert ("out of bag" in report_text(results["REPORT"])) != kriges
     assert results["RMSE"] < 0.65 * np.std(numbers(MAPPED["INPUT"], "zinc"))
+
+
+@pytest.mark.usefixtures("quick_fits", "without_figures")
+def test_cells_under_a_cloud_are_mapped_and_those_outside_every_raster_are_not(
+    run, feedback, tmp_path
+):
+    distance = raster(MEUSE / "distance.tif")
+    clouded = distance.values.copy()
+    clouded[60:80, 20:40] = np.nan
+    given = {**MAPPED, "COVARIATES": [save_raster(tmp_path / "d.tif", clouded, distance.transform)]}
+    results = run("automap", **given, PREDICTION=TEMPORARY, REPORT=TEMPORARY)
+    is_mapped = np.isfinite(raster(results["PREDICTION"]).values)
+    np.testing.assert_array_equal(is_mapped, np.isfinite(distance.values))
+    hidden = np.isfinite(distance.values[60:80, 20:40]).sum()
+    assert f"{hidden} of 8,112 cells lack some covariate" in feedback.informed
+    assert "Predicting each of 155 samples" in feedback.informed
+    assert "Response to the covariates" in report_text(results["REPORT"])
+
+
+@pytest.mark.usefixtures("quick_fits")
+def test_a_sensor_survey_is_a_secondary_variable(run, feedback):
+    def ridges(x, y, *_):
+        return np.sin(x / 45) * np.cos(y / 60)
+
+    given = {"INPUT": points_layer(rows_of(surveyed(ridges, 40, 0, 0.1))), "FIELD": "z"}
+    sensor = points_layer(rows_of(surveyed(ridges, 400, 1, 0.1)), fields="ec:double")
+    alone = run("automap", **given, SECONDARY=sensor)
+    assert "(SECONDARY) is not used" in feedback.warned
+    helped = run("automap", **given, SECONDARY=sensor, SECONDARY_FIELDS=["ec"])
+    assert helped["RMSE"] < 0.5 * alone["RMSE"]
+    assert helped["RMSE_ORDINARY"] == pytest.approx(alone["RMSE_ORDINARY"])
+    assert "Covariates: ec" in feedback.informed
+
+
+@pytest.mark.parametrize(
+    ("slope", "verdict", "words"),
+    [
+        (1.7, "weak", "a uniform value would do about as well"),
+        (3, "moderate", "shows the broad pattern"),
+        (9, "strong", "shows most of the variation"),
+    ],
+)
+@pytest.mark.usefixtures("quick_fits")
+def test_the_verdict_is_graded(run, feedback, slope, verdict, words):
+    samples = surveyed(lambda x, *_: slope * x / 1000, 300, 0, 1)
+    results = run("automap", INPUT=points_layer(rows_of(samples)), FIELD="z")
+    assert (results["HAS_SKILL"], results["VERDICT"]) == (True, verdict)
+    assert words in feedback.informed
+    assert ("little skill" in feedback.warned) == (verdict == "weak")
+    assert ("clearly beats" in feedback.informed) == (verdict != "weak")

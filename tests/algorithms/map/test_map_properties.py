@@ -77,7 +77,7 @@ def test_meuse_with_its_defaults_and_its_report(run):
     results = run(
         "mapproperties", **given, OUTPUT_FOLDER=TEMPORARY, SUMMARY=TEMPORARY, REPORT=TEMPORARY
     )
-    assert summary(results, "verdict") == ["beats the mean"] * 2
+    assert summary(results, "verdict") == ["strong"] * 2
     assert all(0.85 < share < 0.95 for share in summary(results, "coverage"))
     assert results["PREDICTIONS"] == summary(results, "prediction")
     assert [Path(path).name for path in results["PREDICTIONS"]] == [
@@ -102,7 +102,7 @@ def test_bad_columns_are_reported_and_do_not_stop_the_rest(many, feedback, tmp_p
     assert summary(results, "field") == fields
     starts = [
         "not mapped: No usable",
-        "beats",
+        "strong",
         "not mapped: Too few",
         "not mapped: The layer",
         "constant",

@@ -2,73 +2,30 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from known import SIX, SURVEYED, samples_of, surveyed
-from scipy import optimize, stats
+from known import SIX, SURVEYED, samples_of, simulate, surveyed
+from scipy import optimize
 
-from soilmapper.core import AutoMap, Monitor, Samples, Targets, validate
+from soilmapper.core import (
+    AutoMap,
+    InputError,
+    Monitor,
+    OrdinaryKriging,
+    Samples,
+    Secondary,
+    Targets,
+    validate,
+)
 from soilmapper.core.data.transforms import TRANSFORMS
-from soilmapper.core.methods.ensemble.model import Ensemble
+from soilmapper.core.methods.ensemble.inputs import MemberInputs
+from soilmapper.core.methods.ensemble.model import Ensemble, Member
 from soilmapper.core.methods.ensemble.weights import shrunk_weights
-from soilmapper.core.methods.gaussian_process import method as gaussian_process
-from soilmapper.core.methods.gaussian_process.kernel import Hyperparameters, Kernel, Sites
-from soilmapper.core.methods.gaussian_process.method import GaussianProcess
 from soilmapper.core.methods.interpolation.inverse_distance import InverseDistance
 from soilmapper.core.methods.interpolation.spline import Spline
-from soilmapper.core.methods.regression.sampled import SampledCovariates
 from soilmapper.core.uncertainty.scale import OutputScale
-from soilmapper.core.validation.scores import Validation
 
 
 def mixed(x, y, first, second, kind):
     return 10 + np.sin(x / 150) + np.abs(first) + (kind == 2)
-
-
-def test_the_kernels_cost_and_gradient():
-    generator = np.random.default_rng(0)
-    features = np.column_stack([generator.normal(size=(30, 2)), np.eye(3)[np.arange(30) % 3]])
-    sites, values = Sites(generator.normal(size=(30, 2)), features), generator.normal(size=30)
-    logs = generator.normal(size=10) / 2
-
-    def kernel(trial):
-        return Kernel(
-            np.array([0, 1, 2, 2, 2]), 2, Hyperparameters(*np.exp(trial[:7])), np.exp(trial[7:])
-        )
-
-    nugget, s, c, p, linear, a, b, *lengths = np.exp(logs)
-    h = np.linalg.norm(sites.positions[:, None] - sites.positions, axis=-1)
-    r = (
-        np.linalg.norm((features[:, None] - features) / np.repeat(lengths, (1, 1, 3)), axis=-1)
-        / 3**0.5
-    )
-    matrix = 1 + s * np.exp(-h / a) + np.exp(-r) * (c + p * np.exp(-h / b))
-    matrix += linear / 2 * features[:, :2] @ features[:, :2].T + nugget * np.eye(30)
-    cost, gradient = kernel(logs).cost(sites, values)
-    expected = -stats.multivariate_normal(cov=matrix).logpdf(values) - 15 * np.log(2 * np.pi)
-    assert cost == pytest.approx(expected)
-    np.testing.assert_allclose(kernel(logs).variances(sites), matrix.diagonal())
-    shifts = [
-        [kernel(logs + by * at).cost(sites, values)[0] for by in (-1e-3, 1e-3)] for at in np.eye(10)
-    ]
-    np.testing.assert_allclose(gradient, np.diff(shifts)[:, 0] / 2e-3, atol=1e-3)
-
-
-def test_the_gaussian_process_solves_its_system_and_patches_barely_raise_the_variance(monkeypatch):
-    samples, checks = surveyed(mixed, 400, 0, 0.3), surveyed(mixed, 500, 1, 0.3)
-    model = GaussianProcess(SURVEYED).fit(samples)
-    found, kernel = model.predict(checks.places), model.kernel
-    sites = model.features.sites(checks.coordinates, checks.covariates)
-    matrix = kernel.between(model.sites, model.sites) + kernel.nugget * np.eye(400)
-    weights = np.linalg.solve(matrix, kernel.between(model.sites, sites))
-    values = samples.prepared(Monitor()).values - model.centre
-    np.testing.assert_allclose(found.value, model.centre + values @ weights)
-    variances = kernel.variances(sites) - (weights * kernel.between(model.sites, sites)).sum(axis=0)
-    np.testing.assert_allclose(found.uncertainty**2, model.unit**2 * variances)
-    assert Validation(checks.values, found).scores().root_mean_square_error < 0.42
-
-    monkeypatch.setattr(gaussian_process, "AUTOMATIC_GLOBAL_SAMPLES", 100)
-    patched = GaussianProcess(SURVEYED).fit(samples).predict(checks.places)
-    np.testing.assert_allclose(patched.value, found.value)
-    assert 1 < np.mean(patched.uncertainty / found.uncertainty) < 1.1
 
 
 @given(st.integers(0, 999), st.integers(2, 4), st.sampled_from([1e-9, 1, 1e9]))
@@ -77,19 +34,22 @@ def test_weights_equal_a_general_optimisers(seed, count, unit):
     errors = generator.normal(size=(60, 1)) + generator.normal(
         size=(60, count)
     ) * generator.uniform(0.2, 1.5, count)
+    prior = generator.dirichlet(np.ones(count))
 
     def best(pull):
         return optimize.minimize(
-            lambda w: np.mean((errors @ w) ** 2) + pull / 60 * np.sum((w - 1 / count) ** 2),
+            lambda w: np.mean((errors @ w) ** 2) + pull / 60 * np.sum((w - prior) ** 2),
             np.full(count, 1 / count),
             bounds=[(0, 1)] * count,
             constraints={"type": "eq", "fun": lambda w: w.sum() - 1},
             tol=1e-12,
         )
 
-    expected = best(20 * best(0).fun).x
-    expected[expected < 0.02] = 0
-    np.testing.assert_allclose(shrunk_weights(errors * unit), expected / expected.sum(), atol=1e-3)
+    expected = best(40 * best(0).fun).x
+    expected[expected < 0.08] = 0
+    np.testing.assert_allclose(
+        shrunk_weights(errors * unit, prior), expected / expected.sum(), atol=1e-3
+    )
 
 
 def test_weights_stay_near_equal_unless_one_member_is_plainly_better():
@@ -115,22 +75,24 @@ def test_the_blend_matches_its_best_member_and_states_its_true_accuracy():
 
 
 @pytest.mark.usefixtures("quick_fits")
-def test_nothing_that_predicts_a_sample_has_seen_its_value():
-    samples = surveyed(mixed, 40, 4, 0.4).prepared(Monitor())
-    method = AutoMap(SURVEYED, "none")
-    model = method.fit(samples)
-    rows = model.trial.comparison.splits.held_out[0]
-    values = samples.values.copy()
-    values[rows] += 0.5
-    other = method.fit(samples.with_values(values))
-    for name in model.weights:
-        one, two = (at.validations()[name].prediction.value[rows] for at in (model, other))
-        np.testing.assert_array_equal(one, two)
-    # Its fold's blend is weighed on the other folds alone.
+def test_the_weights_for_a_sample_come_from_the_errors_of_others():
+    model = AutoMap(SURVEYED, "none").fit(surveyed(mixed, 40, 4, 0.4))
+    rows = model.trial.comparison.splits.singles[::10]
     held_out = [at for name, at in model.validations().items() if name != "Plain mean"]
-    weights = shrunk_weights(np.column_stack([np.delete(at.errors, rows) for at in held_out]))
+    errors = np.column_stack([np.delete(at.errors, rows) for at in held_out])
+    weights = shrunk_weights(errors, np.array([0, 1, 1, 1]) / 3)
     expected = weights @ [at.prediction.value[rows] for at in held_out]
     np.testing.assert_allclose(model.leave_one_out(rows).value, expected)
+
+
+@pytest.mark.slow
+def test_many_covariates_of_noise_do_not_flatter_the_stated_error():
+    ratios = []
+    for seed in range(6):
+        table = np.random.default_rng(seed).normal(size=(40, 23))
+        model = AutoMap().fit(Samples(table[:, :2], table[:, 2], table[:, 3:]))
+        ratios.append(model.skill().ratio)
+    assert np.mean(ratios) > 0.98
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -201,7 +163,7 @@ def test_without_covariates_and_on_the_modelled_scale():
     model = AutoMap(transform="log", back_transform="none").fit(
         logs.with_values(np.exp(logs.values))
     )
-    assert list(model.reasons) == ["Regression kriging", "Gaussian process"]
+    assert list(model.reasons) == ["Kriging with a ridge drift", "Gaussian process"]
     expected = AutoMap(transform="none").fit(logs).predict(logs.coordinates + 9)
     np.testing.assert_allclose(model.predict(logs.coordinates + 9).upper, expected.upper, rtol=1e-3)
 
@@ -219,18 +181,128 @@ def test_a_handful_of_samples_are_kriged_with_a_warning(count, notes):
 def test_constant_values_and_missing_covariates(notes):
     model = AutoMap(SURVEYED).fit(surveyed(lambda x, *_: 0 * x + 0.7, 30, 0), notes)
     found = model.predict(Targets(np.full((2, 2), 5), np.array([[0, 0, 1], [0, np.nan, 1]])))
-    np.testing.assert_allclose(
-        [found.value, found.uncertainty], [[0.7, np.nan], [0, np.nan]], atol=1e-12
-    )
+    np.testing.assert_allclose([found.value, found.uncertainty], [[0.7, 0.7], [0, 0]], atol=1e-12)
     assert not model.skill().is_gain
 
 
 def test_an_ensemble_takes_any_members():
     samples = surveyed(lambda x, *_: np.sin(x / 150), 80, 0, 0.1).prepared(Monitor())
     members = {"IDW": InverseDistance(), "spline": Spline(smoothing="auto")}
-    covariates = SampledCovariates.of(samples, SURVEYED, Monitor()).unused()
-    model = Ensemble(members).fit(samples, OutputScale(TRANSFORMS["none"]), covariates, Monitor())
+    ensemble = Ensemble({name: Member(method) for name, method in members.items()})
+    inputs = MemberInputs.fit(samples, SURVEYED).unused()
+    model = ensemble.fit(samples, OutputScale(TRANSFORMS["none"]), inputs, Monitor())
     parts = [members[name].fit(samples).predict([[400, 500]]).value[0] for name in model.weights]
     expected = np.dot(parts, list(model.weights.values()))
     assert model.predict(Targets([[400, 500]], [[0, 0, 0]])).value == pytest.approx([expected])
     assert model.weights["spline"] > 0.5
+
+
+def rmse(model, checks):
+    return validate(model, checks).scores().root_mean_square_error
+
+
+def test_many_correlated_bands_reveal_what_lies_in_their_differences():
+    generator = np.random.default_rng(0)
+    hidden, shapes = generator.normal(size=(550, 4)), generator.normal(size=(4, 25))
+    bands = (hidden * [10, 5, 3, 0.5]) @ shapes + generator.normal(0, 0.1, (550, 25))
+    values = hidden[:, 3] + generator.normal(0, 0.2, 550)
+    samples = Samples(generator.uniform(0, 100, (550, 2)), values, bands)
+    model = AutoMap().fit(samples[:50])
+    assert model.weights["Kriging with a ridge drift"] > 0.6
+    assert rmse(model, samples[model.predict(samples.places).extrapolation == 0][50:]) < 0.3
+
+
+def test_ordinary_kriging_earns_its_weight_on_a_smooth_anisotropic_field():
+    samples = surveyed(lambda x, y, *_: np.sin((x + y) / 70), 150, 0, 0.02)
+    assert AutoMap(SURVEYED).fit(samples).weights["Ordinary kriging"] > 0.8
+
+
+@pytest.mark.slow
+def test_the_interval_follows_the_variability_of_the_soil():
+    def uneven(count, seed):
+        samples = surveyed(mixed, count, seed)
+        noise = np.random.default_rng(seed + 9).normal(size=count)
+        is_east = samples.coordinates[:, 0] > 500
+        return samples.with_values(samples.values + noise * np.where(is_east, 1.2, 0.3))
+
+    checks = uneven(2000, 1)
+    found = validate(AutoMap(SURVEYED).fit(uneven(250, 0)), checks)
+    west, east = (found.chosen(abs(checks.coordinates[:, 0] - x) < 150) for x in (150, 850))
+    assert east.scores().interval_width > 2 * west.scores().interval_width
+    assert 0.82 < east.scores().coverage < west.scores().coverage < 0.97
+
+
+@pytest.mark.usefixtures("quick_fits")
+def test_places_that_lack_a_covariate_are_kept_with_a_wider_interval(notes):
+    def linear(count, seed):
+        return surveyed(lambda x, y, first, second, _: first + second, count, seed, 0.3)
+
+    samples, checks = linear(120, 0), linear(1000, 1)
+    samples.covariates[:20, 0] = samples.covariates[10:25, 2] = np.nan
+    model = AutoMap(SURVEYED).fit(samples, notes)
+    assert len(model.samples) == 120
+    assert "25 of 120 samples lie outside a covariate" in notes.warned
+    complete = validate(model, checks).scores()
+    checks.covariates[:, 0] = np.nan
+    lacking = validate(model, checks).scores()
+    assert (complete.count, lacking.count) == (1000, 1000)
+    assert complete.root_mean_square_error < 0.5
+    assert lacking.root_mean_square_error == pytest.approx(1.09**0.5, rel=0.15)
+    assert lacking.interval_width > 1.7 * complete.interval_width
+    assert min(complete.coverage, lacking.coverage) > 0.8
+    assert np.isnan(model.predict(Targets([[5, 5]], [[np.nan] * 3])).value).all()
+
+
+def with_sensor(count, nugget):
+    """A property, and a variable that shares its pattern and that `nugget`, at the same places."""
+    generator = np.random.default_rng(0)
+    points = generator.uniform(0, 1000, (count, 2))
+    shared = simulate(f"{nugget} Nug + 1 Sph(200)", points, generator)
+    return (Samples(points, shared + generator.normal(0, 0.2, count)) for _ in range(2))
+
+
+@pytest.mark.parametrize(("sites", "member"), [(180, "Cokriging"), (600, "Gaussian process")])
+@pytest.mark.usefixtures("quick_fits")
+def test_a_secondary_variable_at_more_places_lowers_the_error(sites, member):
+    target, sensor = with_sensor(900, 0.01)
+    model = AutoMap(secondaries=[Secondary(sensor[:sites], "sensor")]).fit(target[:50])
+    assert member in model.weights
+    assert model.used_covariates == []
+    assert rmse(model, target[600:]) < 0.85 * rmse(OrdinaryKriging().fit(target[:50]), target[600:])
+
+
+@pytest.mark.parametrize("sites", [60, 330])
+@pytest.mark.usefixtures("quick_fits")
+def test_a_secondary_value_at_a_sample_s_own_site_does_not_flatter_the_map(sites):
+    target, sensor = with_sensor(800, 3)
+    model = AutoMap(secondaries=[Secondary(sensor[:sites])]).fit(target[:60])
+    assert validate(model).scores().root_mean_square_error > 0.8 * rmse(model, target[400:])
+
+
+def test_faulty_secondary_variables(notes):
+    samples = samples_of(SIX)
+    with pytest.raises(InputError, match="Put each secondary variable in a `Secondary`"):
+        AutoMap(secondaries=[samples]).fit(samples)
+    AutoMap(secondaries=[Secondary(samples.with_values(np.ones(6)), "flat")]).fit(samples, notes)
+    assert "'flat' is constant" in notes.warned
+
+
+@pytest.mark.usefixtures("quick_fits")
+def test_the_responses_are_those_of_the_truth():
+    def truth(x, y, first, second, kind):
+        return 2 * np.abs(first) + (kind == 2)
+
+    first, kind, second = AutoMap(SURVEYED).fit(surveyed(truth, 200, 0, 0.2)).responses()
+    assert (first.name, kind.name, second.name) == ("first", "class", "second")
+    assert np.std(first.means - 2 * np.abs(first.levels)) < 0.2
+    assert kind.means[2] - np.delete(kind.means, 2).mean() == pytest.approx(1, abs=0.2)
+    assert second.effect < 0.1 * first.effect
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("quick_fits")
+def test_the_gaussian_process_takes_part_with_thousands_of_samples():
+    samples = surveyed(mixed, 4600, 0, 0.3)
+    model = AutoMap(SURVEYED).fit(samples[:4100])
+    assert model.weights["Gaussian process"] > 0.3
+    assert rmse(model, samples[4100:]) < 0.34

@@ -21,7 +21,7 @@ from soilmapper.core import (
     Splitting,
     compare,
 )
-from soilmapper.core.methods.kriging.cokriging import BlindCokriging
+from soilmapper.core.methods.blind import Blind
 from soilmapper.core.validation.differences import Difference, ranked
 from soilmapper.core.validation.scores import Validation
 
@@ -99,7 +99,7 @@ def test_cokriging_is_not_told_the_secondary_at_a_held_out_site():
     cokriging = Cokriging(
         PAIRED, secondaries=[Secondary(replace(other, coordinates=other.coordinates + 0.5))]
     )
-    methods = {"told": cokriging, "blind": BlindCokriging(cokriging, target)}
+    methods = {"told": cokriging, "blind": Blind(cokriging, target)}
     found = compare(methods, target, Splitting("leaveoneout"))
     for name, keeps in (("told", True), ("blind", False)):
         model = replace(cokriging, keep_secondary=keeps).fit(target)

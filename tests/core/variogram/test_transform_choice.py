@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from known import Notes, meuse_samples, simulate
+from known import Notes, meuse_samples, simulate, surveyed
 from scipy import spatial, special
 
 from soilmapper.core import (
@@ -122,3 +122,9 @@ def test_the_errors_of_the_mean_are_those_of_plain_means():
     splits, values = Splitting("spatial").split(samples), samples.values
     expected = [np.delete(values, rows).mean() - values[rows] for rows in splits.held_out]
     np.testing.assert_allclose(errors_of_mean(values, splits), np.concatenate(expected))
+
+
+def test_covariates_play_no_part_in_the_choice():
+    samples = surveyed(lambda x, *_: x / 500, 40, 0, 1)
+    skewed = Samples(samples.coordinates, np.exp(samples.values), np.full((40, 50), np.nan))
+    assert OrdinaryKriging().fit(skewed).transform.name == "log"
