@@ -14,7 +14,7 @@ from ...uncertainty.prediction import Prediction
 # it, while a member that is plainly better takes over.
 _SHRINKAGE = 40.0
 # Less is not worth the time that mapping by a member takes.
-_LEAST_WEIGHT = 0.08
+_LEAST_WEIGHT = 0.05
 
 
 def shrunk_weights(errors: Array, prior: Array | None = None) -> Array:

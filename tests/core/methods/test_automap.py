@@ -46,7 +46,7 @@ def test_weights_equal_a_general_optimisers(seed, count, unit):
         )
 
     expected = best(40 * best(0).fun).x
-    expected[expected < 0.08] = 0
+    expected[expected < 0.05] = 0
     np.testing.assert_allclose(
         shrunk_weights(errors * unit, prior), expected / expected.sum(), atol=1e-3
     )
