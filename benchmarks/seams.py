@@ -14,10 +14,11 @@ from typing import Callable
 import numpy as np
 
 from benchmarks.measuring import print_row
+from benchmarks.synthetic import random_field
 from scripts.headless import import_plugin
 
 Random = np.random.Generator
-SIDE, CELLS_ACROSS, FIELDS, WAVES = 320, 200, 3, 1500
+SIDE, CELLS_ACROSS, FIELDS = 320, 200, 3
 
 
 def farms(random: Random) -> np.ndarray:
@@ -36,11 +37,8 @@ LAYOUTS: dict[str, Callable[[Random], np.ndarray]] = {
     "lines 40 m apart, read every metre": lambda random: lines(random, 40, 1),
     "yield passes 9 m apart": lambda random: lines(random, 9, 3),
 }
-# The noise's SD, and the wave numbers of an exponential and of a Gaussian covariance.
-KINDS: dict[str, tuple[float, Callable[[Random], np.ndarray]]] = {
-    "rough": (0.3, lambda at: at.normal(size=(WAVES, 2)) / np.abs(at.normal(size=(WAVES, 1))) / 40),
-    "smooth": (0.05, lambda at: at.normal(size=(WAVES, 2)) * 2**0.5 / 35),
-}
+# The noise's SD, the covariance's range, and whether that is Gaussian instead of exponential.
+KINDS = {"rough": (0.3, 40, False), "smooth": (0.05, 35, True)}
 
 
 def largest_step(values: np.ndarray) -> float:
@@ -51,17 +49,9 @@ def trial(layout: str, kind: str, seed: int) -> tuple[np.ndarray, list[np.ndarra
     """The truth; and the default map, that from the nearest 48, and that from one system."""
     from soilmapper import core
 
-    random, (noise, draw) = np.random.default_rng(seed), KINDS[kind]
-    points, waves, phases = (
-        LAYOUTS[layout](random),
-        draw(random),
-        random.uniform(0, 2 * np.pi, WAVES),
-    )
-
-    def field(places: np.ndarray) -> np.ndarray:
-        parts = (np.cos(at @ waves.T + phases).sum(axis=1) for at in np.array_split(places, 40))
-        return np.concatenate(list(parts)) * (2 / WAVES) ** 0.5
-
+    random, (noise, scale, is_smooth) = np.random.default_rng(seed), KINDS[kind]
+    points = LAYOUTS[layout](random)
+    field = random_field(random, scale, is_smooth)
     cells = core.Grid.covering(core.Extent(0, 0, SIDE, SIDE), SIDE / CELLS_ACROSS).centres()
     samples = core.Samples(points, field(points) + random.normal(0, noise, len(points)))
     models = [core.OrdinaryKriging().fit(samples)]

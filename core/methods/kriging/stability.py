@@ -23,6 +23,7 @@ from ...variogram.forms import rounded
 from ...variogram.global_solver import GlobalSolver
 from ...variogram.kriging_system import SingularSystemError, Solver, System
 from .blended_solver import BlendedSolver
+from .convolution_solver import ConvolutionSolver
 from .moving_solver import MovingSolver
 
 # Overshoot beyond the data, in ranges of the data: what calls for a nugget, and what it must reach.
@@ -35,7 +36,8 @@ def plain_solver(system: System, neighbourhood: Neighbourhood, monitor: Monitor)
     if neighbourhood.is_global:
         return GlobalSolver(system, monitor)
     if neighbourhood.is_blended:
-        return BlendedSolver(system)
+        is_exact = ConvolutionSolver.suits(system)
+        return ConvolutionSolver(system, monitor) if is_exact else BlendedSolver(system)
     return MovingSolver(system, neighbourhood)
 
 
