@@ -36,6 +36,7 @@ LAYOUTS: dict[str, Callable[[Random], np.ndarray]] = {
     "15 farms of 60": farms,
     "lines 40 m apart, read every metre": lambda random: lines(random, 40, 1),
     "yield passes 9 m apart": lambda random: lines(random, 9, 3),
+    "lines 40 m apart, read every 0.4 m": lambda random: lines(random, 40, 0.4),
 }
 # The noise's SD, the covariance's range, and whether that is Gaussian instead of exponential.
 KINDS = {"rough": (0.3, 40, False), "smooth": (0.05, 35, True)}

@@ -15,6 +15,7 @@ from qgis.core import (
 from ...core.methods.ensemble.method import AutoMap
 from ...core.methods.ensemble.model import AutoModel
 from ...core.methods.interpolation.baselines import PLAIN_MEAN
+from ...core.methods.kriging.cokriging import CokrigingModel
 from ...core.validation.differences import Difference
 from ...core.validation.method import Method
 from ...core.validation.skill import Grade
@@ -80,9 +81,11 @@ class AutoMapAlgorithm(MappingAlgorithm[AutoModel]):
         )
 
     def settings(self, model: AutoModel) -> dict[str, str]:
+        cokriging = [at for at in model.members.values() if isinstance(at, CokrigingModel)]
         return {
             "Transform": model.transform.name,
             "Covariates": "; ".join(model.covariates.names) or "none",
+            **{"Secondary variables": member.variables.described() for member in cokriging},
             "Weights": "; ".join(f"{name} {weight:.2f}" for name, weight in model.weights.items()),
         }
 

@@ -19,7 +19,7 @@ _LEAST_EFFECT = 0.1
 
 def response_section(page: Page, responses: Sequence[Response]) -> None:
     """They come with the greatest effect first."""
-    if not responses or not responses[0].effect > 0:
+    if not responses or not np.ptp(responses[0].means):
         return
     least = _LEAST_EFFECT * responses[0].effect
     shown = [item for item in responses[:_MOST_SHOWN] if item.effect >= least]

@@ -7,7 +7,10 @@ from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from functools import cache
 from typing import Callable, TypeVar
+
+import numpy as np
 
 from . import blas, blas_probe
 from .monitor import Monitor
@@ -17,6 +20,7 @@ Result = TypeVar("Result")
 
 # Beyond this the threads mostly wait for Python's interpreter lock.
 _MOST_THREADS = 8
+_LARGEST_KEPT_BYTES = 24 * 2**20
 
 
 def default_threads() -> int:
@@ -35,6 +39,7 @@ def run_jobs(
     that are not thread-safe. Close the generator if it is not read to its end.
     """
     threads = threads or default_threads()
+    _keep_freed_memory()
     with blas.single_threaded():
         pool = ThreadPoolExecutor(threads, "soilmapper", blas.hold_in_this_thread)
         try:
@@ -42,6 +47,16 @@ def run_jobs(
                 yield future.result()
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """glibc gives each large array back to the system, and the next must fault its pages in again.
+
+    That takes up to an eighth of a map's time. It stops for arrays smaller than one that it has
+    freed, up to 32 MB. This array is never written, so elsewhere it costs nothing.
+    """
+    np.empty(_LARGEST_KEPT_BYTES, dtype=np.uint8)
 
 
 def all_results(

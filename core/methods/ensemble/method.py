@@ -71,7 +71,7 @@ class AutoMap:
             for name, reason in {**reasons, **model.reasons}.items()
             if name not in model.members
         }
-        has_covariates = any(model.members[name].used_covariates for name in model.used)
+        has_covariates = any(member.used_covariates for member in model.members.values())
         return replace(model, reasons=reasons, inputs=inputs if has_covariates else inputs.unused())
 
     def _by_density(self, places: int, monitor: Monitor) -> tuple[list[Secondary], list[Secondary]]:
