@@ -22,7 +22,7 @@ _WORD_BITS = 64
 _MANTISSA_BITS, _EXPONENT_BITS, _EXPONENT_BIAS = 52, 11, 1023
 # Beyond these the tables outgrow the cache, and a descent is quicker. So it is for few places.
 _MOST_WORDS, _MOST_WORDS_READ, _FEWEST_PLACES = 5, 120, 3000
-_WORDS_AT_ONCE = 2**18
+_WORDS_AT_ONCE = 2**17
 
 
 def are_masks_quicker(trees: Trees, places: Places) -> bool:
