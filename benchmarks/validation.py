@@ -77,7 +77,7 @@ def main(names: list[str]) -> None:
             found = np.array([trial(name, layout, at, seed) for at in fields for seed in seeds])
             stated, singly, coverage = found.mean(axis=0)
             error = found[:, 0].std(ddof=1) / np.sqrt(len(found))
-            # The automatic map has only its folds.
+            # Among clusters, the automatic map has only its blocks.
             alone = "" if name == "AutoMap" else f"{singly:.2f}"
             print_row(layout, name, f"{stated:.2f} ± {error:.2f}", alone, f"{coverage:.0%}")
 

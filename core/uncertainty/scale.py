@@ -13,6 +13,7 @@ from .prediction import Prediction
 from .shape import Shape, StudentErrors
 
 BACK_TRANSFORMS = ("mean", "median", "none")
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,8 @@ class OutputScale:
             self.undone.inverse(self.shape.quantile(probability, centre, np.sqrt(variance)))
             for probability in ((1 - self.confidence) / 2, (1 + self.confidence) / 2)
         )
+        if self.shape.mapping:  # an interval that ends on a tie must hold it in spite of rounding
+            lower, upper = lower - _ROUNDING * np.abs(lower), upper + _ROUNDING * np.abs(upper)
         # Beside a spike at zero, or under a very long tail, a mean may lie outside its quantiles.
         if self.shape.is_calibrated:
             lower, upper = np.minimum(lower, found.value), np.maximum(upper, found.value)

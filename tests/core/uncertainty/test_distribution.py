@@ -247,3 +247,15 @@ def test_wrong_questions_are_refused(meuse):
         OrdinaryKriging(SPHERICAL).fit(meuse).distribution(meuse.places).quantile(95)
     with pytest.raises(InputError, match="calibrates=True"):
         InverseDistance(calibrates=False).fit(meuse).distribution(meuse.places)
+
+
+def test_an_interval_that_ends_on_a_tie_holds_it_after_a_back_transform():
+    samples = surveyed(lambda x, *_: x / 250, 200, 0, 0.7)
+    ties = np.array([1.1, 3.3, 12.5, 20.0, 66.6])
+    samples = samples.with_values(ties[np.clip(samples.values.round(), 0, 4).astype(int)])
+    model = RandomForest(trees=50, transform="log").fit(samples)
+    found = model.predict(surveyed(lambda *_: 0, 300, 1).places)
+    for ends, is_held in ((found.lower, np.less_equal), (found.upper, np.greater_equal)):
+        rows, tied = np.nonzero(np.isclose(ends[:, None], ties, rtol=1e-9))
+        assert len(rows) > 50
+        assert is_held(ends[rows], ties[tied]).all()
