@@ -81,13 +81,15 @@ class AutoMapAlgorithm(MappingAlgorithm[AutoModel]):
         )
 
     def settings(self, model: AutoModel) -> dict[str, str]:
-        cokriging = [at for at in model.members.values() if isinstance(at, CokrigingModel)]
-        return {
+        found = {
             "Transform": model.transform.name,
             "Covariates": "; ".join(model.covariates.names) or "none",
-            **{"Secondary variables": member.variables.described() for member in cokriging},
             "Weights": "; ".join(f"{name} {weight:.2f}" for name, weight in model.weights.items()),
         }
+        for member in model.members.values():
+            if isinstance(member, CokrigingModel):
+                found["Secondary variables"] = member.variables.described()
+        return found
 
     def after_fitting(self, outcome: Outcome[AutoModel]) -> None:
         outcome.run.results["WEIGHTS"] = self.settings(outcome.model)["Weights"]
