@@ -292,6 +292,7 @@ def test_the_automatic_map(survey):
     assert_same(mapped(method, replace(survey, **FAR), 3), mapped(method, survey), FITTED)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["moving", "moving cokriging", "IDW", "similarity"])
 def test_a_grid_too_large_to_be_taken_whole(name):
     survey, found = Survey("turned grid", 4, size=47.3, across=24), []
@@ -304,6 +305,7 @@ def test_a_grid_too_large_to_be_taken_whole(name):
     assert_same(*found, min(METHODS[name][1], FITTED))
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(SURVEYS, CHANGES, st.sampled_from([None, 5]))
 def test_a_nugget_that_stabilises_a_model_follows_the_unit(survey, changes, maximum):
@@ -333,6 +335,7 @@ def test_pairs_keep_their_classes_and_points_their_neighbours(survey, changes, e
     assert_same(*found, SUMS)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(SURVEYS, CHANGES, st.sampled_from(["auto", "reml", "pairs", "pairs_over_distance"]))
 def test_variogram_fitting(survey, changes, method):
@@ -345,6 +348,7 @@ def test_variogram_fitting(survey, changes, method):
     assert_same(*found, FITTED)
 
 
+@pytest.mark.slow
 @given(SURVEYS, CHANGES)
 def test_screening(survey, changes):
     survey = replace(survey, layout=survey.layout.replace("few", "replicates"))
@@ -356,6 +360,7 @@ def test_screening(survey, changes):
     assert_allclose([one.relation, one.p_values], [other.relation, other.p_values], atol=SUMS)
 
 
+@pytest.mark.slow
 @settings(max_examples=2)
 @given(SURVEYS, CHANGES)
 @pytest.mark.parametrize("scheme", ["kfold", "leaveoneout", "spatial", "holdout", "matched"])
@@ -381,6 +386,7 @@ def test_comparisons(scheme, survey, changes):
     assert_same(*found, MOVED)
 
 
+@pytest.mark.slow
 @settings(max_examples=3)
 @given(SURVEYS, CHANGES)
 @example(Survey("turned grid", 1), FAR)

@@ -33,6 +33,7 @@ CLEAN = {
 seeds = st.integers(0, 10**6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", CLEAN)
 @pytest.mark.parametrize("count", [15, 60, 1000])
 def test_clean_values_are_rarely_doubted(kind, count):

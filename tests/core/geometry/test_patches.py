@@ -120,6 +120,7 @@ def test_the_neighbours_are_those_of_a_plain_search(layout, seed, neighbourhood)
         )
 
 
+@pytest.mark.slow
 @given(layouts, seeds, st.booleans(), st.booleans())
 def test_each_variable_has_its_own_neighbours_less_the_hidden(layout, seed, partners, hides):
     points, places = two_variables(layout, seed), cells(seed)
@@ -140,6 +141,7 @@ def test_kriging_equals_a_solve_for_each_cell(layout, seed, neighbourhood, model
     assert_kriged_alike(system, places, np.ones((len(places), terms)), neighbourhood)
 
 
+@pytest.mark.slow
 @given(layouts, seeds, st.sampled_from([Neighbourhood(1, 8, None, True), Neighbourhood(3, 8, 7)]))
 def test_cokriging_equals_it_also_where_the_secondary_drops_out(layout, seed, neighbourhood):
     points, places = two_variables(layout, seed), cells(seed)
@@ -149,6 +151,7 @@ def test_cokriging_equals_it_also_where_the_secondary_drops_out(layout, seed, ne
     assert_kriged_alike(system, places, np.tile([1.0, 0], (len(places), 1)), neighbourhood)
 
 
+@pytest.mark.slow
 @given(seeds)
 def test_a_plane_as_the_drift_equals_it(seed):
     points, places = survey("even", seed), cells(seed)

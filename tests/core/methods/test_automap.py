@@ -261,6 +261,7 @@ def with_sensor(count, nugget):
     return (Samples(points, shared + generator.normal(0, 0.2, count)) for _ in range(2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sites", "member"), [(180, "Cokriging"), (600, "Gaussian process")])
 @pytest.mark.usefixtures("quick_fits")
 def test_a_secondary_variable_at_more_places_lowers_the_error(sites, member):
@@ -271,6 +272,7 @@ def test_a_secondary_variable_at_more_places_lowers_the_error(sites, member):
     assert rmse(model, target[600:]) < 0.85 * rmse(OrdinaryKriging().fit(target[:50]), target[600:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sites", [60, 330])
 @pytest.mark.usefixtures("quick_fits")
 def test_a_secondary_value_at_a_sample_s_own_site_does_not_flatter_the_map(sites):

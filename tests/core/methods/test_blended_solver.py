@@ -69,6 +69,7 @@ def both(method, samples, places=PLACES):
     return [model.predict(places) for model in models]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["farms", "lines", "passes"])
 @pytest.mark.parametrize(
     "variogram", [ROUGH, SMOOTH, "0.003 Nug + 1 Mat(30, kappa=1.5)", "0.3 Nug + 1 Sph(90, 60, 0.3)"]

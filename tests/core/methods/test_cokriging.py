@@ -128,6 +128,7 @@ def test_order_origin_and_the_units_of_a_secondary_do_not_matter(seed, unit, nei
     assert (found.variance <= alone.variance + 1e-9).all()
 
 
+@pytest.mark.slow
 def test_automatic_cokriging_gains_on_an_undersampled_target_and_its_text_repeats_it():
     method = Cokriging(secondaries=[Secondary(ZINC, "zinc"), Secondary(ELEVATION, "elev")])
     model, held_out = method.fit(LEAD[::3]), LEAD[np.arange(155) % 3 != 0]
@@ -141,6 +142,7 @@ def test_automatic_cokriging_gains_on_an_undersampled_target_and_its_text_repeat
     assert_array_equal(again.predict(PLACES).value, model.predict(PLACES).value)
 
 
+@pytest.mark.slow
 def test_logarithms_are_not_taken_where_they_bend_a_straight_relation(notes):
     base, other = simulated_pair(120, 8)
     secondary = base.with_values(np.exp(base.values))
@@ -202,6 +204,7 @@ def test_a_second_position_fix_does_not_flatter_the_validation(name):
     assert found.root_mean_square_error == pytest.approx(exact.root_mean_square_error, rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_dense_survey_helps_in_the_automatic_neighbourhood():
     generator = np.random.default_rng(0)
     lines = np.array([(x, y) for x in range(0, 1001, 40) for y in range(1001)], dtype=float)

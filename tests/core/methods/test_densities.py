@@ -29,6 +29,7 @@ def drawn(kinds, generator):
     return [KINDS[kind](generator, 10 ** generator.uniform(0, 2)) for kind in kinds]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_overlap_is_within_two_hundredths_of_fine_integration(kind):
     generator = np.random.default_rng(0)

@@ -19,6 +19,7 @@ from soilmapper.core import (
 METHODS = [Regression, RegressionKriging, LocalMeansKriging, ExternalDriftKriging]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_a_quadratic_under_a_log_does_not_explode(method):
     samples = drift_samples("distance")
@@ -37,6 +38,7 @@ def test_a_quadratic_under_a_log_does_not_explode(method):
     assert followed.fit(samples).predict(targets[2:3]).value > 1e9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("shape", ["linear", "quadratic"])
 def test_a_trend_under_a_log_does_not_explode_in_the_corners_around_a_diagonal_survey(

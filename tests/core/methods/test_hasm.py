@@ -60,6 +60,7 @@ def test_the_error_on_a_smooth_surface_falls_as_samples_are_added(initial, is_lo
     assert errors[2] < 0.6 * errors[1] < 0.36 * errors[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("initial", ["kriging", "idw", "spline", "raster"])
 @pytest.mark.usefixtures("quick_fits")
 def test_units_of_value_and_distance_do_not_matter(initial):
@@ -135,6 +136,7 @@ def test_samples_far_off_the_grid_still_shape_the_surface(initial, notes):
         assert np.sqrt(np.mean((model.predict(places).value - smooth(places)) ** 2)) < 0.08
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [50, 1000])
 @pytest.mark.usefixtures("quick_fits")
 def test_a_raster_far_larger_than_the_survey_gets_the_mean_correction(size):

@@ -44,6 +44,7 @@ def noisy(count, noise, seed=1):
     return Samples(points, np.sin(points / 150).sum(axis=1) + generator.normal(0, noise, count))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [200, 700])
 def test_cross_validation_smooths_noise_and_only_noise(count):
     truth = noisy(500, 0, seed=2)

@@ -52,6 +52,7 @@ def textbook_kriging(samples, text, neighbourhood, target):
     return solution[:-1] @ samples.values[near], solution @ right
 
 
+@pytest.mark.slow
 @given(SEEDS, MODELS, NEIGHBOURHOODS)
 def test_equals_the_textbook_system(seed, text, neighbourhood):
     samples, targets = scattered(seed)

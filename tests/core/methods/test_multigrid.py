@@ -111,6 +111,7 @@ def test_christoffel_symbols_match_their_closed_forms_to_second_order():
     np.testing.assert_allclose(np.divide(*errors), 4, rtol=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("relief", [0.05, 20])
 def test_outer_iterations_equal_the_papers_equation_7(relief):
     """Each row of C reads a sample between its four nodes."""

@@ -28,6 +28,7 @@ def farm():
     return Samples(points, np.r_[samples.values, twins.values + 0.1], table)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method",
     [OrdinaryKriging(), BlockKriging(20), InverseDistance(), Regression(Drift(SURVEYED))],

@@ -67,6 +67,7 @@ def test_the_gains_are_those_of_mapping_anew(method):
     assert (plan.gains > 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["similarity", "kriging", "linear"])
 def test_each_site_is_the_best_of_all_given_those_before(name):
     cells, method = cells_of(7), METHODS[name]
@@ -78,6 +79,7 @@ def test_each_site_is_the_best_of_all_given_those_before(name):
         assert gain == pytest.approx(np.abs(tried - plan.totals[rank]).max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["similarity", "nugget"])
 def test_they_beat_random_sites_where_not_all_can_be_tried(name):
     cells, model, generator = cells_of(90), METHODS[name].fit(SAMPLES), np.random.default_rng(0)

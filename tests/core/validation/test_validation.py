@@ -240,6 +240,7 @@ def test_rare_duplicates_in_a_large_survey_need_only_one_more_fit():
     assert (list(map(len, splits.held_out)), len(splits.singles)) == ([8], 996)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["kriging", "external drift", "IDW", "spline"])
 def test_blocks_equal_plain_fits_without_them(name):
     samples = paired(30, 30, 2)

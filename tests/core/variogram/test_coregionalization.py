@@ -161,6 +161,7 @@ def test_fitting_recovers_a_simulated_model(method, count, target_rows, secondar
         assert_allclose(mean, truth.direct(variable).semivariance(lags), rtol=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["auto", "nested", "linear", "nugget", "gaussian"])
 @pytest.mark.parametrize("method", ["auto", "pairs"])
 def test_every_fit_is_admissible_even_for_nearly_equal_variables(model, method, notes):

@@ -118,6 +118,7 @@ def test_every_model_and_method_gives_text_that_reads_back(meuse, notes, model, 
     assert 0.1 < fitted.semivariance(np.array([[400.0, 400.0]]))[0] < 1
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(
     st.lists(
