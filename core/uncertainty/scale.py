@@ -93,7 +93,8 @@ class OutputScale:
             for probability in ((1 - self.confidence) / 2, (1 + self.confidence) / 2)
         )
         if self.shape.mapping:  # an interval that ends on a tie must hold it in spite of rounding
-            lower, upper = lower - _ROUNDING * np.abs(lower), upper + _ROUNDING * np.abs(upper)
+            ends = lower - _ROUNDING * np.abs(lower), upper + _ROUNDING * np.abs(upper)
+            lower, upper = np.clip(ends, *self.undone.domain)
         # Beside a spike at zero, or under a very long tail, a mean may lie outside its quantiles.
         if self.shape.is_calibrated:
             lower, upper = np.minimum(lower, found.value), np.maximum(upper, found.value)

@@ -1,6 +1,7 @@
 """Patches of targets give what each target gives alone, by a plain search and a plain solve."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
