@@ -104,7 +104,7 @@ def _extended(
 
 def _usable_columns(table: Array, given: Sequence[Covariate], monitor: Monitor) -> list[int]:
     counts = np.isfinite(table).sum(axis=0)
-    usable = np.flatnonzero(counts >= FEWEST_TO_BLEND).tolist()
+    usable: list[int] = np.flatnonzero(counts >= FEWEST_TO_BLEND).tolist()
     for item, count in zip(given, counts):
         if count < min(FEWEST_TO_BLEND, len(table)):
             monitor.warn(
@@ -119,4 +119,4 @@ def _usable_columns(table: Array, given: Sequence[Covariate], monitor: Monitor) 
             f"{incomplete:,} of {len(table):,} samples lie outside a covariate or on its nodata: "
             f"{gaps}. They are kept, and what they lack is estimated."
         )
-    return list(usable)
+    return usable

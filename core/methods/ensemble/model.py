@@ -77,9 +77,11 @@ class Ensemble:
         sensitivity = Responses(on_modelled_scale, places, inputs.covariates)
         added = sensitivity.added_variance(lacking, len(samples))
         stacking, levels = stacking.with_surroundings(tests[-1], added, monitor)
-        distances = tests[-1].distances(monitor)
-        gaps = Gaps.of(distances, splits.gap) if splits.gap else None
-        trial = stacking.stack(tests[0])
+        trial, gaps, near = stacking.stack(tests[0]), None, None
+        if splits.gap:
+            distances = tests[-1].distances(monitor)
+            gaps = Gaps.of(distances, splits.gap)
+            near = stacking.stack(tests[-1], distances < gaps.reach) if gaps else None
         return AutoModel(
             samples=samples,
             scale=trial.blend.scale(scale),
@@ -88,7 +90,7 @@ class Ensemble:
             reasons=reasons,
             trial=trial,
             gaps=gaps,
-            near=stacking.stack(tests[-1], distances < gaps.reach) if gaps else None,
+            near=near,
             tree=spatial.cKDTree(distinct(samples.coordinates)[0]),
             levels=levels,
             sensitivity=sensitivity,
@@ -190,9 +192,7 @@ class AutoModel(PointModel):
     def responses(self, monitor: Monitor = UNWATCHED) -> list[Response]:
         """The partial dependence of the map on each covariate in use, the greatest effect first."""
         values = partial(_blended_values, self.members, self.weights)
-        return Responses(values, self.sensitivity.places, self.covariates).partial_dependence(
-            monitor
-        )
+        return replace(self.sensitivity, values=values).partial_dependence(monitor)
 
     def leave_one_out(self, rows: Array | None = None, monitor: Monitor = UNWATCHED) -> Prediction:
         """Singly or in `folds`. Neither the weights nor the interval saw the sample's error."""

@@ -86,10 +86,10 @@ class Responses:
 
     def _levels(self, column: int, values: Array) -> tuple[Array, Array]:
         """Ascending, and the share of the samples that each stands for."""
+        most = _MOST_CLASSES
         if not self.covariates.given[column].is_categorical:
-            values = np.quantile(values, _QUANTILES)
+            values, most = np.quantile(values, _QUANTILES), len(_QUANTILES)
         levels, counts = np.unique(values, return_counts=True)
-        most = _MOST_CLASSES if self.covariates.given[column].is_categorical else len(levels)
         kept = np.sort(np.argsort(-counts, kind="stable")[:most])
         return levels[kept], counts[kept] / counts[kept].sum()
 
