@@ -18,9 +18,9 @@ masked array count as NaN.
 
 Settings that mean the same wherever they appear:
 
-    transform       The scale on which the values are modelled: 'none', 'log', 'log10', 'sqrt', or
-                    'auto'. That tries those which suit the values' skewness and any bounds (see
-                    `Samples.within`), and takes an unbiased one with small errors.
+    transform       The scale on which the values are modelled: 'none', 'log', 'log10', 'sqrt',
+                    'normalscore' or 'auto'. That tries those which suit the values' skewness and
+                    any bounds (see `Samples.within`), and takes an unbiased one with small errors.
     back_transform  'mean' (unbiased) or 'median' in the values' own unit, or 'none' to leave the
                     predictions on the modelled scale.
     confidence      The level of the prediction interval, between 0 and 1.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsProcessingOutputNumber, QgsProcessingParameterNumber
 
-from ...core.data.transforms import TRANSFORM_CHOICES
+from ...core.data.transform_names import PLAIN_CHOICES
 from ...core.decisions.classes import LIKELIHOODS
 from ...core.parsing.numbers import written
 from ...core.runtime.wording import counted
@@ -161,7 +161,7 @@ def _foreign_options() -> Iterator[Any]:
     yield parameters.choice(
         "TRANSFORM",
         "Transform",
-        TRANSFORM_CHOICES,
+        PLAIN_CHOICES,
         f"The scale on which the property was modelled. {_FOREIGN}",
     )
     yield parameters.choice(

@@ -10,7 +10,7 @@ from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString
 
 from ...core.data.advice import advise
 from ...core.data.statistics import frequency_table, summarize
-from ...core.data.transforms import transform_by_skewness
+from ...core.data.transform_names import PLAIN_CHOICES, transform_by_skewness
 from ..framework import parameters
 from ..framework.base import Algorithm
 from ..framework.options import kriging as kriging_options
@@ -41,7 +41,7 @@ class DescribeAlgorithm(Algorithm):
 
     def define(self) -> Iterator[Any]:
         yield from parameters.samples()
-        yield parameters.transform(advanced=False)
+        yield parameters.transform(advanced=False, options=PLAIN_CHOICES)
         classes = parameters.number(
             "CLASSES", "Number of classes", "Of the histogram.", default=12, minimum=2, whole=True
         )

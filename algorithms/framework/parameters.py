@@ -23,7 +23,7 @@ from qgis.core import (
     QgsProcessingParameterString,
 )
 
-from ...core.data.transforms import TRANSFORM_CHOICES
+from ...core.data.transform_names import TRANSFORM_CHOICES
 from ...core.uncertainty.scale import BACK_TRANSFORMS
 from ..layers.read.ground_areas import AREA_UNITS
 
@@ -180,11 +180,11 @@ def coordinate_columns() -> Iterator[Any]:
     )
 
 
-def transform(advanced: bool = True) -> Any:
+def transform(advanced: bool = True, options: Sequence[str] = TRANSFORM_CHOICES) -> Any:
     return choice(
         "TRANSFORM",
         "Transform",
-        TRANSFORM_CHOICES,
+        options,
         "The scale on which the property is modelled. For skewed values, 'auto' tries logarithms "
         "and square roots in a quick kriging, and takes neither if it would bias the map.",
         advanced,

@@ -7,13 +7,8 @@ import numpy as np
 from ..runtime.arrays import Array
 from .samples import RELIABLE_SAMPLES
 from .statistics import skewness
-from .transforms import (
-    NEARLY_SYMMETRIC,
-    SKEWNESS_FOR_LOG,
-    TRANSFORMS,
-    is_skewed,
-    transform_by_skewness,
-)
+from .transform_names import transform_by_skewness
+from .transforms import NEARLY_SYMMETRIC, SKEWNESS_FOR_LOG, TRANSFORMS, is_skewed
 
 
 def advise(values: Array) -> tuple[str, list[str]]:

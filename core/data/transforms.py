@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-import re
 from typing import NamedTuple
 
 import numpy as np
 
 from ..runtime.arrays import SINGLE_ROUNDING, Array
-from ..runtime.errors import InputError, require_choice
+from ..runtime.errors import InputError
 from ..runtime.wording import counted
 from .outliers import suspicious_rows
 from .samples import Samples
@@ -41,6 +40,11 @@ class Transform:
     is_logarithm = False
     # The lowest and the highest value that it can stand for.
     domain = (-math.inf, math.inf)
+
+    @property
+    def table(self) -> str:
+        """What must be stored beside its name to make it again."""
+        return ""
 
     def forward(self, values: Array) -> Array:
         """NaN outside the transform's domain."""
@@ -237,32 +241,6 @@ TRANSFORMS = {
     transform.name: transform
     for transform in (Transform(), _Logarithm("log", np.e), _Logarithm("log10", 10), _SquareRoot())
 }
-TRANSFORM_CHOICES = ("auto", *TRANSFORMS)
-
-
-def find_transform(name: str) -> Transform | None:
-    """The one of that name, such as 'log' or 'arcsine(0, 100)'."""
-    if not (isinstance(name, str) and (limits := re.fullmatch(r"arcsine ?\((.*),(.*)\)", name))):
-        return TRANSFORMS.get(name)
-    try:
-        lowest, highest = map(float, limits.groups())
-    except ValueError:
-        return None
-    return Arcsine(lowest, highest) if -1e100 < lowest < highest < 1e100 else None
-
-
-def named_transform(name: str) -> Transform:
-    """As `find_transform`, but an unknown name is refused."""
-    if not (found := find_transform(name)):
-        require_choice("transform", name, TRANSFORM_CHOICES)
-    return found or TRANSFORMS["none"]
-
-
-def transform_by_skewness(name: str, values: Array) -> Transform:
-    """For values without places: 'auto' is log if all are positive and strongly skewed."""
-    if name == "auto" and len(values) > 0 and values.min() > 0 and is_skewed(values):
-        name = "log"
-    return named_transform(name)
 
 
 def is_skewed(values: Array) -> bool:

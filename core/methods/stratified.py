@@ -97,7 +97,7 @@ class StratifiedModel(PointModel):
             np.vstack(tables),
         )
         scale = scales[0] if len(parts) == 1 else replace(scales[0], shape=Shape())
-        if len({item.transform.name for item in scales}) > 1:
+        if len({(item.transform.name, item.transform.table) for item in scales}) > 1:
             if scale.back_transform == "none":
                 raise InputError(
                     "The areas are modelled on different scales, which one map cannot hold. Choose "

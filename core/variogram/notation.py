@@ -9,7 +9,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from ..data.transforms import TRANSFORMS, find_transform
+from ..data.transform_names import TRANSFORM_CHOICES, find_transform
 from ..runtime.arrays import Array
 from ..runtime.errors import InputError
 from .coregionalization import Coregionalization, variable_pairs
@@ -147,7 +147,9 @@ class _Parser:
             return None
         if not (transform := find_transform(scale.lower())):
             self._fail(
-                f"the prefix must be one of {', '.join(TRANSFORMS)}, or like arcsine(0, 100)", start
+                f"the prefix must be one of {', '.join(TRANSFORM_CHOICES[1:])}, or like "
+                "arcsine(0, 100)",
+                start,
             )
         self._take(":")
         return transform.name

@@ -14,14 +14,8 @@ from ..data.samples import Samples
 from ..data.sites import brought_together, shared_sites, site_reach
 from ..data.statistics import skewness
 from ..data.straightness import bent_by_transform
-from ..data.transforms import (
-    SKEWNESS_FOR_LOG,
-    TRANSFORMS,
-    Transform,
-    find_transform,
-    is_skewed,
-    named_transform,
-)
+from ..data.transform_names import find_transform, named_transform
+from ..data.transforms import SKEWNESS_FOR_LOG, TRANSFORMS, Transform, is_skewed
 from ..geometry.ties import nearest_rows, place_keys
 from ..runtime.arrays import Array
 from ..runtime.deferred import spatial

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.samples import Samples
-from ..data.transforms import TRANSFORMS, Arcsine, Transform, is_skewed, named_transform
+from ..data.transform_names import named_transform
+from ..data.transforms import TRANSFORMS, Arcsine, Transform, is_skewed
 from ..geometry.hull import probes_in_hull
 from ..runtime import blas
 from ..runtime.arrays import Array, diagonal

@@ -46,6 +46,8 @@ def raster_sink(
     """For some of the `RASTERS`. On leaving they are finished, and get their styles."""
     if set(outputs) - {"PREDICTION", "EXTRAPOLATION"}:
         settings = {**settings, "Distribution": fitted.model.scale.shape.as_text()}
+    if table := fitted.model.scale.transform.table:
+        settings = {**settings, "Normal scores": table}
     grid, crs = fitted.area.grid, fitted.area.projection.output
     with raster_writers(outputs, grid, crs, settings) as writers:
         yield RasterSink([(writer, [RASTERS[name][0]]) for name, writer in writers.items()])

@@ -5,7 +5,9 @@ from __future__ import annotations
 import itertools
 import math
 
-from ....core.data.transforms import TRANSFORMS, Transform, find_transform
+from ....core.data.normal_scores import NORMAL_SCORE, NormalScores
+from ....core.data.transform_names import find_transform
+from ....core.data.transforms import TRANSFORMS, Transform
 from ....core.runtime.errors import InputError
 from ....core.uncertainty.reading import MapReading
 from ....core.uncertainty.scale import OutputScale
@@ -62,7 +64,15 @@ def shared_settings(run: Run, sources: dict[str, RasterSource]) -> dict[str, str
 
 
 def stored_transform(noted: dict[str, str]) -> Transform:
-    return find_transform(noted.get("TRANSFORM", "")) or TRANSFORMS["none"]
+    if noted.get("TRANSFORM") != NORMAL_SCORE:
+        return find_transform(noted.get("TRANSFORM", "")) or TRANSFORMS["none"]
+    try:
+        return NormalScores.from_table(noted.get("NORMAL_SCORES", ""))
+    except ValueError:
+        raise InputError(
+            "The rasters' metadata item SOILMAPPER_NORMAL_SCORES is missing or damaged. Make the "
+            "map again."
+        ) from None
 
 
 def stored_shape(noted: dict[str, str]) -> Shape:
@@ -115,7 +125,7 @@ def read_scale(run: Run, noted: dict[str, str], has_interval: bool) -> MapReadin
             "0.9 for the 5 and 95 percent quantiles."
         )
     scale = OutputScale(
-        found,
+        stored_transform(noted) if transform == NORMAL_SCORE else found,
         back_transform or "mean",
         confidence if has_interval else 0.9,
         stored_shape(noted) if transform == noted.get("TRANSFORM") else Shape(),

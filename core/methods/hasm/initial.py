@@ -8,7 +8,8 @@ from typing import Callable
 import numpy as np
 
 from ...data.samples import FEWEST_SAMPLES, Samples, Targets
-from ...data.transforms import Transform, named_transform
+from ...data.transform_names import named_transform
+from ...data.transforms import Transform
 from ...geometry.bilinear import bilinear, surrounding
 from ...geometry.grid import Extent, Grid
 from ...runtime.arrays import Array, as_numbers

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...data.covariates import complete_samples
 from ...data.samples import Samples
-from ...data.transforms import Transform, named_transform
+from ...data.transforms import Transform
 from ...geometry.grid import Extent, Grid, round_cell_size
 from ...runtime.arrays import Array
 from ...runtime.errors import InputError, require_choice, require_kind
@@ -105,8 +105,8 @@ class Hasm(Interpolation):
         if raster:
             values = lattices.filled(lattice, partial(read, raster), Part(monitor, 0, 0.1), 1)
             name = transform_for_raster(name, samples, values, monitor)
-            values = named_transform(name).forward(values)
         samples, modelled, transform = modelled_samples(samples, name, monitor)
+        values = None if values is None else transform.forward(values)
         pinned = replace(self, transform=transform.name, drift=drift, variogram=variogram)
         surface = pinned._surface(modelled, transform, lattice, values, Part(monitor, 0.1, 0.7))
         refitting = pinned._refitting(surface, transform)

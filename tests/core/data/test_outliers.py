@@ -15,7 +15,7 @@ from soilmapper.core.data.outliers import (
     suspicious_rows,
 )
 from soilmapper.core.data.replicates import _chance_of_effect, _chance_of_spread, disagreement
-from soilmapper.core.data.transforms import transform_by_skewness
+from soilmapper.core.data.transform_names import transform_by_skewness
 
 CLEAN = {
     "normal": lambda random, n: random.normal(20, 4, n),

@@ -15,13 +15,8 @@ from soilmapper.core import (
     parse_variogram,
 )
 from soilmapper.core.data import transforms
-from soilmapper.core.data.transforms import (
-    TRANSFORMS,
-    Arcsine,
-    Estimate,
-    Transform,
-    find_transform,
-)
+from soilmapper.core.data.transform_names import find_transform
+from soilmapper.core.data.transforms import TRANSFORMS, Arcsine, Estimate, Transform
 from soilmapper.core.uncertainty.scale import OutputScale
 
 DISTRIBUTIONS = {
