@@ -7,6 +7,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from .algorithms.decide.class_areas import ClassAreasAlgorithm
 from .algorithms.decide.exceedance import ExceedanceAlgorithm
+from .algorithms.decide.zone_totals import ZoneTotalsAlgorithm
 from .algorithms.explore.describe import DescribeAlgorithm
 from .algorithms.explore.screen_covariates import ScreenCovariatesAlgorithm
 from .algorithms.explore.variogram import VariogramAlgorithm
@@ -14,6 +15,7 @@ from .algorithms.framework.base import Algorithm
 from .algorithms.framework.settings import add_settings, remove_settings
 from .algorithms.map import MAPPING_ALGORITHMS
 from .algorithms.map.map_properties import MapPropertiesAlgorithm
+from .algorithms.map.simulate import SimulateAlgorithm
 from .algorithms.plan.suggest_samples import SuggestSamplesAlgorithm
 from .algorithms.prepare.terrain import TerrainAlgorithm
 from .algorithms.validate.compare import CompareAlgorithm
@@ -27,10 +29,12 @@ ALGORITHMS: tuple[type[Algorithm], ...] = (
     ScreenCovariatesAlgorithm,
     *MAPPING_ALGORITHMS,
     MapPropertiesAlgorithm,
+    SimulateAlgorithm,
     CompareAlgorithm,
     ValidateAlgorithm,
     ClassAreasAlgorithm,
     ExceedanceAlgorithm,
+    ZoneTotalsAlgorithm,
     SuggestSamplesAlgorithm,
 )
 

@@ -40,6 +40,7 @@ Data or settings that cannot be used raise `InputError`.
 from .data.covariates import Covariate
 from .data.samples import Samples, Targets
 from .data.statistics import frequency_table, summarize
+from .decisions.totals import ZoneTotals
 from .geometry.grid import Extent, Grid
 from .geometry.neighbourhood import Neighbourhood
 from .methods.ensemble.method import AutoMap
@@ -63,6 +64,7 @@ from .methods.stratified import Stratified
 from .runtime.errors import CancelledError, InputError, SoilMapperError
 from .runtime.monitor import Monitor
 from .sampling.suggestion import assess_sites, suggest_sites
+from .simulation.method import Simulation
 from .terrain.variables import Dem
 from .uncertainty.distribution import PredictiveDistribution
 from .uncertainty.prediction import Prediction
@@ -107,6 +109,7 @@ __all__ = [
     "ScreeningRules",
     "Secondary",
     "Similarity",
+    "Simulation",
     "SoilMapperError",
     "Spline",
     "Splitting",
@@ -117,6 +120,7 @@ __all__ = [
     "TerrainLayer",
     "Variogram",
     "VariogramFitting",
+    "ZoneTotals",
     "assess_sites",
     "compare",
     "empirical_variograms",

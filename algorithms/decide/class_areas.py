@@ -27,8 +27,7 @@ from ..framework.run import Run
 from ..layers.read.ground_areas import GroundAreas
 from ..layers.read.raster_source import RasterSource
 from ..layers.read.scan import each_tile, new_preview
-from ..layers.read.zone_areas import ZoneAreas
-from ..layers.space.projection import crs_name
+from ..layers.read.zones import Zones
 from ..layers.write import styles
 from ..layers.write.patches import Patches
 from ..layers.write.rasters import RasterWriter, raster_writers
@@ -65,20 +64,9 @@ class ClassAreasAlgorithm(Algorithm):
             QgsProcessingParameterRasterLayer("INPUT", "Map"), "Any raster with one band."
         )
         yield from class_options.definitions()
-        yield parameters.features(
-            "ZONES",
-            "Zones",
-            parameters.POLYGONS,
+        yield from parameters.zones(
             "In any CRS. The table then has rows for each zone. A cell counts with the share of it "
-            "that lies in the zone, and land in two zones counts in both.",
-            advanced=False,
-        )
-        yield parameters.optional_field(
-            "ZONE_FIELD",
-            "Name of the zone",
-            "ZONES",
-            "Features with the same name are one zone. Default: each is a zone, named by its id.",
-            advanced=False,
+            "that lies in the zone, and land in two zones counts in both."
         )
         yield area_unit()
         yield parameters.raster_output(
@@ -126,7 +114,7 @@ class ClassAreasAlgorithm(Algorithm):
             "Map": source.name,
             "Breaks": breaks,
             "On a break": f"the {classes.on_break} class",
-            "Areas": f"in {ground.unit}, {ground.basis}; CRS {crs_name(source.crs)}",
+            "Areas": ground.in_words,
         }
         wants = run.destinations.wants
         outputs = run.outputs(["CLASSES"], subject)
@@ -153,14 +141,16 @@ class ClassAreasAlgorithm(Algorithm):
                 page.lead(summary)
                 sections.classes_section(page, census.preview, legend, census.areas, ground.unit)
                 if zones := census.zones:
-                    sections.zones_section(page, zones.names, zones.areas, classes, ground.unit)
+                    sections.zones_section(
+                        page, zones.names, census.zone_areas, classes, ground.unit
+                    )
                 page.save(run.destinations.path("REPORT"), settings)
             # Polygons for a scratch layer or a database are read only after this returns.
             on_failure.pop_all()
 
 
 class _Census:
-    """The `cells` and the `areas` of each class."""
+    """The `cells` and the `areas` of each class: in all, and in a row for each zone."""
 
     def __init__(
         self, run: Run, source: RasterSource, classes: Classes, ground: GroundAreas
@@ -168,9 +158,9 @@ class _Census:
         self._run, self._source, self._ground, self.classes = run, source, ground, classes
         self.zones = None
         if run.is_given("ZONES"):
-            self.zones = ZoneAreas(
-                run.vector("ZONES"), run.text("ZONE_FIELD"), source, len(classes), run.log
-            )
+            self.zones = Zones(run.vector("ZONES"), run.text("ZONE_FIELD"), source, run.log)
+        names = self.zones.names if self.zones else ()
+        self.zone_cells, self.zone_areas = np.zeros((2, len(names), len(classes)))
         self.cells, self.areas = np.zeros((2, len(classes)))
         self.preview = new_preview(source)
         self._described = [
@@ -193,8 +183,10 @@ class _Census:
             self.areas += np.bincount(codes.ravel(), areas.ravel(), bins)[1:]
             lowest, highest = min(lowest, np.nanmin(values)), max(highest, np.nanmax(values))
             self.preview.add(self._source.grid, tile, shown)
-            if self.zones:
-                self.zones.add(tile, codes, areas)
+            for zone, cells, shares in self.zones.in_tile(tile, is_mapped) if self.zones else ():
+                own = codes[cells].ravel()
+                self.zone_cells[zone] += np.bincount(own, shares.ravel(), bins)[1:]
+                self.zone_areas[zone] += np.bincount(own, (shares * areas[cells]).ravel(), bins)[1:]
         class_options.warn_of_misfit(self._run, self._source, self.classes, lowest, highest)
         if self.zones:
             self.zones.finish()
@@ -206,7 +198,7 @@ class _Census:
             columns = {"zone": str, **columns}
             rows = (
                 (name, *row)
-                for name, cells, areas in zip(zones.names, zones.cells, zones.areas)
+                for name, cells, areas in zip(zones.names, self.zone_cells, self.zone_areas)
                 for row in self._rows(cells, areas)
             )
         write_table(self._run.output("OUTPUT", subject), columns, rows)

@@ -13,7 +13,6 @@ from ...core.data.transform_names import PLAIN_CHOICES
 from ...core.decisions.classes import LIKELIHOODS
 from ...core.parsing.numbers import written
 from ...core.runtime.wording import counted
-from ...core.uncertainty.distribution import SIDES
 from ...core.uncertainty.scale import BACK_TRANSFORMS
 from ..framework import parameters
 from ..framework.base import Algorithm
@@ -23,7 +22,6 @@ from ..framework.run import Run
 from ..framework.stored_maps.rasters import MapLayers
 from ..layers.read.ground_areas import GroundAreas
 from ..layers.read.scan import new_preview
-from ..layers.space.projection import crs_name
 from ..layers.write import styles
 from ..layers.write.rasters import raster_writers
 from ..reports import decisions as sections
@@ -82,14 +80,7 @@ class ExceedanceAlgorithm(Algorithm):
             ),
             "In the property's units, also if the rasters hold its logarithm or square root.",
         )
-        yield parameters.choice(
-            "SIDE",
-            "Side of the threshold",
-            SIDES,
-            "'above' for a pollutant, and 'below' for a deficiency. A value on the threshold "
-            "counts as below.",
-            advanced=False,
-        )
+        yield parameters.side()
         yield area_unit()
         yield from _foreign_options()
         yield parameters.raster_output(
@@ -207,7 +198,7 @@ def _settings(layers: MapLayers, ground: GroundAreas) -> dict[str, str]:
         "Error": error,
         "Possible values": ", ".join(f"{word} {x:g}" for word, x in bounds if math.isfinite(x))
         or "any",
-        "Areas": f"in {ground.unit}, {ground.basis}; CRS {crs_name(layers.first.crs)}",
+        "Areas": ground.in_words,
     }
 
 

@@ -64,7 +64,7 @@ class ScreenCovariatesAlgorithm(Algorithm):
         yield from drift_options.covariates()
         yield parameters.transform(advanced=False)
         yield from drift_options.rules()
-        yield from parameters.coordinate_columns()
+        yield from parameters.sample_options()
         yield parameters.table_output(
             "OUTPUT",
             "Screening table",

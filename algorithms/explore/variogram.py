@@ -109,7 +109,7 @@ class VariogramAlgorithm(Algorithm):
             default=DEFAULT_TOLERANCE,
         )
         yield parameters.target_crs()
-        yield from parameters.coordinate_columns()
+        yield from parameters.sample_options()
         yield parameters.seed()
         yield parameters.table_output(
             "OUTPUT",

@@ -32,7 +32,7 @@ from ..layers.read.samples import (
     read_independent,
     read_secondary,
 )
-from ..layers.space.map_area import MapArea
+from ..layers.space.map_area import Gridded, MapArea
 from ..layers.space.projection import Crs
 from .run import Run
 
@@ -50,11 +50,13 @@ class OwnLayers(NamedTuple):
 
     `grids` may set the grid, as a covariate does. Nothing can be mapped outside the `limits`,
     which set it only if nothing else can. `classes` are polygons, and the field of their class.
+    The polygons of the `area` are mapped if there is no mask.
     """
 
     grids: Sequence[RasterSource] = ()
     limits: Sequence[RasterSource] = ()
     classes: tuple[VectorInput, str] | None = None
+    area: VectorInput | None = None
 
 
 def read_inputs(run: Run, own: OwnLayers) -> Inputs:
@@ -85,6 +87,8 @@ def _read_map(
 ) -> tuple[list[Survey], MapArea, Covariates]:
     """The rasters suggest the CRS of the samples' map, and the samples the part to be mapped."""
     rasters, settings, log = covariate_rasters(run), grid_settings(run), run.log
+    if own.area and not settings.mask.value:
+        settings = replace(settings, mask=Given(own.area, own.area.label))
     base = finest([*own.grids, *rasters.all]) or finest(own.limits)
     surveys = read_surveys(settings.output_crs(base))
     projection = surveys[0].projection
@@ -197,7 +201,7 @@ def read_validation(run: Run, survey: Survey) -> Samples | None:
     return read_independent(points, field, survey)
 
 
-def ground_areas(run: Run, source: RasterSource) -> GroundAreas:
+def ground_areas(run: Run, source: Gridded) -> GroundAreas:
     return GroundAreas(source, run.choice("AREA_UNIT"), run.context.transformContext(), run.log)
 
 

@@ -24,6 +24,7 @@ from qgis.core import (
 )
 
 from ...core.data.transform_names import TRANSFORM_CHOICES
+from ...core.uncertainty.distribution import SIDES
 from ...core.uncertainty.scale import BACK_TRANSFORMS
 from ..layers.read.ground_areas import AREA_UNITS
 
@@ -165,7 +166,7 @@ def secondaries(required: bool) -> Iterator[Any]:
     )
 
 
-def coordinate_columns() -> Iterator[Any]:
+def sample_options() -> Iterator[Any]:
     for name, axis in (("X", "easting or longitude"), ("Y", "northing or latitude")):
         yield optional_field(
             f"{name}_FIELD",
@@ -289,12 +290,34 @@ def grid() -> Iterator[Any]:
     )
 
 
-def area_unit() -> Any:
+def zones(help_text: str) -> Iterator[Any]:
+    yield features("ZONES", "Zones", POLYGONS, help_text, advanced=False)
+    yield optional_field(
+        "ZONE_FIELD",
+        "Name of the zone",
+        "ZONES",
+        "Features with the same name are one zone. Default: each is a zone, named by its id.",
+        advanced=False,
+    )
+
+
+def side() -> Any:
+    return choice(
+        "SIDE",
+        "Side of the threshold",
+        SIDES,
+        "'above' for a pollutant, and 'below' for a deficiency. A value on the threshold "
+        "counts as below.",
+        advanced=False,
+    )
+
+
+def area_unit(advanced: bool = False) -> Any:
     return choice(
         "AREA_UNIT",
         "Unit of area",
         tuple(AREA_UNITS),
         "Areas are those on the ground, whatever the CRS. Without a CRS they are in squared "
         "units of the coordinates.",
-        advanced=False,
+        advanced,
     )

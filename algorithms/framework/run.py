@@ -92,10 +92,10 @@ class Run:
         finally:
             self.destinations.discard()
 
-    def on_behalf_of(self, algorithm: QgsProcessingAlgorithm) -> Run:
+    def on_behalf_of(self, algorithm: QgsProcessingAlgorithm, **fixed: Any) -> Run:
         """For reading another algorithm's parameters, with its defaults for those not given."""
         run = copy.copy(self)
-        run.algorithm = algorithm
+        run.algorithm, run.parameters = algorithm, {**self.parameters, **fixed}
         return run
 
     def is_given(self, name: str) -> bool:

@@ -14,6 +14,7 @@ from qgis.core import (
 from ...core.runtime.errors import InputError
 from ..framework import parameters
 from ..framework.base import Algorithm
+from ..framework.mapping.choice import MethodChoice
 from ..framework.mapping.sheet import PropertySheet
 from ..framework.options import drift as drift_options
 from ..framework.options import kriging as kriging_options
@@ -22,9 +23,7 @@ from ..framework.settings import chosen_cluster
 from ..reports import properties as sections
 from . import MAPPING_ALGORITHMS
 
-_TOOLS = {tool.identifier: tool for tool in MAPPING_ALGORITHMS if not tool.needs_other_input}
-# Shared parameters that only some methods have.
-_SOMETIMES_USED = ("COVARIATES", "CATEGORICAL_COVARIATES", "VARIOGRAM")
+_METHODS = MethodChoice(MAPPING_ALGORITHMS)
 
 
 class MapPropertiesAlgorithm(Algorithm):
@@ -52,13 +51,7 @@ class MapPropertiesAlgorithm(Algorithm):
             QgsProcessingParameterField("FIELDS", "Properties", None, "INPUT", allowMultiple=True),
             "The fields with the measurements. Numbers in a text field are read too.",
         )
-        yield parameters.choice(
-            "METHOD",
-            "Method",
-            list(_TOOLS),
-            "The id of a mapping tool. A setting that is not offered here is at its default.",
-            advanced=False,
-        )
+        yield _METHODS.parameter()
         yield from drift_options.covariates()
         yield from parameters.grid()
         yield parameters.switch(
@@ -78,7 +71,7 @@ class MapPropertiesAlgorithm(Algorithm):
         yield parameters.back_transform()
         yield parameters.confidence()
         yield from parameters.bounds()
-        yield from parameters.coordinate_columns()
+        yield from parameters.sample_options()
         yield parameters.seed()
         yield parameters.switch(
             "LOAD_LAYERS",
@@ -103,18 +96,12 @@ class MapPropertiesAlgorithm(Algorithm):
         yield QgsProcessingOutputMultipleLayers("PREDICTIONS", "The predictions, in order")
 
     def execute(self, run: Run) -> None:
-        tool, fields = (
-            _TOOLS[run.choice("METHOD")].ready(),
-            list(dict.fromkeys(run.fields("FIELDS"))),
-        )
+        tool, fields = _METHODS.read(run), list(dict.fromkeys(run.fields("FIELDS")))
         if not fields:
             raise InputError(f"Give at least one field as {run.label('FIELDS')}.")
         if run.switch("SEPARATELY") and not run.is_given("MASK"):
             raise InputError(
                 f"{run.label('SEPARATELY')} needs the polygons as {run.label('MASK')}."
             )
-        for name in _SOMETIMES_USED:
-            if run.is_given(name) and not tool.parameterDefinition(name):
-                run.log.warn(f"{run.label(name)} is not used by the method '{tool.identifier}'.")
         with chosen_cluster(run.log, tool.local_reason(run)) as cluster:
             PropertySheet(run, tool, fields, cluster).map()

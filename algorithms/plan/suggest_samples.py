@@ -91,7 +91,7 @@ class SuggestSamplesAlgorithm(Algorithm):
             "VARIOGRAM", "Variogram", f"For 'kriging'. {kriging_options.MODEL_HELP}"
         )
         yield parameters.transform()
-        yield from parameters.coordinate_columns()
+        yield from parameters.sample_options()
         yield parameters.seed()
         yield parameters.table_output(
             "OUTPUT",

@@ -16,7 +16,7 @@ from .figures import label
 from .maps import frame_map, grid_map, map_height
 from .page import Page, readable
 
-_MOST_ZONES = 200
+MOST_ZONES = 200
 _MOST_COLUMNS = 10
 _MOST_TICKS = 20
 
@@ -77,12 +77,12 @@ def zones_section(
         shown = present[first : first + _MOST_COLUMNS]
         rows = [
             (name, own.sum(), *(_with_percent(area, own.sum()) for area in own[shown]))
-            for name, own in zip(names[:_MOST_ZONES], areas)
+            for name, own in zip(names[:MOST_ZONES], areas)
         ]
         page.table(("Zone", "Mapped", *(classes.labels[at] for at in shown)), rows)
-    if len(names) > _MOST_ZONES:
+    if len(names) > MOST_ZONES:
         page.paragraph(
-            f"These are the first {_MOST_ZONES} of {len(names):,} zones. The output 'Class areas' "
+            f"These are the first {MOST_ZONES} of {len(names):,} zones. The output 'Class areas' "
             "has them all."
         )
 

@@ -78,7 +78,7 @@ class CompareAlgorithm(Algorithm):
         for item in parameters.grid():
             use = "Only 'matched', HASM, block kriging, similarity and the covariates use the grid."
             yield parameters.explained(item, f"{item.help()} {use}", advanced=True)
-        yield from parameters.coordinate_columns()
+        yield from parameters.sample_options()
         yield parameters.seed()
         yield from standings.outputs("method", "the best method")
 

@@ -69,7 +69,7 @@ class ValidateAlgorithm(Algorithm):
             "What the interval should hold, between 0 and 1. Default: what Soil Mapper's own "
             "rasters say, and else 0.9.",
         )
-        yield from parameters.coordinate_columns()
+        yield from parameters.sample_options()
         yield from standings.outputs("map", "the map to validate")
 
     def execute(self, run: Run) -> None:

@@ -34,6 +34,12 @@ class Outline:
         self._tops = self._edges[..., 0].min(axis=1)
         self._bottoms = self._edges[..., 0].max(axis=1)
 
+    @property
+    def area(self) -> float:
+        """In cells."""
+        rows, columns = self._edges.T
+        return float(abs((rows[1] - rows[0]) @ (columns[0] + columns[1]) / 2))
+
     def shares(self, row: int, column: int, rows: int, columns: int) -> Array:
         """From 0 to 1, for the window of that shape which starts at that cell.
 

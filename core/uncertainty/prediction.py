@@ -20,8 +20,8 @@ class Prediction:
     `uncertainty` is the standard deviation of the error and `lower`, `upper` the interval, all in
     the units of `value`. `variance` is the kriging variance on the modelled scale. `extrapolation`
     counts the covariates that lie outside what was sampled. `dissimilarity` is 1 less the
-    similarity to the `most_similar` sample, a row of the model's samples. A layer that was not
-    asked for, or that the method lacks, is None.
+    similarity to the `most_similar` sample, a row of the model's samples. `realisations` has a
+    column for each. A layer that was not asked for, or that the method lacks, is None.
     """
 
     value: Array
@@ -32,11 +32,12 @@ class Prediction:
     extrapolation: Array | None = None
     dissimilarity: Array | None = None
     most_similar: Array | None = None
+    realisations: Array | None = None
 
     @staticmethod
     def missing(count: int) -> Prediction:
         """For that many targets, none of which could be predicted."""
-        return Prediction(*np.full((len(fields(Prediction)), count), np.nan))
+        return Prediction(*np.full((len(fields(Prediction)) - 1, count), np.nan))
 
     def layers(self) -> dict[str, Array]:
         """Those that are not None, by name."""
@@ -49,13 +50,14 @@ class Prediction:
 
     def scattered(self, present: Array) -> Prediction:
         """Spread over the true entries of `present`, taking its shape, with NaN elsewhere."""
-        if present.all():
-            layers = self.layers().items()
-            return Prediction(**{name: layer.reshape(present.shape) for name, layer in layers})
         spread = {}
         for name, layer in self.layers().items():
-            spread[name] = np.full(present.shape, np.nan)
-            spread[name][present] = layer
+            shape = (*present.shape, *layer.shape[1:])
+            if present.all():
+                spread[name] = layer.reshape(shape)
+            else:
+                spread[name] = np.full(shape, np.nan, np.result_type(layer, np.float32))
+                spread[name][present] = layer
         return Prediction(**spread)
 
     def bounded(self, minimum: float | None, maximum: float | None) -> Prediction:
@@ -63,7 +65,7 @@ class Prediction:
         if minimum is None and maximum is None:
             return self
         layers = self.layers()
-        names = layers.keys() & {"value", "lower", "upper"}
+        names = layers.keys() & {"value", "lower", "upper", "realisations"}
         return replace(self, **{name: np.clip(layers[name], minimum, maximum) for name in names})
 
     @staticmethod

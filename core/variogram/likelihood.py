@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -64,6 +65,13 @@ class Likelihood:
         """Minus twice the log-likelihood of the model's shape, up to a constant; inf if invalid."""
         deviance = self._anchored(variogram, anchor)
         return deviance if deviance < IMPOSSIBLE else math.inf
+
+    def with_drawn_sill(self, variogram: Variogram, generator: np.random.Generator) -> Variogram:
+        """The same shape, with a sill from its posterior: a scaled inverse chi-squared."""
+        factor = self._profile(variogram)[1] * self._unit
+        factor *= self._freedom / generator.chisquare(self._freedom)
+        terms = (replace(item, sill=item.sill * factor) for item in variogram.structures)
+        return replace(variogram, structures=tuple(terms))
 
     def leave_one_out_errors(self, variogram: Variogram) -> Array:
         """Of kriging within each group, in standard deviations of the samples."""

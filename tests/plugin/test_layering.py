@@ -19,6 +19,7 @@ FOLDERS = [
     "algorithms",
     "core/decisions",
     "core/sampling",
+    "core/simulation",
     "core/methods",
     "core/validation",
     "core/uncertainty",

@@ -155,11 +155,8 @@ class PropertySheet:
         with ExitStack() as stack:
             orders = []
             for field, fitted in self._fitted.items():
-                settings = self._tool.all_settings(
+                settings = self._tool.borrowed_settings(
                     self._borrowed, fitted, self.maps[field].settings
-                )
-                settings["Algorithm"] = (
-                    f"{run.destinations.algorithm_id.split(':')[0]}:{self._tool.identifier}"
                 )
                 rasters = stack.enter_context(raster_sink(fitted, self._outputs[field], settings))
                 previews[field] = fitted.blank_preview("uncertainty")

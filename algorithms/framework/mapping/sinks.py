@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from typing import Callable
+
+import numpy as np
 
 from ....core.geometry.grid import Grid, Tile
 from ....core.runtime.arrays import Array
@@ -39,6 +43,19 @@ class PreviewSink:
             self.preview.add(self._grid, tile, bands[name], name)
 
 
+class RealisationSink:
+    """Writes those of some `numbers`, counted from 0."""
+
+    bands = ("realisations",)
+
+    def __init__(self, writer: RasterWriter, numbers: range) -> None:
+        self._writer, self._numbers = writer, numbers
+
+    def write(self, tile: Tile, bands: Mapping[str, Array]) -> None:
+        for number, values in zip(self._numbers, np.moveaxis(bands["realisations"], -1, 0)):
+            self._writer.write(tile, values, number + 1)
+
+
 @contextmanager
 def raster_sink(
     fitted: FittedMap[Model], outputs: Mapping[str, Destination], settings: dict[str, str]
@@ -46,11 +63,30 @@ def raster_sink(
     """For some of the `RASTERS`. On leaving they are finished, and get their styles."""
     if set(outputs) - {"PREDICTION", "EXTRAPOLATION"}:
         settings = {**settings, "Distribution": fitted.model.scale.shape.as_text()}
-    if table := fitted.model.scale.transform.table:
-        settings = {**settings, "Normal scores": table}
-    grid, crs = fitted.area.grid, fitted.area.projection.output
-    with raster_writers(outputs, grid, crs, settings) as writers:
+    with _writers(fitted, outputs, settings) as writers:
         yield RasterSink([(writer, [RASTERS[name][0]]) for name, writer in writers.items()])
     for name, writer in writers.items():
         limits = (writer.minimum, writer.maximum) if writer.minimum <= writer.maximum else (0, 1)
         outputs[name].present(fitted.style(name, *limits))
+
+
+@contextmanager
+def realisation_sinks(
+    fitted: FittedMap[Model], output: Destination, count: int, settings: dict[str, str]
+) -> Iterator[Callable[[range], RealisationSink]]:
+    """One raster for that many. Its style spans the samples, as their extremes are far wider."""
+    bands = [f"realisation {number}" for number in range(1, count + 1)]
+    with _writers(fitted, {output.name: output}, settings, bands) as writers:
+        yield partial(RealisationSink, writers[output.name])
+    output.present(fitted.style("PREDICTION", fitted.measured.min(), fitted.measured.max()))
+
+
+def _writers(
+    fitted: FittedMap[Model],
+    outputs: Mapping[str, Destination],
+    settings: dict[str, str],
+    bands: Sequence[str] = (),
+) -> AbstractContextManager[dict[str, RasterWriter]]:
+    if table := fitted.model.scale.transform.table:
+        settings = {**settings, "Normal scores": table}
+    return raster_writers(outputs, fitted.area.grid, fitted.area.crs, settings, bands=bands)

@@ -64,6 +64,7 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
     # Roughly, on two cores with a few hundred samples.
     seconds_per_million_cells: ClassVar[float] = 4
     is_smooth: ClassVar[bool] = True
+    maps_by_default: ClassVar[bool] = True
     # Whether it cannot run on the samples and the covariates alone.
     needs_other_input: ClassVar[bool] = False
     map_type: ClassVar[type[FittedMap[Any]]] = FittedMap
@@ -86,6 +87,10 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
     def own_parameters(self) -> Iterable[Any]:
         return ()
 
+    def leading_outputs(self) -> Iterable[Any]:
+        """Those that come before the prediction."""
+        return ()
+
     def own_outputs(self) -> Iterable[Any]:
         return ()
 
@@ -105,6 +110,9 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
 
     def after_fitting(self, outcome: Outcome[Own]) -> None:
         """Write and publish what follows from the model. It may also add sinks for the tiles."""
+
+    def own_rasters(self, outcome: Outcome[Own], settings: dict[str, str]) -> None:
+        """Write those that are no band of the model's prediction. The settings are metadata."""
 
     def validates(self, run: Run) -> bool:
         return run.destinations.wants("REPORT") or run.is_given("VALIDATION")
@@ -141,7 +149,8 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
         yield from parameters.grid()
         yield from self.own_parameters()
         yield from _shared_options()
-        yield from _shared_rasters(self.uncertainty_help)
+        yield from self.leading_outputs()
+        yield from _shared_rasters(self.uncertainty_help, self.maps_by_default)
         yield from self.own_outputs()
         yield parameters.table_output(
             "OUTPUT_POINTS",
@@ -159,7 +168,11 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
 
     def execute(self, run: Run) -> None:
         # First, so that an unreachable cluster costs no fitting.
-        obstacle = self.local_reason(run) if run.outputs(RASTERS) else "no raster is asked for"
+        obstacle = (
+            self.local_reason(run)
+            if run.outputs([*RASTERS, "OUTPUT"])
+            else "no raster is asked for"
+        )
         with chosen_cluster(run.log, obstacle) as cluster:
             self._map(run, cluster)
 
@@ -187,6 +200,13 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
             "Seed": str(run.integer("SEED")),
         }
 
+    def borrowed_settings(
+        self, run: Run, fitted: FittedMap[Model], own: dict[str, str]
+    ) -> dict[str, str]:
+        """For another tool that maps by this method, so that its rasters say which that was."""
+        provider = run.destinations.algorithm_id.split(":")[0]
+        return {**self.all_settings(run, fitted, own), "Algorithm": f"{provider}:{self.identifier}"}
+
     def _map(self, run: Run, cluster: Cluster | None) -> None:
         log, rasters = run.log, run.outputs(RASTERS)
         log.step("Reading the samples", 3)
@@ -206,6 +226,7 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
         # The rasters take longest, so they come after whatever may still find fault with an input.
         self.after_fitting(outcome)
         write_points(run, outcome.fitted)
+        self.own_rasters(outcome, settings)
         if rasters or outcome.sinks:
             log.step("Mapping", 88)
             with raster_sink(outcome.fitted, rasters, settings) as sink:
@@ -276,13 +297,13 @@ def _shared_options() -> Iterator[Any]:
         "Independent measurements to check the map against. Without them each sample is "
         "predicted from the others."
     )
-    yield from parameters.coordinate_columns()
+    yield from parameters.sample_options()
     yield parameters.seed()
 
 
-def _shared_rasters(uncertainty_help: str) -> Iterator[Any]:
+def _shared_rasters(uncertainty_help: str, by_default: bool) -> Iterator[Any]:
     raster = parameters.raster_output
-    yield raster("PREDICTION", "Prediction", "The map, in the property's units.", True)
-    yield raster("UNCERTAINTY", "Uncertainty", uncertainty_help, True)
+    yield raster("PREDICTION", "Prediction", "The map, in the property's units.", by_default)
+    yield raster("UNCERTAINTY", "Uncertainty", uncertainty_help, by_default)
     yield raster("LOWER", "Lower limit", "The lower end of the prediction interval.", False)
     yield raster("UPPER", "Upper limit", "The upper end of the prediction interval.", False)

@@ -15,6 +15,7 @@ from ....core.geometry.ground import WGS84, Ellipsoid
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
+from ..space.map_area import Gridded
 from ..space.projection import (
     Crs,
     Projection,
@@ -23,10 +24,15 @@ from ..space.projection import (
     looks_like_grid_of_degrees,
     warn_if_mislabelled,
 )
-from .raster_source import RasterSource
 
 # Choice: its symbol, and the square metres in it.
-AREA_UNITS = {"hectares": ("ha", 1e4), "km2": ("km²", 1e6), "m2": ("m²", 1.0)}
+AREA_UNITS = {
+    "hectares": ("ha", 1e4),
+    "km2": ("km²", 1e6),
+    "m2": ("m²", 1.0),
+    "acres": ("acres", 4046.8564224),
+    "mu": ("mu", 1e4 / 15),
+}
 _NO_UNIT = ("square map units", 1.0)
 
 
@@ -35,7 +41,7 @@ class GroundAreas:
 
     def __init__(
         self,
-        source: RasterSource,
+        source: Gridded,
         unit: str,
         context: QgsCoordinateTransformContext,
         monitor: Monitor,
@@ -45,6 +51,9 @@ class GroundAreas:
         has_unit = source.crs.isValid()
         self.unit, self._size = AREA_UNITS[unit] if has_unit else _NO_UNIT
         self.basis = "on the ellipsoid" if self._cells.to_degrees else "in the plane of the grid"
+        self.in_words = f"in {self.unit}, {self.basis}; CRS {crs_name(source.crs)}"
+        # Without a CRS there are no hectares, and a total is for the area as it is given.
+        self.hectares_in_unit = self._size / AREA_UNITS["hectares"][1] if has_unit else 1.0
         self.reach = self._cells.reach
 
     def of(self, tile: Tile, is_mapped: Array) -> Array:
@@ -67,7 +76,7 @@ class GroundAreas:
         return np.where(np.isnan(areas), self._cells.nominal, areas) / self._size
 
 
-def _cell_areas(source: RasterSource, projection: Projection, monitor: Monitor) -> CellAreas:
+def _cell_areas(source: Gridded, projection: Projection, monitor: Monitor) -> CellAreas:
     grid, crs, name = source.grid, source.crs, source.name
     if not grid.cell_size > 0:
         raise InputError(f"The cells of '{name}' have no size. Georeference it anew.")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,7 +13,20 @@ from ....core.geometry.grid import Extent, Grid, Tile
 from ....core.runtime.arrays import Array
 from ....core.uncertainty.prediction import Prediction
 from .geometries import Footprint
-from .projection import Projection, crs_name
+from .projection import Crs, Projection, crs_name
+
+
+class Gridded(Protocol):
+    """A raster, or a map that is still to be made."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def grid(self) -> Grid: ...
+
+    @property
+    def crs(self) -> Crs: ...
 
 
 class TileJob(NamedTuple):
@@ -36,6 +49,15 @@ class MapArea:
     grid: Grid
     mask: Footprint | None
     cell_size: float
+    name: str = "the map"
+
+    @property
+    def crs(self) -> Crs:
+        return self.projection.output
+
+    def masked_share(self) -> float:
+        """Roughly, the share of the grid's cells that are to be mapped."""
+        return float(self.mask.cells(self.grid.resampled(200), False).mean()) if self.mask else 1
 
     def settings(self) -> dict[str, str]:
         grid = self.grid

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from pathlib import Path
@@ -13,7 +14,7 @@ from osgeo import gdal
 
 from ....core.geometry.grid import TILE_SIZE, Grid, Tile
 from ....core.runtime.arrays import Array
-from ....core.runtime.errors import SoilMapperError
+from ....core.runtime.errors import InputError, SoilMapperError
 from ....core.runtime.monitor import Monitor, Steady
 from ....core.runtime.redaction import redacted
 from ..files.formats import PREFIX, raster_driver
@@ -28,6 +29,8 @@ Legend = Sequence[tuple[str, str]]
 _LARGEST = float(np.finfo(np.float32).max)
 # Unlike NaN and the lowest float, it survives formats that keep their header as text.
 NODATA = -9999.0
+# Compression saves about what the overviews add.
+_BYTES_FOR_ROUGH_VALUE = 4
 _GEOTIFF_OPTIONS = [
     "TILED=YES",
     f"BLOCKXSIZE={TILE_SIZE}",
@@ -150,6 +153,18 @@ def _set_legend(band: gdal.Band, legend: Legend) -> None:
     band.SetCategoryNames(["", *(label for label, _ in legend)])
 
 
+def require_room(output: Destination, values: float, remedy: str) -> None:
+    """For that many values, which are too rough to be compressed much."""
+    path = output.files.path(output.name)
+    copies = 1 if raster_driver(path).ShortName == "GTiff" else 2
+    needed, free = values * _BYTES_FOR_ROUGH_VALUE * copies, shutil.disk_usage(path.parent).free
+    if needed > free:
+        raise InputError(
+            f"{output.name} would take about {needed / 1e9:,.1f} GB, but its disk has "
+            f"{free / 1e9:,.1f} GB free. {remedy}"
+        )
+
+
 @contextmanager
 def raster_writers(
     outputs: Mapping[str, Destination],
@@ -157,6 +172,7 @@ def raster_writers(
     crs: Crs,
     settings: dict[str, str],
     legend: Legend = (),
+    bands: Sequence[str] = (),
 ) -> Iterator[dict[str, RasterWriter]]:
     """One for each output, by what it holds. The settings are metadata. They finish on leaving."""
     metadata = {
@@ -172,7 +188,8 @@ def raster_writers(
                 **metadata,
                 f"{PREFIX}OUTPUT": name,
             }
-            writers[name] = stack.enter_context(closing(RasterWriter(path, grid, crs, own, legend)))
+            writer = RasterWriter(path, grid, crs, own, legend, bands)
+            writers[name] = stack.enter_context(closing(writer))
         yield writers
         for name, output in outputs.items():
             writers[name].finish(output.monitor)

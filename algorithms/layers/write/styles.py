@@ -185,3 +185,23 @@ class SignedStyle(Style):
             marker = QgsMarkerSymbol.createSimple({"color": colour, "size": size})
             ranges.append(QgsRendererRange(low, high, marker, text))
         layer.setRenderer(QgsGraduatedSymbolRenderer(self._field, ranges))
+
+
+class GradedStyle(Style):
+    """Polygons coloured by a field, in even classes over its `values`."""
+
+    def __init__(self, field: str, values: Sequence[float]) -> None:
+        super().__init__()
+        known = np.array(values)[np.isfinite(values)]
+        count = min(len(np.unique(known)), 5)
+        self._field, self._ends = field, np.linspace(known.min(), known.max(), count + 1).tolist()
+
+    def paint_features(self, layer: QgsVectorLayer) -> None:
+        colours = spread_colours(VALUE_COLOURS, len(self._ends) - 1)
+        ranges = [
+            QgsRendererRange(
+                low, high, QgsFillSymbol.createSimple({"color": colour}), f"{low:.4g} to {high:.4g}"
+            )
+            for low, high, colour in zip(self._ends, self._ends[1:], colours)
+        ]
+        layer.setRenderer(QgsGraduatedSymbolRenderer(self._field, ranges))

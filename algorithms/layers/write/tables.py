@@ -72,9 +72,11 @@ def write_polygons_table(
     rows: Iterable[tuple[QgsGeometry, Sequence[object]]],
     crs: Crs,
     style: Style,
+    is_multipart: bool = False,
 ) -> None:
     """Each row is a polygon with its attributes."""
-    _write(output, _fields(columns), (QgsWkbTypes.Type.Polygon, crs), rows, style)
+    kind = QgsWkbTypes.Type.MultiPolygon if is_multipart else QgsWkbTypes.Type.Polygon
+    _write(output, _fields(columns), (kind, crs), rows, style)
 
 
 def write_predicted_features(

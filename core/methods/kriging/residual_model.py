@@ -54,7 +54,7 @@ class ResidualModel(DriftModel):
         modelled = terms.matrix @ self.coefficients
         trend, slopes = self.link.inverse(modelled), self.link.inverse_slope(modelled)
         carried, variance, smoothing = self.solver.estimate(
-            self._request(coordinates, terms), monitor
+            self.request(coordinates, terms), monitor
         )
         kept, error = float(self.variogram.sill > 0), np.zeros(len(trend))
         if self.basis is None:
@@ -67,10 +67,10 @@ class ResidualModel(DriftModel):
         )
 
     def _values(self, coordinates: Array, terms: DriftTerms, monitor: Monitor) -> Array:
-        residuals = self.solver.values(self._request(coordinates, terms), monitor)[:, 0]
+        residuals = self.solver.values(self.request(coordinates, terms), monitor)[:, 0]
         return np.asarray(self.link.inverse(terms.matrix @ self.coefficients) + residuals)
 
-    def _request(self, coordinates: Array, terms: DriftTerms) -> KrigingTargets:
+    def request(self, coordinates: Array, terms: DriftTerms) -> KrigingTargets:
         system = self.solver.system
         drift = terms.matrix[:, : system.drift.shape[1]]
         drift = drift if self.basis is None else drift @ self.basis

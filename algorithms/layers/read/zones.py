@@ -1,6 +1,8 @@
-"""The area of each class within named polygons."""
+"""Named polygons, and the share of each cell that they cover."""
 
 from __future__ import annotations
+
+from collections.abc import Iterator
 
 import numpy as np
 from qgis.core import QgsGeometry, QgsRectangle
@@ -13,10 +15,10 @@ from ....core.runtime.monitor import Monitor
 from ....core.runtime.wording import listed
 from ..given import VectorInput
 from ..space.geometries import Shape, as_extent, rings_of, valid_parts
+from ..space.map_area import Gridded
 from ..space.projection import Crs, Projection, crs_name
 from .features import as_text, field_index, warn_if_garbled
 from .polygons import read_polygons
-from .raster_source import RasterSource
 from .table_files import open_table
 
 _UNNAMED = "(no name)"
@@ -24,22 +26,16 @@ _UNNAMED = "(no name)"
 _PIECES_ACROSS = 200
 # Of a cell. Less than this is a sliver between neighbours.
 _OVERLAP = 0.01
+_NEARLY_WHOLE = 0.99
 
 
-class ZoneAreas:
+class Zones:
     """Features of one name are one zone. A cell counts with the share of it that a zone covers.
 
-    `cells` and `areas` have a row for each of the `names`, and a column for each class.
+    The `geometries` are in the zones' own `crs`, and their `sizes` in cells of the raster.
     """
 
-    def __init__(
-        self,
-        given: VectorInput,
-        field: str,
-        raster: RasterSource,
-        class_count: int,
-        monitor: Monitor,
-    ) -> None:
+    def __init__(self, given: VectorInput, field: str, raster: Gridded, monitor: Monitor) -> None:
         """Without a `field`, each feature is a zone that is named by its id."""
         table = open_table(given, [field] if field else [], Shape.POLYGON, monitor)
         source, projection = (
@@ -47,7 +43,7 @@ class ZoneAreas:
             Projection.of_raster(raster.crs, given.context.transformContext()),
         )
         self._monitor, self._raster, self._overlaps = monitor, raster, False
-        self._crs = crs = projection.crs_of(given.label, source.sourceCrs(), monitor)
+        self.crs = crs = projection.crs_of(given.label, source.sourceCrs(), monitor)
         self._extent = as_extent(source.sourceExtent())
         column = field_index(source, field) if field else None
         zones: dict[str, list[QgsGeometry]] = {}
@@ -57,35 +53,42 @@ class ZoneAreas:
         warn_if_garbled(given.label, zones, "which may merge zones", monitor)
         if not any(zones.values()):
             raise InputError(f"{given.label} has no polygon. Check any selection or filter.")
-        self.names, self._outlines = list(zones), []
+        self.names, self.geometries, self._outlines = list(zones), [], []
         reach = _reach(raster.grid, projection, crs)
         for name, parts in zones.items():
             monitor.check()
+            parts = list(valid_parts(QgsGeometry.unaryUnion(parts))) if len(parts) > 1 else parts
+            self.geometries.append(QgsGeometry.collectGeometry(parts))
             self._outlines.append(_outline(name, parts, reach, raster.grid, projection, crs))
         self._boxes = np.array([outline.box for outline in self._outlines])
-        self.cells, self.areas = np.zeros((2, len(zones), class_count))
+        self.sizes = np.array([outline.area for outline in self._outlines])
+        self._mapped = np.zeros(len(zones))
 
-    def add(self, tile: Tile, codes: Array, areas: Array) -> None:
+    def in_tile(
+        self, tile: Tile, is_mapped: Array
+    ) -> Iterator[tuple[int, tuple[slice, ...], Array]]:
+        """For each zone in the tile: its number, a window, and its share of each cell there."""
         corner = np.array(tile[:2])
         firsts = np.maximum(self._boxes[:, 0], corner)
         ends = np.minimum(self._boxes[:, 1] + 1, corner + tile.grid.shape)
-        covered, bins = np.zeros(codes.shape), self.cells.shape[1] + 1
-        for zone in np.flatnonzero((ends > firsts).all(axis=1)):
+        covered = np.zeros(is_mapped.shape)
+        for zone in np.flatnonzero((ends > firsts).all(axis=1)).tolist():
             self._monitor.check()
             first, end = firsts[zone].astype(np.intp), ends[zone].astype(np.intp)
-            shares = self._outlines[zone].shares(*first, *(end - first))
             cells = tuple(map(slice, first - corner, end - corner))
+            shares = self._outlines[zone].shares(*first, *(end - first)) * is_mapped[cells]
             covered[cells] += shares
-            for sums, weights in ((self.cells, shares), (self.areas, shares * areas[cells])):
-                sums[zone] += np.bincount(codes[cells].ravel(), weights.ravel(), bins)[1:]
-        self._overlaps |= bool((covered[codes > 0] > 1 + _OVERLAP).any())
+            self._mapped[zone] += shares.sum()
+            yield zone, cells, shares
+        self._overlaps |= bool((covered > 1 + _OVERLAP).any())
 
-    def finish(self) -> None:
+    def finish(self, expects_whole: bool = False) -> None:
+        """Tell what the tiles showed. If it `expects_whole` zones, a part without values too."""
         monitor, raster = self._monitor, self._raster
-        empty = [name for name, cells in zip(self.names, self.cells) if not cells.any()]
+        empty = [name for name, cells in zip(self.names, self._mapped) if not cells]
         if len(empty) == len(self.names):
             raise InputError(
-                f"The zones ({self._extent}; CRS {crs_name(self._crs)}) cover no cell with a value "
+                f"The zones ({self._extent}; CRS {crs_name(self.crs)}) cover no cell with a value "
                 f"of '{raster.name}' ({raster.grid.extent}; CRS {crs_name(raster.crs)}). Check the "
                 "CRS of each."
             )
@@ -93,6 +96,16 @@ class ZoneAreas:
             monitor.warn(
                 f"{len(empty):,} of {len(self.names):,} zones cover no cell with a value, and have "
                 f"no area in the table: {listed(empty)}."
+            )
+        partial = [
+            f"{name} ({cells / size:.0%} is mapped)"
+            for name, cells, size in zip(self.names, self._mapped, self.sizes)
+            if 0 < cells < _NEARLY_WHOLE * size
+        ]
+        if partial and expects_whole:
+            monitor.warn(
+                f"{len(partial):,} of {len(self.names):,} zones reach beyond the map, so their "
+                f"figures are for the mapped part only: {listed(partial)}."
             )
         if self._overlaps:
             monitor.warn(
@@ -124,8 +137,6 @@ def _outline(
     projection: Projection,
     crs: Crs,
 ) -> Outline:
-    if len(parts) > 1:
-        parts = list(valid_parts(QgsGeometry.unaryUnion(parts)))
     if reach is not None:
         box = QgsGeometry.fromRect(reach)
         near = (part for part in parts if reach.intersects(part.boundingBox()))

@@ -1,0 +1,212 @@
+"""soilmapper:zonetotals"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from qgis.core import QgsGeometry, QgsProcessingOutputNumber
+
+from ...core.decisions.totals import Totals, ZoneTotals
+from ...core.parsing.numbers import written
+from ...core.runtime.cluster import Cluster
+from ...core.runtime.errors import InputError
+from ...core.runtime.monitor import Part
+from ...core.validation.method import Model
+from ..framework import parameters
+from ..framework.base import Algorithm
+from ..framework.inputs import ground_areas, read_inputs
+from ..framework.mapping.choice import MethodChoice
+from ..framework.mapping.job import Order
+from ..framework.mapping.sinks import raster_sink
+from ..framework.mapping.tool import Effort, MappingAlgorithm
+from ..framework.mapping.validation import MapValidation
+from ..framework.mapping.zone_sums import ZoneSums
+from ..framework.options import drift as drift_options
+from ..framework.options import kriging as kriging_options
+from ..framework.run import Run
+from ..framework.settings import chosen_cluster, thread_limit
+from ..layers.read.ground_areas import GroundAreas
+from ..layers.read.zones import Zones
+from ..layers.write import styles
+from ..layers.write.tables import write_polygons_table, write_table
+from ..map import MAPPING_ALGORITHMS
+from ..reports import totals as sections
+from ..reports.maps import map_section
+from ..reports.page import Page
+from ..reports.validation import validation_section, verdict
+
+_METHODS = MethodChoice(MAPPING_ALGORITHMS)
+_ALL = "(all)"
+_QUANTITIES = {"mean": "Mean", "total": "Total", "area_beyond": "Area beyond the threshold"}
+_ENDS = {"": "", "_lower": ", lower limit", "_upper": ", upper limit"}
+_FIGURES = {
+    name + end: title + words for name, title in _QUANTITIES.items() for end, words in _ENDS.items()
+}
+_COLUMNS = {"zone": str, "area": float, **dict.fromkeys(_FIGURES, float), "unit": str}
+
+
+class ZoneTotalsAlgorithm(Algorithm):
+    identifier = "zonetotals"
+    title = "Totals and areas with intervals"
+    section = "Decide"
+    keywords = (
+        "total, mean, area, interval, margin, uncertainty, zones, polygons, zonal, stock, carbon, "
+        "threshold, contamination, simulation, soil"
+    )
+    brief = "The mean, the total and the area beyond a limit in each polygon, with their margins"
+    explanation = (
+        "Maps the samples by any method, and gives for each zone and for all together the mean, "
+        "the total and the area beyond a threshold. Each has an interval, which allows for errors "
+        "that neighbouring cells share.\n"
+        "The total is the mean times the hectares, so a stock in t/ha gives tonnes. Choose the "
+        "method of the map that you publish: the figures are sums over that map."
+    )
+    source = "conditional simulation (Journel and Huijbregts 1978); Wadoux and Heuvelink (2023)."
+    page = "totals"
+
+    def define(self) -> Iterator[Any]:
+        yield from parameters.samples()
+        yield _METHODS.parameter()
+        for definition in drift_options.covariates():
+            is_rare = definition.name() == "CATEGORICAL_COVARIATES"
+            yield parameters.explained(definition, definition.help(), is_rare)
+        yield from parameters.zones(
+            "In any CRS. A cell counts with the share of it that lies in the zone. Without zones, "
+            "the figures are for the area to map."
+        )
+        yield parameters.number(
+            "THRESHOLD",
+            "Threshold",
+            "In the property's units. Without it, no area beyond it is estimated.",
+            minimum=None,
+            advanced=False,
+        )
+        yield parameters.side()
+        yield parameters.area_unit(advanced=True)
+        for definition in parameters.grid():
+            yield parameters.explained(definition, definition.help(), advanced=True)
+        yield parameters.text(
+            "VARIOGRAM",
+            "Variogram, for kriging",
+            f"{kriging_options.MODEL_HELP} The intervals take a given model as certain.",
+        )
+        yield parameters.transform()
+        yield parameters.confidence()
+        yield from parameters.bounds()
+        yield from parameters.sample_options()
+        yield parameters.seed()
+        yield parameters.table_output(
+            "OUTPUT",
+            "Zone totals",
+            parameters.POLYGONS,
+            f"A row for each zone, in order, and then one for all. Its fields are "
+            f"{', '.join(_COLUMNS)}.",
+            True,
+        )
+        raster = parameters.raster_output
+        yield raster("PREDICTION", "Prediction", "The map that is summed.", False)
+        yield raster("UNCERTAINTY", "Uncertainty", "The standard deviation of its error.", False)
+        yield parameters.report_output()
+        yield QgsProcessingOutputNumber("AREA", "Mapped area of all zones")
+        for name, title in _FIGURES.items():
+            yield QgsProcessingOutputNumber(name.upper(), f"{title}, for all zones")
+
+    def execute(self, run: Run) -> None:
+        tool = _METHODS.read(run)
+        with chosen_cluster(run.log, tool.local_reason(run)) as cluster:
+            _estimate(run, tool, cluster)
+
+
+def _estimate(run: Run, tool: MappingAlgorithm[Model], cluster: Cluster | None) -> None:
+    log, borrowed = run.log, run.on_behalf_of(tool, BACK_TRANSFORM="mean")
+    polygons = next((run.vector(name) for name in ("ZONES", "MASK") if run.is_given(name)), None)
+    if run.is_given("ZONE_FIELD") and not run.is_given("ZONES"):
+        raise InputError(f"{run.label('ZONE_FIELD')} needs {run.label('ZONES')} to go with it.")
+    log.step("Reading the samples", 3)
+    inputs = read_inputs(borrowed, tool.own_layers(borrowed)._replace(area=polygons))
+    zones = polygons and Zones(polygons, run.text("ZONE_FIELD"), inputs.area, log)
+    ground = ground_areas(run, inputs.area)
+    method = tool.method(borrowed, inputs, Effort(True, thread_limit()))
+    job = tool.start_job(borrowed, inputs, cluster, 1)
+
+    log.step("Fitting the model", 30)
+    fitted = job.fit(inputs.survey, method, tool.map_type, Part(log, 0, 0.8))
+    fitted = replace(fitted, model=fitted.model.for_points())
+    settings = tool.borrowed_settings(borrowed, fitted, tool.settings(fitted.model))
+    variogram = borrowed.text("VARIOGRAM").strip() if borrowed.is_given("VARIOGRAM") else ""
+    estimator = ZoneTotals(
+        run.optional_number("THRESHOLD"),
+        run.choice("SIDE"),
+        inputs.covariates.described,
+        variogram or None,
+        run.integer("SEED"),
+        fitted.threads,
+    )
+    points = fitted.model.for_points()
+    errors = estimator.errors_of(points, Part(log, 0.8, 1))
+
+    log.step("Mapping", 60)
+    sums = ZoneSums(replace(fitted, model=points), estimator, zones, ground)
+    with raster_sink(fitted, run.outputs(["PREDICTION", "UNCERTAINTY"]), settings) as rasters:
+        [tally] = job.run([Order(fitted, [rasters, sums])])
+    tally.report(run, fitted.expects_no_negatives)
+    if zones:
+        zones.finish(expects_whole=not (run.is_given("ZONES") and run.is_given("MASK")))
+
+    log.step("Simulating the errors", 90)
+    totals = sums.totals(errors, log)
+    rows = _rows(totals, zones if run.is_given("ZONES") else None, ground)
+    _publish(run, rows, zones if run.is_given("ZONES") else None)
+    event = ""
+    if estimator.threshold is not None:
+        event = f"{inputs.survey.field} {estimator.side} {written(estimator.threshold)}"
+        _warn_if_foregone(run, totals)
+    summary = sections.in_words(rows[-1], inputs.survey.field, event, run.number("CONFIDENCE"))
+    log.inform(summary, keep=False)
+    if not run.destinations.wants("REPORT"):
+        return
+    log.step("Writing the report", 100)
+    validation = MapValidation(job, fitted, None, run.integer("SEED"))
+    validation.warn_if_worse_than_mean()
+    page = Page(f"{inputs.survey.field}: totals and areas", log)
+    page.lead(summary)
+    sections.totals_section(page, rows, event, bool(variogram))
+    map_section(page, job.preview(fitted), is_smooth=False)
+    page.paragraph(f"{verdict(validation.own, points.scale.confidence)} {validation.reach()}")
+    validation_section(page, validation.own, points.scale, validation.refitting)
+    page.save(run.destinations.path("REPORT"), {**settings, "Areas": ground.in_words})
+
+
+def _rows(totals: Totals, zones: Zones | None, ground: GroundAreas) -> list[dict[str, Any]]:
+    names = [*(zones.names if zones else ()), _ALL]
+    total = totals.mean.times(totals.area * ground.hectares_in_unit)
+    figures = zip(totals.area, *totals.mean, *total, *totals.area_beyond)
+    return [
+        dict(zip(_COLUMNS, (name, *map(float, row), ground.unit)))
+        for name, row in zip(names, list(figures)[-len(names) :])
+    ]
+
+
+def _publish(run: Run, rows: list[dict[str, Any]], zones: Zones | None) -> None:
+    output, cells = run.output("OUTPUT"), [list(row.values()) for row in rows]
+    if zones is None:
+        write_table(output, _COLUMNS, cells)
+    elif output.is_wanted:
+        style = styles.GradedStyle("mean", [row["mean"] for row in rows[:-1]])
+        shapes = [*zones.geometries, QgsGeometry()]
+        write_polygons_table(output, _COLUMNS, zip(shapes, cells), zones.crs, style, True)
+    for name in ("area", *_FIGURES):
+        if not math.isnan(rows[-1][name]):
+            run.results[name.upper()] = rows[-1][name]
+
+
+def _warn_if_foregone(run: Run, totals: Totals) -> None:
+    _, lower, upper = (column[-1] for column in totals.share_beyond)
+    if upper < 1e-6 or lower > 1 - 1e-6:
+        run.log.warn(
+            f"{'No' if upper < 0.5 else 'All'} land is beyond the threshold. Check that "
+            f"{run.label('THRESHOLD')} is in the property's units."
+        )

@@ -1,0 +1,37 @@
+"""The parameter METHOD, by which one tool borrows the method of a mapping tool."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from ....core.validation.method import Model
+from .. import parameters
+from ..run import Run
+from .tool import MappingAlgorithm
+
+# Shared parameters that only some methods have.
+_SOMETIMES_USED = ("COVARIATES", "CATEGORICAL_COVARIATES", "VARIOGRAM")
+
+
+class MethodChoice:
+    """Among those of the `tools` that need no other input."""
+
+    def __init__(self, tools: Sequence[type[MappingAlgorithm[Model]]]) -> None:
+        self._tools = {tool.identifier: tool for tool in tools if not tool.needs_other_input}
+
+    def parameter(self) -> Any:
+        return parameters.choice(
+            "METHOD",
+            "Method",
+            list(self._tools),
+            "The id of a mapping tool. A setting that is not offered here is at its default.",
+            advanced=False,
+        )
+
+    def read(self, run: Run) -> MappingAlgorithm[Model]:
+        tool = self._tools[run.choice("METHOD")].ready()
+        for name in _SOMETIMES_USED:
+            if run.is_given(name) and not tool.parameterDefinition(name):
+                run.log.warn(f"{run.label(name)} is not used by the method '{tool.identifier}'.")
+        return tool

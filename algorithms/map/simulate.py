@@ -1,0 +1,137 @@
+"""soilmapper:simulate"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from qgis.core import QgsProcessingParameterNumber
+
+from ...core.methods.kriging.residual_model import ResidualModel
+from ...core.methods.regression.drift import Drift
+from ...core.runtime.monitor import Quiet
+from ...core.simulation.method import Simulation, SimulationModel
+from ...core.simulation.reproduction import Reproduction
+from ...core.validation.method import Method
+from ..framework import parameters
+from ..framework.inputs import Inputs
+from ..framework.mapping.job import Order
+from ..framework.mapping.sinks import realisation_sinks
+from ..framework.mapping.tool import Effort, MappingAlgorithm, Outcome
+from ..framework.mapping.validation import MapValidation
+from ..framework.options import drift as drift_options
+from ..framework.options import kriging as kriging_options
+from ..framework.run import Run
+from ..layers.space.map_area import Preview
+from ..layers.write.rasters import require_room
+from ..reports.page import Page
+from ..reports.simulation import realisations_section, reproduction_section
+from ..reports.variogram import used_variogram_section
+
+# A TIFF can hold no more bands.
+_MOST_REALISATIONS = 65_535
+_IN_REPORT = 20
+
+
+class SimulateAlgorithm(MappingAlgorithm[SimulationModel]):
+    identifier = "simulate"
+    title = "Conditional simulation"
+    keywords = (
+        "simulation, realisations, realizations, Gaussian, SGS, Monte Carlo, normal score, "
+        "uncertainty, geostatistics, soil"
+    )
+    brief = "Equally likely maps that honour the samples, and vary as much as the soil"
+    explanation = (
+        "Draws maps that pass through the samples and have their histogram and variogram. Unlike "
+        "a kriged map, they are as rough as the soil. Run your own calculation on each, and the "
+        "spread of the results is its uncertainty.\n"
+        "For a mean, a total or an area with its interval, 'Totals and areas with intervals' is "
+        "quicker, and stores no realisations."
+    )
+    source = "Journel and Huijbregts (1978), with the waves of Shinozuka and Jan (1972)."
+    page = "simulation"
+    fitted_at_percent = 10
+    is_smooth = False
+    maps_by_default = False
+
+    def leading_parameters(self) -> Iterator[Any]:
+        yield from drift_options.covariates()
+
+    def own_parameters(self) -> Iterator[Any]:
+        kind = QgsProcessingParameterNumber.Type.Integer
+        yield parameters.explained(
+            QgsProcessingParameterNumber(
+                "REALIZATIONS", "Number of realisations", kind, 100, False, 1, _MOST_REALISATIONS
+            ),
+            "Each takes about 4 bytes a cell on the disk. With the same seed, a larger number "
+            "starts with the same realisations.",
+        )
+        yield from kriging_options.inputs(
+            f"{kriging_options.MODEL_HELP} It needs a sill. Without one given, the transform "
+            "'auto' takes normal scores.",
+            kriging_options.NEIGHBOURS_HELP,
+        )
+
+    def leading_outputs(self) -> Iterator[Any]:
+        yield parameters.raster_output("OUTPUT", "Realisations", "A band for each.", True)
+
+    def own_outputs(self) -> Iterator[Any]:
+        yield from kriging_options.outputs()
+
+    def method(self, run: Run, inputs: Inputs, effort: Effort) -> Method[SimulationModel]:
+        if run.destinations.wants("OUTPUT"):
+            area, remedy = inputs.area, f"Lower {run.label('REALIZATIONS')}, or take larger cells."
+            cells = area.grid.cells * area.masked_share()
+            require_room(run.output("OUTPUT"), cells * run.integer("REALIZATIONS"), remedy)
+        described = inputs.covariates.described
+        return Simulation(
+            **kriging_options.read(run), drift=Drift(described) if described else None
+        )
+
+    def settings(self, model: SimulationModel) -> dict[str, str]:
+        found = kriging_options.settings(model.kriging)
+        if isinstance(model.kriging, ResidualModel):
+            found.update(drift_options.settings(model.kriging.drift))
+        return found
+
+    def after_fitting(self, outcome: Outcome[SimulationModel]) -> None:
+        outcome.run.results["FITTED_VARIOGRAM"] = self.settings(outcome.model)["Variogram"]
+
+    def own_rasters(self, outcome: Outcome[SimulationModel], settings: dict[str, str]) -> None:
+        run, fitted, count = outcome.run, outcome.fitted, outcome.run.integer("REALIZATIONS")
+        if not run.destinations.wants("OUTPUT"):
+            return
+        start = run.log.step_end
+        with realisation_sinks(fitted, run.output("OUTPUT"), count, settings) as sink_for:
+            for batch in fitted.model.batches(count, run.log):
+                first, last = batch.numbers.start + 1, batch.numbers.stop
+                run.log.step(f"Realisations {first} to {last}", start + (80 - start) * last / count)
+                order = Order(replace(fitted, model=batch), [sink_for(batch.numbers)])
+                [tally] = outcome.job.run([order])
+                if first == 1:
+                    tally.report(run, fitted.expects_no_negatives)
+
+    def summary(self, outcome: Outcome[SimulationModel], validation: MapValidation) -> list[str]:
+        lead = "The realisations vary around a kriged map, whose accuracy follows."
+        return [lead, *super().summary(outcome, validation)]
+
+    def own_report(
+        self,
+        page: Page,
+        outcome: Outcome[SimulationModel],
+        preview: Preview,
+        validation: MapValidation,
+    ) -> None:
+        run, fitted, model = outcome.run, outcome.fitted, outcome.model
+        count, seed = min(run.integer("REALIZATIONS"), _IN_REPORT), run.integer("SEED")
+        if len(preview.mapped) > 1:
+            cells = fitted.covariates.targets(preview.mapped, Quiet(run.log))
+            found = Reproduction.of(model, cells, count, fitted.bounds, run.log)
+            realisations_section(page, preview, found.realisations)
+            reproduction_section(page, found, model.kriging.variogram)
+        kriging = model.kriging
+        title = "Variogram of the residuals" if model.used_covariates else "Variogram"
+        used_variogram_section(
+            page, kriging.variogram, kriging.fitted, model.residuals, seed, title
+        )

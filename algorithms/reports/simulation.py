@@ -1,0 +1,72 @@
+"""The report's sections on realisations."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...core.runtime.arrays import Array
+from ...core.simulation.reproduction import PROBABILITIES, Reproduction
+from ...core.variogram.least_squares import PooledClasses
+from ...core.variogram.models import Variogram
+from ..layers.space.map_area import Preview
+from .figures import BLUE, BROWN, GREY, label
+from .maps import cell_map, frame_map, map_height
+from .page import Page
+from .variogram import class_dots
+
+_PERCENTILES = (5, 25, 50, 75, 95)
+
+
+def realisations_section(page: Page, preview: Preview, realisations: Array) -> None:
+    """They are at the preview's mapped cells."""
+    low, high = np.quantile(realisations, [0.01, 0.99])
+
+    def draw(figure: Any) -> None:
+        figure.subplots_adjust(right=0.95)
+        for number, values in enumerate(realisations[:2], 1):
+            axes = figure.add_subplot(1, 2, number)
+            cell_map(axes, preview, values, vmin=low, vmax=high)
+            frame_map(axes, f"Realisation {number}", preview, with_samples=False)
+
+    page.heading("Realisations")
+    page.figure(draw, map_height(preview), "Each is as likely as any other. The grid is coarse.")
+
+
+def reproduction_section(page: Page, found: Reproduction, variogram: Variogram) -> None:
+    def draw(figure: Any) -> None:
+        histogram, classes = figure.subplots(1, 2)
+        thin = {"color": GREY, "linewidth": 0.6, "alpha": 0.6}
+        histogram.plot(found.quantiles.T, PROBABILITIES, **thin)
+        histogram.plot(found.sample_quantiles, PROBABILITIES, color=BLUE, linewidth=2)
+        label(histogram, "Cumulative histogram", "Value", "Share below it")
+        for item in found.variograms:
+            classes.plot(item.distance, item.gamma, **thin)
+        own = found.sample_variogram
+        class_dots(classes, own, BLUE)
+        classes.plot(own.distance, PooledClasses([own]).expected(variogram), color=BROWN)
+        classes.set(xlim=(0, None), ylim=(0, None))
+        label(classes, "Variogram, on the modelled scale", "Distance", "Semivariance")
+
+    page.heading("Reproduction of the histogram and the variogram")
+    page.figure(
+        draw,
+        3.9,
+        f"Grey: the first {len(found.quantiles)} of the realisations. Blue: the samples, "
+        "declustered for the histogram. Brown: the model.",
+    )
+    columns = [percent - 1 for percent in _PERCENTILES]
+    each = np.column_stack([found.realisations.mean(axis=1), found.quantiles[:, columns]])
+    rows = [
+        ("Samples, declustered", found.sample_mean, *found.sample_quantiles[columns]),
+        ("Realisations, on average", *each.mean(axis=0)),
+        ("The lowest of them", *each.min(axis=0)),
+        ("The highest", *each.max(axis=0)),
+    ]
+    page.table(("", "Mean", *(f"{percent}%" for percent in _PERCENTILES)), rows)
+    page.paragraph(
+        "The blue should lie among the grey. It need not where the map reaches far beyond the "
+        "samples, or covers only a part of them. Otherwise, if the histograms differ, take the "
+        "transform 'normalscore'."
+    )

@@ -1,0 +1,92 @@
+"""The report's account of the zones' totals. A row has the fields of the output table."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .decisions import MOST_ZONES
+from .figures import BLUE, BROWN, label, printable
+from .page import Page, readable
+
+Row = Mapping[str, Any]
+_MOST_IN_FIGURE = 30
+
+
+def in_words(row: Row, field: str, event: str, confidence: float) -> str:
+    """The `event` is like 'zinc above 500', or empty."""
+    unit = row["unit"]
+    text = (
+        f"Over {readable(row['area'])} {unit}, the mean of {field} is {_with_ends(row, 'mean')}, "
+        f"and the total is {_with_ends(row, 'total')}."
+    )
+    if event:
+        text += f" The area with {event} is {_with_ends(row, 'area_beyond', f' {unit}')}."
+    return f"{text} The brackets hold {100 * confidence:g}% intervals."
+
+
+def totals_section(page: Page, rows: Sequence[Row], event: str, is_model_given: bool) -> None:
+    unit = rows[-1]["unit"]
+    titles = {"mean": "Mean", "total": "Total"}
+    if event:
+        titles["area_beyond"] = f"Area with {event} ({unit})"
+    page.heading("Totals")
+    shown = [*rows[:-1][:MOST_ZONES], rows[-1]]
+    page.table(
+        ("Zone", f"Area ({unit})", *titles.values()),
+        [(row["zone"], row["area"], *(_with_ends(row, name) for name in titles)) for row in shown],
+        marked=len(shown) - 1,
+    )
+    if len(shown) < len(rows):
+        page.paragraph(
+            f"These are the first {MOST_ZONES} of {len(rows) - 1:,} zones. The output "
+            "'Zone totals' has them all."
+        )
+    if 1 < len(rows) <= _MOST_IN_FIGURE:
+        page.figure(
+            lambda figure: _draw(figure, rows, bool(event)),
+            1.6 + 0.25 * len(rows),
+            "Each zone's estimate, with its interval.",
+        )
+    variogram = "the given variogram is taken as certain"
+    if not is_model_given:
+        variogram = "the variogram is uncertain too"
+    page.paragraph(
+        "The total is the mean times the hectares. The intervals come from simulated soils that "
+        "agree with the samples. In these, neighbouring cells share their errors, the mean and any "
+        f"drift are uncertain, and {variogram}. The errors of zones partly cancel, so their limits "
+        "do not add up. No interval allows for a bias of the laboratory, or of the choice of sites."
+    )
+
+
+def _with_ends(row: Row, name: str, unit: str = "") -> str:
+    """To two figures of the interval's width, as more would feign precision."""
+    value, lower, upper = (row[name + end] for end in ("", "_lower", "_upper"))
+    if math.isnan(lower):
+        return readable(value)
+    if upper - lower > 1e-9 * abs(value):
+        decimals = 1 - math.floor(math.log10(max(upper - lower, 1e-6 * row["area"] * bool(unit))))
+        value, lower, upper = (round(at, decimals) for at in (value, lower, upper))
+    return f"{readable(value)}{unit} ({readable(lower)} to {readable(upper)})"
+
+
+def _draw(figure: Any, rows: Sequence[Row], has_threshold: bool) -> None:
+    figure.subplots_adjust(left=0.2, wspace=0.08)
+    panels = figure.subplots(1, 1 + has_threshold, sharey=True, squeeze=False)[0]
+    places, colours = -np.arange(len(rows)), [BLUE] * (len(rows) - 1) + [BROWN]
+    percent = np.array([100 / (row["area"] or math.nan) for row in rows])
+    quantities = ("mean", "Mean", 1), ("area_beyond", "Percent of the area beyond", percent)
+    for axes, (name, title, factor) in zip(panels, quantities):
+        value, lower, upper = (
+            factor * np.array([row[name + end] for row in rows]) for end in ("", "_lower", "_upper")
+        )
+        axes.hlines(places, lower, upper, colours)
+        axes.scatter(value, places, c=colours, zorder=3)
+        label(axes, title)
+    names = [printable(row["zone"], f"row {at}") for at, row in enumerate(rows[:-1], 1)]
+    panels[0].set_ylim(0.5 - len(rows), 0.5)
+    panels[0].set_yticks(places)
+    panels[0].set_yticklabels([*names, "all"])

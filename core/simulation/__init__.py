@@ -1,0 +1,1 @@
+"""Equally likely maps that honour the samples."""
