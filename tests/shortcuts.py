@@ -13,6 +13,8 @@ QUICK_FITS = {
     "soilmapper.core.validation.splits.FOLDS": 3,
     "soilmapper.core.validation.splits._MOST_SAMPLES_FOR_ALL_FOLDS": math.inf,
     "soilmapper.core.methods.ensemble.members._TREES": 50,
+    "soilmapper.core.simulation.map_errors._REALISATIONS": 80,
+    "soilmapper.core.variogram.posterior._STEPS": 4,
     "soilmapper.core.variogram.selection._AUTOMATIC_FORMS": FORMS["nugget"] + FORMS["exponential"],
 }
 

@@ -39,6 +39,7 @@ _QUICK = {
     "UNCERTAINTY_THRESHOLD": 1,
     "CELL_SIZE": 10,
     "THRESHOLD": 6,
+    "REALIZATIONS": 2,
 }
 _DEFINITIONS = {
     kind.identifier: {item.name(): item for item in kind().define() if hasattr(item, "flags")}
@@ -146,6 +147,7 @@ class Bench:
         found |= {
             "cokriging": {"SECONDARY": self.secondary, "SECONDARY_FIELDS": ["w"]},
             "mapproperties": {"METHOD": "oklm"},
+            "zonetotals": {"METHOD": "idw"},
             "terrain": {"INPUT": self.map},
             "classareas": {"INPUT": self.map},
             "exceedance": {"PREDICTION": self.map, "UNCERTAINTY": self.error},

@@ -127,7 +127,7 @@ def _estimate(run: Run, tool: MappingAlgorithm[Model], cluster: Cluster | None) 
         raise InputError(f"{run.label('ZONE_FIELD')} needs {run.label('ZONES')} to go with it.")
     log.step("Reading the samples", 3)
     inputs = read_inputs(borrowed, tool.own_layers(borrowed)._replace(area=polygons))
-    zones = polygons and Zones(polygons, run.text("ZONE_FIELD"), inputs.area, log)
+    zones = Zones(polygons, run.text("ZONE_FIELD"), inputs.area, log) if polygons else None
     ground = ground_areas(run, inputs.area)
     method = tool.method(borrowed, inputs, Effort(True, thread_limit()))
     job = tool.start_job(borrowed, inputs, cluster, 1)
@@ -149,7 +149,7 @@ def _estimate(run: Run, tool: MappingAlgorithm[Model], cluster: Cluster | None) 
     errors = estimator.errors_of(points, Part(log, 0.8, 1))
 
     log.step("Mapping", 60)
-    sums = ZoneSums(replace(fitted, model=points), estimator, zones, ground)
+    sums = ZoneSums(fitted, estimator, zones, ground)
     with raster_sink(fitted, run.outputs(["PREDICTION", "UNCERTAINTY"]), settings) as rasters:
         [tally] = job.run([Order(fitted, [rasters, sums])])
     tally.report(run, fitted.expects_no_negatives)

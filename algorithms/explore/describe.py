@@ -13,6 +13,7 @@ from ...core.data.statistics import frequency_table, summarize
 from ...core.data.transform_names import PLAIN_CHOICES, transform_by_skewness
 from ..framework import parameters
 from ..framework.base import Algorithm
+from ..framework.inputs import non_detect_rule
 from ..framework.options import kriging as kriging_options
 from ..framework.run import Run
 from ..layers.read.points import Points
@@ -42,6 +43,7 @@ class DescribeAlgorithm(Algorithm):
     def define(self) -> Iterator[Any]:
         yield from parameters.samples()
         yield parameters.transform(advanced=False, options=PLAIN_CHOICES)
+        yield parameters.detection_limit()
         classes = parameters.number(
             "CLASSES", "Number of classes", "Of the histogram.", default=12, minimum=2, whole=True
         )
@@ -65,7 +67,8 @@ class DescribeAlgorithm(Algorithm):
         run.log.step("Describing the samples", 100)
         field = run.text("FIELD")
         table = open_table(run.vector("INPUT"), [field], None, run.log)
-        values, layer = read_rows(Points(table), field).values, table.source.sourceName()
+        points = Points(table, non_detect_rule(run, "half"))
+        values, layer = read_rows(points, field).values, table.source.sourceName()
         settings = {"Samples": f"{len(values):,} from {layer}", "Property": field}
         summary = summarize(values)
         warn_if_constant(values, run.log)

@@ -22,6 +22,7 @@ from ..layers.read.class_polygons import ClassPolygons
 from ..layers.read.covariates import CovariateRasters, Covariates
 from ..layers.read.grid_choice import GridSettings, choose_area, cut_to, finest
 from ..layers.read.ground_areas import GroundAreas
+from ..layers.read.non_detects import NonDetectRule
 from ..layers.read.points import SampleInput
 from ..layers.read.raster_source import RasterSource, open_single_band
 from ..layers.read.rows import Rows, read_rows
@@ -120,7 +121,13 @@ def with_covariates(
 def sample_input(run: Run) -> SampleInput:
     names = [run.text(name) for name in ("X_FIELD", "Y_FIELD") if run.is_given(name)]
     columns, crs = Given(names, "X_FIELD and Y_FIELD"), run.given("INPUT_CRS", run.crs("INPUT_CRS"))
-    return SampleInput(run.vector("INPUT"), columns, crs, run.log)
+    rule = non_detect_rule(run, run.choice("NON_DETECTS"))
+    return SampleInput(run.vector("INPUT"), columns, crs, rule, run.log)
+
+
+def non_detect_rule(run: Run, handling: str) -> NonDetectRule:
+    limit = run.optional_number("DETECTION_LIMIT")
+    return NonDetectRule(handling, run.given("DETECTION_LIMIT", limit))
 
 
 def grid_settings(run: Run) -> GridSettings:

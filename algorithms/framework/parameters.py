@@ -27,6 +27,7 @@ from ...core.data.transform_names import TRANSFORM_CHOICES
 from ...core.uncertainty.distribution import SIDES
 from ...core.uncertainty.scale import BACK_TRANSFORMS
 from ..layers.read.ground_areas import AREA_UNITS
+from ..layers.read.non_detects import HANDLINGS
 
 POINTS = QgsProcessing.SourceType.TypeVectorPoint
 POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
@@ -178,6 +179,23 @@ def sample_options() -> Iterator[Any]:
         "INPUT_CRS",
         "CRS of the samples",
         "For X and Y fields, or for a layer whose own CRS is missing or wrong.",
+    )
+    yield choice(
+        "NON_DETECTS",
+        "Values below the detection limit",
+        HANDLINGS,
+        "For cells such as <0.05 or ND. 'censored' uses just that they lie below their limit. "
+        "'half' takes half the limit. 'skip' leaves them out, which makes a map too high.",
+    )
+    yield detection_limit()
+
+
+def detection_limit() -> Any:
+    return number(
+        "DETECTION_LIMIT",
+        "Detection limit",
+        "For cells that name none, such as ND or <LOD. Default: the lowest value or limit in the "
+        "field.",
     )
 
 

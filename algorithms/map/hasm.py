@@ -29,7 +29,6 @@ from ...core.methods.regression.drift import DriftFit
 from ...core.methods.regression.equation import Equation
 from ...core.uncertainty.prediction import Prediction, Predictor
 from ...core.validation.method import Method
-from ...core.validation.scores import Validation
 from ...core.variogram.notation import format_variogram
 from ..framework import parameters
 from ..framework.inputs import Inputs, OwnLayers, single_bands
@@ -185,7 +184,7 @@ class HasmAlgorithm(InterpolationAlgorithm[HasmSurface]):
         )
         if isinstance(initial, RasterSurface):
             values = model.on_output_scale(read(initial.raster, validation.places))
-            alone = Validation(validation.own.measured, Prediction(values))
+            alone = replace(validation.own, prediction=Prediction(values))
             validation.baselines["The initial raster alone"] = alone
             _, before = validation.own.errors_beside(alone)
             if before >= 0:

@@ -79,5 +79,5 @@ class OrdinaryKrigingAlgorithm(MappingAlgorithm[AnyKriging]):
         weights_section(page, outcome.model, location)
 
     def variogram_report(self, run: Run, page: Page, points: KrigingModel) -> None:
-        modelled = points.samples.with_values(points.transform.forward(points.samples.values))
+        modelled = points.samples.with_values(points.transform.forward(points.samples.plausible))
         used_variogram_section(page, points.variogram, points.fitted, modelled, run.integer("SEED"))

@@ -13,7 +13,7 @@ from ...core.uncertainty.scale import OutputScale
 from ...core.validation.differences import Difference
 from ...core.validation.scores import Validation
 from ...core.validation.skill import Grade, is_negligible
-from .figures import BLUE, GREY, MOST_POINTS, label
+from .figures import BLUE, BROWN, GREY, MOST_POINTS, label
 from .page import Page, readable
 
 _LITTLE_EXPLAINED = 0.05
@@ -161,6 +161,13 @@ def validation_section(
         f"RMSE over {stated}": round(scores.error_ratio, 2),
     }
     page.table(list(columns), [list(columns.values())])
+    if censored := int((validation.is_censored & validation.usable).sum()):
+        page.paragraph(
+            f"Of these points, {censored:,} are non-detects. For them, only as much of a "
+            "prediction as lies above the limit is an error, and an interval that reaches below "
+            "the limit holds them. So the true errors are somewhat larger. The figure shows them "
+            "as arrows at their limit."
+        )
     if scale.shape.mapping:
         page.paragraph(
             "The errors are not symmetric, as happens with skewed values, with ties, or with many "
@@ -181,9 +188,22 @@ def validation_section(
 
 
 def against_measured(axes: Any, validation: Validation, size: float) -> None:
-    measured = validation.measured[validation.usable]
-    predicted = validation.prediction.value[validation.usable]
-    shown = random_subset(len(measured), MOST_POINTS, 0)
+    own = validation.chosen(validation.usable)
+    own = own.chosen(random_subset(len(own.measured), MOST_POINTS, 0))
+    measured = (
+        own.measured if own.limits is None else np.where(own.is_censored, own.limits, own.measured)
+    )
+    predicted = own.prediction.value
     ends = [min(measured.min(), predicted.min()), max(measured.max(), predicted.max())]
     axes.plot(ends, ends, color=GREY, linewidth=1)
-    axes.scatter(measured[shown], predicted[shown], s=size, c=BLUE, alpha=0.7, linewidths=0)
+    for rows, colour, marker in ((~own.is_censored, BLUE, "o"), (own.is_censored, BROWN, "<")):
+        if rows.any():
+            axes.scatter(
+                measured[rows],
+                predicted[rows],
+                size,
+                colour,
+                marker=marker,
+                alpha=0.7,
+                linewidths=0,
+            )

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 
@@ -46,17 +47,28 @@ class Samples:
 
     `covariates` (n, p) are for methods that use them, with NaN where one is missing. A slice, a
     mask or a list of rows selects samples: `samples[samples.values > 0]`.
+
+    `limits` (n,) mark the non-detects with their detection limit, and are NaN for the others. The
+    value of a non-detect is a stand-in, such as half its limit. A model's own samples have the
+    expected value there, and in `draws` one that varies as the true one would.
     """
 
     coordinates: Array
     values: Array
     covariates: Array | None = None
+    limits: Array | None = None
+    draws: Array | None = None
 
     def __post_init__(self) -> None:
         _check_places(self)
         object.__setattr__(self, "values", as_numbers(self.values, "values"))
         if self.values.shape != (len(self),) or not np.isfinite(self.values).all():
             raise InputError("Give one finite value for each sample; leave out those without.")
+        if self.limits is not None:
+            limits = as_numbers(self.limits, "limits")
+            if limits.shape != (len(self),) or np.isinf(limits).any():
+                raise InputError("Give a limit for each sample: NaN if its value was measured.")
+            object.__setattr__(self, "limits", limits)
 
     def __len__(self) -> int:
         return len(self.coordinates)
@@ -68,7 +80,41 @@ class Samples:
             coordinates=places.coordinates,
             values=self.values[rows],
             covariates=places.covariates,
+            limits=None if self.limits is None else self.limits[rows],
+            draws=None if self.draws is None else self.draws[rows],
         )
+
+    @staticmethod
+    def joined(parts: Sequence[Samples]) -> Samples:
+        """One part after another. All or none of them have covariates."""
+        tables = [part.covariates for part in parts if part.covariates is not None]
+        whole = Samples(
+            np.vstack([part.coordinates for part in parts]),
+            np.concatenate([part.values for part in parts]),
+            np.concatenate(tables) if tables else None,
+        )
+        if all(part.limits is None for part in parts):
+            return whole
+        limits = [np.where(part.is_censored, part.upper_ends, np.nan) for part in parts]
+        is_imputed = any(part.draws is not None for part in parts)
+        draws = np.concatenate([part.plausible for part in parts]) if is_imputed else None
+        return replace(whole, limits=np.concatenate(limits), draws=draws)
+
+    @property
+    def is_censored(self) -> Array:
+        """Which are non-detects."""
+        return np.zeros(len(self), dtype=bool) if self.limits is None else ~np.isnan(self.limits)
+
+    @property
+    def upper_ends(self) -> Array:
+        """The values, with the limit for each non-detect."""
+        limits = self.values if self.limits is None else self.limits
+        return np.where(self.is_censored, limits, self.values)
+
+    @property
+    def plausible(self) -> Array:
+        """The values with any `draws`, for whatever depends on how much they vary."""
+        return self.values if self.draws is None else self.draws
 
     @property
     def places(self) -> Targets:
@@ -76,15 +122,21 @@ class Samples:
         return Targets(self.coordinates, self.covariates)
 
     def with_values(self, values: Array) -> Samples:
-        """Other values have other bounds, so it has none."""
+        """Other values have other bounds and limits, so it has none."""
         return Samples(self.coordinates, values, self.covariates)
+
+    def transformed(self, function: Callable[[Array], Array]) -> Samples:
+        """By a rising function, which takes the non-detects along."""
+        limits, draws = (None if at is None else function(at) for at in (self.limits, self.draws))
+        return Samples(self.coordinates, function(self.values), self.covariates, limits, draws)
 
     def within(self, lowest: float | None, highest: float | None) -> Samples:
         """The same, of a property that cannot pass those bounds. Each may be None.
 
         If the values come near a bound, the transform 'auto' keeps a map's distribution within it.
         """
-        return _BoundedSamples(self.coordinates, self.values, self.covariates, (lowest, highest))
+        columns = self.coordinates, self.values, self.covariates, self.limits, self.draws
+        return _BoundedSamples(*columns, (lowest, highest))
 
     @property
     def bounds(self) -> tuple[float | None, float | None]:
@@ -100,7 +152,7 @@ class Samples:
         return self[order]
 
     def prepared(self, monitor: Monitor) -> Samples:
-        """One sample for each location, in order."""
+        """One sample for each location, in order. It is a non-detect only if all there are."""
         ordered = self.in_order()
         is_first = np.ones(len(self), dtype=bool)
         is_first[1:] = (np.diff(ordered.coordinates, axis=0) != 0).any(axis=1)
@@ -118,9 +170,16 @@ class Samples:
                 f"{counted(len(repeated), 'location')}; {len(counts):,} locations remain."
             )
         merged = ordered[is_first]
-        # Averaging departures from the first value keeps equal values exactly equal.
-        departures = np.bincount(location, ordered.values - merged.values[location])
-        return replace(merged, values=merged.values + departures / counts)
+
+        def means(column: Array) -> Array:
+            # Averaging departures from the first value keeps equal values exactly equal.
+            firsts = column[is_first]
+            return np.asarray(firsts + np.bincount(location, column - firsts[location]) / counts)
+
+        limits, draws = (
+            None if at is None else means(at) for at in (ordered.limits, ordered.draws)
+        )
+        return replace(merged, values=means(ordered.values), limits=limits, draws=draws)
 
 
 @dataclass(frozen=True, eq=False)

@@ -91,10 +91,8 @@ class StratifiedModel(PointModel):
             np.column_stack([covariate_table(item), np.full(len(item), number)])
             for number, item in zip(parts, own)
         ]
-        samples = Samples(
-            np.vstack([item.coordinates for item in own]),
-            np.concatenate([item.values for item in own]),
-            np.vstack(tables),
+        samples = Samples.joined(
+            [replace(item, covariates=table) for item, table in zip(own, tables)]
         )
         scale = scales[0] if len(parts) == 1 else replace(scales[0], shape=Shape())
         if len({(item.transform.name, item.transform.table) for item in scales}) > 1:

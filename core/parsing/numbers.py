@@ -23,6 +23,12 @@ _PLAUSIBLE_STEP = 100
 # The ends of the 32-bit range mark gaps in many files, and so do those of the 64-bit range.
 HUGE = 1e37
 _BELOW = re.compile(r"^(?:<=?|\N{LESS-THAN OR EQUAL TO})\s*")
+# Without spaces and punctuation. The last two are Chinese: 'not detected' and 'below the limit'.
+_UNDETECTED = re.compile(
+    r"nd|no[nt]detect(?:ed)?|undetected|belowdetection(?:limit)?"
+    r"|(?:<=?|\N{LESS-THAN OR EQUAL TO}|b|below)?(?:[mp]?[dqr]l|lo[dqr])|<(?:nd|nwg|bg|l[dq])"
+    "|\u672a\u68c0\u51fa|\u4f4e\u4e8e\u68c0\u51fa\u9650"
+)
 # A shortcut for the usual cell. The second kind's mark might be that of thousands.
 _PLAIN = re.compile(r"-?(?:[1-9][0-9]{0,2}([.,])[0-9]{3}|[0-9]{1,20}(?:([.,])[0-9]{1,30})?)")
 _CELLS_PER_CHECK = 1000
@@ -42,11 +48,17 @@ _PATTERNS = (_pattern(*_MARKS), _pattern(*_MARKS[::-1]))
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """`values` is NaN for missing and `unreadable` rows. '<x' is `censored`, and read as x / 2."""
+    """`values` is NaN for missing and `unreadable` rows. '<x' is `censored`, and read as x / 2.
+
+    Some of the unreadable rows say in words that the substance was `undetected`. Some of those are
+    `ambiguous`, as 'n.d.' also stands for 'not determined'.
+    """
 
     values: Array
     censored: list[int] = field(default_factory=list)
     unreadable: list[int] = field(default_factory=list)
+    undetected: list[int] = field(default_factory=list)
+    ambiguous: frozenset[int] = frozenset()
 
 
 def read_columns(
@@ -137,7 +149,12 @@ def _column(cells: Sequence[object], texts: _Texts, mark: str) -> Column:
     values = np.where(np.isnan(own), np.where(np.isnan(other), numbers, other), own)
     values[texts.censored] /= 2
     values[~np.isfinite(values)] = np.nan
-    return Column(values, texts.censored, texts.unreadable)
+    words = {row: tidy(str(cells[row])) for row in texts.unreadable}
+    undetected = [
+        row for row in words if _UNDETECTED.fullmatch(re.sub(r"[\s./_-]", "", words[row]))
+    ]
+    ambiguous = frozenset(row for row in undetected if re.fullmatch(r"n[./] ?d\.?", words[row]))
+    return Column(values, texts.censored, texts.unreadable, undetected, ambiguous)
 
 
 def written(number: float) -> str:

@@ -78,7 +78,10 @@ class ConditionalFields:
         self._class_errors = generator.standard_normal(count)
         residuals = system.values.reshape(len(system.points), -1)[:, :1]
         misfits = residuals - self._unconditional(system.points, at_samples.loadings, monitor)
-        self._solver = plain_solver(replace(system, values=misfits), model.neighbourhood, monitor)
+        if system.non_detects:
+            misfits += system.non_detects.drawn_errors(count, generator)
+        system = replace(system, values=misfits, non_detects=None)
+        self._solver = plain_solver(system, model.neighbourhood, monitor)
 
     def parts(self, targets: Targets, monitor: Monitor) -> Iterator[tuple[Array, Array]]:
         """Some rows of the targets at a time, with their values (rows, count).

@@ -111,8 +111,9 @@ class SimulationModel(Model):
         """On the modelled scale, with the terms of any drift as their covariates."""
         kriging, samples = self.kriging, self.samples
         if isinstance(kriging, ResidualModel):
-            return replace(kriging.residuals, covariates=kriging.drift.terms(samples).matrix)
-        return Samples(samples.coordinates, kriging.transform.forward(samples.values))
+            terms = kriging.drift.terms(samples).matrix
+            return Samples(samples.coordinates, kriging.residuals.plausible, terms)
+        return Samples(samples.coordinates, kriging.transform.forward(samples.plausible))
 
     @property
     def batch_size(self) -> int:

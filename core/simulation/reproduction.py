@@ -41,7 +41,7 @@ class Reproduction:
         """At `cells` that all have a prediction."""
         monitor, residuals = Steady(monitor), model.residuals
         found = bounds.apply(Prediction(model.realisations(cells, count, monitor))).value
-        measured = model.on_output_scale(model.samples.values)
+        measured = model.on_output_scale(model.samples.plausible)
         weights, order = declustering_weights(model.samples.coordinates), measured.argsort()
         ranks = weights[order].cumsum() - weights[order] / 2
 

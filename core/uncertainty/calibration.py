@@ -43,7 +43,7 @@ class OutOfFold(NamedTuple):
         return self.chosen(np.isfinite(self.predicted))
 
     def errors(self, samples: Samples) -> Array:
-        return np.asarray(self.predicted - samples.values[self.rows])
+        return np.asarray(self.predicted - samples.plausible[self.rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ class Calibration:
         near, curve = start.near, start._fitted_curve(modelled, is_bounded)
         squares = start._squares(modelled, near)
         ratios = squares / curve.at(near.distances)
-        excess = modelled.values[near.rows].var() - near.predicted.var()
+        excess = modelled.plausible[near.rows].var() - near.predicted.var()
         return replace(
             start,
             curve=curve,

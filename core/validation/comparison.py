@@ -104,7 +104,9 @@ def compare(
         reasons: list[str] = []
         fit = methods[name].fit
         found = predict_out_of_fold(fit, samples, splits, part, threads, failures=reasons)
-        validation = Validation(samples.values[splits.rows], found, isinstance(splitting, Samples))
+        validation = Validation.of(
+            samples[splits.rows], found, None, isinstance(splitting, Samples)
+        )
         if validation.usable.any():
             validations[name] = validation
         if reasons or name not in validations:
@@ -123,7 +125,7 @@ def compare_fitted(
     validations, failures = {}, dict[str, list[str]]()
     for name, part in _in_turn(models, monitor):
         found = out_of_fold_at(models[name], samples, splits, part, threads)
-        validation = Validation(samples.values[splits.rows], found)
+        validation = Validation.of(samples[splits.rows], found)
         if validation.usable.any():
             validations[name] = validation
         if not validation.usable.all():
@@ -138,7 +140,7 @@ def _in_turn(names: Collection[str], monitor: Monitor) -> Iterator[tuple[str, Mo
 
 def compare_predictions(predictions: Mapping[str, Prediction], samples: Samples) -> Comparison:
     """Of finished maps, read at independent samples."""
-    validations = {name: Validation(samples.values, at, True) for name, at in predictions.items()}
+    validations = {name: Validation.of(samples, at, None, True) for name, at in predictions.items()}
     return Comparison(samples, Splits.of_last(samples, len(samples)), validations, {})
 
 
@@ -146,8 +148,4 @@ def _pooled(samples: Samples, independent: Samples) -> Samples:
     tables = [item.covariates for item in (samples, independent) if item.covariates is not None]
     if len({np.shape(table)[1:] for table in tables}) > 1 or len(tables) == 1:
         raise InputError("Give the independent samples the same covariates as the others.")
-    return Samples(
-        np.vstack([samples.coordinates, independent.coordinates]),
-        np.r_[samples.values, independent.values],
-        np.concatenate(tables) if tables else None,
-    )
+    return Samples.joined([samples, independent])

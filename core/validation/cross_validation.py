@@ -68,7 +68,7 @@ def validate(
         return points.predict(independent.places[rows], monitor=monitor)
 
     prediction = predict_in_parts(predict, len(independent), monitor, threads)
-    return Validation(points.on_output_scale(independent.values), prediction, True)
+    return Validation.of(independent, prediction, points.scale, True)
 
 
 def cross_validate(
@@ -77,7 +77,7 @@ def cross_validate(
     """In splits that predict each of the model's samples once."""
     found = model.out_of_fold(splits, monitor, threads).chosen(splits.rows.argsort())
     fits = len(splits.held_out) + (len(splits.singles) if model.refits_singly else 0)
-    return Validation(model.on_output_scale(model.samples.values), found, False, fits, splits)
+    return replace(Validation.of(model.samples, found, model.scale), folds=fits, splits=splits)
 
 
 def out_of_fold_at(
@@ -102,7 +102,7 @@ def with_calibrated_shape(model: Own, seed: int, monitor: Monitor) -> Own:
     splits = map_splits(samples, None, seed, not model.refits_singly and not model.folds, quiet)
     splits = splits.at_most(_ENOUGH_FOR_SHAPE, samples.coordinates)
     found, rows = model.out_of_fold(splits, quiet, 1), splits.rows
-    values = model.on_output_scale(samples.values)
+    values = model.on_output_scale(samples.plausible)
     measured = values[rows]
     warn_if_worse_than_mean(found.value - measured, errors_of_mean(values, splits), monitor)
     mapping = quantile_mapping(

@@ -96,13 +96,13 @@ def calibrate_moments(
     for splits, found in tiers:
         centre, variance, _ = scale.estimate_of(found.value, found.layers()["uncertainty"])
         errors.append(errors_out_of_fold(splits, samples.coordinates, centre, variance))
-    modelled = samples.with_values(scale.transform.forward(samples.values))
+    modelled = samples.transformed(scale.transform.forward)
     calibration = Calibration.of_variance(modelled, errors[0], errors[1:], scale)
     (splits, found), held_out = tiers[like_map], errors[like_map]
     found = calibration.of_moments(
         found.chosen(splits.rows.argsort(kind="stable")), held_out.distances
     )
-    return calibration.matched_to(scale.measurements(samples.values), held_out, found)
+    return calibration.matched_to(scale.measurements(samples.plausible), held_out, found)
 
 
 def predict_in_parts(

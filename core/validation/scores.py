@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..data.samples import Samples
 from ..runtime.arrays import SINGLE_ROUNDING, Array
 from ..runtime.errors import InputError
 from ..uncertainty.prediction import Prediction
+from ..uncertainty.scale import OutputScale
 from .autocorrelation import Moran, morans_i
 from .splits import Splits
 
@@ -42,6 +44,10 @@ class Validation:
 
     `folds` is how many times the model was refitted, and `splits` tell which samples were held out
     together.
+
+    A non-detect has one of the `limits`, and the others NaN. It is scored as censored: only as much
+    of a prediction as lies above the limit is an error, and an interval that reaches below the
+    limit holds it.
     """
 
     measured: Array
@@ -49,6 +55,25 @@ class Validation:
     is_independent: bool = False
     folds: int = 0
     splits: Splits | None = None
+    limits: Array | None = None
+
+    @staticmethod
+    def of(
+        samples: Samples,
+        prediction: Prediction,
+        scale: OutputScale | None = None,
+        is_independent: bool = False,
+    ) -> Validation:
+        """The samples are in the property's units. So is the prediction, or else on the `scale`."""
+        measured, limits = samples.values, samples.limits
+        if scale:
+            measured = scale.measurements(measured)
+            limits = None if limits is None else scale.measurements(limits)
+        return Validation(measured, prediction, is_independent, limits=limits)
+
+    @property
+    def is_censored(self) -> Array:
+        return np.zeros(len(self.measured), bool) if self.limits is None else ~np.isnan(self.limits)
 
     @property
     def usable(self) -> Array:
@@ -56,10 +81,19 @@ class Validation:
 
     @property
     def errors(self) -> Array:
-        return np.asarray(self.prediction.value - self.measured)
+        return self.errors_of(self.prediction.value)
+
+    def errors_of(self, values: Array | float) -> Array:
+        """Those that other predictions would have."""
+        errors = values - self.measured
+        if self.limits is None:
+            return np.asarray(errors)
+        return np.where(self.is_censored, np.maximum(values - self.limits, 0 * errors), errors)
 
     def chosen(self, rows: Array) -> Validation:
-        return replace(self, measured=self.measured[rows], prediction=self.prediction.chosen(rows))
+        limits = None if self.limits is None else self.limits[rows]
+        prediction = self.prediction.chosen(rows)
+        return replace(self, measured=self.measured[rows], prediction=prediction, limits=limits)
 
     def errors_beside(self, rival: Validation) -> tuple[float, float]:
         """The RMSE of this and of a rival, at the points that both could predict; else NaN."""
@@ -80,12 +114,13 @@ class Validation:
                 "No validation point could be predicted. Widen the search radius or lower the "
                 "minimum number of neighbours."
             )
-        measured, found = self.measured[usable], self.prediction.chosen(usable)
-        errors = found.value - measured
+        own = self.chosen(usable)
+        measured, found, errors = own.measured, own.prediction, own.errors
         mean_square = float(np.mean(errors**2))
         coverage = width = error_ratio = explained = correlation = concordance = math.nan
         if np.ptp(measured):
-            explained = 1 - mean_square / float(measured.var())
+            of_mean = float(np.mean(own.errors_of(measured.mean()) ** 2))
+            explained = 1 - mean_square / of_mean if of_mean else math.nan
             product = float(np.mean((measured - measured.mean()) * (found.value - found.value[0])))
             concordance = 2 * product / (2 * product + mean_square)
             if np.ptp(found.value) > 1e-12 * np.abs(found.value).max():
@@ -102,7 +137,9 @@ class Validation:
             widths = found.upper - found.lower
             # An interval may end on a tie, but for the rounding of a back-transform or a raster.
             margin = SINGLE_ROUNDING * np.abs(measured)
-            is_held = (found.lower <= measured + margin) & (measured - margin <= found.upper)
+            is_held = (own.errors_of(found.lower) <= margin) & (
+                own.errors_of(found.upper) >= -margin
+            )
             coverage, width = float(is_held[~np.isnan(widths)].mean()), float(np.nanmean(widths))
         return Scores(
             count=len(errors),

@@ -19,6 +19,7 @@ from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
+from ..data.censoring import NonDetects
 from ..data.transforms import Estimate
 from ..geometry.ties import Snapping
 from ..runtime.arrays import Array
@@ -39,7 +40,7 @@ class System:
 
     For several variables the points have a third column (`variables_of`), in ascending order.
     Values (n, c) are all interpolated with the same weights; the first column is the property.
-    `noise` (n,) is added to the variance of each.
+    `noise` (n,) is added to the variance of each. The values of `non_detects` are uncertain.
     """
 
     points: Array
@@ -47,6 +48,7 @@ class System:
     drift: Array
     covariance: Covariance
     noise: Array | float = 0.0
+    non_detects: NonDetects | None = None
 
     def chosen(self, rows: Array) -> System:
         noise = self.noise if isinstance(self.noise, float) else self.noise[rows]

@@ -21,6 +21,7 @@ from ..runtime.arrays import Array
 from ..runtime.deferred import spatial
 from ..runtime.errors import InputError
 from ..runtime.monitor import Monitor, Quiet
+from .non_detects import imputed
 from .transform_choice import fit_transform, modelled_samples
 
 MOST_VARIABLES = 8
@@ -160,7 +161,7 @@ def _prepare(
     is_target_skewed = is_skewed(target.samples.values)
     for item in secondaries:
         try:
-            samples = item.samples.prepared(Quiet(monitor))
+            samples = imputed(item.samples, (), Quiet(monitor)).prepared(Quiet(monitor))
             # The same site differs slightly between layers, after rounding or a change of CRS.
             samples = brought_together(samples, measured, copy_reach).prepared(Quiet(monitor))
             transform = _transform_of(item, following, transforms[0], is_target_skewed, monitor)

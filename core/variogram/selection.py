@@ -130,7 +130,7 @@ class VariogramFitting:
 
         A `form` that was chosen earlier is fitted alone and on fewer groups, as folds need.
         """
-        modelled = replace(modelled, covariates=drift)
+        modelled = Samples(modelled.coordinates, modelled.plausible, drift)
         empirical = empirical_variograms(
             modelled, self.classes, COMPASS, seed=self.seed, monitor=monitor
         )

@@ -7,10 +7,14 @@ the property's own units, whether its map is biased, and how large its errors ar
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ..data.censoring import most_likely_scale
+from ..data.covariates import Covariate
 from ..data.samples import Samples
 from ..data.transform_names import named_transform
 from ..data.transforms import TRANSFORMS, Arcsine, Transform, is_skewed
@@ -23,13 +27,14 @@ from .global_solver import GlobalSolver
 from .kriging_system import System
 from .likelihood import Likelihood
 from .models import Covariance, Structure
+from .non_detects import imputed
 
 _NONE, _LOG, _SQRT = (TRANSFORMS[name] for name in ("none", "log", "sqrt"))
 _EXPONENTIAL = Form("exponential", (Structure("Exp", 1, 1),))
 _MOST_SAMPLES, _PROBES_ACROSS = 250, 20
 # A Gaussian has 2 percent of its probability beyond this many standard deviations.
 _FAR_FROM_BOUND = 2.05
-_TOLERATED_BIAS = 0.08
+_TOLERATED_BIAS, _MUCH_CENSORED = 0.08, 0.1
 # To displace the usual transform, another must lower the squared errors by this share, and by
 # this many standard errors.
 _LEAST_GAIN, _STANDARD_ERRORS = 0.02, 2
@@ -44,9 +49,13 @@ class _Trial(NamedTuple):
 
 
 def modelled_samples(
-    samples: Samples, transform_name: str, monitor: Monitor
+    samples: Samples, transform_name: str, monitor: Monitor, covariates: Sequence[Covariate] = ()
 ) -> tuple[Samples, Samples, Transform]:
-    """One sample for each location in the property's units, the same transformed, and how."""
+    """One sample for each location in the property's units, the same transformed, and how.
+
+    Non-detects are imputed, with the help of the `covariates` that the method uses.
+    """
+    samples = imputed(samples, covariates, monitor)
     prepared = samples.prepared(monitor)
     transform = fit_transform(transform_name, samples, monitor)
     if np.ptp(prepared.values) == 0:
@@ -54,17 +63,23 @@ def modelled_samples(
             f"All values equal {prepared.values[0]:g}, so a map from them alone is that constant, "
             "with an error SD of 0. Check that this is the right field."
         )
-    return prepared, prepared.with_values(transform.apply(prepared.values)), transform
+    transform.apply(prepared.values)
+    return prepared, prepared.transformed(transform.forward), transform
 
 
 def fit_transform(name: str, samples: Samples, monitor: Monitor) -> Transform:
     """The transform of that name, made for these samples. Every model gets its own this way."""
-    transform = _chosen(samples, monitor) if name == "auto" else named_transform(name)
-    return transform.fitted_to(samples)
+    complete = replace(samples, values=samples.plausible, limits=None, draws=None)
+    if name != "auto":
+        return named_transform(name).fitted_to(complete)
+    # Where much of the histogram is hidden, the likelihood tells more than the skewness does.
+    is_hidden = _MUCH_CENSORED < samples.is_censored.mean() < 1 and complete.values.min() > 0
+    is_log_normal = is_hidden and most_likely_scale(samples) is _LOG
+    return _chosen(complete, is_log_normal, monitor).fitted_to(complete)
 
 
-def _chosen(samples: Samples, monitor: Monitor) -> Transform:
-    candidates = _candidates(samples)
+def _chosen(samples: Samples, is_log_normal: bool, monitor: Monitor) -> Transform:
+    candidates = _candidates(samples, is_log_normal)
     if candidates == [_NONE]:
         return _NONE
     some = _spread_over_values(samples.prepared(Quiet(monitor)))
@@ -116,13 +131,13 @@ def _explanation(best: _Trial, usual: _Trial, plain: _Trial) -> str:
     )
 
 
-def _candidates(samples: Samples) -> list[Transform]:
+def _candidates(samples: Samples, is_log_normal: bool) -> list[Transform]:
     """Those that may suit the values and their bounds, with the usual choice first."""
     values = samples.values
     if np.ptp(values) == 0:
         return [_NONE]
     found = [_NONE]
-    if values.min() >= 0 and is_skewed(values):
+    if values.min() >= 0 and (is_log_normal or is_skewed(values)):
         found = [_LOG, _SQRT, _NONE] if values.min() > 0 else [_NONE, _SQRT]
     lowest, highest = _bounds(samples)
     if lowest == 0 and _SQRT not in found and not _keeps_within(_NONE, samples):

@@ -103,7 +103,9 @@ def test_text_is_read_and_what_is_no_number_is_named(bench, clean, name):
     cells[3] = f"<{2 * ROWS[3][2]:.4f}"
     rows = [(x, y, cell) for (x, y, _), cell in zip(ROWS, cells)]
     found = bench(
-        name, points_layer([*rows, (9, 9, "n.d."), (8, 8, "NA"), (7, 7, "")], fields=TEXT)
+        name,
+        points_layer([*rows, (9, 9, "n.d."), (8, 8, "NA"), (7, 7, "")], fields=TEXT),
+        NON_DETECTS="half",
     )
     assert found.equals(clean)
     assert found.says(r"Skipped 3 of 15 rows: 2 without a value, 1 with unreadable text")

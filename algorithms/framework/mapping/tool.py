@@ -274,7 +274,9 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
         validation_section(page, validation.own, scale, validation.refitting)
         self.baselines_report(page, outcome.model, validation)
         self.own_report(page, outcome, preview, validation)
-        statistics_section(page, fitted.survey.samples.values, outcome.model.transform)
+        samples = fitted.survey.samples
+        values = outcome.model.samples.plausible if samples.is_censored.any() else samples.values
+        statistics_section(page, values, outcome.model.transform)
         page.save(run.destinations.path("REPORT"), settings)
 
 

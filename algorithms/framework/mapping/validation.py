@@ -65,7 +65,10 @@ class MapValidation:
 
     def plain_mean(self, method: Method[Model]) -> Validation:
         """Of the map's samples on its output scale. The `method` gives their mean."""
-        samples, quiet = self._model.samples.with_values(self._fitted.measured), Quiet(self._log)
+        samples, quiet = (
+            self._model.samples.transformed(self._model.on_output_scale),
+            Quiet(self._log),
+        )
         model = method.fit(samples, quiet).for_points()
         if len(model.samples) == len(samples) or self.splits is None:
             return self.of(model)
@@ -138,7 +141,7 @@ class MapValidation:
         near = even_splits(model.samples, self._seed, singly=True)
         near = near.at_most(_ENOUGH_NEAR_SAMPLES, model.samples.coordinates)
         found = model.out_of_fold(near, Quiet(self._log), self._fitted.threads)
-        checked = self.bounded(Validation(self._fitted.measured[near.rows], found))
+        checked = self.bounded(Validation.of(model.samples[near.rows], found, model.scale))
         return checked.errors_beside(checked)[0]
 
     def _untested(self) -> str:
@@ -160,10 +163,10 @@ class MapValidation:
 
     def warn_if_worse_than_mean(self) -> None:
         own, values = self.own, self._fitted.measured
-        mean_errors = values.mean() - own.measured
+        means = values.mean()
         if self.splits:
-            mean_errors = errors_of_mean(values, self.splits)[self.splits.rows.argsort()]
-        warn_if_worse_than_mean(own.errors, mean_errors, self._log)
+            means = values + errors_of_mean(values, self.splits)[self.splits.rows.argsort()]
+        warn_if_worse_than_mean(own.errors, own.errors_of(means), self._log)
 
     def warn_of_lost_points(self) -> None:
         own, fitted = self.own, self._fitted

@@ -13,7 +13,7 @@ from ....core.runtime.arrays import Array
 from ....core.runtime.monitor import Monitor, Quiet
 from ....core.simulation.map_errors import MapErrors
 from ....core.uncertainty.prediction import Prediction
-from ....core.validation.method import PointModel
+from ....core.validation.method import Model
 from ...layers.read.ground_areas import GroundAreas
 from ...layers.read.zones import Zones
 from .fitted_map import FittedMap
@@ -27,7 +27,7 @@ class ZoneSums:
 
     def __init__(
         self,
-        fitted: FittedMap[PointModel],
+        fitted: FittedMap[Model],
         totals: ZoneTotals,
         zones: Zones | None,
         ground: GroundAreas,
@@ -64,7 +64,7 @@ class ZoneSums:
         centres = projection.convert(centres, projection.output, projection.working)
         targets = fitted.covariates.targets(centres, Quiet(monitor))
         return self._totals.with_intervals(
-            fitted.model, errors, self._sums, targets, areas, monitor
+            fitted.model.for_points(), errors, self._sums, targets, areas, monitor
         )
 
     def _add(self, zone: int, corner: tuple[int, int], areas: Array, layers: Array) -> None:

@@ -24,6 +24,7 @@ from ..space.geometries import Shape
 from ..space.projection import Crs, Projection
 from .features import Table, as_text, field_index
 from .hemispheres import ROWS_TO_INSPECT, Hemispheres
+from .non_detects import NonDetectRule
 from .table_files import open_table
 
 _SINGLE_POINT = QgsWkbTypes.Type.Point
@@ -40,6 +41,7 @@ class Points:
     """
 
     table: Table
+    non_detects: NonDetectRule
     columns: Sequence[str] = ()
     in_degrees: bool = False
     hemispheres: Hemispheres = field(default_factory=Hemispheres)
@@ -98,6 +100,7 @@ class SampleInput:
     features: VectorInput
     columns: Given[list[str]]
     crs: Given[Crs | None]
+    non_detects: NonDetectRule
     monitor: Monitor
 
     def __post_init__(self) -> None:
@@ -146,7 +149,7 @@ class SampleInput:
         table = open_table(given, [*fields, *columns], shape, self.monitor)
         in_degrees = bool(columns) and crs is not None and bool(crs.isGeographic())
         hemispheres = Hemispheres.find(table, columns) if in_degrees else Hemispheres()
-        return Points(table, columns, in_degrees, hemispheres, has_samples_crs)
+        return Points(table, self.non_detects, columns, in_degrees, hemispheres, has_samples_crs)
 
 
 def _without_points(table: Table, remedy: str) -> InputError:

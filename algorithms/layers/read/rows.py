@@ -5,17 +5,16 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any, Callable, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from qgis.core import QgsGeometry
 
 from ....core.data.outliers import missing_positions
-from ....core.parsing.numbers import HUGE, Column
+from ....core.parsing.numbers import HUGE
 from ....core.parsing.summary_rows import MOST_SUMMARY_ROWS, count_summary_rows
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
-from ....core.runtime.monitor import Monitor
 from ....core.runtime.wording import counted, listed
 from ..files.compatibility import none_if_null
 from ..space.geometries import Shape
@@ -30,11 +29,15 @@ _FEATURES_AT_ONCE = 256
 
 
 class Rows(NamedTuple):
-    """The usable rows, in the layer's own CRS, with the ids of their features."""
+    """The usable rows, in the layer's own CRS, with the ids of their features.
+
+    `limits` are those of the values that count as censored, and NaN for the others.
+    """
 
     coordinates: Array
     values: Array
     identifiers: Array
+    limits: Array
 
     @staticmethod
     def union(parts: Sequence[Rows]) -> Rows:
@@ -58,12 +61,14 @@ def read_rows(points: Points, field: str, prefix: str = "", expects_gaps: bool =
         return listed([f"feature {identifiers[row]} ({text})" for row, text in zip(rows, shown)])
 
     measured, *axes = points.read(cells, names)
+    measured, limits, cautions = points.non_detects.apply(measured, named)
     coordinates = np.column_stack([axis.values for axis in axes]) if axes else places
     has_value = np.abs(measured.values) < HUGE
     is_summary = _is_summary(points, identifiers, np.where(has_value, measured.values, np.nan))
     is_sample = ~(is_summary | is_other_shape)
     has_value, has_place = has_value & is_sample, is_on_earth(coordinates)
     unreadable = [row for row in measured.unreadable if is_sample[row]]
+    left_out = int((is_sample & ~has_value)[measured.censored].sum())
     placed = np.flatnonzero(has_value & has_place)
     coded = placed[missing_positions(coordinates[placed])]
     has_place[coded] = False
@@ -72,7 +77,9 @@ def read_rows(points: Points, field: str, prefix: str = "", expects_gaps: bool =
     if len(usable) == 0:
         reason = "it is empty" if not identifiers else "no row with a number has a location"
         remedy = "Check the fields, and any selection or filter."
-        if identifiers and not has_value.any():
+        if left_out and not has_value.any():
+            reason, remedy = "all are non-detects, and those are skipped", "Nothing was detected."
+        elif identifiers and not has_value.any():
             reason = f"'{field}' holds no numbers: {named(measured.unreadable[:3]) or 'all empty'}"
         elif misplaced:
             reason = f"the coordinates are not numbers: {named(misplaced[:3], _AXES)}"
@@ -87,7 +94,8 @@ def read_rows(points: Points, field: str, prefix: str = "", expects_gaps: bool =
 
     log, total = points.table.monitor, len(places)
     counts = {
-        "without a value": int((~has_value & is_sample).sum()) - len(unreadable),
+        "without a value": int((~has_value & is_sample).sum()) - len(unreadable) - left_out,
+        "below a detection limit": left_out,
         "with unreadable text": len(unreadable),
         "without a location": int((has_value & ~has_place).sum()),
         "with a line or a polygon instead of a point": int(is_other_shape.sum()),
@@ -106,11 +114,26 @@ def read_rows(points: Points, field: str, prefix: str = "", expects_gaps: bool =
             f"{prefix}Skipped {counted(len(coded), 'row')} far from the rest, whose coordinates "
             f"are a code for no position: {named_places(identifiers, coordinates, coded)}."
         )
-    _tell_of_text(prefix, measured, named, log)
-    rows = Rows(coordinates[usable], measured.values[usable], np.array(identifiers)[usable])
-    doubts = doubts_of_values(rows.values, lambda some: named(usable[some]))
+    if measured.unreadable:
+        texts = named(measured.unreadable)
+        log.warn(
+            f"{prefix}Text that is not a number was skipped: {texts}. {points.non_detects.remedy()}"
+        )
+        warn_if_garbled("those rows", [texts], "and may hold numbers", log)
+    rows = Rows(
+        *(at[usable] for at in (coordinates, measured.values, np.array(identifiers), limits))
+    )
+    censored, exact = usable[~np.isnan(rows.limits)], usable[np.isnan(rows.limits)]
+    if len(censored):
+        log.inform(
+            f"{prefix}{len(censored):,} of {len(usable):,} values lie below a detection limit, and "
+            f"count as censored: {named(censored)}."
+        )
+    doubts = cautions
+    if len(exact):
+        doubts += doubts_of_values(measured.values[exact], lambda some: named(exact[some]))
     if points.has_places:
-        doubts += doubts_of_replicates(points, field, rows)
+        doubts += doubts_of_replicates(points, field, rows[:3])
     for doubt in doubts:
         log.warn(prefix + doubt)
     return rows
@@ -161,18 +184,3 @@ def _is_summary(points: Points, identifiers: list[int], values: Array) -> Array:
     }
     count = count_summary_rows([labels.get(identifier, "") for identifier in last], values)
     return np.arange(len(values)) >= len(values) - count
-
-
-def _tell_of_text(prefix: str, measured: Column, named: Callable[[Any], str], log: Monitor) -> None:
-    if measured.unreadable:
-        rows = named(measured.unreadable)
-        log.warn(
-            f"{prefix}Text that is not a number was skipped: {rows}. To keep a value below the "
-            "detection limit, write it like <0.05."
-        )
-        warn_if_garbled("those rows", [rows], "and may hold numbers", log)
-    if measured.censored:
-        log.warn(
-            f"{prefix}Took {counted(len(measured.censored), 'value')} below a detection limit as "
-            f"half that limit: {named(measured.censored)}."
-        )

@@ -13,6 +13,7 @@ from ...data.samples import RELIABLE_SAMPLES, Samples
 from ...geometry.ties import distinct
 from ...runtime.monitor import UNWATCHED, Monitor
 from ...uncertainty.scale import OutputScale
+from ...variogram.non_detects import imputed
 from ...variogram.secondaries import Secondary, check_secondaries
 from ...variogram.transform_choice import modelled_samples
 from .inputs import MemberInputs
@@ -52,7 +53,7 @@ class AutoMap:
 
     def fit(self, samples: Samples, monitor: Monitor = UNWATCHED) -> AutoModel:
         given = named_covariates(samples, self.covariates)
-        samples = snapped_to_places(samples).in_order()
+        samples = imputed(snapped_to_places(samples), given, monitor).in_order()
         places, _, transform = modelled_samples(samples, self.transform, monitor)
         scale = OutputScale(transform, self.back_transform, self.confidence)
         if len(places) < RELIABLE_SAMPLES and np.ptp(places.values):

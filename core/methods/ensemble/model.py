@@ -58,7 +58,7 @@ class Ensemble:
     ) -> AutoModel:
         """For samples in order."""
         places, lacking = inputs.complete(samples.places, monitor)
-        shown = Samples(places.coordinates, scale.measurements(samples.values), places.covariates)
+        shown = replace(samples.transformed(scale.measurements), covariates=places.covariates)
         models, reasons = self._fitted(shown, scale, Part(monitor, 0, 0.35))
         expected_error = next(iter(models.values())).expected_error
         splits = map_splits(samples, None, self.seed, True, monitor, expected_error)
@@ -218,10 +218,11 @@ class AutoModel(PointModel):
         """Of the `members`, at the same points as `validate` checks this model by default."""
         if independent is None:
             return {name: at for name, at in self.trial.members.items() if name in self.members}
-        measured = self.on_output_scale(independent.values)
         places = self.inputs.complete(independent.places, monitor).targets
         return {
-            name: Validation(measured, member.predict(places, True, monitor), True)
+            name: Validation.of(
+                independent, member.predict(places, True, monitor), self.scale, True
+            )
             for name, member in self.members.items()
         }
 

@@ -92,8 +92,8 @@ class Stack:
     @property
     def own(self) -> Validation:
         splits = self.comparison.splits
-        values = self.comparison.samples.values
-        return Validation(values, self.left_out, False, len(splits.held_out), splits)
+        found = Validation.of(self.comparison.samples, self.left_out)
+        return replace(found, folds=len(splits.held_out), splits=splits)
 
     @property
     def members(self) -> dict[str, Validation]:
@@ -175,17 +175,17 @@ class Stacking:
         centre = scale.estimate_of(found.value, found.layers()["uncertainty"]).value
         variance, nowhere = _variance(found, scale, around, share), np.zeros(len(rows))
         errors = OutOfFold(rows, centre, variance, nowhere, comparison.splits.units[rows])
-        modelled = samples.with_values(scale.undone.forward(samples.values))
+        modelled = samples.transformed(scale.undone.forward)
         calibration = Calibration.of_variance(modelled, errors, (), scale)
         scaled = calibration.of_moments(found, nowhere, variance)
-        return Blend(weights, calibration.matched_to(samples.values, errors, scaled), share)
+        return Blend(weights, calibration.matched_to(samples.plausible, errors, scaled), share)
 
     def _ratios(
         self, comparison: Comparison, found: Prediction, rows: Array, around: Surroundings
     ) -> Array | None:
         """Of the squared errors to their stated variances; None if any of those is zero."""
         centre, variance, _ = self.scale.estimate_of(found.value, found.layers()["uncertainty"])
-        squares = (centre - self.scale.undone.forward(comparison.samples.values[rows])) ** 2
+        squares = (centre - self.scale.undone.forward(comparison.samples.plausible[rows])) ** 2
         if not ((variance > 0).all() and np.isfinite(squares).all() and squares.any()):
             return None
         return np.asarray(squares / (variance + around.added))

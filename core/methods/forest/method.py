@@ -88,7 +88,7 @@ class RandomForest:
     def fit(self, samples: Samples, monitor: Monitor = UNWATCHED) -> ForestModel:
         samples, given = complete_samples(samples, self.covariates, monitor, "a forest")
         samples, modelled, transform = modelled_samples(
-            snapped_to_places(samples), self.transform, monitor
+            snapped_to_places(samples), self.transform, monitor, given
         )
         scale = OutputScale(transform, self.back_transform, self.confidence)
         if len(samples) < RELIABLE_SAMPLES and np.ptp(samples.values):

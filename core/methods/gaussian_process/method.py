@@ -45,7 +45,7 @@ class GaussianProcess:
 
     def fit(self, samples: Samples, monitor: Monitor = UNWATCHED) -> GaussianProcessModel:
         samples, given = complete_samples(samples, self.covariates, monitor, "a Gaussian process")
-        samples, modelled, transform = modelled_samples(samples, self.transform, monitor)
+        samples, modelled, transform = modelled_samples(samples, self.transform, monitor, given)
         covariates = SampledCovariates.of(samples, given, monitor)
         features = Features.of(samples, covariates, by_rank=not self.is_linear)
         kernel = Kernel.at_prior(features.owners, len(features.curves), self.is_linear)

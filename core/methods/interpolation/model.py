@@ -71,7 +71,7 @@ class Interpolation:
         )
         model = replace(model, calibration=calibration, known=list(zip(plans, found))[:-1])
         like_map = found[-2]
-        measured = scale.measurements(samples.values)
+        measured = scale.measurements(samples.plausible)
         moments = model.moments_of(like_map)
         mean_errors = errors_of_mean(measured, plans[-2])[plans[-2].rows.argsort(kind="stable")]
         warn_if_worse_than_mean(moments.value - measured[like_map.rows], mean_errors, monitor)
@@ -131,7 +131,7 @@ class InterpolatedModel(PointModel, Generic[Surface]):
 
     @property
     def modelled(self) -> Samples:
-        return self.samples.with_values(self.transform.forward(self.samples.values))
+        return self.samples.transformed(self.transform.forward)
 
     def predict(
         self, targets: Targets | Array, uncertainty: bool = True, monitor: Monitor = UNWATCHED

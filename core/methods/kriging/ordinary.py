@@ -17,11 +17,13 @@ from ...validation.cross_validation import with_calibrated_shape
 from ...validation.matching import ExpectedError
 from ...validation.method import PointModel
 from ...validation.skill import warn_if_worse_than_mean
+from ...validation.splits import folds_for
 from ...variogram.forms import Form
 from ...variogram.kriging_system import KrigingTargets, Solver, Support
 from ...variogram.models import Covariance, Variogram
 from ...variogram.selection import FLAT, VariogramFit, VariogramFitting
 from ...variogram.transform_choice import modelled_samples
+from .censored import CensoredFit
 from .setup import KrigingSettings, agreed_transform, build_solver, check_given, kriging_error
 
 ORDINARY = "Ordinary kriging"
@@ -57,15 +59,21 @@ class OrdinaryKriging(KrigingSettings):
         else:
             variogram = replace(FLAT, scale=variogram.scale)
 
+        start = CensoredFit(samples, modelled.values, variogram, fitted)
+        samples, values, variogram, fitted, non_detects = start.by_likelihood(
+            transform, None, self.seed, monitor
+        )
+
         # Centring keeps the precision of coordinates in the millions and of values far from 0.
-        origin, centre = modelled.coordinates[0], float(np.median(modelled.values))
+        origin, centre = modelled.coordinates[0], float(np.median(values))
         solver, used = build_solver(
             modelled.coordinates - origin,
-            modelled.values - centre,
+            values - centre,
             np.ones((len(samples), 1)),
             variogram.on_scale(transform.name),
             neighbourhood,
             monitor,
+            non_detects,
         )
         model = KrigingModel(samples, used, fitted, neighbourhood, scale, solver, origin, centre)
         if fitted and self.calibrates:
@@ -115,6 +123,11 @@ class KrigingModel(PointModel):
     def sites(self) -> Array:
         """The places whose measurements shape the map."""
         return self.samples.coordinates
+
+    @property
+    def folds(self) -> int:
+        """The non-detects' values rest on their neighbours, and must be found again without."""
+        return folds_for(len(self.samples)) if self.solver.system.non_detects else 0
 
     @property
     def expected_error(self) -> ExpectedError | None:

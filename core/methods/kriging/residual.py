@@ -20,6 +20,7 @@ from ...variogram.models import Variogram
 from ...variogram.selection import FLAT, VariogramFit, VariogramFitting
 from ..regression.drift import Drift, residuals_of
 from ..regression.method import Regression
+from .censored import CensoredFit
 from .coefficients import generalised_fit, least_squares_covariance
 from .residual_model import ResidualModel
 from .setup import KrigingSettings, agreed_transform, build_solver, check_given
@@ -59,8 +60,18 @@ class ResidualKriging(KrigingSettings):
         trend = terms @ coefficients
         residuals, slopes = residuals_of(values, link.inverse(trend)), link.inverse_slope(trend)
         located = Samples(samples.coordinates, residuals)
+        if samples.draws is not None:
+            located = replace(located, draws=residuals + kriged.forward(samples.draws) - values)
         neighbourhood = self._neighbourhood(samples, terms.shape[1])
         variogram, fitted = self._variogram(given, located, terms, scale, monitor)
+
+        non_detects = None
+        if link.is_identity:
+            start = CensoredFit(samples, values, variogram, fitted)
+            samples, expected, variogram, fitted, non_detects = start.by_likelihood(
+                kriged, _vague(terms), self.seed, monitor
+            )
+            residuals = residuals + (expected - values)
 
         origin = samples.coordinates[0]
         points, constants = samples.coordinates - origin, terms[:, : int(self._has_local_mean)]
@@ -78,7 +89,9 @@ class ResidualKriging(KrigingSettings):
             carried, drift = np.column_stack([residuals, terms * slopes[:, None]]), constants
         else:
             carried, drift = residuals[:, None], terms @ basis
-        solver, variogram = build_solver(points, carried, drift, variogram, neighbourhood, monitor)
+        solver, variogram = build_solver(
+            points, carried, drift, variogram, neighbourhood, monitor, non_detects
+        )
         if not (self._is_external and variogram.sill):
             covariance = least_squares_covariance(
                 points, terms, slopes, variogram, self.seed, monitor
@@ -232,6 +245,12 @@ class ExternalDriftKriging(ResidualKriging):
                 "Raise the maximum number of neighbours well above that, or leave it empty."
             )
         return replace(given, minimum=max(given.minimum, terms)).resolved(len(samples))
+
+
+def _vague(terms: Array) -> Array:
+    """Without the constant, and so wide that a prior on their coefficients hardly matters."""
+    others = terms[:, 1:] - terms[:, 1:].mean(axis=0)
+    return np.asarray(2 * others / np.maximum(others.std(axis=0), 1e-12))
 
 
 def _warn_of_local_drift(neighbourhood: Neighbourhood, terms: int, monitor: Monitor) -> None:

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from ...data.censoring import NonDetects
 from ...data.samples import RELIABLE_SAMPLES, Samples
 from ...geometry.neighbourhood import AUTOMATIC_NEIGHBOURS, Neighbourhood, require_neighbourhood
 from ...runtime.arrays import Array, diagonal, random_subset
@@ -73,11 +74,12 @@ def build_solver(
     variogram: Variogram,
     neighbourhood: Neighbourhood,
     monitor: Monitor,
+    non_detects: NonDetects | None = None,
 ) -> tuple[Solver, Variogram]:
     """And the model that it really uses. One of zero sill stands for constant values."""
     # Any valid model returns a constant unchanged, whereas one of zero sill is singular.
     working = variogram if variogram.sill else FLAT.with_nugget(1)
-    system = System(points, values, drift, Covariance(working, diagonal(points)))
+    system = System(points, values, drift, Covariance(working, diagonal(points)), 0.0, non_detects)
     solver = stable_solver(system, neighbourhood, monitor)
     used = solver.system.covariance.variogram if variogram.sill else FLAT
     return solver, replace(used, scale=variogram.scale)
@@ -110,7 +112,7 @@ def check_given(
     points = modelled.coordinates[random_subset(len(modelled), 200, 0)]
     first, second = np.triu_indices(len(points), 1)
     expected = float(variogram.semivariance(points[first] - points[second]).mean())
-    found = float(modelled.values.var(ddof=1))
+    found = float(modelled.plausible.var(ddof=1))
     tolerated = 4 if len(modelled) >= RELIABLE_SAMPLES else 30
     if not found / tolerated < expected < found * tolerated:
         harm = "Check its units, and whether it needs a prefix such as 'log:'."

@@ -8,6 +8,7 @@ which we must still equal gstat, so the surface itself is probed.
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from ...variogram.forms import rounded
 from ...variogram.global_solver import GlobalSolver
 from ...variogram.kriging_system import SingularSystemError, Solver, System
 from .blended_solver import BlendedSolver
+from .censored import CensoredSolver
 from .convolution_solver import ConvolutionSolver
 from .moving_solver import MovingSolver
 
@@ -33,6 +35,9 @@ _STEEPEST_PAIRS = 24
 
 
 def plain_solver(system: System, neighbourhood: Neighbourhood, monitor: Monitor) -> Solver:
+    if system.non_detects:
+        build = partial(plain_solver, neighbourhood=neighbourhood, monitor=monitor)
+        return CensoredSolver(system, system.non_detects.error_columns(), build)
     if neighbourhood.is_global:
         return GlobalSolver(system, monitor)
     if neighbourhood.is_blended:

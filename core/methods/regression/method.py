@@ -48,7 +48,9 @@ class Regression:
     def fit(self, samples: Samples, monitor: Monitor = UNWATCHED) -> RegressionModel:
         require_drift(self.drift)
         samples, covariates = complete_samples(samples, self.drift.covariates, monitor)
-        samples, modelled, transform = modelled_samples(samples, self.transform, monitor)
+        samples, modelled, transform = modelled_samples(
+            samples, self.transform, monitor, covariates
+        )
         drift = self.drift.fit_prepared(modelled, covariates, transform, monitor)
         freedom = len(samples) - len(drift.design.terms)
         variance, covariance = drift.least_squares_errors(len(samples))

@@ -168,7 +168,9 @@ def _calibrated(model: SimilarityModel, monitor: Monitor) -> SimilarityModel:
     near = near.chosen(near.rows.argsort())
     calibration = Calibration.of_distance(modelled, near, farther, model.scale, True, monitor)
     found = replace(model, calibration=calibration).finished_at(inferred[-1], errors[-1].rows)
-    calibration = calibration.matched_to(model.on_output_scale(samples.values), errors[-1], found)
+    calibration = calibration.matched_to(
+        model.on_output_scale(samples.plausible), errors[-1], found
+    )
     return replace(model, scale=calibration.scale, calibration=calibration)
 
 
