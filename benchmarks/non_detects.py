@@ -54,7 +54,8 @@ def trial(method: str, number: int) -> np.ndarray:
 def main() -> int:
     print(
         "| Method | RMSE of the logarithm, over that with half the limit | "
-        "Truths where it is lower | RMSE, likewise | Cells held | Mean over the true one | Zone means held |"
+        "Truths where it is lower | RMSE, likewise "
+        "| Cells held | Mean over the true one | Zone means held |"
     )
     has_passed = True
     with ProcessPoolExecutor() as pool:

@@ -13,13 +13,11 @@ from ..runtime.arrays import Array
 from ..runtime.deferred import optimize, special
 from .normal_scores import NORMAL_SCORE
 from .samples import Samples
-from .transforms import TRANSFORMS, Transform
+from .transforms import Transform
 
-# What a scale must gain in deviance to displace the logarithm. Concentrations are most often
-# log-normal, and samples that are related in space overstate any evidence against that.
-_HANDICAP, _CLEARLY_WORSE = 3.0, 10.0
+# Samples that are related in space overstate any difference of deviance.
+_CLEAR_GAIN = 10.0
 _MOST_ERROR_COLUMNS = 48
-_LOG = TRANSFORMS["log"]
 
 
 class Truncated(NamedTuple):
@@ -128,12 +126,6 @@ class Marginal(NamedTuple):
         )
 
 
-def most_likely_scale(samples: Samples) -> Transform:
-    """Of the logarithm, the square root and none, that on which the samples are most Gaussian."""
-    deviances = _deviances(samples)
-    return min(deviances, key=lambda scale: deviances[scale] + _HANDICAP * (scale is not _LOG))
-
-
 def has_gaussian_tail(samples: Samples, transform: Transform) -> bool:
     """Whether the non-detects can be the lower tail of a Gaussian on that scale.
 
@@ -141,16 +133,14 @@ def has_gaussian_tail(samples: Samples, transform: Transform) -> bool:
     """
     if not transform.is_identity:
         return transform.is_logarithm or transform.name == NORMAL_SCORE
-    deviances = _deviances(samples)
-    return deviances[TRANSFORMS["none"]] < deviances.get(_LOG, math.inf) + _CLEARLY_WORSE
+    return log_normal_gain(samples) < _CLEAR_GAIN
 
 
-def _deviances(samples: Samples) -> dict[Transform, float]:
-    """On each scale that can take the samples, with the Jacobian that makes them comparable."""
-    ends, found = replace(samples, values=samples.upper_ends, draws=None), {}
-    for transform in (_LOG, TRANSFORMS["sqrt"], TRANSFORMS["none"]):
-        if transform.is_identity or ends.values.min() > 0:
-            modelled = ends.transformed(transform.forward)
-            slopes = transform.inverse_slope(modelled.values[~samples.is_censored])
-            found[transform] = Marginal.fit(modelled).deviance + 2 * float(np.log(slopes).sum())
-    return found
+def log_normal_gain(samples: Samples) -> float:
+    """How much lower the deviance of a log-normal distribution is than that of a normal one."""
+    ends = replace(samples, values=samples.upper_ends, draws=None)
+    if ends.values.min() <= 0:
+        return -math.inf
+    logs = ends.transformed(np.log)
+    jacobian = 2 * float(logs.values[~samples.is_censored].sum())
+    return Marginal.fit(ends).deviance - Marginal.fit(logs).deviance - jacobian

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data.censoring import NonDetects, most_likely_scale
+from ..data.censoring import NonDetects
 from ..data.covariates import Covariate, covariate_table
 from ..data.samples import Samples
-from ..data.transforms import Transform
+from ..data.transforms import TRANSFORMS, Transform
 from ..runtime import blas
 from ..runtime.arrays import Array
 from ..runtime.deferred import spatial
@@ -20,12 +20,11 @@ from ..runtime.wording import counted
 from .censored_likelihood import CensoredField
 
 _FEWEST_MEASURED = 4
-_LEAST_SHARE = 1e-6
 
 
 @blas.single_threaded()
 def imputed(samples: Samples, covariates: Sequence[Covariate], monitor: Monitor) -> Samples:
-    """Under an exponential variogram, on the most likely scale, with a drift on the `covariates`.
+    """By likelihood, under an exponential variogram and a linear drift in the `covariates`.
 
     Samples without non-detects, and those that are imputed already, stay as they are.
     """
@@ -40,7 +39,9 @@ def imputed(samples: Samples, covariates: Sequence[Covariate], monitor: Monitor)
         return replace(samples, limits=None)
     if not places.is_censored.any():  # each shares its place with a measurement
         return replace(samples, draws=samples.values)
-    scale = most_likely_scale(places)
+    # Logarithms keep a concentration between zero and its limit.
+    scale = TRANSFORMS["log" if places.upper_ends.min() > 0 else "none"]
+    places = replace(places, values=places.upper_ends)
     field = CensoredField(places.transformed(scale.forward), _terms(places, covariates), monitor)
     places = with_non_detects(
         places, field.non_detects(field.fitted(field.first_guess(), 0)), scale
@@ -49,8 +50,7 @@ def imputed(samples: Samples, covariates: Sequence[Covariate], monitor: Monitor)
         f"{counted(int(places.is_censored.sum()), 'non-detect')} got the value that is expected "
         "below the limit, given the samples around."
     )
-    # A property that was positive wherever it was measured stays so, and can take any transform.
-    lowest = _LEAST_SHARE * places.upper_ends if places.upper_ends.min() > 0 else -math.inf
+    lowest = 0 if places.upper_ends.min() >= 0 else -math.inf
     owners = spatial.cKDTree(places.coordinates).query(samples.coordinates)[1]
     values, draws = (
         np.where(places.is_censored[owners], np.maximum(column, lowest)[owners], samples.values)

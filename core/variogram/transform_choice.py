@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.censoring import most_likely_scale
+from ..data.censoring import log_normal_gain
 from ..data.covariates import Covariate
 from ..data.samples import Samples
 from ..data.transform_names import named_transform
@@ -74,7 +74,7 @@ def fit_transform(name: str, samples: Samples, monitor: Monitor) -> Transform:
         return named_transform(name).fitted_to(complete)
     # Where much of the histogram is hidden, the likelihood tells more than the skewness does.
     is_hidden = _MUCH_CENSORED < samples.is_censored.mean() < 1 and complete.values.min() > 0
-    is_log_normal = is_hidden and most_likely_scale(samples) is _LOG
+    is_log_normal = is_hidden and log_normal_gain(samples) > 0
     return _chosen(complete, is_log_normal, monitor).fitted_to(complete)
 
 
