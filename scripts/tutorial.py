@@ -49,7 +49,17 @@ def steps(folder: Path) -> user.Steps:
     dialog.close()
     _show_only("samples", "om below 5: probability")
     yield from picture(main, "probability")
+
+    layers = user.layers()
+    settings = {"INPUT": layers["samples"], "FIELD": "om", "ZONES": layers["flood_plain"]}
+    settings.update(COVARIATES=[layers["distance"], layers["elevation"]], THRESHOLD=5, SIDE="below")
+    settings.update(CATEGORICAL_COVARIATES=[layers["flooding"], layers["soil"]])
+    user.soon(lambda: processing.execAlgorithmDialog("soilmapper:zonetotals", settings))
+    dialog = yield from user.window()
+    found.update((yield from user.run(dialog)))
+    dialog.close()
     figures = ("RMSE", "RMSE_MEAN", "RMSE_ORDINARY", "EXPECTED_AREA", "TOTAL_AREA")
+    figures += ("AREA_BEYOND", "AREA_BEYOND_LOWER", "AREA_BEYOND_UPPER")
     (folder / "figures.txt").write_text("".join(f"{key} {found[key]:.3g}\n" for key in figures))
 
     user.choose("Soil Mapper", "Example Models", "Block kriging and contours")

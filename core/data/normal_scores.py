@@ -63,7 +63,7 @@ class NormalScores(Transform):
     @property
     def table(self) -> str:
         """As JSON, in version 1 of the format. A bound that it lacks is null."""
-        bounds = [end if math.isfinite(end) else None for end in self.domain]
+        bounds = [float(end) if math.isfinite(end) else None for end in self.domain]
         knots = {"values": self.values.tolist(), "scores": self.scores.tolist()}
         return json.dumps({"version": 1, **knots, "bounds": bounds}, separators=(",", ":"))
 
@@ -94,8 +94,12 @@ class NormalScores(Transform):
         return np.asarray(2 * (self.inverse(values + 0.25) - self.inverse(values - 0.25)))
 
     def mean(self, estimate: Estimate) -> Array:
-        shift = _looked_up(self._moments[0], estimate.value, estimate.smoothing)
-        return np.asarray(np.clip(self.inverse(estimate.value) + shift, *self.domain))
+        centre, variance, means = estimate.value, estimate.smoothing, self._moments[0]
+        # On a sample it must be exact, which the table is not.
+        nearness = 1 - np.sqrt(np.maximum(variance, 0)) * (_SPREADS - 1) / _LARGEST_SPREAD
+        misfit = self.inverse(centre) - _looked_up(means, centre, 0 * centre)
+        found = _looked_up(means, centre, variance) + np.maximum(nearness, 0) * misfit
+        return np.asarray(np.clip(found, *self.domain))
 
     def deviation(self, estimate: Estimate) -> Array:
         return _looked_up(self._moments[1], estimate.value, estimate.variance)
@@ -111,9 +115,9 @@ class NormalScores(Transform):
     def estimate_of(self, value: Array, deviation: Array, is_mean: bool) -> Estimate:
         """By bisection over the rows of the tables: at one mean, the deviation grows with them."""
         centres = np.linspace(-_LARGEST_SCORE, _LARGEST_SCORE, _CENTRES)
-        shifts, deviations = self._moments
+        means, deviations = self._moments
         # The value's own score serves as a key, as it is spread more evenly than the value.
-        keys = np.interp(self.inverse(centres) + shifts * is_mean, self.values, self.scores)
+        keys = np.interp(means if is_mean else means[[0] * _SPREADS], self.values, self.scores)
         offset, score = 4 * _LARGEST_SCORE, np.interp(value, self.values, self.scores)
         line = (np.maximum.accumulate(keys, axis=1) + offset * np.arange(_SPREADS)[:, None]).ravel()
 
@@ -134,12 +138,14 @@ class NormalScores(Transform):
 
     @cached_property
     def _moments(self) -> tuple[Array, Array]:
-        """For Gaussians of even spreads and centres: the mean less the median, and the SD."""
+        """For Gaussians of even spreads and centres: the means and the SDs, transformed back."""
         step = 2 * _LARGEST_SCORE / (_CENTRES - 1)
         reach = math.ceil(5 * _LARGEST_SPREAD / step)
         values = self.inverse(step * np.arange(-reach, _CENTRES + reach) - _LARGEST_SCORE)
-        values -= values[len(values) // 2]
-        medians, (shifts, deviations) = values[reach:-reach], np.zeros((2, _SPREADS, _CENTRES))
+        middle = values[len(values) // 2]
+        values -= middle
+        means, deviations = np.zeros((2, _SPREADS, _CENTRES))
+        means[0] = values[reach:-reach]
         for row, spread in enumerate(np.linspace(0, _LARGEST_SPREAD, _SPREADS)[1:], 1):
             half = math.ceil(5 * spread / step - 1e-9)
             weights = np.exp(-((np.arange(-half, half + 1) * step / spread) ** 2) / 2)
@@ -147,8 +153,8 @@ class NormalScores(Transform):
             first, second = (
                 np.convolve(at, weights / weights.sum(), "valid") for at in (near, near**2)
             )
-            shifts[row], deviations[row] = first - medians, np.sqrt(np.abs(second - first**2))
-        return shifts, deviations
+            means[row], deviations[row] = first, np.sqrt(np.abs(second - first**2))
+        return middle + means, deviations
 
 
 def _looked_up(table: Array, centre: Array, variance: Array) -> Array:
@@ -168,6 +174,9 @@ def _with_upper_tail(values: Array, scores: Array, bound: float) -> tuple[Array,
     slope = (values[-1] - np.interp(inner, scores, values)) / (scores[-1] - inner)
     steps = np.linspace(0, 1, _TAIL_KNOTS + 1)[1:] ** 2 * (_LARGEST_SCORE - scores[-1])
     rises = slope * steps if math.isinf(room) else -room * np.expm1(-slope * steps / room)
-    values, scores = np.r_[values, values[-1] + rises], np.r_[scores, scores[-1] + steps]
+    values, scores = (
+        np.r_[values, np.minimum(values[-1] + rises, bound)],
+        np.r_[scores, scores[-1] + steps],
+    )
     is_rising = np.r_[True, np.diff(values) > 0]
     return values[is_rising], scores[is_rising]

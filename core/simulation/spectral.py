@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -26,7 +27,7 @@ _LOG_FREQUENCIES = np.linspace(math.log(1e-3), math.log(1e5), 4097)
 _FLATTENING = 0.25
 # Steps that spread pairs of numbers evenly over the unit square.
 _EVEN_STEPS = np.array([[0.7548776662466927], [0.5698402909980532]])
-_NOISE_BITS = 12
+_NOISE_BITS = 16
 _HASH_FACTORS = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9], dtype=np.uint64)
 _POINTS_AT_ONCE, _POINTS_IN_CACHE = 512, 32
 
@@ -48,14 +49,14 @@ class GaussianFields:
         self._coefficients = generator.standard_normal((2 * len(variances), count), np.float32)
         self._coefficients *= np.sqrt(np.tile(variances, 2))[:, None]
         nugget = max(variogram.sill - variances.sum(), 0)
-        noise = generator.standard_normal((2, 2**_NOISE_BITS, count), np.float32)
-        self._noise = np.concatenate([noise, -noise], axis=1) * np.float32(math.sqrt(nugget / 2))
+        self._noise = (math.sqrt(nugget) * _normal_quantiles()).astype(np.float32)
+        self._salts = generator.integers(2**64, size=count, dtype=np.uint64)
 
     def at(self, points: Array, monitor: Monitor) -> Array:
         """(n, count) in single precision. Equal points have equal values, nugget included."""
-        found, waves = self._nugget_at(points), self._cycles.shape[1]
+        found, waves = np.empty((len(points), len(self._salts)), np.float32), self._cycles.shape[1]
         basis = np.empty((_POINTS_AT_ONCE, 2 * waves), dtype=np.float32)
-        for rows in chunks(len(points) if waves else 0, _POINTS_AT_ONCE):
+        for rows in chunks(len(points), _POINTS_AT_ONCE):
             monitor.check()
             x, y = points[rows].T.astype(np.float32)[..., None]
             for part in chunks(len(x), _POINTS_IN_CACHE):
@@ -65,25 +66,29 @@ class GaussianFields:
                 phases *= 2 * math.pi
                 np.cos(phases, out=basis[part, :waves])
                 np.sin(phases, out=basis[part, waves:])
-            found[rows] += matmul(basis[: len(x)], self._coefficients)
+            found[rows] = matmul(basis[: len(x)], self._coefficients) + self._nugget_at(
+                points[rows]
+            )
         return found
 
     def _nugget_at(self, points: Array) -> Array:
-        """The sum of a row from each of two tables, which a hash of the coordinates picks.
+        """Random numbers that follow from the coordinates alone, by a hash of their bits."""
+        x, y = np.ascontiguousarray(points.T + 0.0).view(np.uint64)
+        keys = _hashed(_hashed(_hashed(x) ^ y)[:, None] ^ self._salts)
+        return np.asarray(self._noise.take((keys >> np.uint64(64 - _NOISE_BITS)).astype(np.intp)))
 
-        Each row comes with both signs, so the few points that share one are not correlated on
-        average.
-        """
-        keys, bits = np.zeros(len(points), dtype=np.uint64), np.uint64(_NOISE_BITS + 1)
-        for axis in (points + 0.0).T:
-            keys ^= np.ascontiguousarray(axis).view(np.uint64)
-            for factor in _HASH_FACTORS:
-                keys ^= keys >> np.uint64(32)
-                keys *= factor
-        first, second = (
-            (at >> (np.uint64(64) - bits)).astype(np.intp) for at in (keys, keys << bits)
-        )
-        return np.asarray(self._noise[0].take(first, 0) + self._noise[1].take(second, 0))
+
+def _hashed(keys: Array) -> Array:
+    """It overwrites them."""
+    for factor in _HASH_FACTORS:
+        keys ^= keys >> np.uint64(32)
+        keys *= factor
+    return keys
+
+
+@cache
+def _normal_quantiles() -> Array:
+    return np.asarray(special.ndtri((np.arange(2**_NOISE_BITS) + 0.5) / 2**_NOISE_BITS))
 
 
 def _joined(parts: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:

@@ -31,7 +31,7 @@ _MOST_ROUNDS, _MOST_SWEEPS, _DAMPING, _SETTLED = 8, 60, 0.6, 1e-3
 _JITTER, _MOST_NOISE = 1e-7, 1e6
 # In standard deviations of the samples. It keeps the mean finite where nothing was detected.
 _PRIOR_SPREAD = 3.0
-_IN_PATCH, _NEIGHBOURS_AROUND_PATCH = 300, 16
+_IN_PATCH, _NEIGHBOURS_AROUND_PATCH = 300, 32
 _WIDEST_FACTOR = math.log(1e3)
 
 
