@@ -52,8 +52,8 @@ def steps(folder: Path) -> user.Steps:
 
     layers = user.layers()
     settings = {"INPUT": layers["samples"], "FIELD": "om", "ZONES": layers["flood_plain"]}
-    settings.update(COVARIATES=[layers["distance"], layers["elevation"]], THRESHOLD=5, SIDE="below")
-    settings.update(CATEGORICAL_COVARIATES=[layers["flooding"], layers["soil"]])
+    settings.update(COVARIATES=[layers["distance"]], THRESHOLD=5, SIDE="below")
+    settings.update(CATEGORICAL_COVARIATES=[layers["soil"], layers["flooding"]])
     user.soon(lambda: processing.execAlgorithmDialog("soilmapper:zonetotals", settings))
     dialog = yield from user.window()
     found.update((yield from user.run(dialog)))
