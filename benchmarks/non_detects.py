@@ -32,7 +32,7 @@ def trial(method: str, number: int) -> np.ndarray:
     limits = np.random.default_rng(number).choice(np.quantile(values, LIMITS), len(values))
     limits[values >= limits] = np.nan
     halved, rows = np.where(np.isnan(limits), values, limits / 2), []
-    for samples in (core.Samples(places, halved, limits=limits), core.Samples(places, halved)):
+    for samples in (core.Samples(places, halved).censored(limits), core.Samples(places, halved)):
         model = getattr(core, method)().fit(samples)
         found = model.predict(CELLS)
         median = np.maximum(model.distribution(CELLS).quantile(0.5), true.min())

@@ -22,6 +22,7 @@ _NEEDING_RASTERS = (
     "oklm",
     "similarity",
     "mapproperties",
+    "zonetotals",
 )
 _SUFFIXES = {
     "rasterDestination": "tif",
@@ -62,6 +63,10 @@ def three(names):
     if {"ordinarykriging", "regression"} <= set(names):
         ordered.append(ordered.pop(1))
     return ordered[:3]
+
+
+def tables_of(name):
+    return [key for key, item in _DEFINITIONS[name].items() if item.type() == "sink"]
 
 
 def outputs_of(name):
@@ -147,7 +152,7 @@ class Bench:
         found |= {
             "cokriging": {"SECONDARY": self.secondary, "SECONDARY_FIELDS": ["w"]},
             "mapproperties": {"METHOD": "oklm"},
-            "zonetotals": {"METHOD": "idw"},
+            "zonetotals": {"METHOD": "oklm"},
             "terrain": {"INPUT": self.map},
             "classareas": {"INPUT": self.map},
             "exceedance": {"PREDICTION": self.map, "UNCERTAINTY": self.error},

@@ -19,9 +19,10 @@ from ..framework import parameters
 from ..framework.base import Algorithm
 from ..framework.inputs import ground_areas, read_inputs
 from ..framework.mapping.choice import MethodChoice
+from ..framework.mapping.fitted_map import RASTERS
 from ..framework.mapping.job import Order
 from ..framework.mapping.sinks import raster_sink
-from ..framework.mapping.tool import Effort, MappingAlgorithm
+from ..framework.mapping.tool import Effort, MappingAlgorithm, shared_rasters
 from ..framework.mapping.validation import MapValidation
 from ..framework.mapping.zone_sums import ZoneSums
 from ..framework.options import drift as drift_options
@@ -106,9 +107,7 @@ class ZoneTotalsAlgorithm(Algorithm):
             f"{', '.join(_COLUMNS)}.",
             True,
         )
-        raster = parameters.raster_output
-        yield raster("PREDICTION", "Prediction", "The map that is summed.", False)
-        yield raster("UNCERTAINTY", "Uncertainty", "The standard deviation of its error.", False)
+        yield from shared_rasters(MappingAlgorithm.uncertainty_help, by_default=False)
         yield parameters.report_output()
         yield QgsProcessingOutputNumber("AREA", "Mapped area of all zones")
         for name, title in _FIGURES.items():
@@ -150,7 +149,7 @@ def _estimate(run: Run, tool: MappingAlgorithm[Model], cluster: Cluster | None) 
 
     log.step("Mapping", 60)
     sums = ZoneSums(fitted, estimator, zones, ground)
-    with raster_sink(fitted, run.outputs(["PREDICTION", "UNCERTAINTY"]), settings) as rasters:
+    with raster_sink(fitted, run.outputs(RASTERS), settings) as rasters:
         [tally] = job.run([Order(fitted, [rasters, sums])])
     tally.report(run, fitted.expects_no_negatives)
     if zones:

@@ -180,13 +180,16 @@ def sample_options() -> Iterator[Any]:
         "CRS of the samples",
         "For X and Y fields, or for a layer whose own CRS is missing or wrong.",
     )
-    yield choice(
+    handling = choice(
         "NON_DETECTS",
         "Values below the detection limit",
         HANDLINGS,
         "For cells such as <0.05 or ND. 'censored' uses just that they lie below their limit. "
         "'half' takes half the limit. 'skip' leaves them out, which makes a map too high.",
     )
+    # A model that was saved without it is valid only if it is optional.
+    handling.setFlags(handling.flags() | QgsProcessingParameterDefinition.Flag.FlagOptional)
+    yield handling
     yield detection_limit()
 
 

@@ -78,6 +78,7 @@ class SimulateAlgorithm(MappingAlgorithm[SimulationModel]):
 
     def own_outputs(self) -> Iterator[Any]:
         yield from kriging_options.outputs()
+        yield from drift_options.extrapolation_outputs()
 
     def method(self, run: Run, inputs: Inputs, effort: Effort) -> Method[SimulationModel]:
         if run.destinations.wants("OUTPUT"):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -138,7 +138,7 @@ def has_gaussian_tail(samples: Samples, transform: Transform) -> bool:
 
 def log_normal_gain(samples: Samples) -> float:
     """How much lower the deviance of a log-normal distribution is than that of a normal one."""
-    ends = replace(samples, values=samples.upper_ends, draws=None)
+    ends = samples.with_values(samples.upper_ends).censored(samples.limits)
     if ends.values.min() <= 0:
         return -math.inf
     logs = ends.transformed(np.log)

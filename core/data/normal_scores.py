@@ -21,7 +21,7 @@ _MOST_KNOTS = 200
 _TAIL_WIDTH = 1.0
 _LARGEST_SCORE, _TAIL_KNOTS = 8.0, 16
 # The rows and the columns of the tables of moments.
-_LARGEST_SPREAD, _SPREADS, _CENTRES = 3.0, 129, 1281
+_LARGEST_SPREAD, _SPREADS, _CENTRES = 2.5, 65, 641
 
 
 class NormalScores(Transform):

@@ -47,42 +47,30 @@ class Samples:
 
     `covariates` (n, p) are for methods that use them, with NaN where one is missing. A slice, a
     mask or a list of rows selects samples: `samples[samples.values > 0]`.
-
-    `limits` (n,) mark the non-detects with their detection limit, and are NaN for the others. The
-    value of a non-detect is a stand-in, such as half its limit. A model's own samples have the
-    expected value there, and in `draws` one that varies as the true one would.
     """
 
     coordinates: Array
     values: Array
     covariates: Array | None = None
-    limits: Array | None = None
-    draws: Array | None = None
 
     def __post_init__(self) -> None:
         _check_places(self)
         object.__setattr__(self, "values", as_numbers(self.values, "values"))
         if self.values.shape != (len(self),) or not np.isfinite(self.values).all():
             raise InputError("Give one finite value for each sample; leave out those without.")
-        if self.limits is not None:
-            limits = as_numbers(self.limits, "limits")
-            if limits.shape != (len(self),) or np.isinf(limits).any():
-                raise InputError("Give a limit for each sample: NaN if its value was measured.")
-            object.__setattr__(self, "limits", limits)
 
     def __len__(self) -> int:
         return len(self.coordinates)
 
     def __getitem__(self, rows: Any) -> Samples:
         places = self.places[rows]
-        return replace(
+        chosen = replace(
             self,
             coordinates=places.coordinates,
             values=self.values[rows],
             covariates=places.covariates,
-            limits=None if self.limits is None else self.limits[rows],
-            draws=None if self.draws is None else self.draws[rows],
         )
+        return chosen._with_non_detects_of(self, lambda column: column[rows])
 
     @staticmethod
     def joined(parts: Sequence[Samples]) -> Samples:
@@ -98,7 +86,29 @@ class Samples:
         limits = [np.where(part.is_censored, part.upper_ends, np.nan) for part in parts]
         is_imputed = any(part.draws is not None for part in parts)
         draws = np.concatenate([part.plausible for part in parts]) if is_imputed else None
-        return replace(whole, limits=np.concatenate(limits), draws=draws)
+        return whole.censored(np.concatenate(limits), draws)
+
+    def censored(self, limits: Array | None, draws: Array | None = None) -> Samples:
+        """The same, of which some are non-detects. Every method then treats them as censored.
+
+        `limits` (n,) holds the detection limit of each non-detect, and NaN for the others. The
+        value of a non-detect is a stand-in, such as half its limit. A model's own samples have the
+        expected value there, and in `draws` one that varies as the true one would.
+        """
+        if limits is not None:
+            limits = as_numbers(limits, "limits")
+            if limits.shape != (len(self),) or np.isinf(limits).any():
+                raise InputError("Give a limit for each sample: NaN if its value was measured.")
+        columns = self.coordinates, self.values, self.covariates
+        return _QualifiedSamples(*columns, self.bounds, limits, draws)
+
+    @property
+    def limits(self) -> Array | None:
+        return None
+
+    @property
+    def draws(self) -> Array | None:
+        return None
 
     @property
     def is_censored(self) -> Array:
@@ -127,16 +137,15 @@ class Samples:
 
     def transformed(self, function: Callable[[Array], Array]) -> Samples:
         """By a rising function, which takes the non-detects along."""
-        limits, draws = (None if at is None else function(at) for at in (self.limits, self.draws))
-        return Samples(self.coordinates, function(self.values), self.covariates, limits, draws)
+        return self.with_values(function(self.values))._with_non_detects_of(self, function)
 
     def within(self, lowest: float | None, highest: float | None) -> Samples:
         """The same, of a property that cannot pass those bounds. Each may be None.
 
         If the values come near a bound, the transform 'auto' keeps a map's distribution within it.
         """
-        columns = self.coordinates, self.values, self.covariates, self.limits, self.draws
-        return _BoundedSamples(*columns, (lowest, highest))
+        columns = self.coordinates, self.values, self.covariates
+        return _QualifiedSamples(*columns, (lowest, highest), self.limits, self.draws)
 
     @property
     def bounds(self) -> tuple[float | None, float | None]:
@@ -176,15 +185,22 @@ class Samples:
             firsts = column[is_first]
             return np.asarray(firsts + np.bincount(location, column - firsts[location]) / counts)
 
-        limits, draws = (
-            None if at is None else means(at) for at in (ordered.limits, ordered.draws)
-        )
-        return replace(merged, values=means(ordered.values), limits=limits, draws=draws)
+        return replace(merged, values=means(ordered.values))._with_non_detects_of(ordered, means)
+
+    def _with_non_detects_of(self, other: Samples, change: Callable[[Array], Array]) -> Samples:
+        if other.limits is None and other.draws is None:
+            return self
+        limits, draws = (None if at is None else change(at) for at in (other.limits, other.draws))
+        return self.censored(limits, draws)
 
 
 @dataclass(frozen=True, eq=False)
-class _BoundedSamples(Samples):
+class _QualifiedSamples(Samples):
+    """A subclass, since scripts may count on the three fields of `Samples`."""
+
     bounds: tuple[float | None, float | None] = (None, None)
+    limits: Array | None = None
+    draws: Array | None = None
 
 
 def as_targets(targets: Targets | Array) -> Targets:

@@ -170,5 +170,9 @@ class Batch(SimulationModel):
     def predict(
         self, targets: Targets | Array, uncertainty: bool = True, monitor: Monitor = UNWATCHED
     ) -> Prediction:
-        found = self.values(as_targets(targets), monitor, np.float32)
-        return Prediction(found[0].astype(float), realisations=found.T)
+        targets = as_targets(targets)
+        found, outside = self.values(targets, monitor, np.float32), np.zeros(len(targets))
+        if isinstance(self.kriging, ResidualModel):
+            terms = self.kriging.drift.terms(targets)
+            outside[terms.is_known] = terms.outside
+        return Prediction(found[0].astype(float), extrapolation=outside, realisations=found.T)

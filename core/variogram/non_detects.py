@@ -36,9 +36,9 @@ def imputed(samples: Samples, covariates: Sequence[Covariate], monitor: Monitor)
             f"Fewer than {_FEWEST_MEASURED} different values were detected, which cannot tell how "
             "far below their limits the others lie. Those count as half their limit."
         )
-        return replace(samples, limits=None)
+        return samples.censored(None)
     if not places.is_censored.any():  # each shares its place with a measurement
-        return replace(samples, draws=samples.values)
+        return samples.censored(samples.limits, samples.values)
     # Logarithms keep a concentration between zero and its limit.
     scale = TRANSFORMS["log" if places.upper_ends.min() > 0 else "none"]
     places = replace(places, values=places.upper_ends)
@@ -56,7 +56,7 @@ def imputed(samples: Samples, covariates: Sequence[Covariate], monitor: Monitor)
         np.where(places.is_censored[owners], np.maximum(column, lowest)[owners], samples.values)
         for column in (places.values, places.plausible)
     )
-    return replace(samples, values=values, draws=draws)
+    return replace(samples, values=values).censored(samples.limits, draws)
 
 
 def with_non_detects(samples: Samples, found: NonDetects, scale: Transform) -> Samples:
@@ -71,7 +71,7 @@ def with_non_detects(samples: Samples, found: NonDetects, scale: Transform) -> S
         )
         for at in (expected, drawn)
     )
-    return replace(samples, values=values, draws=draws)
+    return replace(samples, values=values).censored(samples.limits, draws)
 
 
 def _terms(samples: Samples, covariates: Sequence[Covariate]) -> Array | None:

@@ -69,7 +69,7 @@ def modelled_samples(
 
 def fit_transform(name: str, samples: Samples, monitor: Monitor) -> Transform:
     """The transform of that name, made for these samples. Every model gets its own this way."""
-    complete = replace(samples, values=samples.plausible, limits=None, draws=None)
+    complete = replace(samples, values=samples.plausible).censored(None)
     if name != "auto":
         return named_transform(name).fitted_to(complete)
     # Where much of the histogram is hidden, the likelihood tells more than the skewness does.

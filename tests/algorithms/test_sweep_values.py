@@ -9,7 +9,7 @@ import pytest
 from known import PAIRED, SIX
 from numpy.testing import assert_allclose, assert_array_equal
 from qgis.core import QgsProcessingFeatureSourceDefinition, QgsProject
-from sweep import having, outputs_of, scattered, three
+from sweep import having, scattered, tables_of, three
 from using import layer_of, points_layer
 
 SAMPLED = having("FIELD")
@@ -182,7 +182,7 @@ def test_negative_predictions_are_told_and_can_be_bounded(bench, name):
     assert "predicted negative" not in bounded.warned
 
 
-@pytest.mark.parametrize("name", MAPS)
+@pytest.mark.parametrize("name", having("TARGETS"))
 def test_the_uncertainty_at_a_sample_is_a_number(bench, name):
     model = PAIRED.replace("0.2 Nug + ", "").replace("0.1 Nug + ", "")
     model = model if name == "cokriging" else "1 Exp(200)"
@@ -203,7 +203,7 @@ def test_markup_and_formulas_in_names_stay_text(bench, without_figures, name):
     cover = bench.layer(bench.map, "=2+2<script>")
     rasters = {"COVARIATES": [cover], "RASTER": cover}
     sinks = ("OUTPUT", "OUTPUT_POINTS", "RESIDUALS", "IMPORTANCE", "OUTPUT_CORRELATIONS")
-    tables = {key: str(bench.folder / f"{key}.csv") for key in sinks if key in outputs_of(name)}
+    tables = {key: str(bench.folder / f"{key}.csv") for key in sinks if key in tables_of(name)}
     found = bench(name, layer, True, FIELD=field, TARGETS=layer, **rasters, **tables)
     page = Path(found.results["REPORT"]).read_text()
     assert "<script" not in page

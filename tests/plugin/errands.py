@@ -88,6 +88,8 @@ def every_dialog(folder):
             "THRESHOLD": 2,
         },
         "mapproperties": {**samples, "FIELDS": ["om"], "METHOD": "idw"},
+        "simulate": {**samples, "REALIZATIONS": 3},
+        "zonetotals": {**samples, "ZONES": layer["flood_plain"], "METHOD": "idw"},
         "compare": {**samples, "METHODS": ["idw"]},
     }
     for algorithm in QgsApplication.processingRegistry().providerById("soilmapper").algorithms():
@@ -107,6 +109,10 @@ def every_dialog(folder):
             grouped = [node.name() for node in group.children()]
             assert grouped == ["om: prediction", "om: uncertainty", "samples: summary"], grouped
             assert sorted(arrived.values()) == [RAMP, RAMP, "table"], arrived
+        elif name == "simulate":
+            assert arrived == {"om: realisations": RAMP}
+        elif name == "zonetotals":
+            assert arrived == {"om: zone totals": "graduatedSymbol"}
         elif algorithm.groupId() == "map":
             assert arrived == {"om: prediction": RAMP, "om: uncertainty": RAMP}, name
             assert next(iter(arrived)) == "om: prediction"

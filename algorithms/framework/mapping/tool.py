@@ -150,7 +150,7 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
         yield from self.own_parameters()
         yield from _shared_options()
         yield from self.leading_outputs()
-        yield from _shared_rasters(self.uncertainty_help, self.maps_by_default)
+        yield from shared_rasters(self.uncertainty_help, self.maps_by_default)
         yield from self.own_outputs()
         yield parameters.table_output(
             "OUTPUT_POINTS",
@@ -303,7 +303,7 @@ def _shared_options() -> Iterator[Any]:
     yield parameters.seed()
 
 
-def _shared_rasters(uncertainty_help: str, by_default: bool) -> Iterator[Any]:
+def shared_rasters(uncertainty_help: str, by_default: bool) -> Iterator[Any]:
     raster = parameters.raster_output
     yield raster("PREDICTION", "Prediction", "The map, in the property's units.", by_default)
     yield raster("UNCERTAINTY", "Uncertainty", uncertainty_help, by_default)

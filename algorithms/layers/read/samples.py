@@ -158,6 +158,5 @@ def _placed(points: Points, rows: Rows, projection: Projection) -> Samples:
             "these are failed position fixes, filter them out: they stretch the grid and the "
             "variogram."
         )
-    return Samples(
-        converted, rows.values, limits=None if np.isnan(rows.limits).all() else rows.limits
-    )
+    samples = Samples(converted, rows.values)
+    return samples if np.isnan(rows.limits).all() else samples.censored(rows.limits)

@@ -61,7 +61,7 @@ class ResidualKriging(KrigingSettings):
         residuals, slopes = residuals_of(values, link.inverse(trend)), link.inverse_slope(trend)
         located = Samples(samples.coordinates, residuals)
         if samples.draws is not None:
-            located = replace(located, draws=residuals + kriged.forward(samples.draws) - values)
+            located = located.censored(None, residuals + kriged.forward(samples.draws) - values)
         neighbourhood = self._neighbourhood(samples, terms.shape[1])
         variogram, fitted = self._variogram(given, located, terms, scale, monitor)
 

@@ -32,7 +32,7 @@ def assert_kriged(found, samples):
 
 def below(limit):
     values = np.where(IS_BELOW, limit / 2, ROWS[:, 2])
-    return Samples(ROWS[:, :2], values, limits=np.where(IS_BELOW, limit, np.nan))
+    return Samples(ROWS[:, :2], values).censored(np.where(IS_BELOW, limit, np.nan))
 
 
 def test_words_for_a_non_detect():
@@ -42,7 +42,7 @@ def test_words_for_a_non_detect():
     assert column.ambiguous == {1, 2}
 
 
-@pytest.mark.parametrize(("text", "options"), [("<5,8", {}), ("n.d.", {"DETECTION_LIMIT": LIMIT})])
+@pytest.mark.parametrize(("text", "options"), [("< 5.8", {}), ("n.d.", {"DETECTION_LIMIT": LIMIT})])
 def test_each_handling(mapped, feedback, text, options):
     assert_kriged(mapped(text, **options), below(LIMIT))
     assert f"{IS_BELOW.sum()} of 30 values lie below a detection limit" in feedback.informed

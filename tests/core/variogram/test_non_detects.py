@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from known import samples_of, simulate, simulated_samples
@@ -37,8 +35,8 @@ def censored(samples, limits):
     """Each sample takes one of the limits in turn."""
     limits = np.resize(np.array(limits, dtype=float), len(samples))
     limits[samples.values >= limits] = np.nan
-    return replace(
-        samples, values=np.where(np.isnan(limits), samples.values, limits / 2), limits=limits
+    return samples.with_values(np.where(np.isnan(limits), samples.values, limits / 2)).censored(
+        limits
     )
 
 
@@ -109,7 +107,7 @@ def test_the_likelihood_finds_the_variogram_that_substitution_hides():
 @pytest.mark.slow
 def test_patches_and_shared_columns_agree_with_one_system(monkeypatch):
     samples = censored(simulated_samples(MODEL, 620, 2), [-0.2, 0.4])
-    samples = replace(samples, draws=samples.values)
+    samples = samples.censored(samples.limits, samples.values)
     method = OrdinaryKriging(MODEL, Neighbourhood(maximum=0), calibrates=False)
     found = method.fit(samples).predict(PLACES)
     monkeypatch.setattr("soilmapper.core.variogram.censored_likelihood.EXACT_SAMPLES", 999)
@@ -133,7 +131,7 @@ def test_a_map_is_nearer_the_truth_than_with_half_the_limit(method):
     samples = Samples(points, np.exp(logs), covariate if "drift" in settings else None)
     limits = np.quantile(samples.values, [0.3, 0.7])
     known, targets = censored(samples[:100], limits), Targets(points, samples.covariates)[100:]
-    models = [method(**settings).fit(at) for at in (known, replace(known, limits=None))]
+    models = [method(**settings).fit(at) for at in (known, known.censored(None))]
     own, half = (np.std(model.predict(targets).value - logs[100:]) for model in models)
     assert own < 0.98 * half
     imputed = models[0].samples
@@ -142,7 +140,7 @@ def test_a_map_is_nearer_the_truth_than_with_half_the_limit(method):
 
 
 def test_scores_count_only_what_lies_above_a_limit():
-    samples = Samples(PLACES[:4], [1, 1, 1, 6], limits=[2, 2, 2, np.nan])
+    samples = Samples(PLACES[:4], [1, 1, 1, 6]).censored([2, 2, 2, np.nan])
     value = np.array([0.1, 2.5, 5, 7])
     validation = Validation.of(samples, Prediction(value, None, value - 1.5, value + 0.2))
     assert_array_equal(validation.errors, [0, 0.5, 3, 1])
@@ -152,14 +150,14 @@ def test_scores_count_only_what_lies_above_a_limit():
 
 def test_a_place_is_a_non_detect_only_if_all_its_samples_are():
     rows = [(0, 0, 1), (0, 0, 2), (1, 0, 1), (1, 0, 5), (2, 2, 7)]
-    places = replace(samples_of(rows), limits=[2, 4, 2, np.nan, np.nan]).prepared(Monitor())
+    places = samples_of(rows).censored([2, 4, 2, np.nan, np.nan]).prepared(Monitor())
     assert_array_equal([places.values, places.limits], [[1.5, 3, 7], [3, np.nan, np.nan]])
     with pytest.raises(InputError, match="a limit for each sample"):
-        replace(places, limits=[1])
+        places.censored([1])
 
 
 def test_with_hardly_any_detection_the_stand_ins_are_kept(notes):
-    samples = Samples(PLACES, np.r_[3, 4, np.ones(18)], limits=np.r_[np.nan, np.nan, [2] * 18])
+    samples = Samples(PLACES, np.r_[3, 4, np.ones(18)]).censored(np.r_[np.nan, np.nan, [2] * 18])
     found = OrdinaryKriging(MODEL).fit(samples, notes).predict(PLACES)
     assert "count as half their limit" in notes.warned
     assert_allclose(found.value, samples.values)
