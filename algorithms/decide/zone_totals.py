@@ -4,31 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 from qgis.core import QgsGeometry, QgsProcessingOutputNumber
 
-from ...core.decisions.totals import Totals, ZoneTotals
+from ...core.decisions.totals import Totals
 from ...core.parsing.numbers import written
-from ...core.runtime.cluster import Cluster
 from ...core.runtime.errors import InputError
-from ...core.runtime.monitor import Part
-from ...core.validation.method import Model
 from ..framework import parameters
 from ..framework.base import Algorithm
-from ..framework.inputs import ground_areas, read_inputs
 from ..framework.mapping.choice import MethodChoice
-from ..framework.mapping.fitted_map import RASTERS
-from ..framework.mapping.job import Order
-from ..framework.mapping.sinks import raster_sink
-from ..framework.mapping.tool import Effort, MappingAlgorithm, shared_rasters
+from ..framework.mapping.tool import MappingAlgorithm, shared_rasters
 from ..framework.mapping.validation import MapValidation
-from ..framework.mapping.zone_sums import ZoneSums
+from ..framework.mapping.zone_sums import SummedMap
 from ..framework.options import drift as drift_options
 from ..framework.options import kriging as kriging_options
 from ..framework.run import Run
-from ..framework.settings import chosen_cluster, thread_limit
+from ..framework.settings import chosen_cluster
 from ..layers.read.ground_areas import GroundAreas
 from ..layers.read.zones import Zones
 from ..layers.write import styles
@@ -114,69 +106,31 @@ class ZoneTotalsAlgorithm(Algorithm):
             yield QgsProcessingOutputNumber(name.upper(), f"{title}, for all zones")
 
     def execute(self, run: Run) -> None:
+        if run.is_given("ZONE_FIELD") and not run.is_given("ZONES"):
+            raise InputError(f"{run.label('ZONE_FIELD')} needs {run.label('ZONES')} to go with it.")
         tool = _METHODS.read(run)
         with chosen_cluster(run.log, tool.local_reason(run)) as cluster:
-            _estimate(run, tool, cluster)
-
-
-def _estimate(run: Run, tool: MappingAlgorithm[Model], cluster: Cluster | None) -> None:
-    log, borrowed = run.log, run.on_behalf_of(tool, BACK_TRANSFORM="mean")
-    polygons = next((run.vector(name) for name in ("ZONES", "MASK") if run.is_given(name)), None)
-    if run.is_given("ZONE_FIELD") and not run.is_given("ZONES"):
-        raise InputError(f"{run.label('ZONE_FIELD')} needs {run.label('ZONES')} to go with it.")
-    log.step("Reading the samples", 3)
-    inputs = read_inputs(borrowed, tool.own_layers(borrowed)._replace(area=polygons))
-    zones = Zones(polygons, run.text("ZONE_FIELD"), inputs.area, log) if polygons else None
-    ground = ground_areas(run, inputs.area)
-    method = tool.method(borrowed, inputs, Effort(True, thread_limit()))
-    job = tool.start_job(borrowed, inputs, cluster, 1)
-
-    log.step("Fitting the model", 30)
-    fitted = job.fit(inputs.survey, method, tool.map_type, Part(log, 0, 0.8))
-    fitted = replace(fitted, model=fitted.model.for_points())
-    settings = tool.borrowed_settings(borrowed, fitted, tool.settings(fitted.model))
-    variogram = borrowed.text("VARIOGRAM").strip() if borrowed.is_given("VARIOGRAM") else ""
-    estimator = ZoneTotals(
-        run.optional_number("THRESHOLD"),
-        run.choice("SIDE"),
-        inputs.covariates.described,
-        variogram or None,
-        run.integer("SEED"),
-        fitted.threads,
-    )
-    points = fitted.model.for_points()
-    errors = estimator.errors_of(points, Part(log, 0.8, 1))
-
-    log.step("Mapping", 60)
-    sums = ZoneSums(fitted, estimator, zones, ground)
-    with raster_sink(fitted, run.outputs(RASTERS), settings) as rasters:
-        [tally] = job.run([Order(fitted, [rasters, sums])])
-    tally.report(run, fitted.expects_no_negatives)
-    if zones:
-        zones.finish(expects_whole=not (run.is_given("ZONES") and run.is_given("MASK")))
-
-    log.step("Simulating the errors", 90)
-    totals = sums.totals(errors, log)
-    rows = _rows(totals, zones if run.is_given("ZONES") else None, ground)
-    _publish(run, rows, zones if run.is_given("ZONES") else None)
-    event = ""
-    if estimator.threshold is not None:
-        event = f"{inputs.survey.field} {estimator.side} {written(estimator.threshold)}"
-        _warn_if_foregone(run, totals)
-    summary = sections.in_words(rows[-1], inputs.survey.field, event, run.number("CONFIDENCE"))
-    log.inform(summary, keep=False)
-    if not run.destinations.wants("REPORT"):
-        return
-    log.step("Writing the report", 100)
-    validation = MapValidation(job, fitted, None, run.integer("SEED"))
-    validation.warn_if_worse_than_mean()
-    page = Page(f"{inputs.survey.field}: totals and areas", log)
-    page.lead(summary)
-    sections.totals_section(page, rows, event, bool(variogram))
-    map_section(page, job.preview(fitted), is_smooth=False)
-    page.paragraph(f"{verdict(validation.own, points.scale.confidence)} {validation.reach()}")
-    validation_section(page, validation.own, points.scale, validation.refitting)
-    page.save(run.destinations.path("REPORT"), {**settings, "Areas": ground.in_words})
+            summed = SummedMap(run, tool, cluster)
+            totals = summed.totals()
+        zones = summed.zones if run.is_given("ZONES") else None
+        rows = _rows(totals, zones, summed.ground)
+        _publish(run, rows, zones)
+        field, estimator, event = run.text("FIELD"), summed.estimator, ""
+        if estimator.threshold is not None:
+            event = f"{field} {estimator.side} {written(estimator.threshold)}"
+            _warn_if_foregone(run, totals)
+        summary = sections.in_words(rows[-1], field, event, run.number("CONFIDENCE"))
+        run.log.inform(summary, keep=False)
+        if run.destinations.wants("REPORT"):
+            run.log.step("Writing the report", 100)
+            page = Page(f"{field}: totals and areas", run.log)
+            page.lead(summary)
+            sections.totals_section(page, rows, event, estimator.variogram is not None)
+            _map_report(page, summed)
+            page.save(
+                run.destinations.path("REPORT"),
+                {**summed.settings, "Areas": summed.ground.in_words},
+            )
 
 
 def _rows(totals: Totals, zones: Zones | None, ground: GroundAreas) -> list[dict[str, Any]]:
@@ -209,3 +163,12 @@ def _warn_if_foregone(run: Run, totals: Totals) -> None:
             f"{'No' if upper < 0.5 else 'All'} land is beyond the threshold. Check that "
             f"{run.label('THRESHOLD')} is in the property's units."
         )
+
+
+def _map_report(page: Page, summed: SummedMap) -> None:
+    job, fitted, scale = summed.job, summed.fitted, summed.fitted.model.scale
+    validation = MapValidation(job, fitted, None, summed.estimator.seed)
+    validation.warn_if_worse_than_mean()
+    map_section(page, job.preview(fitted), is_smooth=False)
+    page.paragraph(f"{verdict(validation.own, scale.confidence)} {validation.reach()}")
+    validation_section(page, validation.own, scale, validation.refitting)

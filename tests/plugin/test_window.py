@@ -16,6 +16,8 @@ def test_the_tutorial_gives_its_pictures_and_figures(tmp_path):
     found = {name: float(number) for name, number in map(str.split, lines)}
     assert f"is {found['RMSE']:.1f}, against {found['RMSE_MEAN']:.1f} " in text
     assert f"about {round(found['EXPECTED_AREA'], -1):g} of the {found['TOTAL_AREA']:g} " in text
+    area, lower, upper = (round(found[f"AREA_BEYOND{end}"], -1) for end in ("", "_LOWER", "_UPPER"))
+    assert f"about {area:g} hectares, between {lower:g} and {upper:g}." in text
 
 
 def test_dialogs_batches_models_the_console_and_the_manual(tmp_path):

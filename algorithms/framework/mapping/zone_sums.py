@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,16 +11,69 @@ from ....core.decisions.cell_subsets import CellSubsets
 from ....core.decisions.totals import Totals, ZoneTotals, reading_of
 from ....core.geometry.grid import Tile
 from ....core.runtime.arrays import Array
+from ....core.runtime.cluster import Cluster
 from ....core.runtime.monitor import Monitor, Quiet
 from ....core.simulation.map_errors import MapErrors
 from ....core.uncertainty.prediction import Prediction
 from ....core.validation.method import Model
 from ...layers.read.ground_areas import GroundAreas
 from ...layers.read.zones import Zones
-from .fitted_map import FittedMap
+from ..inputs import ground_areas, read_inputs
+from ..run import Run
+from ..settings import thread_limit
+from .fitted_map import RASTERS, FittedMap
+from .job import Order
+from .sinks import raster_sink
+from .tool import Effort, MappingAlgorithm
 
 
-class ZoneSums:
+class SummedMap:
+    """The map of another `tool`'s method, `fitted` on creation. Without zones, a mask serves."""
+
+    def __init__(self, run: Run, tool: MappingAlgorithm[Model], cluster: Cluster | None) -> None:
+        self._run, log = run, run.log
+        borrowed = run.on_behalf_of(tool, BACK_TRANSFORM="mean")
+        log.step("Reading the samples", 3)
+        polygons = next((run.vector(at) for at in ("ZONES", "MASK") if run.is_given(at)), None)
+        inputs = read_inputs(borrowed, tool.own_layers(borrowed)._replace(area=polygons))
+        self.zones = Zones(polygons, run.text("ZONE_FIELD"), inputs.area, log) if polygons else None
+        self.ground = ground_areas(run, inputs.area)
+        method = tool.method(borrowed, inputs, Effort(True, thread_limit()))
+        self.job = tool.start_job(borrowed, inputs, cluster, 1)
+
+        log.step("Fitting the model", 25)
+        fitted = self.job.fit(inputs.survey, method, tool.map_type)
+        self.fitted = replace(fitted, model=fitted.model.for_points())
+        self.settings = tool.borrowed_settings(
+            borrowed, self.fitted, tool.settings(self.fitted.model)
+        )
+        variogram = borrowed.text("VARIOGRAM").strip() if borrowed.is_given("VARIOGRAM") else ""
+        self.estimator = ZoneTotals(
+            run.optional_number("THRESHOLD"),
+            run.choice("SIDE"),
+            inputs.covariates.described,
+            variogram or None,
+            run.integer("SEED"),
+            fitted.threads,
+        )
+
+    def totals(self) -> Totals:
+        """It also writes the rasters that were asked for."""
+        run, fitted, log = self._run, self.fitted, self._run.log
+        log.step("Fitting a model of the errors", 30)
+        errors = self.estimator.errors_of(fitted.model.for_points(), log)
+        log.step("Mapping", 60)
+        sums = _ZoneSums(fitted, self.estimator, self.zones, self.ground)
+        with raster_sink(fitted, run.outputs(RASTERS), self.settings) as rasters:
+            [tally] = self.job.run([Order(fitted, [rasters, sums])])
+        tally.report(run, fitted.expects_no_negatives)
+        if self.zones:
+            self.zones.finish(expects_whole=not (run.is_given("ZONES") and run.is_given("MASK")))
+        log.step("Simulating the errors", 90)
+        return sums.totals(errors, log)
+
+
+class _ZoneSums:
     """A sink. After the `zones` comes one for all of them, or else for the whole map.
 
     Land in two zones counts once in that.
