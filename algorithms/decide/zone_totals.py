@@ -6,8 +6,10 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from qgis.core import QgsGeometry, QgsProcessingOutputNumber
 
+from ...core.data.samples import Samples
 from ...core.decisions.totals import Totals
 from ...core.parsing.numbers import written
 from ...core.runtime.errors import InputError
@@ -33,6 +35,7 @@ from ..reports.validation import validation_section, verdict
 
 _METHODS = MethodChoice(MAPPING_ALGORITHMS)
 _ALL = "(all)"
+_MANY_UNDECIDED = 0.1
 _QUANTITIES = {"mean": "Mean", "total": "Total", "area_beyond": "Area beyond the threshold"}
 _ENDS = {"": "", "_lower": ", lower limit", "_upper": ", upper limit"}
 _FIGURES = {
@@ -115,10 +118,12 @@ class ZoneTotalsAlgorithm(Algorithm):
         zones = summed.zones if run.is_given("ZONES") else None
         rows = _rows(totals, zones, summed.ground)
         _publish(run, rows, zones)
+        samples = summed.fitted.survey.samples
+        _warn_if_wild(run, totals, samples)
         field, estimator, event = run.text("FIELD"), summed.estimator, ""
         if estimator.threshold is not None:
             event = f"{field} {estimator.side} {written(estimator.threshold)}"
-            _warn_if_foregone(run, totals)
+            _warn_of_threshold(run, totals, samples)
         summary = sections.in_words(rows[-1], field, event, run.number("CONFIDENCE"))
         run.log.inform(summary, keep=False)
         if run.destinations.wants("REPORT"):
@@ -156,12 +161,27 @@ def _publish(run: Run, rows: list[dict[str, Any]], zones: Zones | None) -> None:
             run.results[name.upper()] = rows[-1][name]
 
 
-def _warn_if_foregone(run: Run, totals: Totals) -> None:
+def _warn_if_wild(run: Run, totals: Totals, samples: Samples) -> None:
+    if totals.mean.upper[-1] > samples.upper_ends.max() + 1e-6 * np.abs(samples.values).max():
+        run.log.warn(
+            "The interval of the mean reaches above the highest sample, as much of the land lies "
+            f"far from any. Give {run.label('ZONES')} that keep to the surveyed land."
+        )
+
+
+def _warn_of_threshold(run: Run, totals: Totals, samples: Samples) -> None:
     _, lower, upper = (column[-1] for column in totals.share_beyond)
     if upper < 1e-6 or lower > 1 - 1e-6:
         run.log.warn(
             f"{'No' if upper < 0.5 else 'All'} land is beyond the threshold. Check that "
             f"{run.label('THRESHOLD')} is in the property's units."
+        )
+    is_undecided = samples.is_censored & (samples.upper_ends > run.number("THRESHOLD"))
+    if is_undecided.mean() > _MANY_UNDECIDED:
+        run.log.warn(
+            f"The threshold lies below the detection limit of {is_undecided.mean():.0%} of the "
+            "samples, which cannot tell on which side of it they are. The area may be far outside "
+            "its interval."
         )
 
 

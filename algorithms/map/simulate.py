@@ -24,7 +24,7 @@ from ..framework.options import drift as drift_options
 from ..framework.options import kriging as kriging_options
 from ..framework.run import Run
 from ..layers.space.map_area import Preview
-from ..layers.write.rasters import require_room
+from ..layers.write.rasters import require_room, require_several_bands
 from ..reports.page import Page
 from ..reports.simulation import realisations_section, reproduction_section
 from ..reports.variogram import used_variogram_section
@@ -82,6 +82,8 @@ class SimulateAlgorithm(MappingAlgorithm[SimulationModel]):
 
     def method(self, run: Run, inputs: Inputs, effort: Effort) -> Method[SimulationModel]:
         if run.destinations.wants("OUTPUT"):
+            if run.integer("REALIZATIONS") > 1:
+                require_several_bands(run.output("OUTPUT"))
             area, remedy = inputs.area, f"Lower {run.label('REALIZATIONS')}, or take larger cells."
             cells = area.grid.cells * area.masked_share()
             require_room(run.output("OUTPUT"), cells * run.integer("REALIZATIONS"), remedy)

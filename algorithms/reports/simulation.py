@@ -67,6 +67,6 @@ def reproduction_section(page: Page, found: Reproduction, variogram: Variogram) 
     page.table(("", "Mean", *(f"{percent}%" for percent in _PERCENTILES)), rows)
     page.paragraph(
         "The blue should lie among the grey. It need not where the map reaches far beyond the "
-        "samples, or covers only a part of them. Otherwise, if the histograms differ, take the "
-        "transform 'normalscore'."
+        "samples, or covers only a part of them. Of the transforms, 'normalscore' keeps the "
+        "histogram best."
     )

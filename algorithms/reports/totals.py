@@ -63,13 +63,17 @@ def totals_section(page: Page, rows: Sequence[Row], event: str, is_model_given: 
 
 
 def _with_ends(row: Row, name: str, unit: str = "") -> str:
-    """To two figures of the interval's width, as more would feign precision."""
+    """To two figures of the interval's width or of the number, as more would feign precision."""
     value, lower, upper = (row[name + end] for end in ("", "_lower", "_upper"))
     if math.isnan(lower):
         return readable(value)
     if upper - lower > 1e-9 * abs(value):
-        decimals = 1 - math.floor(math.log10(max(upper - lower, 1e-6 * row["area"] * bool(unit))))
-        value, lower, upper = (round(at, decimals) for at in (value, lower, upper))
+        # A far tail would print as 3e-47 hectares.
+        least = 1e-4 * row["area"] if name == "area_beyond" else 1e-300
+        value, lower, upper = (
+            round(at, 1 - math.floor(math.log10(max(min(upper - lower, abs(at)), least))))
+            for at in (value, lower, upper)
+        )
     return f"{readable(value)}{unit} ({readable(lower)} to {readable(upper)})"
 
 

@@ -15,8 +15,8 @@ from .normal_scores import NORMAL_SCORE
 from .samples import Samples
 from .transforms import Transform
 
-# Samples that are related in space overstate any difference of deviance.
-_CLEAR_GAIN = 10.0
+# In standard deviations. A Gaussian then has about 2 percent of its probability below zero.
+_FAR_FROM_ZERO = 2.0
 _MOST_ERROR_COLUMNS = 48
 
 
@@ -126,14 +126,21 @@ class Marginal(NamedTuple):
         )
 
 
+def is_concentration(samples: Samples) -> bool:
+    """Whether no measurement is negative and every limit is positive, so that 0 is a bound."""
+    ends = samples.upper_ends
+    return bool(ends.min() >= 0 and (ends[samples.is_censored] > 0).all())
+
+
 def has_gaussian_tail(samples: Samples, transform: Transform) -> bool:
     """Whether the non-detects can be the lower tail of a Gaussian on that scale.
 
-    A square root ends at zero, and so in effect do values that are skewed.
+    A square root ends at zero, and so does a concentration.
     """
     if not transform.is_identity:
         return transform.is_logarithm or transform.name == NORMAL_SCORE
-    return log_normal_gain(samples) < _CLEAR_GAIN
+    marginal = Marginal.fit(samples)
+    return not is_concentration(samples) or marginal.mean > _FAR_FROM_ZERO * marginal.deviation
 
 
 def log_normal_gain(samples: Samples) -> float:

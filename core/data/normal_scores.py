@@ -17,6 +17,8 @@ from .transforms import Estimate, Transform
 
 NORMAL_SCORE = "normalscore"
 _MOST_KNOTS = 200
+# A value that more than this share of the samples have is a spike in the histogram.
+_SPIKE = 0.15
 # A tail goes on as the outermost samples within this many units of score do.
 _TAIL_WIDTH = 1.0
 _LARGEST_SCORE, _TAIL_KNOTS = 8.0, 16
@@ -27,8 +29,9 @@ _LARGEST_SPREAD, _SPREADS, _CENTRES = 2.5, 65, 641
 class NormalScores(Transform):
     """Linear between knots: ascending `values` and their `scores`. Until fitted, it has none.
 
-    Equal values share the score of the middle of their ranks. Beyond the samples a tail goes on
-    straight, or bends toward a bound. For values that are never negative, zero is one.
+    Equal values share the score of the middle of their ranks. A value that very many share, such as
+    zero, is a knot twice, and all scores between the two lead back to it. Beyond the samples a tail
+    goes on straight, or bends toward a bound. For values that are never negative, zero is one.
     """
 
     name = NORMAL_SCORE
@@ -45,12 +48,7 @@ class NormalScores(Transform):
         self.domain = domain
 
     def fitted_to(self, samples: Samples) -> NormalScores:
-        values, owners = np.unique(samples.values, return_inverse=True)
-        shares = np.bincount(owners, declustering_weights(samples.coordinates))
-        scores = special.ndtri(shares.cumsum() - shares / 2)
-        if len(values) > _MOST_KNOTS:
-            kept = np.unique(scores.searchsorted(np.linspace(scores[0], scores[-1], _MOST_KNOTS)))
-            values, scores = values[kept], scores[kept]
+        values, scores = _knots(samples)
         lowest, highest = samples.bounds
         if lowest is None or lowest > values[0]:
             lowest = 0.0 if values[0] >= 0 else -math.inf
@@ -76,12 +74,16 @@ class NormalScores(Transform):
             lowest, highest = np.array(items["bounds"], dtype=float).tolist()
         except (KeyError, TypeError) as error:
             raise ValueError(error) from None
-        if knots.ndim != 2 or not (knots.size and (np.diff(knots) > 0).all()):
+        if knots.ndim != 2 or not (knots.size and (np.diff(knots) >= 0).all()):
             raise ValueError("The knots do not ascend.")
         domain = float(np.fmax(lowest, -math.inf)), float(np.fmin(highest, math.inf))
         return NormalScores(knots[0], knots[1], domain)
 
     def forward(self, values: Array) -> Array:
+        first = np.interp(-values, -self.values[::-1], self.scores[::-1])
+        return np.asarray((first + self.forward_past(values)) / 2)
+
+    def forward_past(self, values: Array) -> Array:
         is_outside = (values < self.domain[0]) | (values > self.domain[1])
         return np.where(is_outside, np.nan, np.interp(values, self.values, self.scores))
 
@@ -157,6 +159,23 @@ class NormalScores(Transform):
         return middle + means, deviations
 
 
+def _knots(samples: Samples) -> tuple[Array, Array]:
+    values, owners, counts = np.unique(samples.values, return_inverse=True, return_counts=True)
+    shares = np.bincount(owners, declustering_weights(samples.coordinates))
+    scores = special.ndtri(shares.cumsum() - shares / 2)
+    is_spike = (shares > _SPIKE) & (counts > 2) & (len(values) > 1)
+    # Its knots lie evenly about its score, just within its ranks.
+    ends = special.ndtri(np.clip([shares.cumsum() - shares, shares.cumsum()], 0, 1))
+    halves = 0.999 * np.abs(ends - scores).min(axis=0)[is_spike]
+    kept = np.flatnonzero(~is_spike)
+    if len(kept) > _MOST_KNOTS:
+        even = np.linspace(scores[kept[0]], scores[kept[-1]], _MOST_KNOTS)
+        kept = kept[np.unique(scores[kept].searchsorted(even))]
+    values = np.r_[values[kept], values[is_spike], values[is_spike]]
+    scores = np.r_[scores[kept], scores[is_spike] - halves, scores[is_spike] + halves]
+    return np.sort(values), np.sort(scores)
+
+
 def _looked_up(table: Array, centre: Array, variance: Array) -> Array:
     spread = np.sqrt(np.clip(variance, 0, _LARGEST_SPREAD**2))
     shares = np.broadcast_arrays(spread / _LARGEST_SPREAD, (centre / _LARGEST_SCORE + 1) / 2)
@@ -174,9 +193,6 @@ def _with_upper_tail(values: Array, scores: Array, bound: float) -> tuple[Array,
     slope = (values[-1] - np.interp(inner, scores, values)) / (scores[-1] - inner)
     steps = np.linspace(0, 1, _TAIL_KNOTS + 1)[1:] ** 2 * (_LARGEST_SCORE - scores[-1])
     rises = slope * steps if math.isinf(room) else -room * np.expm1(-slope * steps / room)
-    values, scores = (
-        np.r_[values, np.minimum(values[-1] + rises, bound)],
-        np.r_[scores, scores[-1] + steps],
-    )
-    is_rising = np.r_[True, np.diff(values) > 0]
-    return values[is_rising], scores[is_rising]
+    tail = np.minimum(values[-1] + rises, bound)
+    is_rising = np.diff(tail, prepend=values[-1]) > 0
+    return np.r_[values, tail[is_rising]], np.r_[scores, scores[-1] + steps[is_rising]]

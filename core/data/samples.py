@@ -185,7 +185,12 @@ class Samples:
             firsts = column[is_first]
             return np.asarray(firsts + np.bincount(location, column - firsts[location]) / counts)
 
-        return replace(merged, values=means(ordered.values))._with_non_detects_of(ordered, means)
+        values, is_censored = ordered.values, ordered.is_censored
+        if is_censored.any():  # a high limit says nothing against a low measurement beside it
+            highest = np.full(len(counts), -np.inf)
+            np.maximum.at(highest, location[~is_censored], values[~is_censored])
+            values = np.minimum(values, np.where(np.isinf(highest), np.inf, highest)[location])
+        return replace(merged, values=means(values))._with_non_detects_of(ordered, means)
 
     def _with_non_detects_of(self, other: Samples, change: Callable[[Array], Array]) -> Samples:
         if other.limits is None and other.draws is None:

@@ -50,6 +50,10 @@ class Transform:
         """NaN outside the transform's domain."""
         return values
 
+    def forward_past(self, values: Array) -> Array:
+        """The highest modelled value that leads back to each, if several do."""
+        return self.forward(values)
+
     def inverse(self, values: Array) -> Array:
         return values
 
@@ -90,7 +94,7 @@ class Transform:
             raise InputError(
                 f"The transform '{self.name}' cannot take {counted(refused, kind + ' value')}. "
                 f"Choose the transform {others}, or correct the values (one below the detection "
-                "limit becomes half that limit, and a missing-value code NULL)."
+                "limit is written like <0.05, and a missing-value code becomes NULL)."
             )
         return transformed
 

@@ -101,7 +101,10 @@ class StratifiedModel(PointModel):
                     "The areas are modelled on different scales, which one map cannot hold. Choose "
                     "one transform, or the back-transform 'mean'."
                 )
-            scale = replace(scale, transform=TRANSFORMS["none"])
+            # Normal scores of all samples suit each part better than no transform does.
+            is_shared = len({item.transform.name for item in scales}) == 1
+            shared = scale.transform.fitted_to(samples) if is_shared else TRANSFORMS["none"]
+            scale = replace(scale, transform=shared)
         return StratifiedModel(samples, scale, parts)
 
     @property

@@ -23,6 +23,8 @@ _PLAUSIBLE_STEP = 100
 # The ends of the 32-bit range mark gaps in many files, and so do those of the 64-bit range.
 HUGE = 1e37
 _BELOW = re.compile(r"^(?:<=?|\N{LESS-THAN OR EQUAL TO})\s*")
+# Other ways to write '<0.5': 'ND (0.5)' and 'ND<0.5', or with the qualifier U for undetected.
+_FLAGGED = re.compile(r"^(?:(?:nd|bdl) ?(?:\(<? ?([0-9.,]+)\)|< ?([0-9.,]+))|<? ?([0-9.,]+) uj?)$")
 # Without spaces and punctuation. The last two are Chinese: 'not detected' and 'below the limit'.
 _UNDETECTED = re.compile(
     r"nd|no[nt]detect(?:ed)?|undetected|belowdetection(?:limit)?"
@@ -114,7 +116,7 @@ def _parse(cells: Sequence[object], is_axis: bool, is_geographic: bool, monitor:
             has_numbers = True
         elif cell is not None and (text := tidy(str(cell))) not in _MISSING:
             monitor.check()
-            texts[row] = text
+            texts[row] = text = text if is_axis else _FLAGGED.sub(r"<\1\2\3", text)
             readings[row] = reading = _reading(text if is_axis else _BELOW.sub("", text))
             if (
                 is_axis

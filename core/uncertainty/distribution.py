@@ -76,7 +76,7 @@ class PredictiveDistribution:
         scale, centre, spread = self.scale, self.centre, self.spread
         threshold = as_numbers(threshold, "thresholds")
         margin = SINGLE_ROUNDING * np.abs(threshold) if scale.shape.mapping else 0
-        limit = scale.transform.forward(threshold + margin)
+        limit = scale.transform.forward_past(threshold + margin)
         is_certain = spread <= _CERTAIN * np.abs(centre)
         found = scale.shape.score(limit, centre, np.where(is_certain, 1, spread))
         if is_certain.any():

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data.censoring import NonDetects
+from ..data.censoring import NonDetects, is_concentration
 from ..data.covariates import Covariate, covariate_table
 from ..data.samples import Samples
 from ..data.transforms import TRANSFORMS, Transform
@@ -19,7 +19,7 @@ from ..runtime.monitor import Monitor, Quiet
 from ..runtime.wording import counted
 from .censored_likelihood import CensoredField
 
-_FEWEST_MEASURED = 4
+_FEWEST_MEASURED, _MOSTLY = 4, 0.7
 
 
 @blas.single_threaded()
@@ -37,26 +37,36 @@ def imputed(samples: Samples, covariates: Sequence[Covariate], monitor: Monitor)
             "far below their limits the others lie. Those count as half their limit."
         )
         return samples.censored(None)
-    if not places.is_censored.any():  # each shares its place with a measurement
-        return samples.censored(samples.limits, samples.values)
-    # Logarithms keep a concentration between zero and its limit.
-    scale = TRANSFORMS["log" if places.upper_ends.min() > 0 else "none"]
-    places = replace(places, values=places.upper_ends)
-    field = CensoredField(places.transformed(scale.forward), _terms(places, covariates), monitor)
-    places = with_non_detects(
-        places, field.non_detects(field.fitted(field.first_guess(), 0)), scale
+    if places.is_censored.mean() > _MOSTLY:
+        monitor.warn(
+            f"{places.is_censored.mean():.0%} of the samples are non-detects. Below their limits "
+            "the map rests on the assumption of a log-normal or normal distribution, and its "
+            "uncertainty does not allow for that. Rely only on what it says above the limits."
+        )
+    completed = _completed(places, covariates, monitor) if places.is_censored.any() else places
+    owners = spatial.cKDTree(places.coordinates).query(samples.coordinates)[1]
+    # Beside a measurement, a non-detect keeps its stand-in, unless that is the higher of the two.
+    highest = np.where(places.is_censored[owners], np.inf, samples.values)
+    values, draws = (
+        np.where(samples.is_censored, np.minimum(column[owners], highest), samples.values)
+        for column in (completed.values, completed.plausible)
     )
+    return replace(samples, values=values).censored(samples.limits, draws)
+
+
+def _completed(places: Samples, covariates: Sequence[Covariate], monitor: Monitor) -> Samples:
+    """Logarithms keep a concentration between zero and its limit. A zero counts as a non-detect."""
     monitor.inform(
         f"{counted(int(places.is_censored.sum()), 'non-detect')} got the value that is expected "
         "below the limit, given the samples around."
     )
-    lowest = 0 if places.upper_ends.min() >= 0 else -math.inf
-    owners = spatial.cKDTree(places.coordinates).query(samples.coordinates)[1]
-    values, draws = (
-        np.where(places.is_censored[owners], np.maximum(column, lowest)[owners], samples.values)
-        for column in (places.values, places.plausible)
-    )
-    return replace(samples, values=values).censored(samples.limits, draws)
+    ends, is_below, scale = places.upper_ends, places.is_censored, TRANSFORMS["none"]
+    if is_concentration(places):
+        is_below, scale = is_below | (ends == 0), TRANSFORMS["log"]
+        ends = np.where(ends == 0, ends[ends > 0].min(), ends)
+    known = replace(places, values=ends).censored(np.where(is_below, ends, np.nan))
+    field = CensoredField(known.transformed(scale.forward), _terms(known, covariates), monitor)
+    return with_non_detects(known, field.non_detects(field.fitted(field.first_guess(), 0)), scale)
 
 
 def with_non_detects(samples: Samples, found: NonDetects, scale: Transform) -> Samples:

@@ -68,7 +68,7 @@ class SummedMap:
             [tally] = self.job.run([Order(fitted, [rasters, sums])])
         tally.report(run, fitted.expects_no_negatives)
         if self.zones:
-            self.zones.finish(expects_whole=not (run.is_given("ZONES") and run.is_given("MASK")))
+            self.zones.finish(expects_whole=True)
         log.step("Simulating the errors", 90)
         return sums.totals(errors, log)
 

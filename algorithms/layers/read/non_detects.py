@@ -57,7 +57,7 @@ class NonDetectRule:
         else:
             limits[rows] = 2 * values[rows]
         unreadable = sorted(set(column.unreadable) - set(words))
-        return Column(values, rows, unreadable), limits, warnings
+        return Column(values, rows, unreadable, column.undetected), limits, warnings
 
     def remedy(self) -> str:
         """For text that is not a number."""

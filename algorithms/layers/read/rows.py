@@ -81,6 +81,7 @@ def read_rows(points: Points, field: str, prefix: str = "", expects_gaps: bool =
             reason, remedy = "all are non-detects, and those are skipped", "Nothing was detected."
         elif identifiers and not has_value.any():
             reason = f"'{field}' holds no numbers: {named(measured.unreadable[:3]) or 'all empty'}"
+            remedy += f" {points.non_detects.remedy()}" if measured.undetected else ""
         elif misplaced:
             reason = f"the coordinates are not numbers: {named(misplaced[:3], _AXES)}"
             remedy = f"Check the fields. {_DEGREES}"

@@ -44,6 +44,7 @@ class Zones:
         )
         self._monitor, self._raster, self._overlaps = monitor, raster, False
         self.crs = crs = projection.crs_of(given.label, source.sourceCrs(), monitor)
+        self._label = given.label
         self._extent = as_extent(source.sourceExtent())
         column = field_index(source, field) if field else None
         zones: dict[str, list[QgsGeometry]] = {}
@@ -98,14 +99,14 @@ class Zones:
                 f"no area in the table: {listed(empty)}."
             )
         partial = [
-            f"{name} ({cells / size:.0%} is mapped)"
+            f"'{name}' ({cells / size:.0%} is mapped)"
             for name, cells, size in zip(self.names, self._mapped, self.sizes)
             if 0 < cells < _NEARLY_WHOLE * size
         ]
         if partial and expects_whole:
             monitor.warn(
-                f"{len(partial):,} of {len(self.names):,} zones reach beyond the map, so their "
-                f"figures are for the mapped part only: {listed(partial)}."
+                f"Some polygons of {self._label} reach beyond the map, so the figures are for "
+                f"their mapped part only: {listed(partial)}."
             )
         if self._overlaps:
             monitor.warn(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import shutil
+import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from pathlib import Path
@@ -151,6 +152,22 @@ def _set_legend(band: gdal.Band, legend: Legend) -> None:
         table.SetColorEntry(code, (*bytes.fromhex(colour[1:]), 255))
     band.SetColorTable(table)
     band.SetCategoryNames(["", *(label for label, _ in legend)])
+
+
+def require_several_bands(output: Destination) -> None:
+    """No driver says whether it can hold them, so a tiny raster is tried."""
+    driver, folder = raster_driver(output.files.path(output.name)), f"/vsimem/{uuid.uuid4()}"
+    tiny, count = gdal.GetDriverByName("MEM").Create("", 2, 2, 2, gdal.GDT_Float32), 0
+    tiny.SetGeoTransform((0, 1, 0, 2, 0, -1))
+    with gdal_may_fail(), suppress(RuntimeError):
+        path = f"{folder}/tiny{output.files.suffix(output.name)}"
+        count = getattr(driver.CreateCopy(path, tiny), "RasterCount", 0)
+        gdal.RmdirRecursive(folder)
+    if count < 2 and driver.ShortName != "netCDF":  # which cannot write to memory
+        raise InputError(
+            f"{output.name} needs several bands, which the format {driver.ShortName} cannot hold. "
+            "Save it as a .tif file."
+        )
 
 
 def require_room(output: Destination, values: float, remedy: str) -> None:

@@ -63,7 +63,7 @@ def test_zones_that_overlap_are_tiny_or_leave_the_map(run, feedback):
     assert_allclose(numbers(table, "area"), [100, 50, 0.1, 0, 150], rtol=1e-3)
     assert np.isnan(numbers(table, "mean_upper")).tolist() == [False] * 3 + [True, False]
     assert np.isnan(numbers(table, "area_beyond")).all()
-    for text in ("overlap", "east (50% is mapped)", "no area in the table: far"):
+    for text in ("overlap", "'east' (50% is mapped)", "no area in the table: far"):
         assert text in feedback.warned
 
 

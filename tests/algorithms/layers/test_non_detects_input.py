@@ -40,6 +40,9 @@ def test_words_for_a_non_detect():
     [column] = read_columns([[*words, "lost", "end", "<x", "1"]], ["z"])
     assert column.undetected == list(range(len(words)))
     assert column.ambiguous == {1, 2}
+    [column] = read_columns([["ND (0.5)", "nd<0.5", "0.5 U", "<0.5 UJ", "0.25", "5u"]], ["z"])
+    assert_allclose(column.values, [*[0.25] * 5, np.nan])
+    assert column.censored == [0, 1, 2, 3]
 
 
 @pytest.mark.parametrize(("text", "options"), [("< 5.8", {}), ("n.d.", {"DETECTION_LIMIT": LIMIT})])
@@ -61,6 +64,11 @@ def test_without_a_limit_the_lowest_value_serves_unless_it_may_mean_not_determin
     assert "the lowest in the field" in feedback.warned
     assert_kriged(mapped("n.d."), below(LIMIT)[~IS_BELOW])
     assert "or as ND with 'Detection limit' (DETECTION_LIMIT)" in feedback.warned
+
+
+@pytest.mark.usefixtures("quick_fits")
+def test_a_threshold_below_the_limits_is_warned_of(bench):
+    assert bench("zonetotals", sheet("<5.8"), THRESHOLD=5).warns("below the detection limit of")
 
 
 def test_a_map_that_is_below_the_limit_has_no_error_there(bench):

@@ -61,6 +61,8 @@ def test_by_default_with_a_covariate_and_a_report(run, tmp_path):
 def test_refusals_come_before_any_fitting(refused, feedback, monkeypatch, tmp_path):
     given = {**ZINC, "OUTPUT": str(tmp_path / "many.tif"), "CELL_SIZE": 5}
     refused("needs a variogram with a sill", NAME, **{**given, "VARIOGRAM": "0.001 Lin(0)"})
+    for suffix in ("asc", "gpkg"):
+        refused("needs several bands", NAME, **{**given, "OUTPUT": str(tmp_path / f"a.{suffix}")})
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1e9))
     refused(
         r"about 1\.7 GB, but its disk has 1\.0 GB free.*REALIZATIONS",

@@ -126,3 +126,14 @@ def test_a_fitted_model_has_a_sill(monkeypatch):
     kriging = Simulation().fit(SAMPLES).kriging
     assert kriging.fitted.variogram == kriging.variogram
     assert not kriging.variogram.is_unbounded
+
+
+@pytest.mark.usefixtures("quick_fits")
+def test_a_spike_at_zero_is_reproduced_and_counts_as_below_a_threshold_on_it():
+    smooth = simulated_samples("0.1 Nug + 1 Exp(80)", 200, 2)
+    samples = smooth.with_values(np.where(smooth.values > 0.3, 3 + smooth.values, 0))
+    model, places = Simulation().fit(samples), np.random.default_rng(0).random((400, 2)) * 1000
+    zeros = np.mean(model.realisations(places) == 0)
+    assert zeros == pytest.approx(np.mean(samples.values == 0), abs=0.06)
+    assert model.kriging.scale.transform.forward(np.zeros(1)) < 0
+    assert np.mean(model.distribution(places).cdf(0)) == pytest.approx(zeros, abs=0.05)

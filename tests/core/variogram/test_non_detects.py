@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from known import samples_of, simulate, simulated_samples
+from known import meuse_samples, samples_of, simulate, simulated_samples
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.special import ndtr, ndtri
@@ -161,3 +161,21 @@ def test_with_hardly_any_detection_the_stand_ins_are_kept(notes):
     found = OrdinaryKriging(MODEL).fit(samples, notes).predict(PLACES)
     assert "count as half their limit" in notes.warned
     assert_allclose(found.value, samples.values)
+
+
+@pytest.mark.parametrize("has_zero", [False, True])
+def test_a_concentration_is_not_imputed_below_zero(notes, has_zero):
+    cadmium = meuse_samples("cadmium")[::2]
+    samples = censored(cadmium, [4.5])
+    if has_zero:
+        samples.values[cadmium.values.argmin()], samples.limits[cadmium.values.argmin()] = 0, np.nan
+    model = OrdinaryKriging("2 Nug + 10 Sph(900)").fit(samples, notes)
+    assert model.samples.values.min() >= 0
+    assert model.samples.values.mean() == pytest.approx(cadmium.values.mean(), rel=0.35)
+    assert "Rely only on what it says above the limits" in notes.warned
+
+
+def test_a_high_limit_beside_a_low_measurement_changes_nothing():
+    rows = [(0, 0, 0.2), (0, 0, 25), (1, 0, 5), (2, 2, 7)]
+    places = samples_of(rows).censored([np.nan, 50, np.nan, np.nan]).prepared(Monitor())
+    assert_array_equal(places.values, [0.2, 5, 7])
