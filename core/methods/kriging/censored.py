@@ -25,6 +25,7 @@ from ...variogram.selection import VariogramFit
 
 # The first fit was held close to the classes. The likelihood alone would let the range drift.
 _MOST_STRETCH = 1.5
+_LEAST_NUGGET_SHARE = 1e-3
 
 
 class CensoredFit(NamedTuple):
@@ -43,12 +44,12 @@ class CensoredFit(NamedTuple):
         """From a fit to imputed values. A variogram that was fitted keeps only its form.
 
         Where the non-detects are no Gaussian tail, they all lie close to zero, and their imputed
-        values serve better.
+        values serve better. So they do under a given model that may need stabilising.
         """
         samples, variogram, fitted = self.samples, self.variogram, self.fitted
         if samples.is_censored.sum() in (0, len(samples)) or not variogram.sill:
             return self
-        if not has_gaussian_tail(samples, transform):
+        if not has_gaussian_tail(samples, transform) or not (fitted or _is_stable(variogram)):
             return self
         field = CensoredField(samples.transformed(transform.forward), terms, monitor)
         if fitted:
@@ -59,6 +60,12 @@ class CensoredFit(NamedTuple):
         found = field.non_detects(variogram)
         samples = with_non_detects(samples, found, transform)
         return CensoredFit(samples, found.expected(self.values), variogram, fitted, found)
+
+
+def _is_stable(variogram: Variogram) -> bool:
+    is_smooth = any(item.kind == "Gau" or item.kappa > 1 for item in variogram.spatial)
+    has_nugget = variogram.nugget >= _LEAST_NUGGET_SHARE * variogram.sill
+    return all(item.is_admissible for item in variogram.spatial) and (has_nugget or not is_smooth)
 
 
 class CensoredSolver:

@@ -179,3 +179,10 @@ def test_a_high_limit_beside_a_low_measurement_changes_nothing():
     rows = [(0, 0, 0.2), (0, 0, 25), (1, 0, 5), (2, 2, 7)]
     places = samples_of(rows).censored([np.nan, 50, np.nan, np.nan]).prepared(Monitor())
     assert_array_equal(places.values, [0.2, 5, 7])
+
+
+@pytest.mark.parametrize("text", ["1 Lin(900)", "1 Gau(900)"])
+def test_an_unstable_model_keeps_the_imputed_values(notes, text):
+    samples = censored(meuse_samples("cadmium"), [2])
+    model = OrdinaryKriging(f"log: {text}", calibrates=False).fit(samples, notes)
+    assert_allclose(model.samples.values, InverseDistance().fit(samples).samples.values)
