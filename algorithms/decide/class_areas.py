@@ -20,7 +20,7 @@ from ...core.runtime.arrays import Array
 from ...core.runtime.errors import InputError
 from ..framework import parameters
 from ..framework.base import Algorithm
-from ..framework.inputs import ground_areas, single_bands
+from ..framework.inputs import check_zone_field, ground_areas, single_bands
 from ..framework.options import classes as class_options
 from ..framework.parameters import area_unit
 from ..framework.run import Run
@@ -101,8 +101,7 @@ class ClassAreasAlgorithm(Algorithm):
         source = single_bands(run, {"INPUT": "map"}, remedy).get("INPUT")
         if source is None:
             raise InputError(f"Give a raster as {run.label('INPUT')}.")
-        if run.is_given("ZONE_FIELD") and not run.is_given("ZONES"):
-            raise InputError(f"{run.label('ZONE_FIELD')} needs {run.label('ZONES')} to go with it.")
+        check_zone_field(run)
         run.log.tell_grid(source.grid)
         ground = ground_areas(run, source)
         census = _Census(run, source, class_options.read(run, source), ground)

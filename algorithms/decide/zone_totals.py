@@ -12,9 +12,9 @@ from qgis.core import QgsGeometry, QgsProcessingOutputNumber
 from ...core.data.samples import Samples
 from ...core.decisions.totals import Totals
 from ...core.parsing.numbers import written
-from ...core.runtime.errors import InputError
 from ..framework import parameters
 from ..framework.base import Algorithm
+from ..framework.inputs import check_zone_field
 from ..framework.mapping.choice import MethodChoice
 from ..framework.mapping.tool import MappingAlgorithm, shared_rasters
 from ..framework.mapping.validation import MapValidation
@@ -109,8 +109,7 @@ class ZoneTotalsAlgorithm(Algorithm):
             yield QgsProcessingOutputNumber(name.upper(), f"{title}, for all zones")
 
     def execute(self, run: Run) -> None:
-        if run.is_given("ZONE_FIELD") and not run.is_given("ZONES"):
-            raise InputError(f"{run.label('ZONE_FIELD')} needs {run.label('ZONES')} to go with it.")
+        check_zone_field(run)
         tool = _METHODS.read(run)
         with chosen_cluster(run.log, tool.local_reason(run)) as cluster:
             summed = SummedMap(run, tool, cluster)

@@ -208,6 +208,11 @@ def read_validation(run: Run, survey: Survey) -> Samples | None:
     return read_independent(points, field, survey)
 
 
+def check_zone_field(run: Run) -> None:
+    if run.is_given("ZONE_FIELD") and not run.is_given("ZONES"):
+        raise InputError(f"{run.label('ZONE_FIELD')} needs {run.label('ZONES')} to go with it.")
+
+
 def ground_areas(run: Run, source: Gridded) -> GroundAreas:
     return GroundAreas(source, run.choice("AREA_UNIT"), run.context.transformContext(), run.log)
 

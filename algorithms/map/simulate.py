@@ -54,6 +54,7 @@ class SimulateAlgorithm(MappingAlgorithm[SimulationModel]):
     fitted_at_percent = 10
     is_smooth = False
     maps_by_default = False
+    tiled_outputs = (*MappingAlgorithm.tiled_outputs, "OUTPUT")
 
     def leading_parameters(self) -> Iterator[Any]:
         yield from drift_options.covariates()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -82,6 +83,7 @@ class NonDetects:
             found[rows] = margins.quantiles(scores) - margins.moments()[0][:, None]
         return found
 
+    @cached_property
     def error_columns(self) -> Array:
         """E (samples, c), for which E E' is the covariance of the errors.
 

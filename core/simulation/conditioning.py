@@ -20,7 +20,7 @@ from ..methods.kriging.stability import plain_solver
 from ..runtime.arrays import Array, chunks
 from ..runtime.linear_algebra import matmul
 from ..runtime.monitor import Monitor
-from ..variogram.kriging_system import KrigingTargets
+from ..variogram.kriging_system import KrigingTargets, PointSupport
 from ..variogram.models import Covariance, Variogram
 from .spectral import WAVES, GaussianFields
 
@@ -31,7 +31,8 @@ _TARGETS_AT_ONCE = 16_384
 class Trend(NamedTuple):
     """The drift at the targets that have their covariates, which are those that are `is_known`.
 
-    The `loadings` (m, p) on standard normal numbers give the error of its `values`.
+    The `loadings` (m, p) on standard normal numbers give the error of its `values`. `doubt` and
+    `outside` are as in `DriftTerms`.
     """
 
     is_known: Array
@@ -39,13 +40,16 @@ class Trend(NamedTuple):
     values: Array
     loadings: Array
     doubt: Array
+    outside: Array
 
 
 def trend_at(model: Kriging, targets: Targets) -> Trend:
     if isinstance(model, KrigingModel):
         zeros = np.zeros(len(targets))
         request = model.request(targets.coordinates)
-        return Trend(zeros == 0, request, zeros + model.centre, zeros[:, None][:, :0], zeros)
+        return Trend(
+            zeros == 0, request, zeros + model.centre, np.empty((len(targets), 0)), zeros, zeros
+        )
     terms = model.drift.terms(targets)
     variances, directions = np.linalg.eigh(model.coefficient_covariance)
     return Trend(
@@ -53,7 +57,8 @@ def trend_at(model: Kriging, targets: Targets) -> Trend:
         model.request(targets.coordinates[terms.is_known], terms),
         terms.matrix @ model.coefficients,
         matmul(terms.matrix, directions * np.sqrt(np.maximum(variances, 0))),
-        terms.doubt + np.zeros(len(terms.matrix)),
+        terms.doubt,
+        terms.outside,
     )
 
 
@@ -69,7 +74,7 @@ class ConditionalFields:
         variogram: Variogram | None = None,
         waves: int = WAVES,
     ) -> None:
-        self._model, self.count, system = model, count, model.solver.system
+        system = model.solver.system
         if variogram:
             system = replace(system, covariance=Covariance(variogram, system.covariance.reach))
         self._fields = GaussianFields(variogram or model.variogram, count, generator, waves)
@@ -83,16 +88,19 @@ class ConditionalFields:
         system = replace(system, values=misfits, non_detects=None)
         self._solver = plain_solver(system, model.neighbourhood, monitor)
 
-    def parts(self, targets: Targets, monitor: Monitor) -> Iterator[tuple[Array, Array]]:
-        """Some rows of the targets at a time, with their values (rows, count).
+    def parts(self, trend: Trend, monitor: Monitor) -> Iterator[tuple[Array, Array]]:
+        """Some rows of the trend's targets at a time, with their values (rows, count).
 
         Targets that lack a covariate are left out, and those with too few neighbours are NaN.
         """
-        trend = trend_at(self._model, targets)
-        known = np.flatnonzero(trend.is_known)
+        known, support = (
+            np.flatnonzero(trend.is_known),
+            PointSupport(self._solver.system.covariance),
+        )
         for part in chunks(len(known), _TARGETS_AT_ONCE):
-            request = trend.request.chosen(np.arange(part.start, part.stop))
-            request = self._solver.system.at_points(request.points, request.drift)
+            request = trend.request.chosen(np.arange(part.start, part.stop))._replace(
+                support=support
+            )
             found = self._solver.values(request, monitor) + trend.values[part, None]
             found += self._unconditional(request.points, trend.loadings[part], monitor)
             if trend.doubt[part].any():

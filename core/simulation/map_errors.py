@@ -30,7 +30,7 @@ from ..runtime.monitor import Monitor, Quiet
 from ..validation.method import PointModel
 from ..variogram.models import Variogram
 from ..variogram.posterior import posterior_variograms
-from .conditioning import ConditionalFields
+from .conditioning import ConditionalFields, Trend, trend_at
 from .method import Simulation, SimulationModel
 
 # Each batch has its own variogram and its own waves, so fewer waves will do.
@@ -42,12 +42,12 @@ _RANGE_FOR_LINE = 30
 
 
 class Disagreement(NamedTuple):
-    """At `places` whose covariates are complete: the `kriged` values, and the map less those.
+    """At the targets of a `trend`: the `kriged` values, and the map less those.
 
     `deviations` are those of the kriging error and that difference together.
     """
 
-    places: Targets
+    trend: Trend
     kriged: Array
     differences: Array
     deviations: Array
@@ -111,7 +111,8 @@ class MapErrors:
         means = transform.mean(Estimate(found.value, variance, variance))
         differences = np.nan_to_num(transform.forward(mapped) - transform.forward(means))
         deviations = np.sqrt(variance + differences**2)
-        return Disagreement(places, found.value, differences, deviations)
+        trend = trend_at(self.simulation.kriging, places)
+        return Disagreement(trend, found.value, differences, deviations)
 
     def scores(
         self, batch: int, at: Disagreement, monitor: Monitor
@@ -121,7 +122,7 @@ class MapErrors:
         kriging, variogram = self.simulation.kriging, self.variograms[batch]
         fields = ConditionalFields(kriging, self.batch_size, generator, monitor, variogram, _WAVES)
         signs = (-1.0) ** np.arange(self.batch_size)
-        for rows, values in fields.parts(at.places, monitor):
+        for rows, values in fields.parts(at.trend, monitor):
             values -= at.kriged[rows, None]
             values += np.outer(at.differences[rows], signs)
             values /= np.where(at.deviations[rows] > 0, at.deviations[rows], np.inf)[:, None]

@@ -22,7 +22,7 @@ from ..uncertainty.prediction import Prediction
 from ..uncertainty.scale import OutputScale
 from ..validation.method import Model
 from ..variogram.models import Variogram
-from .conditioning import ConditionalFields, Kriging
+from .conditioning import ConditionalFields, Kriging, Trend, trend_at
 
 # So many realisations are drawn together, or fewer if their values at the samples fill memory.
 _MOST_IN_BATCH, _FEWEST_IN_BATCH, _VALUES_IN_BATCH = 100, 5, 10**7
@@ -130,8 +130,8 @@ class SimulationModel(Model):
         """
         if not (isinstance(count, (int, np.integer)) and count > 0):
             raise InputError("The number of realisations must be a whole number above 0.")
-        batches = self.batches(count, monitor)
-        return np.vstack([batch.values(as_targets(targets), monitor) for batch in batches])
+        trend = trend_at(self.kriging, as_targets(targets))
+        return np.vstack([batch.values(trend, monitor) for batch in self.batches(count, monitor)])
 
     def batches(self, count: int, monitor: Monitor) -> Iterator[Batch]:
         """The first `count` realisations. Each batch is made only when it is reached."""
@@ -161,18 +161,16 @@ class Batch(SimulationModel):
     fields: ConditionalFields
     numbers: range
 
-    def values(self, targets: Targets, monitor: Monitor, kind: type = float) -> Array:
-        found: Array = np.full((len(self.numbers), len(targets)), np.nan, dtype=kind)
-        for rows, modelled in self.fields.parts(targets, monitor):
+    def values(self, trend: Trend, monitor: Monitor, kind: type = float) -> Array:
+        found: Array = np.full((len(self.numbers), len(trend.is_known)), np.nan, dtype=kind)
+        for rows, modelled in self.fields.parts(trend, monitor):
             found[:, rows] = self.scale.undone.inverse(modelled[:, : len(self.numbers)]).T
         return found
 
     def predict(
         self, targets: Targets | Array, uncertainty: bool = True, monitor: Monitor = UNWATCHED
     ) -> Prediction:
-        targets = as_targets(targets)
-        found, outside = self.values(targets, monitor, np.float32), np.zeros(len(targets))
-        if isinstance(self.kriging, ResidualModel):
-            terms = self.kriging.drift.terms(targets)
-            outside[terms.is_known] = terms.outside
+        trend = trend_at(self.kriging, as_targets(targets))
+        found, outside = self.values(trend, monitor, np.float32), np.zeros(len(trend.is_known))
+        outside[trend.is_known] = trend.outside
         return Prediction(found[0].astype(float), extrapolation=outside, realisations=found.T)

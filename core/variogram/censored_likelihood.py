@@ -79,8 +79,7 @@ class CensoredField:
             parts = []
             for item, factor in zip(shapes, factors[1:]):
                 shape = replace(item, sill=1, range=item.range and item.range * next(stretches))
-                near = item.sill / spacing.at_short_lag(replace(item, sill=1)).sill
-                parts.append(spacing.at_short_lag(shape, factor * near))
+                parts.append(spacing.at_short_lag(shape, factor * spacing.near_semivariance(item)))
             return Variogram((Structure("Nug", nugget * factors[0]), *parts))
 
         bounds = [(-_WIDEST_FACTOR, _WIDEST_FACTOR)] * (1 + len(shapes))

@@ -32,14 +32,18 @@ class Spacing(NamedTuple):
     def of(coordinates: Array) -> Spacing:
         return Spacing(median_spacing(coordinates), diagonal(coordinates))
 
+    def near_semivariance(self, structure: Structure) -> float:
+        """Between near samples, on average over the directions."""
+        reached = structure.semivariance(3 * self.nearest * _DIRECTIONS).sum() / len(_DIRECTIONS)
+        return float(reached)
+
     def at_short_lag(self, shape: Structure, semivariance: float = 1.0) -> Structure:
         """The shape with the sill that gives it this semivariance between near samples.
 
         Sills are searched on that footing. The data fix it well whatever the range, whereas sill
         and range trade off along a ridge.
         """
-        reached = shape.semivariance(3 * self.nearest * _DIRECTIONS).sum() / len(_DIRECTIONS)
-        return replace(shape, sill=semivariance / max(float(reached), 1e-12))
+        return replace(shape, sill=semivariance / max(self.near_semivariance(shape), 1e-12))
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,7 @@ def posterior_variograms(
     def model_at(node: Array) -> Variogram:
         share, factor = max(node[0], 1e-5), math.exp(node[1] + stretch) / longest
         parts = [replace(item, range=item.range * factor) for item in shapes]
-        near = sum(item.sill / spacing.at_short_lag(replace(item, sill=1)).sill for item in parts)
+        near = sum(map(spacing.near_semivariance, parts))
         parts = [replace(item, sill=item.sill * (1 - share) / near) for item in parts]
         return Variogram((Structure("Nug", share), *parts), fitted.scale)
 

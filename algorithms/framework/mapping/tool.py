@@ -65,6 +65,8 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
     seconds_per_million_cells: ClassVar[float] = 4
     is_smooth: ClassVar[bool] = True
     maps_by_default: ClassVar[bool] = True
+    # The outputs whose tiles a cluster could predict.
+    tiled_outputs: ClassVar[tuple[str, ...]] = tuple(RASTERS)
     # Whether it cannot run on the samples and the covariates alone.
     needs_other_input: ClassVar[bool] = False
     map_type: ClassVar[type[FittedMap[Any]]] = FittedMap
@@ -168,11 +170,8 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
 
     def execute(self, run: Run) -> None:
         # First, so that an unreachable cluster costs no fitting.
-        obstacle = (
-            self.local_reason(run)
-            if run.outputs([*RASTERS, "OUTPUT"])
-            else "no raster is asked for"
-        )
+        has_tiles = run.outputs(self.tiled_outputs)
+        obstacle = self.local_reason(run) if has_tiles else "no raster is asked for"
         with chosen_cluster(run.log, obstacle) as cluster:
             self._map(run, cluster)
 

@@ -37,7 +37,7 @@ _STEEPEST_PAIRS = 24
 def plain_solver(system: System, neighbourhood: Neighbourhood, monitor: Monitor) -> Solver:
     if system.non_detects:
         build = partial(plain_solver, neighbourhood=neighbourhood, monitor=monitor)
-        return CensoredSolver(system, system.non_detects.error_columns(), build)
+        return CensoredSolver(system, system.non_detects.error_columns, build)
     if neighbourhood.is_global:
         return GlobalSolver(system, monitor)
     if neighbourhood.is_blended:

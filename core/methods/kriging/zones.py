@@ -123,7 +123,7 @@ def _estimate(model: KrigingModel, nodes: Array, shares: Array, monitor: Monitor
     shared = covariance(zone, predictor)
     variance = covariance(zone, zone) - 2 * shared + own
     if system.non_detects:
-        variance += float(np.sum((weights @ system.non_detects.error_columns()) ** 2))
+        variance += float(np.sum((weights @ system.non_detects.error_columns) ** 2))
     results = np.array([[weights @ system.values], [variance], [shared - own]])
     return model.restored(finish(system, *results))
 
