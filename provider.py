@@ -16,13 +16,16 @@ from .algorithms.framework.settings import add_settings, remove_settings
 from .algorithms.map import MAPPING_ALGORITHMS
 from .algorithms.map.map_properties import MapPropertiesAlgorithm
 from .algorithms.map.simulate import SimulateAlgorithm
+from .algorithms.plan.sample_design import SampleDesignAlgorithm
 from .algorithms.plan.suggest_samples import SuggestSamplesAlgorithm
+from .algorithms.prepare.clean_points import CleanPointsAlgorithm
 from .algorithms.prepare.terrain import TerrainAlgorithm
 from .algorithms.validate.compare import CompareAlgorithm
 from .algorithms.validate.validate import ValidateAlgorithm
 from .files import icon_path, version
 
 ALGORITHMS: tuple[type[Algorithm], ...] = (
+    CleanPointsAlgorithm,
     TerrainAlgorithm,
     DescribeAlgorithm,
     VariogramAlgorithm,
@@ -35,6 +38,7 @@ ALGORITHMS: tuple[type[Algorithm], ...] = (
     ClassAreasAlgorithm,
     ExceedanceAlgorithm,
     ZoneTotalsAlgorithm,
+    SampleDesignAlgorithm,
     SuggestSamplesAlgorithm,
 )
 

@@ -118,11 +118,12 @@ def with_covariates(
     ]
 
 
-def sample_input(run: Run) -> SampleInput:
+def sample_input(run: Run, name: str = "INPUT", handling: str = "") -> SampleInput:
+    """The `handling` of non-detects is for a tool that leaves the user no choice."""
     names = [run.text(name) for name in ("X_FIELD", "Y_FIELD") if run.is_given(name)]
     columns, crs = Given(names, "X_FIELD and Y_FIELD"), run.given("INPUT_CRS", run.crs("INPUT_CRS"))
-    rule = non_detect_rule(run, run.choice("NON_DETECTS"))
-    return SampleInput(run.vector("INPUT"), columns, crs, rule, run.log)
+    rule = non_detect_rule(run, handling or run.choice("NON_DETECTS"))
+    return SampleInput(run.vector(name), columns, crs, rule, run.log)
 
 
 def non_detect_rule(run: Run, handling: str) -> NonDetectRule:

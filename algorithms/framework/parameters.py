@@ -167,12 +167,12 @@ def secondaries(required: bool) -> Iterator[Any]:
     )
 
 
-def sample_options() -> Iterator[Any]:
+def place_options(layer: str = "INPUT") -> Iterator[Any]:
     for name, axis in (("X", "easting or longitude"), ("Y", "northing or latitude")):
         yield optional_field(
             f"{name}_FIELD",
             f"{name} field",
-            "INPUT",
+            layer,
             f"The {axis}, instead of the geometry. Any other table of points has the same column.",
         )
     yield optional_crs(
@@ -180,6 +180,10 @@ def sample_options() -> Iterator[Any]:
         "CRS of the samples",
         "For X and Y fields, or for a layer whose own CRS is missing or wrong.",
     )
+
+
+def sample_options() -> Iterator[Any]:
+    yield from place_options()
     handling = choice(
         "NON_DETECTS",
         "Values below the detection limit",
@@ -271,14 +275,11 @@ def z_factor() -> Any:
     )
 
 
-def seed() -> Any:
-    return number(
-        "SEED",
-        "Random seed",
-        "Fixes the folds, and the subsets of large data sets, so that a run can be repeated.",
-        default=0,
-        whole=True,
-    )
+def seed(
+    help_text: str = "Fixes the folds, and the subsets of large data sets, so that a run can be "
+    "repeated.",
+) -> Any:
+    return number("SEED", "Random seed", help_text, default=0, whole=True)
 
 
 def grid() -> Iterator[Any]:

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ...core.geometry.grid import Grid
+from ...core.geometry.grid import Extent, Grid
 from ...core.runtime.arrays import Array, random_subset
 from ..layers.space.map_area import Preview
+from ..layers.write.styles import SITE_COLOUR
 from .figures import MOST_POINTS, as_map
 from .page import Page
 
@@ -37,7 +38,7 @@ def map_section(page: Page, preview: Preview, is_smooth: bool) -> None:
             filled = axes.contourf(x, y, values, levels=levels, cmap=colours)
             axes.contour(filled, colors="black", linewidths=0.3, alpha=0.5, linestyles="solid")
             frame_map(axes, title, preview)
-            _colour_bar(axes, filled)
+            colour_bar(axes, filled)
 
     def perspectives(figure: Any) -> None:
         import mpl_toolkits.mplot3d  # noqa: F401  (a broken install is then an ImportError)
@@ -49,7 +50,9 @@ def map_section(page: Page, preview: Preview, is_smooth: bool) -> None:
         for index, (title, values, colours) in enumerate(surfaces, 1):
             axes = figure.add_subplot(1, 2, index, projection="3d")
             _surface(axes, x[step], y[step], values[step], colours, _levels(values))
-            axes.set_box_aspect((1, _height_over_width(preview), 0.45))
+            axes.set_box_aspect(
+                (1, _height_over_width(preview.grid.extent, _aspect(preview)), 0.45)
+            )
             axes.view_init(42, -105)
             axes.set(xticks=[], yticks=[])
             axes.set_xlabel("west to east", labelpad=-10)
@@ -69,13 +72,25 @@ def map_section(page: Page, preview: Preview, is_smooth: bool) -> None:
 
 def frame_map(axes: Any, title: str, preview: Preview, with_samples: bool = True) -> None:
     """Add the samples, and give the axes the map's extent and proportions."""
-    extent = preview.grid.extent
     samples = preview.samples[random_subset(len(preview.samples), MOST_POINTS, 0)]
     if with_samples:
         size = float(np.clip(1500 / len(samples), 1, 10))
         axes.scatter(*samples.T, s=size, c="white", edgecolors="black", linewidths=size / 20)
+    frame_extent(axes, title, preview.grid.extent, _aspect(preview))
+
+
+def frame_extent(axes: Any, title: str, extent: Extent, aspect: float = 1.0) -> None:
     axes.set(xlim=(extent.west, extent.east), ylim=(extent.south, extent.north))
-    as_map(axes, title, _aspect(preview))
+    as_map(axes, title, aspect)
+
+
+def mark_sites(axes: Any, sites: Array, most_numbered: int) -> None:
+    """With their numbers from 1, unless there are too many."""
+    is_numbered = len(sites) <= most_numbered
+    size = 110 if is_numbered else 14
+    axes.scatter(*sites.T, s=size, c=SITE_COLOUR, edgecolors="black", linewidths=0.5, clip_on=False)
+    for number, site in enumerate(sites if is_numbered else (), 1):
+        axes.text(*site, str(number), fontsize=7, ha="center", va="center_baseline")
 
 
 def cell_map(axes: Any, preview: Preview, mapped_values: Array, **colours: Any) -> None:
@@ -88,16 +103,20 @@ def cell_map(axes: Any, preview: Preview, mapped_values: Array, **colours: Any) 
 def grid_map(axes: Any, grid: Grid, values: Array, with_bar: bool = True, **colours: Any) -> None:
     drawn = axes.pcolormesh(*np.moveaxis(grid.corners(), -1, 0), values, **colours)
     if with_bar:
-        _colour_bar(axes, drawn)
+        colour_bar(axes, drawn)
 
 
-def _colour_bar(axes: Any, drawn: Any) -> None:
+def colour_bar(axes: Any, drawn: Any) -> None:
     axes.figure.colorbar(drawn, ax=axes, fraction=0.05, pad=0.03).ax.tick_params(labelsize=8)
 
 
 def map_height(preview: Preview) -> float:
+    return height_of(preview.grid.extent, _aspect(preview))
+
+
+def height_of(extent: Extent, aspect: float = 1.0) -> float:
     """In inches, for a map of half the page's width."""
-    return 1 + 3.4 * _height_over_width(preview)
+    return 1 + 3.4 * _height_over_width(extent, aspect)
 
 
 def _aspect(preview: Preview) -> float:
@@ -106,9 +125,8 @@ def _aspect(preview: Preview) -> float:
     return 1 / math.cos(math.radians(latitude))
 
 
-def _height_over_width(preview: Preview) -> float:
-    extent = preview.grid.extent
-    return float(np.clip(_aspect(preview) * extent.height / extent.width, 0.25, 1.5))
+def _height_over_width(extent: Extent, aspect: float) -> float:
+    return float(np.clip(aspect * extent.height / extent.width, 0.25, 1.5))
 
 
 def _levels(values: Array) -> Array:

@@ -12,9 +12,8 @@ from ...core.runtime.wording import counted
 from ...core.sampling.greedy import Plan
 from ...core.uncertainty.prediction import Prediction
 from ..layers.space.map_area import MapArea, Preview
-from ..layers.write.styles import SITE_COLOUR
 from .figures import BLUE, label
-from .maps import frame_map, grid_map, map_height
+from .maps import frame_map, grid_map, map_height, mark_sites
 from .page import Page, readable
 
 _CELLS_ACROSS, _MOST_NUMBERED = 100, 30
@@ -60,12 +59,7 @@ def maps_section(page: Page, plan: Plan, model: Any, area: MapArea, cells: Array
         ):
             grid_map(axes, grid, values.reshape(grid.shape), cmap="magma_r", **limits)
             frame_map(axes, f"{name} {when}", preview)
-            size = 110 if len(sites) <= _MOST_NUMBERED else 14
-            axes.scatter(
-                *sites.T, s=size, c=SITE_COLOUR, edgecolors="black", linewidths=0.5, clip_on=False
-            )
-            for rank, site in enumerate(sites if len(sites) <= _MOST_NUMBERED else (), 1):
-                axes.text(*site, str(rank), fontsize=7, ha="center", va="center_baseline")
+            mark_sites(axes, sites, _MOST_NUMBERED)
 
     page.heading("Maps")
     page.figure(

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..runtime.arrays import Array
+from ..runtime.arrays import Array, repeated_rows
 
 _ROUNDING = 1e-9
 
@@ -64,8 +64,7 @@ def _cut(edges: Array, axis: int, last: int) -> Array:
     lowest = np.maximum(np.floor(np.minimum(starts, ends)) + 1, 0)
     highest = np.minimum(np.ceil(np.maximum(starts, ends)) - 1, last)
     counts = np.maximum(highest - lowest + 1, 0).astype(np.intp)
-    owners = np.repeat(np.arange(len(edges)), counts)
-    ranks = np.arange(len(owners)) - (counts.cumsum() - counts)[owners]
+    owners, ranks = repeated_rows(counts)
     lines = np.where((ends > starts)[owners], lowest[owners] + ranks, highest[owners] - ranks)
     along = (lines - starts[owners]) / (ends - starts)[owners]
     crossings = edges[owners, 0] + along[:, None] * (edges[owners, 1] - edges[owners, 0])

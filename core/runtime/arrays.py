@@ -60,6 +60,12 @@ def chunks(count: int, size: int) -> Iterator[slice]:
         yield slice(start, min(start + size, count))
 
 
+def repeated_rows(counts: Array) -> tuple[Array, Array]:
+    """For counts of 2 and 3, the rows 0, 0, 1, 1, 1 and the ranks 0, 1, 0, 1, 2 within them."""
+    rows = np.repeat(np.arange(len(counts)), counts)
+    return rows, np.arange(len(rows)) - (counts.cumsum() - counts)[rows]
+
+
 def rows_of(pairs: Array, rows: Array) -> Array:
     """`pairs[rows]`, stored by columns: along rows of two, numpy is many times slower."""
     return np.array([column.take(rows) for column in pairs.T]).T

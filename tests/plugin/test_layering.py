@@ -25,6 +25,7 @@ FOLDERS = [
     "core/uncertainty",
     "core/variogram",
     "core/terrain",
+    "core/cleaning",
     "core/data",
     "core/parsing",
     "core/geometry",

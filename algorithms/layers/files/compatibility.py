@@ -7,7 +7,7 @@ from typing import Any
 from qgis.core import NULL, Qgis, QgsCsException, QgsField  # type: ignore[attr-defined]
 from qgis.PyQt import QtCore
 
-__all__ = ["QgsCsException", "is_null", "make_field", "none_if_null"]
+__all__ = ["QgsCsException", "holds_integers", "is_null", "make_field", "none_if_null"]
 _NULL_TYPE = type(NULL)
 
 
@@ -18,6 +18,10 @@ def is_null(value: object) -> bool:
 
 def none_if_null(value: object) -> object:
     return None if is_null(value) else value
+
+
+def holds_integers(field: QgsField) -> bool:
+    return bool(field.isNumeric() and field.type() != make_field("", float).type())
 
 
 def make_field(name: str, kind: type) -> QgsField:

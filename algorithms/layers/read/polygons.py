@@ -12,13 +12,14 @@ from qgis.core import (
 )
 
 from ....core.geometry.longitudes import turn
+from ....core.geometry.region import Region
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
 from ....core.runtime.wording import counted
 from ..files.compatibility import QgsCsException
 from ..given import VectorInput
-from ..space.geometries import Footprint, Shape, valid_parts
+from ..space.geometries import Footprint, Shape, dissolved, rings_of, valid_parts
 from ..space.projection import Crs, Projection, crs_name
 from .features import Table
 from .table_files import open_table
@@ -50,17 +51,29 @@ def read_polygons(
         yield feature, list(valid_parts(geometry))
 
 
+def all_polygons(table: Table, projection: Projection, destination: Crs) -> list[QgsGeometry]:
+    """The parts of all features, of which there must be some."""
+    features = [parts for _, parts in read_polygons(table, projection, destination)]
+    polygons = [part for parts in features for part in parts]
+    if not polygons:
+        raise InputError(f"{table.label} holds no polygon. Check any selection or filter.")
+    if empty := sum(not parts for parts in features):
+        table.monitor.warn(f"Skipped {counted(empty, 'feature')} of {table.label} without an area.")
+    return polygons
+
+
+def read_region(table: Table, projection: Projection) -> Region:
+    """All the polygons as one, in the working CRS."""
+    polygons = dissolved(all_polygons(table, projection, projection.working))
+    return Region([rings_of(polygon) for polygon in polygons])
+
+
 def read_footprint(
     given: VectorInput, projection: Projection, samples: Array, monitor: Monitor
 ) -> Footprint:
     """In the output CRS, as the `samples` are."""
     table = open_table(given, [], Shape.POLYGON, monitor)
-    features = [parts for _, parts in read_polygons(table, projection, projection.output)]
-    polygons = [part for parts in features for part in parts]
-    if not polygons:
-        raise InputError(f"{table.label} holds no polygon. Check any selection or filter.")
-    if empty := sum(not parts for parts in features):
-        monitor.warn(f"Skipped {counted(empty, 'feature')} of {table.label} without an area.")
+    polygons = all_polygons(table, projection, projection.output)
     if projection.output.isGeographic():  # bring parts from beyond 180 degrees beside the samples
         for part in polygons:
             part.translate(float(turn(part.boundingBox().center().x(), samples[0, 0])), 0)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Callable, NamedTuple
 
 import numpy as np
 from qgis.core import QgsGeometry
@@ -48,13 +48,61 @@ class Rows(NamedTuple):
         return Rows(*(column[firsts] for column in whole))
 
 
+class EveryRow(NamedTuple):
+    """All `rows` of a layer, whether usable or not, and the `cells` of some other fields.
+
+    `named` lists rows for a message. The `cautions` about non-detects have not been told.
+    """
+
+    rows: Rows
+    has_value: Array
+    has_place: Array
+    cells: list[list[object]]
+    named: Callable[[Array], str]
+    cautions: list[str]
+
+    @property
+    def usable(self) -> Array:
+        return np.flatnonzero(self.has_value & self.has_place)
+
+    def chosen(self, rows: Array) -> Rows:
+        return Rows(*(column[rows] for column in self.rows))
+
+
 def read_rows(points: Points, field: str, prefix: str = "", expects_gaps: bool = False) -> Rows:
     """Each point of a multipoint is a row. A table without places has all its rows at 0, 0.
 
     If it `expects_gaps`, as in a table of several variables, empty values are no cause for alarm.
     """
+    every, log = read_every_row(points, field, prefix, expects_gaps), points.table.monitor
+    usable, doubts = every.usable, list(every.cautions)
+    rows = every.chosen(usable)
+    censored, exact = usable[~np.isnan(rows.limits)], usable[np.isnan(rows.limits)]
+    if len(censored):
+        log.inform(
+            f"{prefix}{len(censored):,} of {len(usable):,} values lie below a detection limit, and "
+            f"count as censored: {every.named(censored)}."
+        )
+    if len(exact):
+        doubts += doubts_of_values(every.rows.values[exact], lambda some: every.named(exact[some]))
+    if points.has_places:
+        doubts += doubts_of_replicates(points, field, rows[:3])
+    for doubt in doubts:
+        log.warn(prefix + doubt)
+    return rows
+
+
+def read_every_row(
+    points: Points,
+    field: str,
+    prefix: str = "",
+    expects_gaps: bool = False,
+    others: Sequence[str] = (),
+) -> EveryRow:
+    """As `read_rows`. It tells why rows are not usable, and raises if none is."""
     source, names = points.source, [field, *points.place_fields]
-    identifiers, places, cells, is_other_shape = _read_cells(points, names)
+    identifiers, places, cells, is_other_shape = _read_cells(points, [*names, *others])
+    cells, other_cells = cells[: len(names)], cells[len(names) :]
 
     def named(rows: Sequence[int] | Array, columns: slice = slice(1)) -> str:
         shown = (", ".join(as_text(column[row])[:30] for column in cells[columns]) for row in rows)
@@ -121,23 +169,8 @@ def read_rows(points: Points, field: str, prefix: str = "", expects_gaps: bool =
             f"{prefix}Text that is not a number was skipped: {texts}. {points.non_detects.remedy()}"
         )
         warn_if_garbled("those rows", [texts], "and may hold numbers", log)
-    rows = Rows(
-        *(at[usable] for at in (coordinates, measured.values, np.array(identifiers), limits))
-    )
-    censored, exact = usable[~np.isnan(rows.limits)], usable[np.isnan(rows.limits)]
-    if len(censored):
-        log.inform(
-            f"{prefix}{len(censored):,} of {len(usable):,} values lie below a detection limit, and "
-            f"count as censored: {named(censored)}."
-        )
-    doubts = cautions
-    if len(exact):
-        doubts += doubts_of_values(measured.values[exact], lambda some: named(exact[some]))
-    if points.has_places:
-        doubts += doubts_of_replicates(points, field, rows[:3])
-    for doubt in doubts:
-        log.warn(prefix + doubt)
-    return rows
+    rows = Rows(coordinates, measured.values, np.array(identifiers), limits)
+    return EveryRow(rows, has_value, has_place, other_cells, named, cautions)
 
 
 def named_places(identifiers: Sequence[int] | Array, coordinates: Array, rows: Array) -> str:

@@ -14,7 +14,7 @@ from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
 from ....core.runtime.wording import listed
 from ..given import VectorInput
-from ..space.geometries import Shape, as_extent, rings_of, valid_parts
+from ..space.geometries import Shape, as_extent, dissolved, rings_of, valid_parts
 from ..space.map_area import Gridded
 from ..space.projection import Crs, Projection, crs_name
 from .features import as_text, field_index, warn_if_garbled
@@ -58,7 +58,7 @@ class Zones:
         reach = _reach(raster.grid, projection, crs)
         for name, parts in zones.items():
             monitor.check()
-            parts = list(valid_parts(QgsGeometry.unaryUnion(parts))) if len(parts) > 1 else parts
+            parts = dissolved(parts)
             self.geometries.append(QgsGeometry.collectGeometry(parts))
             self._outlines.append(_outline(name, parts, reach, raster.grid, projection, crs))
         self._boxes = np.array([outline.box for outline in self._outlines])

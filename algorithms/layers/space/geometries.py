@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from enum import Enum
 from typing import Any
 
@@ -77,6 +77,11 @@ def valid_parts(geometry: QgsGeometry) -> Iterator[QgsGeometry]:
         mended = [part.makeValid() for part in geometry.asGeometryCollection()]
         geometry = QgsGeometry.unaryUnion(mended)
     yield from (part for part in Shape.POLYGON.parts_of(geometry) if part.area() > 0)
+
+
+def dissolved(polygons: Sequence[QgsGeometry]) -> list[QgsGeometry]:
+    """Valid single polygons, as ones that neither overlap nor share a side."""
+    return list(valid_parts(QgsGeometry.unaryUnion(polygons)) if len(polygons) > 1 else polygons)
 
 
 def rings_of(polygon: QgsGeometry) -> list[Array]:

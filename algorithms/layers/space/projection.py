@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from qgis.core import (
@@ -28,6 +28,7 @@ _EARTH_RADIUS = 6_371_000.0
 # Within this many degrees of its central meridian, UTM is true to a quarter of a percent.
 _UTM_HALF_WIDTH = 4.0
 TOLERATED_DISTORTION = 0.03
+_PLACES_FOR_CHOICE = 10_000
 
 
 def crs_name(crs: Crs) -> str:
@@ -121,6 +122,35 @@ class Projection:
             projection._warn_of_distortion(degrees, output_crs.label, monitor)
         return projection
 
+    @staticmethod
+    def in_metres(
+        coordinates: Array, crs: Crs, subject: Given[str], context: QgsCoordinateTransformContext
+    ) -> Projection:
+        """For results in the `subject`'s own CRS, from distances that are metres on the ground.
+
+        Its label tells where to give another CRS. Without one, the coordinates count as metres.
+        """
+        where, remedy = f"{subject.value} ({Extent.around(coordinates)})", subject.label
+        if not crs.isGeographic() and _is_speck_of_degrees(coordinates):
+            raise InputError(
+                f"The coordinates of {where} look like longitude/latitude, but the CRS is "
+                f"{crs_name(crs)}. Give EPSG:4326 {remedy}."
+            )
+        if crs.isGeographic() and not looks_like_degrees(coordinates):
+            raise InputError(
+                f"The CRS of {where} is {crs_name(crs)}, but the coordinates are not "
+                f"longitude/latitude. Give the true CRS {remedy}."
+            )
+        own = Projection(crs, crs, crs, context, subject.value)
+        some = coordinates[:: len(coordinates) // _PLACES_FOR_CHOICE + 1]
+        degrees = own.convert(some, crs, Crs("EPSG:4326"))
+        if not crs.isValid() or np.isnan(degrees).all():  # such as an engineering CRS
+            return own
+        is_metric = not crs.isGeographic() and metres_per_unit(crs) == 1
+        if is_metric and abs(own._scale_at(degrees) - 1) <= TOLERATED_DISTORTION:
+            return own
+        return replace(own, working=_local_projection(degrees))
+
     @property
     def unit(self) -> str:
         if not self.working.isValid():
@@ -175,13 +205,16 @@ class Projection:
             self.samples if is_projected_here and looks_like_degrees(coordinates) else self.output
         )
 
-    def _warn_of_distortion(self, degrees: Array, label: str, monitor: Monitor) -> None:
+    def _scale_at(self, degrees: Array) -> float:
         """Web Mercator, for one, stretches distances by 60 percent in the Netherlands."""
         step = 1e-3
         centre = degrees[len(degrees) // 2]
         ends = self.convert(centre + np.array([[0, 0], [0, -step]]), Crs("EPSG:4326"), self.working)
         metres = math.dist(*ends) * metres_per_unit(self.working)
-        scale = metres / (_EARTH_RADIUS * math.radians(step))
+        return metres / (_EARTH_RADIUS * math.radians(step))
+
+    def _warn_of_distortion(self, degrees: Array, label: str, monitor: Monitor) -> None:
+        scale = self._scale_at(degrees)
         if abs(scale - 1) > TOLERATED_DISTORTION:
             monitor.warn(
                 f"Here distances in {crs_name(self.working)} are {scale:.2f} times those on the "

@@ -21,7 +21,9 @@ from qgis.core import (
 
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.wording import numbered
 from ..files.claims import Claims
+from ..files.compatibility import holds_integers
 from ..files.earlier_tables import Origin, record_origin, table_name
 from ..files.formats import companions_of, parts_of, raster_driver, sharing_parts
 from ..files.geopackages import Merge, contents_of, merge_tables, require_unlocked
@@ -156,18 +158,40 @@ class Destinations:
         return self.outputs[name].is_direct
 
     def sink(
-        self, name: str, fields: QgsFields, layout: tuple[Any, Any], copied_fields: int = 0
+        self,
+        name: str,
+        fields: QgsFields,
+        layout: tuple[Any, Any],
+        copied_fields: int = 0,
+        keeps_fid: bool = False,
     ) -> QgsFeatureSink:
-        """`layout` is the geometry type and the CRS. Dropping the sink completes its file."""
+        """`layout` is the geometry type and the CRS. Dropping the sink completes its file.
+
+        A GeoPackage takes a field 'fid' for its key, and numbers it anew. If it `keeps_fid`, or if
+        that field holds no whole numbers, the key gets another name.
+        """
         output = self.outputs[name]
         parameters = self._parameters if output.is_direct else {name: self._staged_sink(output)}
         if output.is_in_database and not output.is_direct:
             own = fields.names()[copied_fields:]
             self._origins[name] = Origin(self.algorithm_id, name, own, copied_fields > 0)
-        flags = QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
+        flags: Any = QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
+        file_options = ["GPX_USE_EXTENSIONS=YES"] if self.suffix(name) == ".gpx" else []
+        layer_options, fid = [], fields.lookupField("fid")
+        if fid >= 0 and (keeps_fid or not holds_integers(fields[fid])):
+            key = numbered("fid", lambda other: fields.lookupField(other) >= 0)
+            flags, layer_options = type(flags)(0), [f"FID={key}"] if output.is_in_database else []
         try:
             sink, address = self._algorithm.parameterAsSink(
-                parameters, name, self._context, fields, *layout, flags
+                parameters,
+                name,
+                self._context,
+                fields,
+                *layout,
+                flags,
+                {},
+                file_options,
+                layer_options,
             )
         except QgsProcessingException as error:
             cause = textwrap.shorten(re.sub(r"\.soilmapper-\w+.", "", str(error)), 300)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,7 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QColor
 
 from ....core.decisions.classes import Classes
+from ....core.runtime.arrays import Array
 
 # Viridis, and magma from light to dark. Both keep their order for colour-blind readers and in
 # grey. They are spelt out because a profile's style library may lack them.
@@ -41,6 +42,11 @@ ERROR_COLOURS = ("#fcfdbf", "#feb078", "#f1605d", "#b73779", "#721f81", "#2c115f
 # Blue through white to brown; and a ring that ends where it starts.
 SIGNED_COLOURS = ("#1f5a96", "#8fb8da", "#f7f7f7", "#e3ad74", "#96500f")
 COMPASS_COLOURS = ("#2f1437", "#5f7fbb", "#e2d9e2", "#b9654f", "#2f1437")
+# Paul Tol's muted scheme, which colour-blind readers can tell apart, and three more.
+CATEGORY_COLOURS = (
+    *("#dddddd", "#777777", "#999933", "#000000", "#aa4499", "#ddcc77"),
+    *("#88ccee", "#332288", "#117733", "#44aa99", "#882255", "#cc6677"),
+)
 SITE_COLOUR = "#56b4e9"
 
 
@@ -188,20 +194,45 @@ class SignedStyle(Style):
 
 
 class GradedStyle(Style):
-    """Polygons coloured by a field, in even classes over its `values`."""
+    """Polygons or `points` coloured by a field, in even classes over its `values`.
 
-    def __init__(self, field: str, values: Sequence[float]) -> None:
+    The field may hold its numbers as text, as one from a CSV file does.
+    """
+
+    def __init__(self, field: str, values: Sequence[float] | Array, points: bool = False) -> None:
         super().__init__()
         known = np.array(values)[np.isfinite(values)]
         count = min(len(np.unique(known)), 5)
         self._field, self._ends = field, np.linspace(known.min(), known.max(), count + 1).tolist()
+        self._symbol = _dot if points else _fill
 
     def paint_features(self, layer: QgsVectorLayer) -> None:
         colours = spread_colours(VALUE_COLOURS, len(self._ends) - 1)
         ranges = [
-            QgsRendererRange(
-                low, high, QgsFillSymbol.createSimple({"color": colour}), f"{low:.4g} to {high:.4g}"
-            )
+            QgsRendererRange(low, high, self._symbol(colour), f"{low:.4g} to {high:.4g}")
             for low, high, colour in zip(self._ends, self._ends[1:], colours)
         ]
         layer.setRenderer(QgsGraduatedSymbolRenderer(self._field, ranges))
+
+
+class CategoryStyle(Style):
+    """Points or `polygons` with a colour for each value of a field."""
+
+    def __init__(self, field: str, colours: Mapping[Any, str], polygons: bool = False) -> None:
+        super().__init__()
+        self._field, self._colours, self._symbol = field, colours, _fill if polygons else _dot
+
+    def paint_features(self, layer: QgsVectorLayer) -> None:
+        categories = [
+            QgsRendererCategory(value, self._symbol(colour), str(value))
+            for value, colour in self._colours.items()
+        ]
+        layer.setRenderer(QgsCategorizedSymbolRenderer(self._field, categories))
+
+
+def _fill(colour: str) -> Any:
+    return QgsFillSymbol.createSimple({"color": colour})
+
+
+def _dot(colour: str) -> Any:
+    return QgsMarkerSymbol.createSimple({"color": colour, "size": "1.6", "outline_style": "no"})

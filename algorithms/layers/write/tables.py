@@ -87,6 +87,36 @@ def write_predicted_features(
     columns: Mapping[str, Array],
 ) -> None:
     """Geometries with their attributes, followed by the `columns` of a prediction."""
+    fields = _with_copies(output, source_fields, dict.fromkeys(columns, float))
+    copied = itertools.chain(source_fields.names(), *(old for _, old in features))
+    warn_if_garbled(f"the features of {output.name}", copied, "and is copied so", output.monitor)
+    added = zip(*columns.values())
+    rows = ((shape, [*old, *new]) for (shape, old), new in zip(features, added))
+    _write(output, fields, layout, rows, copied_fields=len(source_fields))
+
+
+def write_copied_features(
+    output: Destination,
+    source_fields: QgsFields,
+    layout: tuple[Any, Crs],
+    features: Iterable[QgsFeature],
+    columns: Mapping[str, type],
+    style: Style,
+) -> None:
+    """Features of an input, to whose attributes those of the `columns` have been appended."""
+    if output.is_wanted:
+        fields = _with_copies(output, source_fields, columns)
+        _write(output, fields, layout, features, style, len(source_fields), keeps_fid=True)
+
+
+def _fields(columns: Mapping[str, type]) -> list[QgsField]:
+    return [make_field(redacted(column), kind) for column, kind in columns.items()]
+
+
+def _with_copies(
+    output: Destination, source_fields: QgsFields, columns: Mapping[str, type]
+) -> list[QgsField]:
+    """The source's fields, renamed where one of the `columns` after them needs the name."""
     fields = [QgsField(field) for field in source_fields]
     taken = {field.name().lower() for field in fields}
     for field in fields:
@@ -96,25 +126,17 @@ def write_predicted_features(
                 f"In {output.name}, the existing field '{field.name()}' is kept as '{free}'."
             )
             field.setName(free)
-    fields += [make_field(column, float) for column in columns]
-    copied = itertools.chain(source_fields.names(), *(old for _, old in features))
-    warn_if_garbled(f"the features of {output.name}", copied, "and is copied so", output.monitor)
-    added = zip(*columns.values())
-    rows = ((shape, [*old, *new]) for (shape, old), new in zip(features, added))
-    _write(output, fields, layout, rows, copied_fields=len(source_fields))
-
-
-def _fields(columns: Mapping[str, type]) -> list[QgsField]:
-    return [make_field(redacted(column), kind) for column, kind in columns.items()]
+    return fields + _fields(columns)
 
 
 def _write(
     output: Destination,
     field_list: Sequence[QgsField],
     layout: tuple[Any, Crs],
-    rows: Iterable[tuple[QgsGeometry, Sequence[object]]],
+    rows: Iterable[tuple[QgsGeometry, Sequence[object]] | QgsFeature],
     style: Style | None = None,
     copied_fields: int = 0,
+    keeps_fid: bool = False,
 ) -> None:
     """The first `copied_fields` of the fields come from an input."""
     name = output.name
@@ -128,17 +150,24 @@ def _write(
         fields.append(field)
     remedy = "Check that the disk has room, or try a .gpkg file."
 
+    def feature_of(row: tuple[QgsGeometry, Sequence[object]] | QgsFeature) -> QgsFeature:
+        if isinstance(row, QgsFeature):
+            if not is_text:  # which spares a million points their way through Python
+                return row
+            row = row.geometry(), row.attributes()
+        feature = QgsFeature(fields)
+        feature.setGeometry(row[0])
+        feature.setAttributes([stored(value) for value in row[1]])
+        return feature
+
     def fill(monitor: Monitor = UNWATCHED) -> None:
-        sink = output.files.sink(name, fields, layout, copied_fields)
+        sink = output.files.sink(name, fields, layout, copied_fields, keeps_fid)
         # QGIS asks even a plain table in a GeoPackage for its spatial index.
         with gdal_checked(f"write {name}", remedy, harmless="No geometry column"):
             try:
-                for geometry, attributes in rows:
+                for row in rows:
                     monitor.check()
-                    feature = QgsFeature(fields)
-                    feature.setGeometry(geometry)
-                    feature.setAttributes([stored(value) for value in attributes])
-                    if not sink.addFeature(feature, QgsFeatureSink.Flag.FastInsert):
+                    if not sink.addFeature(feature_of(row), QgsFeatureSink.Flag.FastInsert):
                         raise SoilMapperError(
                             f"Could not write {name}: {sink.lastError()}. {remedy}"
                         )

@@ -1,0 +1,121 @@
+"""The points that are to be cleaned: as arrays in metres, and again as features to be copied."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsFeature, QgsGeometry, QgsPointXY, QgsWkbTypes
+
+from ....core.data.outliers import remote_rows
+from ....core.data.samples import Samples
+from ....core.parsing.times import read_times
+from ....core.runtime.arrays import Array
+from ....core.runtime.errors import InputError
+from ....core.runtime.wording import counted
+from ..given import Given
+from ..space.geometries import Shape
+from ..space.misplacement import check_placement
+from ..space.projection import Crs, Projection
+from .features import as_text
+from .points import SampleInput
+from .rows import read_every_row
+
+
+class Readings:
+    """Every point is a row. The `samples` and any `times` are those of the `usable` rows."""
+
+    def __init__(self, given: SampleInput, field: str, time_field: Given[str]) -> None:
+        others, monitor = [time_field.value] if time_field.value else [], given.monitor
+        self._points = points = given.open([field, *others])
+        every = read_every_row(points, field, expects_gaps=True, others=others)
+        self.fields, self.name = points.source.fields(), points.source.sourceName()
+        self._identifiers, self._coordinates = every.rows.identifiers, every.rows.coordinates
+        crs, context = given.crs.value or points.source.sourceCrs(), given.features.context
+        own, transforms = self._coordinates[every.usable], context.transformContext()
+        subject = Given("the points", f"as {given.crs.label}")
+        # A failed position fix is a fault to be removed, and no sign of a wrong CRS.
+        central = np.delete(own, remote_rows(own), axis=0)
+        check_placement(central, Given(crs, given.crs.label), given.axis_names, transforms, monitor)
+        self.projection = Projection.in_metres(central, crs, subject, transforms)
+        if not crs.isValid():
+            monitor.warn(
+                f"The points have no CRS, so their coordinates are taken as metres. Give it "
+                f"{subject.label}."
+            )
+        places = self.projection.convert(self._coordinates, crs, self.projection.working)
+        self.has_place = every.has_place & np.isfinite(places[:, 0])
+        self.usable = np.flatnonzero(self.has_place & every.has_value)
+        self.samples = Samples(places[self.usable], every.rows.values[self.usable])
+        self.is_censored = ~np.isnan(every.rows.limits[self.usable])
+        self._is_flat = self.layout[0] == QgsWkbTypes.Type.Point
+        self.times = self._times(every.cells[0], time_field) if others else None
+
+    @property
+    def layout(self) -> tuple[Any, Crs]:
+        source = self._points.source
+        is_own = Shape.POINT.is_declared_by(source) and not self._points.columns
+        kind = QgsWkbTypes.singleType(source.wkbType()) if is_own else QgsWkbTypes.Type.Point
+        return kind, self.projection.samples
+
+    def features(
+        self, is_wanted: Array, places: Array | None = None, added: Sequence[object] = ()
+    ) -> Iterator[QgsFeature]:
+        """Those rows with all their attributes, and then with what is `added` for each row.
+
+        The usable ones are moved to any `places`, which are in metres.
+        """
+        table, projection = self._points.table, self.projection
+        wanted = np.where(self.has_place[:, None], self._coordinates, np.nan)
+        if places is not None:
+            wanted[self.usable] = projection.convert(places, projection.working, projection.samples)
+        keeps_geometry = not self._points.columns and self.layout[0] == table.source.wkbType()
+        is_as_it_was = self.has_place & keeps_geometry & (places is None)
+        identifiers, firsts, counts = np.unique(
+            self._identifiers, return_index=True, return_counts=True
+        )
+        chosen = np.isin(identifiers, self._identifiers[is_wanted])
+        spans = dict(zip(identifiers[chosen].tolist(), firsts[chosen].tolist()))
+        several = dict(zip(identifiers[counts > 1].tolist(), counts[counts > 1].tolist()))
+        is_few = len(spans) < len(identifiers) / 5
+        for feature in table.features(identifiers=list(spans) if is_few else None):
+            if (first := spans.get(identifier := feature.id())) is None:
+                continue
+            for part, row in enumerate(range(first, first + several.get(identifier, 1))):
+                if not is_wanted[row]:
+                    continue
+                copy = QgsFeature(feature) if identifier in several else feature
+                if not is_as_it_was[row]:
+                    copy.setGeometry(self._point(feature, part, *wanted[row].tolist()))
+                if len(added):
+                    copy.setAttributes([*feature.attributes(), added[row]])
+                yield copy
+
+    def _point(self, feature: QgsFeature, part: int, x: float, y: float) -> QgsGeometry:
+        """At that place, with any height or measure that the feature's part has."""
+        if math.isnan(x):
+            return QgsGeometry()
+        if self._is_flat:
+            return QgsGeometry.fromPointXY(QgsPointXY(x, y))
+        point = Shape.POINT.parts_of(feature.geometry())[part]
+        point.moveVertex(x, y, 0)
+        return point
+
+    def _times(self, cells: list[object], field: Given[str]) -> Array:
+        monitor, cells = self._points.table.monitor, [cells[row] for row in self.usable.tolist()]
+        if any(hasattr(cell, "toString") for cell in cells[:: len(cells) // 1000 + 1]):
+            cells = list(map(as_text, cells))
+        times = read_times(cells, field.value, monitor)
+        if len(unread := np.flatnonzero(np.isnan(times))) == len(times):
+            raise InputError(
+                f"{field.label} holds no times: its first cell is '{as_text(cells[0])[:40]}'. Give "
+                "a field with seconds, or with times like 14:05:09 or 2024-08-15 14:05:09."
+            )
+        if len(unread):
+            monitor.warn(
+                f"The filters that need times skip {counted(len(unread), 'point')} without a "
+                f"readable one, such as '{as_text(cells[unread[0]])[:40]}'."
+            )
+        return times

@@ -1,0 +1,245 @@
+"""soilmapper:cleanpoints"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsProcessingOutputNumber
+
+from ...core.cleaning.method import PRESETS, REASONS, Cleaned, Cleaning
+from ...core.geometry.grid import Extent
+from ...core.geometry.region import Region
+from ...core.runtime.arrays import Array
+from ...core.runtime.errors import InputError
+from ..framework import parameters
+from ..framework.base import Algorithm
+from ..framework.inputs import sample_input
+from ..framework.run import Run
+from ..framework.settings import thread_limit
+from ..layers.read.polygons import read_region
+from ..layers.read.readings import Readings
+from ..layers.read.samples import warn_if_constant
+from ..layers.read.table_files import open_table
+from ..layers.space.geometries import Shape
+from ..layers.write import styles
+from ..layers.write.tables import write_copied_features
+from ..reports import cleaning as sections
+from ..reports.page import Page
+
+_OFF = "0 turns this filter off."
+_RAMP = f"Default for 'yield': until the readings level off. {_OFF}"
+# Parameter: its label and its help. In lower case it is the setting of `Cleaning`.
+_FILTERS = {
+    "GLOBAL_LIMIT": (
+        "Global outliers, in SD",
+        f"From the median of all points. Default: 3 for 'yield', 4 for 'sensor' and 5 for 'soil'. "
+        f"{_OFF}",
+    ),
+    "LOCAL_LIMIT": (
+        "Local outliers, in SD",
+        "From the median of the 24 nearest points, or 8 for 'soil'. Default: 3, or 3.5 for "
+        f"'soil'. {_OFF}",
+    ),
+    "EDGE": (
+        "Width of the edge, in metres",
+        "From the boundary, or else from the outline of the points. Default: as far as the values "
+        f"differ from those further in, and none for 'soil'. {_OFF}",
+    ),
+    "MIN_DISTANCE": (
+        "Repeated positions, in metres",
+        "A point this near an earlier one goes. Default: a tenth of the usual spacing, and none "
+        f"for 'soil'. {_OFF}",
+    ),
+    "FLOW_DELAY": (
+        "Flow delay, in seconds",
+        "Each point moves to where the machine was this long before. Default for 'yield': what "
+        "makes adjacent passes agree best. 0 leaves the points in place.",
+    ),
+    "PASS_START": ("Start of a pass, in seconds", _RAMP),
+    "PASS_END": ("End of a pass, in seconds", _RAMP),
+    "SPEED_CHANGE": (
+        "Sudden change of speed, in percent",
+        f"Of the speed around a reading. Default: 20 for 'yield'. {_OFF}",
+    ),
+}
+_NEEDING_TIMES = ("FLOW_DELAY", "PASS_START", "PASS_END", "SPEED_CHANGE")
+_ZEROS = {"auto": None, "remove": True, "keep": False}
+_MANY_REMOVED = 0.3
+
+
+class CleanPointsAlgorithm(Algorithm):
+    identifier = "cleanpoints"
+    title = "Clean points"
+    section = "Prepare"
+    keywords = (
+        "clean, filter, outliers, yield monitor, harvest, sensor, conductivity, flow delay, "
+        "precision agriculture, quality control"
+    )
+    brief = "Remove the faulty readings of a yield monitor, a sensor or a laboratory"
+    explanation = (
+        "Parts the points into those to keep and those to remove, each of these with its reason. "
+        "The input is not changed.\n"
+        "It looks for zeros, repeated positions, the edge of the field, and values far from all "
+        "others or from their neighbours. Given the times of a harvest, it also corrects the flow "
+        "delay, and removes pass ends and sudden changes of speed. Each filter can be set or "
+        "turned off under the advanced parameters.\n"
+        "A removed laboratory value is doubtful, not proven wrong: check it before you drop it."
+    )
+    source = "Sudduth and Drummond (2007), Vega et al. (2019)."
+    page = "cleaning"
+
+    def define(self) -> Iterator[Any]:
+        yield from parameters.samples()
+        yield parameters.choice(
+            "PRESET",
+            "Kind of data",
+            tuple(PRESETS),
+            "'yield' is for a harvester, and 'sensor' for other dense readings. 'soil' is for "
+            "laboratory values, of which it removes outliers alone.",
+            advanced=False,
+        )
+        yield parameters.features(
+            "MASK",
+            "Field boundary",
+            parameters.POLYGONS,
+            "Points outside these polygons are removed, and the edge is measured from them.",
+            advanced=False,
+        )
+        yield parameters.optional_field(
+            "TIME_FIELD",
+            "Time of each reading",
+            "INPUT",
+            "Seconds, a time of day, or a date and time. A number that counts the readings will "
+            "do, and each then counts as one second.",
+            advanced=False,
+        )
+        yield parameters.choice(
+            "ZEROS",
+            "Zero and negative values",
+            tuple(_ZEROS),
+            "'auto' keeps them for 'soil', and for a 'sensor' with many different negative values.",
+        )
+        for name, (label, help_text) in _FILTERS.items():
+            yield parameters.number(
+                name, label, help_text, minimum=None if name == "FLOW_DELAY" else 0
+            )
+        yield from parameters.place_options()
+        yield parameters.table_output(
+            "OUTPUT",
+            "Kept points",
+            parameters.POINTS,
+            "With all their attributes, in their own CRS, and moved by any flow delay.",
+            True,
+        )
+        yield parameters.table_output(
+            "REMOVED",
+            "Removed points",
+            parameters.POINTS,
+            "Where they were logged, with all their attributes and the reason.",
+            True,
+        )
+        yield parameters.report_output()
+        yield QgsProcessingOutputNumber("KEPT_COUNT", "Number of kept points")
+        yield QgsProcessingOutputNumber("REMOVED_COUNT", "Number of removed points")
+        yield QgsProcessingOutputNumber("USED_FLOW_DELAY", "Flow delay, in seconds")
+
+    def execute(self, run: Run) -> None:
+        log, field, cleaning = run.log, run.text("FIELD"), _cleaning(run)
+        log.step("Reading the points", 25)
+        time_field = run.given("TIME_FIELD", run.text("TIME_FIELD"))
+        readings = Readings(sample_input(run, handling="censored"), field, time_field)
+        warn_if_constant(readings.samples.values, log)
+        boundary = _boundary(run, readings)
+
+        log.step("Cleaning", 45)
+        cleaned = cleaning.clean(readings.samples, readings.times, boundary, log)
+        codes = np.where(
+            readings.has_place, REASONS.index("no value"), REASONS.index("no position")
+        )
+        codes[readings.usable] = cleaned.codes
+        counts = np.bincount(codes, minlength=len(REASONS))
+        _check_share(run, cleaned, counts)
+        run.results.update(
+            KEPT_COUNT=int(counts[0]),
+            REMOVED_COUNT=int(counts[1:].sum()),
+            USED_FLOW_DELAY=cleaned.used.flow_delay,
+        )
+        summary = sections.in_words(counts, cleaned)
+        log.inform(summary, keep=False)
+
+        log.step("Writing the points", 97)
+        _write(run, readings, cleaned, codes)
+        if run.destinations.wants("REPORT"):
+            log.step("Writing the report", 100)
+            page = Page(f"{field}: cleaning", log)
+            page.lead(summary)
+            sections.maps_section(page, readings.samples, cleaned)
+            sections.filters_section(page, counts, cleaned)
+            sections.values_section(page, readings.samples.values, cleaned)
+            settings = {"Points": readings.name, "Property": field, "Preset": cleaning.preset}
+            page.save(run.destinations.path("REPORT"), settings)
+
+
+def _cleaning(run: Run) -> Cleaning:
+    limits: dict[str, Any] = {name.lower(): run.optional_number(name) for name in _FILTERS}
+    timed = [name for name in _NEEDING_TIMES if limits[name.lower()]]
+    preset = run.choice("PRESET")
+    if not run.is_given("TIME_FIELD"):
+        if timed:
+            raise InputError(
+                f"{run.label(timed[0])} needs {run.label('TIME_FIELD')} to go with it."
+            )
+        if preset == "yield":
+            run.log.inform(
+                f"Give {run.label('TIME_FIELD')} to deal with flow delay, pass ends and changes of "
+                "speed too."
+            )
+    elif preset != "yield" and not timed:
+        run.log.inform(f"With the preset '{preset}', the times only tell which point came first.")
+    return Cleaning(preset, _ZEROS[run.choice("ZEROS")], **limits, threads=thread_limit())
+
+
+def _boundary(run: Run, readings: Readings) -> Region | None:
+    if not run.is_given("MASK"):
+        return None
+    table = open_table(run.vector("MASK"), [], Shape.POLYGON, run.log)
+    region, points = read_region(table, readings.projection), readings.samples.coordinates
+    if not region.contains(points).any():
+        raise InputError(
+            f"None of the points ({Extent.around(points)}) lies in {run.label('MASK')} "
+            f"({region.extent}). Check the CRS of each."
+        )
+    return region
+
+
+def _check_share(run: Run, cleaned: Cleaned, counts: Array) -> None:
+    commonest = REASONS[1 + int(counts[1:].argmax())]
+    if not counts[0]:
+        raise InputError(
+            f"No point would be kept. The commonest reason is '{commonest}'. Check the field and "
+            "the preset, or turn that filter off."
+        )
+    if 1 - cleaned.is_kept.mean() > _MANY_REMOVED:
+        run.log.warn(
+            f"{1 - cleaned.is_kept.mean():.0%} of the points with a value were removed, most often "
+            f"for '{commonest}'. Look at the report, and check the settings."
+        )
+
+
+def _write(run: Run, readings: Readings, cleaned: Cleaned, codes: Array) -> None:
+    places = cleaned.coordinates if cleaned.used.flow_delay else None
+    kept = readings.features(codes == 0, places)
+    style = styles.GradedStyle(run.text("FIELD"), readings.samples.values[cleaned.is_kept], True)
+    write_copied_features(run.output("OUTPUT"), readings.fields, readings.layout, kept, {}, style)
+    removed = readings.features(codes > 0, added=[REASONS[code] for code in codes.tolist()])
+    colours = {REASONS[code]: styles.CATEGORY_COLOURS[code - 1] for code in np.unique(codes)[1:]}
+    write_copied_features(
+        run.output("REMOVED"),
+        readings.fields,
+        readings.layout,
+        removed,
+        {"reason": str},
+        styles.CategoryStyle("reason", colours),
+    )

@@ -1,0 +1,1 @@
+"""Find the faulty points of yield monitors, sensors and laboratories."""

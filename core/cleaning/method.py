@@ -1,0 +1,243 @@
+"""The filters in their order, and the reason for each point that they remove."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from typing import Any, Callable
+
+import numpy as np
+
+from ..data.samples import Samples
+from ..geometry.region import Edge, Region
+from ..geometry.ties import distinct, median_spacing
+from ..runtime.arrays import Array, as_numbers
+from ..runtime.errors import InputError, require_choice, require_positive
+from ..runtime.monitor import UNWATCHED, Monitor, Part
+from .grain_flow import estimated_delay, estimated_ramp, harvested_at, seconds_into
+from .outliers import Outliers
+from .positions import estimated_edge, hull_of, is_repeated
+from .track import Track
+
+# A point has the first that applies. A kept one has none.
+REASONS = (
+    "",
+    "no position",
+    "no value",
+    "outside the boundary",
+    "zero or negative",
+    "repeated position",
+    "flow delay",
+    "pass start",
+    "pass end",
+    "speed change",
+    "edge",
+    "global outlier",
+    "local outlier",
+)
+# What a preset leaves out is estimated from the points.
+_WITHOUT_CROP = {"flow_delay": 0, "pass_start": 0, "pass_end": 0, "speed_change": 0}
+PRESETS: dict[str, dict[str, Any]] = {
+    "yield": {"drops_zeros": True, "global_limit": 3, "local_limit": 3, "speed_change": 20},
+    "sensor": {"drops_zeros": True, "global_limit": 4, "local_limit": 3, **_WITHOUT_CROP},
+    "soil": {
+        "drops_zeros": False,
+        "global_limit": 5,
+        "local_limit": 3.5,
+        "neighbours": 8,
+        "edge": 0,
+        "min_distance": 0,
+        **_WITHOUT_CROP,
+    },
+}
+_NEIGHBOURS = 24
+# Of the usual spacing of the points.
+_REPEAT_SHARE = 0.1
+_ON_THE_LINE = 0.01
+_SIGNED_SHARE = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Cleaned:
+    """What `Cleaning` found.
+
+    Attributes
+    ----------
+    codes : array (n,)
+        The position of each point's reason in `REASONS`, and 0 for one that is kept.
+    coordinates : array (n, 2)
+        Corrected for any flow delay.
+    used : Cleaning
+        The settings with all that was estimated, and with 0 for filters that could not be used.
+    passes : int
+        How many the times showed.
+    """
+
+    codes: Array
+    coordinates: Array
+    used: Cleaning
+    passes: int
+
+    @property
+    def is_kept(self) -> Array:
+        return np.asarray(self.codes == 0)
+
+    @property
+    def reasons(self) -> Array:
+        """As text, which is empty for a point that is kept."""
+        return np.array(REASONS, dtype=object)[self.codes]
+
+
+@dataclass(frozen=True)
+class Cleaning:
+    """Filters for faulty points. None takes the preset's value or an estimate, and 0 turns one off.
+
+    Distances are in metres, and so must the coordinates be.
+
+    Parameters
+    ----------
+    preset : str
+        'yield' for a harvester, 'sensor' for other dense readings, or 'soil' for laboratory values.
+    drops_zeros : bool, optional
+        Whether values of zero or less go. A sensor's negative values stay if they are common.
+    global_limit, local_limit : float, optional
+        In standard deviations from the median of all points, and from that of the `neighbours`.
+    edge, min_distance : float, optional
+        The least distance from the boundary, and from an earlier point.
+    flow_delay, pass_start, pass_end : float, optional
+        In seconds. Each reading moves to where the machine was `flow_delay` before.
+    speed_change : float, optional
+        In percent of the speed around a reading.
+    """
+
+    preset: str = "yield"
+    drops_zeros: bool | None = None
+    global_limit: float | None = None
+    local_limit: float | None = None
+    neighbours: int | None = None
+    edge: float | None = None
+    min_distance: float | None = None
+    flow_delay: float | None = None
+    pass_start: float | None = None
+    pass_end: float | None = None
+    speed_change: float | None = None
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("preset", self.preset, PRESETS)
+        for name in (item.name for item in fields(self)[2:] if item.name != "flow_delay"):
+            require_positive(name.replace("_", " "), getattr(self, name) or None)
+
+    def clean(
+        self,
+        samples: Samples,
+        times: Array | None = None,
+        boundary: Region | None = None,
+        monitor: Monitor = UNWATCHED,
+    ) -> Cleaned:
+        """`times` (n,) are in seconds. Without a `boundary`, the edge is the convex hull."""
+        times = None if times is None else as_numbers(times, "times")
+        if times is not None and times.shape != samples.values.shape:
+            raise InputError("Give one time for each point, with NaN where it is unknown.")
+        preset = {key: at for key, at in PRESETS[self.preset].items() if getattr(self, key) is None}
+        work = _Work(replace(self, **preset), samples, monitor)
+        work.drop_zeros(keeps_signed=self.drops_zeros is None and self.preset == "sensor")
+        work.drop_repeats(times)
+        work.follow_track(times)
+        monitor.progress(0.3)
+        work.drop_edge(boundary)
+        work.drop_outliers(Part(monitor, 0.5, 1))
+        return Cleaned(work.codes, work.points, work.used, work.passes)
+
+
+class _Work:
+    """Each filter sees the points that the earlier ones kept, and notes the setting it `used`."""
+
+    def __init__(self, settings: Cleaning, samples: Samples, monitor: Monitor) -> None:
+        self.used, self.points, self.passes = settings, samples.coordinates.copy(), 0
+        self.codes = np.zeros(len(samples), dtype=np.uint8)
+        self._values, self._monitor = samples.values, monitor
+
+    @property
+    def _kept(self) -> Array:
+        return np.flatnonzero(self.codes == 0)
+
+    def _drop(self, rows: Array, reason: str) -> None:
+        self._monitor.check()
+        code, earlier = REASONS.index(reason), self.codes[rows]
+        self.codes[rows] = np.where((earlier > 0) & (earlier < code), earlier, code)
+
+    def _setting(self, name: str, estimate: Callable[[], float]) -> float:
+        if getattr(self.used, name) is None:
+            found: dict[str, Any] = {name: estimate()}
+            self.used = replace(self.used, **found)
+        return float(getattr(self.used, name))
+
+    def drop_zeros(self, keeps_signed: bool) -> None:
+        # A code such as -9999 counts once, however often it is repeated.
+        different = np.unique(self._values)
+        if keeps_signed and (different < 0).sum() > max(3, _SIGNED_SHARE * len(different)):
+            self._monitor.inform("Negative values are common, so they and zeros are kept.")
+            self.used = replace(self.used, drops_zeros=False)
+        if self.used.drops_zeros:
+            self._drop(np.flatnonzero(self._values <= 0), "zero or negative")
+
+    def drop_repeats(self, times: Array | None) -> None:
+        def estimate() -> float:
+            places = distinct(self.points)[0]
+            return float(f"{_REPEAT_SHARE * median_spacing(places):.2g}") if len(places) > 1 else 0
+
+        rows = self._kept
+        if (distance := self._setting("min_distance", estimate)) and len(rows):
+            rows = rows if times is None else rows[times[rows].argsort(kind="stable")]
+            self._drop(rows[is_repeated(self.points[rows], distance)], "repeated position")
+
+    def follow_track(self, times: Array | None) -> None:
+        is_wanted = any(getattr(self.used, name) != 0 for name in _WITHOUT_CROP)
+        track = None
+        if times is not None and is_wanted:
+            track = Track.of(self.points, times, self._monitor)
+        if track is None:
+            self.used = replace(self.used, **dict[str, Any](_WITHOUT_CROP))
+            return
+        self.passes, values = int(track.passes[-1]) + 1, self._values[track.rows]
+        passes = track.passes
+        if delay := self._setting("flow_delay", lambda: estimated_delay(track, values)):
+            places, passes = harvested_at(track, delay)
+            self.points[track.rows] = np.column_stack([places.real, places.imag])
+            self._drop(track.rows[passes < 0], "flow delay")
+        placed = np.flatnonzero(passes >= 0)
+        for name, order in (("pass_start", placed), ("pass_end", placed[::-1])):
+            ramp = partial(estimated_ramp, track, values[order], passes[order])
+            seconds = self._setting(name, ramp if len(order) else float)
+            is_early = (
+                seconds_into(track.times[order], passes[order]) < seconds - track.interval / 4
+            )
+            self._drop(track.rows[order[is_early]], name.replace("_", " "))
+        if percent := self.used.speed_change:
+            self._drop(track.rows[track.speed_changes(percent / 100)], "speed change")
+
+    def drop_edge(self, boundary: Region | None) -> None:
+        if boundary:
+            outside = np.flatnonzero(~boundary.contains(self.points))
+            # A point on the line itself belongs to the field.
+            is_beyond = np.isinf(Edge(boundary, _ON_THE_LINE).distances(self.points[outside]))
+            self._drop(outside[is_beyond], "outside the boundary")
+        rows = self._kept
+        region = boundary or (None if self.used.edge == 0 else hull_of(self.points))
+        if region is None or not len(rows):
+            self.used = replace(self.used, edge=0)
+            return
+        points, values = self.points[rows], self._values[rows]
+        if width := self._setting("edge", lambda: estimated_edge(region, points, values)):
+            self._drop(rows[np.isfinite(Edge(region, width).distances(points))], "edge")
+
+    def drop_outliers(self, monitor: Monitor) -> None:
+        neighbours = int(self._setting("neighbours", lambda: _NEIGHBOURS))
+        for limit, test, reason in (
+            (self.used.global_limit, Outliers.overall, "global outlier"),
+            (self.used.local_limit, Outliers.local, "local outlier"),
+        ):
+            if limit and len(rows := self._kept):
+                among = self.points[rows], self._values[rows], neighbours, self.used.threads
+                self._drop(rows[test(Outliers(*among, monitor), limit)], reason)
