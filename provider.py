@@ -7,6 +7,8 @@ from qgis.PyQt.QtGui import QIcon
 
 from .algorithms.decide.class_areas import ClassAreasAlgorithm
 from .algorithms.decide.exceedance import ExceedanceAlgorithm
+from .algorithms.decide.management_zones import ManagementZonesAlgorithm
+from .algorithms.decide.prescription import PrescriptionAlgorithm
 from .algorithms.decide.zone_totals import ZoneTotalsAlgorithm
 from .algorithms.explore.describe import DescribeAlgorithm
 from .algorithms.explore.screen_covariates import ScreenCovariatesAlgorithm
@@ -38,6 +40,8 @@ ALGORITHMS: tuple[type[Algorithm], ...] = (
     ClassAreasAlgorithm,
     ExceedanceAlgorithm,
     ZoneTotalsAlgorithm,
+    ManagementZonesAlgorithm,
+    PrescriptionAlgorithm,
     SampleDesignAlgorithm,
     SuggestSamplesAlgorithm,
 )

@@ -37,12 +37,19 @@ Settings that mean the same wherever they appear:
 Data or settings that cannot be used raise `InputError`.
 """
 
+from .cleaning.method import Cleaning
 from .data.covariates import Covariate
 from .data.samples import Samples, Targets
 from .data.statistics import frequency_table, summarize
+from .decisions.fuzzy_c_means import FuzzyPartition
+from .decisions.management_zones import ManagementZones
+from .decisions.rates import Prescription, RateFormula, RateTable
+from .decisions.sieve import sieved
 from .decisions.totals import ZoneTotals
+from .decisions.zone_skill import zone_skill
 from .geometry.grid import Extent, Grid
 from .geometry.neighbourhood import Neighbourhood
+from .geometry.region import Region
 from .methods.ensemble.method import AutoMap
 from .methods.forest.method import RandomForest
 from .methods.hasm.method import Hasm
@@ -63,6 +70,7 @@ from .methods.similarity.terrain import Terrain, TerrainLayer
 from .methods.stratified import Stratified
 from .runtime.errors import CancelledError, InputError, SoilMapperError
 from .runtime.monitor import Monitor
+from .sampling.design import SampleDesign
 from .sampling.suggestion import assess_sites, suggest_sites
 from .simulation.method import Simulation
 from .terrain.variables import Dem
@@ -82,12 +90,14 @@ __all__ = [
     "AutoMap",
     "BlockKriging",
     "CancelledError",
+    "Cleaning",
     "Cokriging",
     "Covariate",
     "Dem",
     "Drift",
     "Extent",
     "ExternalDriftKriging",
+    "FuzzyPartition",
     "Grid",
     "Hasm",
     "InputError",
@@ -96,15 +106,21 @@ __all__ = [
     "LagClasses",
     "LinearInterpolation",
     "LocalMeansKriging",
+    "ManagementZones",
     "Monitor",
     "Neighbourhood",
     "OrdinaryKriging",
     "PlainMean",
     "Prediction",
     "PredictiveDistribution",
+    "Prescription",
     "RandomForest",
+    "RateFormula",
+    "RateTable",
+    "Region",
     "Regression",
     "RegressionKriging",
+    "SampleDesign",
     "Samples",
     "ScreeningRules",
     "Secondary",
@@ -130,7 +146,9 @@ __all__ = [
     "parse_coregionalization",
     "parse_variogram",
     "predict_zone",
+    "sieved",
     "suggest_sites",
     "summarize",
     "validate",
+    "zone_skill",
 ]

@@ -9,16 +9,15 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsProcessingOutputNumber, QgsProcessingParameterNumber
 
-from ...core.data.transform_names import PLAIN_CHOICES
 from ...core.decisions.classes import LIKELIHOODS
 from ...core.parsing.numbers import written
 from ...core.runtime.wording import counted
-from ...core.uncertainty.scale import BACK_TRANSFORMS
 from ..framework import parameters
 from ..framework.base import Algorithm
 from ..framework.inputs import ground_areas
 from ..framework.parameters import area_unit
 from ..framework.run import Run
+from ..framework.stored_maps.metadata import foreign_options
 from ..framework.stored_maps.rasters import MapLayers
 from ..layers.read.ground_areas import GroundAreas
 from ..layers.read.scan import new_preview
@@ -27,7 +26,6 @@ from ..layers.write.rasters import raster_writers
 from ..reports import decisions as sections
 from ..reports.page import Page
 
-_FOREIGN = "For rasters from other software: Soil Mapper's own say it, unless overruled here."
 # A map that is nowhere less sure than this suggests a threshold in other units.
 _FOREGONE = 1e-4
 # Ends of the ids of the methods whose errors follow from a model. The others measure theirs.
@@ -82,7 +80,7 @@ class ExceedanceAlgorithm(Algorithm):
         )
         yield parameters.side()
         yield area_unit()
-        yield from _foreign_options()
+        yield from foreign_options(takes_limits=True)
         yield parameters.raster_output(
             "PROBABILITY",
             "Probability",
@@ -146,40 +144,6 @@ class ExceedanceAlgorithm(Algorithm):
             page.lead(summary)
             sections.probability_section(page, preview, by_likelihood, ground.unit)
             page.save(run.destinations.path("REPORT"), settings)
-
-
-def _foreign_options() -> Iterator[Any]:
-    yield parameters.choice(
-        "TRANSFORM",
-        "Transform",
-        PLAIN_CHOICES,
-        f"The scale on which the property was modelled. {_FOREIGN}",
-    )
-    yield parameters.choice(
-        "BACK_TRANSFORM",
-        "Back-transform",
-        ("auto", *BACK_TRANSFORMS),
-        "'none' if the rasters are still on the modelled scale; else whether the prediction is "
-        f"the 'mean' or the 'median'. {_FOREIGN}",
-    )
-    yield parameters.number(
-        "CONFIDENCE",
-        "Confidence level",
-        f"What the interval holds: 0.9 for the 5 and 95 percent quantiles. {_FOREIGN}",
-    )
-    for name, word in (("MIN_VALUE", "Lowest"), ("MAX_VALUE", "Highest")):
-        yield parameters.number(
-            name,
-            f"{word} possible value",
-            f"Where the rasters were cut off, in the property's units. {_FOREIGN}",
-            minimum=None,
-        )
-    yield parameters.switch(
-        "IS_VARIANCE",
-        "The uncertainty is a variance",
-        "For the kriging variance of other software, in the squared units of the prediction.",
-        False,
-    )
 
 
 def _settings(layers: MapLayers, ground: GroundAreas) -> dict[str, str]:

@@ -20,6 +20,7 @@ from ...core.variogram.secondaries import require_secondaries
 from ..layers.given import Given, VectorInput
 from ..layers.read.class_polygons import ClassPolygons
 from ..layers.read.covariates import CovariateRasters, Covariates
+from ..layers.read.field import Field
 from ..layers.read.grid_choice import GridSettings, choose_area, cut_to, finest
 from ..layers.read.ground_areas import GroundAreas
 from ..layers.read.non_detects import NonDetectRule
@@ -216,6 +217,14 @@ def check_zone_field(run: Run) -> None:
 
 def ground_areas(run: Run, source: Gridded) -> GroundAreas:
     return GroundAreas(source, run.choice("AREA_UNIT"), run.context.transformContext(), run.log)
+
+
+def read_field(run: Run, raster: RasterSource, extends: bool = False) -> Field:
+    mask = run.given("MASK", run.vector("MASK") if run.is_given("MASK") else None)
+    context = run.context.transformContext()
+    field = Field(raster, mask, run.choice("AREA_UNIT"), context, run.log, extends)
+    run.log.tell_grid(field.grid)
+    return field
 
 
 def read_bounds(run: Run) -> Bounds:

@@ -334,6 +334,22 @@ def side() -> Any:
     )
 
 
+def boundary(
+    help_text: str = "In any CRS. The result is cut at it. Default: all of the map.",
+) -> Any:
+    return features("MASK", "Field boundary", POLYGONS, help_text, advanced=False)
+
+
+def least_area(default: str) -> Any:
+    return number(
+        "MIN_AREA",
+        "Least area of a patch",
+        "In the unit of area under the advanced parameters, by default hectares. "
+        f"A smaller patch joins one beside it. {default}",
+        advanced=False,
+    )
+
+
 def area_unit(advanced: bool = False) -> Any:
     return choice(
         "AREA_UNIT",

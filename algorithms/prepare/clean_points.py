@@ -100,12 +100,8 @@ class CleanPointsAlgorithm(Algorithm):
             "laboratory values, of which it removes outliers alone.",
             advanced=False,
         )
-        yield parameters.features(
-            "MASK",
-            "Field boundary",
-            parameters.POLYGONS,
-            "Points outside these polygons are removed, and the edge is measured from them.",
-            advanced=False,
+        yield parameters.boundary(
+            "Points outside it are removed, and the edge is measured from it."
         )
         yield parameters.optional_field(
             "TIME_FIELD",
@@ -229,17 +225,17 @@ def _check_share(run: Run, cleaned: Cleaned, counts: Array) -> None:
 
 
 def _write(run: Run, readings: Readings, cleaned: Cleaned, codes: Array) -> None:
-    places = cleaned.coordinates if cleaned.used.flow_delay else None
-    kept = readings.features(codes == 0, places)
+    places, is_kept = cleaned.coordinates if cleaned.used.flow_delay else None, codes == 0
     style = styles.GradedStyle(run.text("FIELD"), readings.samples.values[cleaned.is_kept], True)
-    write_copied_features(run.output("OUTPUT"), readings.fields, readings.layout, kept, {}, style)
-    removed = readings.features(codes > 0, added=[REASONS[code] for code in codes.tolist()])
+    copied, kept = (readings.fields, readings.layout), readings.features(is_kept, places)
+    write_copied_features(run.output("OUTPUT"), *copied, kept, int(is_kept.sum()), {}, style)
+    removed = readings.features(~is_kept, added=[REASONS[code] for code in codes.tolist()])
     colours = {REASONS[code]: styles.CATEGORY_COLOURS[code - 1] for code in np.unique(codes)[1:]}
     write_copied_features(
         run.output("REMOVED"),
-        readings.fields,
-        readings.layout,
+        *copied,
         removed,
+        int((~is_kept).sum()),
         {"reason": str},
         styles.CategoryStyle("reason", colours),
     )

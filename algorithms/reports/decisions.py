@@ -30,31 +30,36 @@ def classes_in_words(classes: Classes, areas: Array, unit: str) -> str:
     )
 
 
+def draw_classes(
+    figure: Any, preview: Preview, legend: Legend, areas: Array, title: str, noun: str
+) -> None:
+    from matplotlib.colors import ListedColormap
+
+    colours, (places, bars) = [colour for _, colour in legend], figure.subplots(1, 2)
+    limits = {"cmap": ListedColormap(colours), "vmin": 0.5, "vmax": len(colours) + 0.5}
+    grid_map(places, preview.grid, preview.prediction.value, False, **limits)
+    frame_map(places, title, preview, with_samples=False)
+    codes = np.arange(1, len(colours) + 1)
+    bars.barh(codes, 100 * areas / areas.sum(), color=colours)
+    # The key to the colours, which a class too small for a visible bar needs too.
+    beside = {"transform": bars.get_yaxis_transform(), "clip_on": False}
+    bars.barh(codes, 0.05, left=-0.07, color=colours, **beside)
+    bars.set_yticks(codes[:: math.ceil(len(codes) / _MOST_TICKS)])
+    bars.tick_params("y", length=0, pad=24)
+    bars.set_xlim(left=0)
+    label(bars, f"Share of each {noun}", "percent of the mapped area")
+
+
 def classes_section(page: Page, preview: Preview, legend: Legend, areas: Array, unit: str) -> None:
-    labels, colours = zip(*legend)
-
-    def draw(figure: Any) -> None:
-        from matplotlib.colors import ListedColormap
-
-        places, bars = figure.subplots(1, 2)
-        limits = {"cmap": ListedColormap(colours), "vmin": 0.5, "vmax": len(colours) + 0.5}
-        grid_map(places, preview.grid, preview.prediction.value, False, **limits)
-        frame_map(places, "Classes", preview, with_samples=False)
-        codes = np.arange(1, len(colours) + 1)
-        bars.barh(codes, 100 * areas / areas.sum(), color=colours)
-        # The key to the colours, which a class too small for a visible bar needs too.
-        beside = {"transform": bars.get_yaxis_transform(), "clip_on": False}
-        bars.barh(codes, 0.05, left=-0.07, color=colours, **beside)
-        bars.set_yticks(codes[:: math.ceil(len(codes) / _MOST_TICKS)])
-        bars.tick_params("y", length=0, pad=24)
-        bars.set_xlim(left=0)
-        label(bars, "Share of each class", "percent of the mapped area")
-
     page.heading("Classes")
-    page.figure(draw, max(3.0, map_height(preview)), "The classes are numbered as in the table.")
+    page.figure(
+        lambda figure: draw_classes(figure, preview, legend, areas, "Classes", "class"),
+        max(3.0, map_height(preview)),
+        "The classes are numbered as in the table.",
+    )
     rows = [
         (code, text, area, float(_percent(area, areas.sum())))
-        for code, (text, area) in enumerate(zip(labels, areas), 1)
+        for code, ((text, _), area) in enumerate(zip(legend, areas), 1)
     ]
     header = ("Class", "Values", f"Area ({unit})", "Percent")
     page.table(header, [*rows, ("", "All", areas.sum(), 100)])

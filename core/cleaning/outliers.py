@@ -71,7 +71,9 @@ class Outliers:
         def summarize(rows: slice) -> Array:
             around = self._values[self._neighbours(np.arange(rows.start, rows.stop))]
             medians = np.median(around, axis=1)
-            return np.array([medians, 1.4826 * np.median(np.abs(around.T - medians), axis=0)])
+            return np.array(
+                [medians, 1.4826 * np.median(np.abs(around - medians[:, None]), axis=1)]
+            )
 
         parts = list(chunks(len(self._values), _POINTS_AT_ONCE))
         found = all_results(summarize, parts, len(parts), self._monitor, self._threads)

@@ -152,11 +152,15 @@ class Grid:
         found = self.positions(other.locate(*steps.T))
         return bool(np.abs(np.abs(found - np.round(found[0])) - steps).max() < 1e-3)
 
-    def cropped(self, extent: Extent) -> Grid:
-        """The rows and columns that reach into the extent; all of them if none does."""
+    def cropped(self, extent: Extent, extends: bool = False) -> Grid:
+        """The rows and columns that reach into the extent; all of them if none does.
+
+        If it `extends`, they go on beyond this grid, as far as the extent does.
+        """
         corners = self.positions(np.array([[x, y] for x in extent[::2] for y in extent[1::2]]))
-        first = np.maximum(np.floor(corners.min(axis=0) + 1e-6), 0)
-        size = np.minimum(np.ceil(corners.max(axis=0) - 1e-6), self.shape) - first
+        ends = np.array([np.floor(corners.min(axis=0) + 1e-6), np.ceil(corners.max(axis=0) - 1e-6)])
+        first, end = ends if extends else np.clip(ends, 0, self.shape)
+        size = end - first
         return self.window(*map(int, (*first, *size))) if size.min() > 0 else self
 
     def window(self, row: int, column: int, rows: int, columns: int) -> Grid:
@@ -185,7 +189,13 @@ class Grid:
     def resampled(self, longest_side: int) -> Grid:
         """The same area in at most that many cells across, and at least two each way."""
         factor = max(1, max(self.shape) / longest_side)
-        rows, columns = (max(2, round(count / factor)) for count in self.shape)
+        return self._reshaped(*(max(2, round(count / factor)) for count in self.shape))
+
+    def split(self, parts: int) -> Grid:
+        """With each side of a cell in that many parts."""
+        return self._reshaped(self.rows * parts, self.columns * parts)
+
+    def _reshaped(self, rows: int, columns: int) -> Grid:
         stretch = (1, self.columns / columns, self.rows / rows) * 2
         return Grid(rows, columns, tuple(a * b for a, b in zip(self.transform, stretch)))
 

@@ -48,7 +48,7 @@ def nearest_others(points: Array) -> tuple[Array, Array]:
 def median_spacing(points: Array) -> float:
     """The median distance from a point to its nearest neighbour. It is never quite zero."""
     probes = points[:: max(1, len(points) // 5000)]
-    distances = spatial.cKDTree(points).query(probes, 2)[0][:, 1]
+    distances = spatial.cKDTree(points, balanced_tree=False).query(probes, 2)[0][:, 1]
     return max(float(np.median(distances)), diagonal(points) * 1e-6)
 
 

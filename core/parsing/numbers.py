@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.arrays import Array, chunks
+from ..runtime.arrays import Array, as_stored, chunks
 from ..runtime.errors import InputError
 from ..runtime.monitor import UNWATCHED, Monitor
 from .degrees import read_angle, with_leading_zeros
@@ -161,6 +161,12 @@ def _column(cells: Sequence[object], texts: _Texts, mark: str) -> Column:
 
 def written(number: float) -> str:
     return f"{number + 0.0:.10g}"
+
+
+def as_typed(values: Array) -> Array:
+    """In doubles. A value of single precision, such as 6.0999999, becomes the 6.1 that it meant."""
+    singles = as_stored(values)
+    return np.where(singles == values, singles.astype(str).astype(float), values)
 
 
 def tidy(text: str) -> str:

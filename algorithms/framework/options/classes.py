@@ -20,7 +20,7 @@ from ..stored_maps.metadata import stored_transform
 
 _VALUES_FOR_BREAKS = 200_000
 _OF_THE_PROPERTY = ("PREDICTION", "LOWER", "UPPER")
-_CODES = ("CLASSES", "MOST_SIMILAR")
+_CODES = ("CLASSES", "ZONES", "MOST_SIMILAR")
 _SOIL_PH = (2, 12)
 
 
@@ -47,7 +47,11 @@ def definitions() -> Iterator[Any]:
         "One for each class from low to high, like: low; medium; high.",
         advanced=False,
     )
-    yield parameters.choice(
+    yield on_break()
+
+
+def on_break() -> Any:
+    return parameters.choice(
         "ON_BREAK",
         "Class of a value on a break",
         ON_BREAK,
@@ -96,14 +100,8 @@ def warn_of_misfit(
     """Given the range of the raster's values."""
     log, noted, name = run.log, source.settings, source.name
     kind, is_ph = noted.get("OUTPUT", "PREDICTION"), run.choice("PRESET") == "ph"
-    scale = stored_transform(noted)
-    span = f"The values of '{name}' run from {lowest:.4g} to {highest:.4g}"
-    if scale.name != "none" and noted.get("BACK_TRANSFORM") == "none" and kind in _OF_THE_PROPERTY:
-        log.warn(
-            f"'{name}' is on the {scale.name} scale, and so are the breaks: its highest value, "
-            f"{highest:.4g}, stands for {scale.inverse(np.array(highest)):.4g}. For classes in the "
-            "property's units, map it with the back-transform 'mean' or 'median'."
-        )
+    span = _span(source, lowest, highest)
+    warn_if_transformed(run, source, highest)
     if kind in _CODES or source.has_palette:
         log.warn(f"'{name}' seems to hold codes of classes, not amounts. Check that it is meant.")
     elif kind not in _OF_THE_PROPERTY and "TRANSFORM" in noted:
@@ -119,9 +117,30 @@ def warn_of_misfit(
         is_tenfold = _SOIL_PH[0] <= lowest / 10 <= highest / 10 <= _SOIL_PH[1]
         hint = " If it is pH times 10, type the breaks 45; 55; 65; 75; 85." if is_tenfold else ""
         log.warn(f"{span}, which is not the pH of a soil.{hint}")
+    warn_if_one_sided(run, source, classes, lowest, highest)
+
+
+def warn_if_transformed(run: Run, source: RasterSource, highest: float) -> None:
+    noted = source.settings
+    scale, is_property = stored_transform(noted), noted.get("OUTPUT") in _OF_THE_PROPERTY
+    if scale.name != "none" and noted.get("BACK_TRANSFORM") == "none" and is_property:
+        run.log.warn(
+            f"'{source.name}' is on the {scale.name} scale, and so are the breaks: its highest "
+            f"value, {highest:.4g}, stands for {scale.inverse(np.array(highest)):.4g}. For classes "
+            "in the property's units, map it with the back-transform 'mean' or 'median'."
+        )
+
+
+def warn_if_one_sided(
+    run: Run, source: RasterSource, classes: Classes, lowest: float, highest: float
+) -> None:
     ends = set(classes.codes(np.array([lowest, highest])).tolist())
     if ends in ({1}, {len(classes)}) and lowest < highest:
-        log.warn(
-            f"{span}, all to one side of the breaks ({'; '.join(map(written, classes.breaks))}). "
-            "Check that both are in the same units."
+        run.log.warn(
+            f"{_span(source, lowest, highest)}, all to one side of the breaks "
+            f"({'; '.join(map(written, classes.breaks))}). Check that both are in the same units."
         )
+
+
+def _span(source: RasterSource, lowest: float, highest: float) -> str:
+    return f"The values of '{source.name}' run from {lowest:.4g} to {highest:.4g}"

@@ -4,19 +4,59 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Iterator
+from typing import Any
 
 from ....core.data.normal_scores import NORMAL_SCORE, NormalScores
-from ....core.data.transform_names import find_transform
+from ....core.data.transform_names import PLAIN_CHOICES, find_transform
 from ....core.data.transforms import TRANSFORMS, Transform
 from ....core.runtime.errors import InputError
 from ....core.uncertainty.reading import MapReading
-from ....core.uncertainty.scale import OutputScale
+from ....core.uncertainty.scale import BACK_TRANSFORMS, OutputScale
 from ....core.uncertainty.shape import Shape
 from ...layers.read.raster_source import RasterSource
+from .. import parameters
 from ..inputs import read_bounds
 from ..run import Run
 
 _ONE_MAP = ("PROPERTY", "ALGORITHM", "TRANSFORM", "BACK_TRANSFORM", "BLOCK_SIZE")
+_FOREIGN = "For rasters from other software: Soil Mapper's own say it, unless overruled here."
+
+
+def foreign_options(takes_limits: bool) -> Iterator[Any]:
+    """The parameters that `read_scale` reads. Some are only for a tool that takes an interval."""
+    yield parameters.choice(
+        "TRANSFORM",
+        "Transform",
+        PLAIN_CHOICES,
+        f"The scale on which the property was modelled. {_FOREIGN}",
+    )
+    yield parameters.choice(
+        "BACK_TRANSFORM",
+        "Back-transform",
+        ("auto", *BACK_TRANSFORMS),
+        "'none' if the rasters are still on the modelled scale; else whether the prediction is "
+        f"the 'mean' or the 'median'. {_FOREIGN}",
+    )
+    if takes_limits:
+        yield parameters.number(
+            "CONFIDENCE",
+            "Confidence level",
+            f"What the interval holds: 0.9 for the 5 and 95 percent quantiles. {_FOREIGN}",
+        )
+        for name, word in (("MIN_VALUE", "Lowest"), ("MAX_VALUE", "Highest")):
+            yield parameters.number(
+                name,
+                f"{word} possible value",
+                f"Where the rasters were cut off, in the property's units. {_FOREIGN}",
+                minimum=None,
+            )
+    yield parameters.switch(
+        "IS_VARIANCE",
+        "The uncertainty is a variance",
+        "For the kriging variance of other software, in the squared units of the prediction.",
+        False,
+    )
 
 
 def check_kind(run: Run, source: RasterSource, name: str) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ....core.geometry.grid import Tile
+from ....core.geometry.grid import Extent, Tile
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.wording import counted
@@ -38,8 +38,9 @@ class MapLayers:
     `cut_off` counts the cells so far in which a bound hid part of the distribution.
     """
 
-    def __init__(self, run: Run) -> None:
-        self._run, self._sources = run, _open(run)
+    def __init__(self, run: Run, prediction: str = "PREDICTION") -> None:
+        """`prediction` names the parameter that holds it."""
+        self._run, self._sources = run, _open(run, prediction)
         for name, source in self._sources.items():
             check_kind(run, source, name)
             _check_spread(run, name, source)
@@ -63,15 +64,17 @@ class MapLayers:
         ):
             raise InputError(
                 f"{run.label('UNCERTAINTY')} is the kriging variance, not a standard deviation in "
-                "the prediction's units. Give the output UNCERTAINTY, or LOWER and UPPER."
+                "the prediction's units. Give the output UNCERTAINTY."
             )
 
     @property
     def names(self) -> str:
         return ", ".join(source.name for source in self._sources.values())
 
-    def distributions(self) -> Iterator[tuple[Tile, PredictiveDistribution]]:
-        for tile, own in each_tile(self.first, self._run.log):
+    def distributions(
+        self, within: Extent | None = None
+    ) -> Iterator[tuple[Tile, PredictiveDistribution]]:
+        for tile, own in each_tile(self.first, self._run.log, within):
             layers = {
                 name: own if source is self.first else self._beside(source, tile)
                 for name, source in self._sources.items()
@@ -132,9 +135,10 @@ class MapLayers:
             )
 
 
-def _open(run: Run) -> dict[str, RasterSource]:
+def _open(run: Run, prediction: str) -> dict[str, RasterSource]:
     remedy = "so extract the one that is meant (Rearrange bands)."
-    sources = single_bands(run, _ROLES, remedy)
+    names = {prediction if name == "PREDICTION" else name: name for name in _ROLES}
+    sources = single_bands(run, {given: _ROLES[name] for given, name in names.items()}, remedy)
     has_ends = {"LOWER", "UPPER"} & sources.keys()
     if len(has_ends) == 1 or not (has_ends or len(sources) == 2):
         raise InputError(
@@ -146,7 +150,7 @@ def _open(run: Run) -> dict[str, RasterSource]:
             raise InputError(
                 f"{run.label(one)} and {run.label(other)} are the same raster. Give each its own."
             )
-    return sources
+    return {names[given]: source for given, source in sources.items()}
 
 
 def _check_spread(run: Run, name: str, source: RasterSource) -> None:

@@ -7,7 +7,14 @@ from typing import Any
 from qgis.core import NULL, Qgis, QgsCsException, QgsField  # type: ignore[attr-defined]
 from qgis.PyQt import QtCore
 
-__all__ = ["QgsCsException", "holds_integers", "is_null", "make_field", "none_if_null"]
+__all__ = [
+    "QgsCsException",
+    "holds_integers",
+    "is_null",
+    "make_field",
+    "none_if_null",
+    "nones_for_nulls",
+]
 _NULL_TYPE = type(NULL)
 
 
@@ -18,6 +25,11 @@ def is_null(value: object) -> bool:
 
 def none_if_null(value: object) -> object:
     return None if is_null(value) else value
+
+
+def nones_for_nulls(values: list[object]) -> list[object]:
+    """Quick for the usual column, which has none."""
+    return list(map(none_if_null, values)) if _NULL_TYPE in set(map(type, values)) else values
 
 
 def holds_integers(field: QgsField) -> bool:

@@ -19,6 +19,9 @@ from ....core.runtime.wording import listed
 from ..files.compatibility import is_null
 from ..space.geometries import UNCHECKED
 
+# Asking QGIS whether the run is cancelled takes a third as long as reading a point.
+FEATURES_PER_CHECK = 16
+
 
 @dataclass(frozen=True)
 class Table:
@@ -40,8 +43,9 @@ class Table:
             request.setFilterFids(list(identifiers))
         if self.is_selection:  # it would come in the order of a hash table
             request.addOrderBy("$id")
-        for feature in self.source.getFeatures(request, UNCHECKED):
-            self.monitor.check()
+        for count, feature in enumerate(self.source.getFeatures(request, UNCHECKED)):
+            if count % FEATURES_PER_CHECK == 0:
+                self.monitor.check()
             yield feature
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from osgeo import osr
 from qgis.core import QgsCoordinateTransformContext
 
+from ....core.decisions.rate_units import SQUARE_METRES
 from ....core.geometry.cell_areas import CellAreas
 from ....core.geometry.grid import Tile
 from ....core.geometry.ground import WGS84, Ellipsoid
@@ -27,11 +28,11 @@ from ..space.projection import (
 
 # Choice: its symbol, and the square metres in it.
 AREA_UNITS = {
-    "hectares": ("ha", 1e4),
+    "hectares": ("ha", SQUARE_METRES["ha"]),
     "km2": ("km²", 1e6),
     "m2": ("m²", 1.0),
-    "acres": ("acres", 4046.8564224),
-    "mu": ("mu", 1e4 / 15),
+    "acres": ("acres", SQUARE_METRES["ac"]),
+    "mu": ("mu", SQUARE_METRES["mu"]),
 }
 _NO_UNIT = ("square map units", 1.0)
 

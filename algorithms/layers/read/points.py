@@ -86,7 +86,7 @@ class Points:
             indices = [field_index(self.source, name) for name in names]
             cells = [[none_if_null(row[at]) for _, row in features] for at in indices]
             places = list(zip(*(axis.values.tolist() for axis in self.read(cells, names))))
-            features = [(_point(*place), row) for place, (_, row) in zip(places, features)]
+            features = [(point_at(*place), row) for place, (_, row) in zip(places, features)]
         return features, np.reshape(places, (-1, 2))
 
 
@@ -198,5 +198,5 @@ def has_points(source: QgsProcessingFeatureSource | None) -> bool:
     return source is not None and Shape.POINT.is_in(source)
 
 
-def _point(x: float, y: float) -> QgsGeometry:
+def point_at(x: float, y: float) -> QgsGeometry:
     return QgsGeometry() if math.isnan(x + y) else QgsGeometry.fromPointXY(QgsPointXY(x, y))

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsFeature, QgsGeometry, QgsPointXY, QgsWkbTypes
+from qgis.core import QgsFeature, QgsGeometry, QgsWkbTypes
 
 from ....core.data.outliers import remote_rows
 from ....core.data.samples import Samples
@@ -19,8 +19,8 @@ from ..given import Given
 from ..space.geometries import Shape
 from ..space.misplacement import check_placement
 from ..space.projection import Crs, Projection
-from .features import as_text
-from .points import SampleInput
+from .features import as_text, warn_if_garbled
+from .points import SampleInput, point_at
 from .rows import read_every_row
 
 
@@ -50,7 +50,7 @@ class Readings:
         self.usable = np.flatnonzero(self.has_place & every.has_value)
         self.samples = Samples(places[self.usable], every.rows.values[self.usable])
         self.is_censored = ~np.isnan(every.rows.limits[self.usable])
-        self._is_flat = self.layout[0] == QgsWkbTypes.Type.Point
+        warn_if_garbled("the fields' names", self.fields.names(), "and is copied so", monitor)
         self.times = self._times(every.cells[0], time_field) if others else None
 
     @property
@@ -67,41 +67,41 @@ class Readings:
 
         The usable ones are moved to any `places`, which are in metres.
         """
-        table, projection = self._points.table, self.projection
+        projection, source = self.projection, self._points.source
         wanted = np.where(self.has_place[:, None], self._coordinates, np.nan)
         if places is not None:
             wanted[self.usable] = projection.convert(places, projection.working, projection.samples)
-        keeps_geometry = not self._points.columns and self.layout[0] == table.source.wkbType()
-        is_as_it_was = self.has_place & keeps_geometry & (places is None)
-        identifiers, firsts, counts = np.unique(
-            self._identifiers, return_index=True, return_counts=True
-        )
-        chosen = np.isin(identifiers, self._identifiers[is_wanted])
-        spans = dict(zip(identifiers[chosen].tolist(), firsts[chosen].tolist()))
-        several = dict(zip(identifiers[counts > 1].tolist(), counts[counts > 1].tolist()))
-        is_few = len(spans) < len(identifiers) / 5
-        for feature in table.features(identifiers=list(spans) if is_few else None):
-            if (first := spans.get(identifier := feature.id())) is None:
-                continue
-            for part, row in enumerate(range(first, first + several.get(identifier, 1))):
-                if not is_wanted[row]:
-                    continue
-                copy = QgsFeature(feature) if identifier in several else feature
-                if not is_as_it_was[row]:
-                    copy.setGeometry(self._point(feature, part, *wanted[row].tolist()))
-                if len(added):
-                    copy.setAttributes([*feature.attributes(), added[row]])
-                yield copy
+        keeps_geometry = not self._points.columns and self.layout[0] == source.wkbType()
+        is_as_it_was = (self.has_place & keeps_geometry & (places is None)).tolist()
+        is_flat, (x, y) = self.layout[0] == QgsWkbTypes.Type.Point, wanted.T.tolist()
+        for row, feature in self._each(is_wanted):
+            if not is_as_it_was[row]:
+                feature.setGeometry(_point(x[row], y[row], None if is_flat else feature.geometry()))
+            if added:
+                feature.setAttributes([*feature.attributes(), added[row]])
+            yield feature
 
-    def _point(self, feature: QgsFeature, part: int, x: float, y: float) -> QgsGeometry:
-        """At that place, with any height or measure that the feature's part has."""
-        if math.isnan(x):
-            return QgsGeometry()
-        if self._is_flat:
-            return QgsGeometry.fromPointXY(QgsPointXY(x, y))
-        point = Shape.POINT.parts_of(feature.geometry())[part]
-        point.moveVertex(x, y, 0)
-        return point
+    def _each(self, is_wanted: Array) -> Iterator[tuple[int, QgsFeature]]:
+        """The wanted rows. Each point of a multipoint becomes a feature of its own."""
+        identifiers, firsts = np.unique(self._identifiers, return_index=True)
+        is_chosen = np.isin(identifiers, self._identifiers[is_wanted])
+        rows = dict(zip(identifiers[is_chosen].tolist(), firsts[is_chosen].tolist()))
+        kind = self._points.source.wkbType()
+        is_single = self._points.columns or (
+            kind == self.layout[0] and len(firsts) == len(is_wanted)
+        )
+        few = list(rows) if len(rows) < len(identifiers) / 5 else None
+        for feature in self._points.table.features(identifiers=few):
+            if (first := rows.get(feature.id())) is None:
+                continue
+            if is_single:
+                yield first, feature
+                continue
+            for row, part in enumerate(Shape.POINT.parts_of(feature.geometry()) or [None], first):
+                if is_wanted[row]:
+                    copy = QgsFeature(feature)
+                    copy.setGeometry(part or QgsGeometry())
+                    yield row, copy
 
     def _times(self, cells: list[object], field: Given[str]) -> Array:
         monitor, cells = self._points.table.monitor, [cells[row] for row in self.usable.tolist()]
@@ -119,3 +119,11 @@ class Readings:
                 f"readable one, such as '{as_text(cells[unread[0]])[:40]}'."
             )
         return times
+
+
+def _point(x: float, y: float, earlier: QgsGeometry | None) -> QgsGeometry:
+    """With the height and the measure of any `earlier` point."""
+    if earlier is None or math.isnan(x):
+        return point_at(x, y)
+    earlier.moveVertex(x, y, 0)
+    return earlier

@@ -16,7 +16,7 @@ from ....core.parsing.summary_rows import MOST_SUMMARY_ROWS, count_summary_rows
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.wording import counted, listed
-from ..files.compatibility import none_if_null
+from ..files.compatibility import nones_for_nulls
 from ..space.geometries import Shape
 from .doubts import doubts_of_replicates, doubts_of_values
 from .features import as_text, field_index, warn_if_garbled
@@ -202,7 +202,7 @@ def _read_cells(
             places.append(np.zeros((len(batch), 2)))
         identifiers += [feature.id() for feature in batch]
         for column, index in zip(cells, indices):
-            column += [none_if_null(feature[index]) for feature in batch]
+            column += nones_for_nulls([feature[index] for feature in batch])
     return identifiers, np.vstack(places), cells, np.isin(identifiers, other_shapes)
 
 

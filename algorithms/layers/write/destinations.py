@@ -6,7 +6,7 @@ import re
 import textwrap
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Callable
+from typing import Any, Callable, NamedTuple
 
 from qgis.core import (
     QgsDataSourceUri,
@@ -31,6 +31,18 @@ from . import staging
 from .addresses import Output, given_address, parse_output
 from .containers import joins_database, require_nothing_lost
 from .style_files import is_our_style_file, style_paths
+
+
+class SinkOptions(NamedTuple):
+    """The first `copied_fields` of a table come from an input.
+
+    A GeoPackage takes a field 'fid' for its key, and numbers it anew. If the table `keeps_fid`, or
+    if that field holds no whole numbers, the key gets another name.
+    """
+
+    copied_fields: int = 0
+    keeps_fid: bool = False
+    skips_index: bool = False
 
 
 class Destinations:
@@ -158,29 +170,21 @@ class Destinations:
         return self.outputs[name].is_direct
 
     def sink(
-        self,
-        name: str,
-        fields: QgsFields,
-        layout: tuple[Any, Any],
-        copied_fields: int = 0,
-        keeps_fid: bool = False,
+        self, name: str, fields: QgsFields, layout: tuple[Any, Any], options: SinkOptions
     ) -> QgsFeatureSink:
-        """`layout` is the geometry type and the CRS. Dropping the sink completes its file.
-
-        A GeoPackage takes a field 'fid' for its key, and numbers it anew. If it `keeps_fid`, or if
-        that field holds no whole numbers, the key gets another name.
-        """
+        """`layout` is the geometry type and the CRS. Dropping the sink completes its file."""
         output = self.outputs[name]
         parameters = self._parameters if output.is_direct else {name: self._staged_sink(output)}
         if output.is_in_database and not output.is_direct:
-            own = fields.names()[copied_fields:]
-            self._origins[name] = Origin(self.algorithm_id, name, own, copied_fields > 0)
+            own = fields.names()[options.copied_fields :]
+            self._origins[name] = Origin(self.algorithm_id, name, own, options.copied_fields > 0)
         flags: Any = QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
         file_options = ["GPX_USE_EXTENSIONS=YES"] if self.suffix(name) == ".gpx" else []
-        layer_options, fid = [], fields.lookupField("fid")
-        if fid >= 0 and (keeps_fid or not holds_integers(fields[fid])):
-            key = numbered("fid", lambda other: fields.lookupField(other) >= 0)
-            flags, layer_options = type(flags)(0), [f"FID={key}"] if output.is_in_database else []
+        layer_options = ["SPATIAL_INDEX=NO"] if options.skips_index else []
+        fid = fields.lookupField("fid")
+        if fid >= 0 and (options.keeps_fid or not holds_integers(fields[fid])):
+            flags, key = type(flags)(0), numbered("fid", lambda at: fields.lookupField(at) >= 0)
+            layer_options += [f"FID={key}"] if output.is_in_database else []
         try:
             sink, address = self._algorithm.parameterAsSink(
                 parameters,

@@ -25,6 +25,12 @@ _AT_ONCE = 2000
 _REMEDY = "Check that the disk with the temporary folder has room."
 
 
+def placing(grid: Grid) -> QTransform:
+    """From columns and rows to the grid's CRS."""
+    x, x_by_column, x_by_row, y, y_by_column, y_by_row = grid.transform
+    return QTransform(x_by_column, y_by_column, x_by_row, y_by_row, x, y)
+
+
 class Patches:
     """Give the class codes to `writer`, then `trace` them, and then read `each`.
 
@@ -55,15 +61,17 @@ class Patches:
             band = raster = None  # Windows cannot delete an open file
             monitor.check()
 
-    def each(self) -> Iterator[tuple[QgsGeometry, int, float]]:
-        """A polygon in the grid's CRS, its code and its area. Closes after the last."""
-        x, x_by_column, x_by_row, y, y_by_column, y_by_row = self._grid.transform
-        placing = QTransform(x_by_column, y_by_column, x_by_row, y_by_row, x, y)
+    def each(self, is_placed: bool = True) -> Iterator[tuple[QgsGeometry, int, float]]:
+        """A polygon, its code and its area. Closes after the last.
+
+        If it `is_placed` it is in the grid's CRS, and else in columns and rows.
+        """
+        to_crs = placing(self._grid) if is_placed else QTransform()
         traced = self._traced()
         try:
             while batch := list(itertools.islice(traced, _AT_ONCE)):
                 for (polygon, code), area in zip(batch, self._measured([one for one, _ in batch])):
-                    polygon.transform(placing)
+                    polygon.transform(to_crs)
                     yield polygon, code, area
         finally:
             self.close()

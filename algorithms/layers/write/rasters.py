@@ -121,6 +121,12 @@ class RasterWriter:
             if self._overviews:
                 self._overviews.write(band, tile, values)
 
+    def write_all(self, grid: Grid, values: Array, monitor: Monitor) -> None:
+        """The only band, from an array of the whole grid."""
+        for tile in grid.tiles():
+            monitor.check()
+            self.write(tile, values[tile.cells])
+
     def finish(self, monitor: Monitor) -> None:
         keep_going = progress_callback(Steady(monitor))
         try:

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from osgeo import gdal
 from qgis.core import (
     QgsFeature,
     QgsFeatureSink,
@@ -29,11 +30,15 @@ from ..files.compatibility import make_field
 from ..files.gdal_errors import gdal_checked
 from ..read.features import warn_if_garbled
 from ..space.projection import Crs
+from .destinations import SinkOptions
 from .presentation import Destination
 from .styles import Style
 
 # Field name: the layer of a prediction that it holds.
 PREDICTION_FIELDS = {"pred": "value", "uncert": "uncertainty", "lower": "lower", "upper": "upper"}
+_PLAIN, _FEATURES_AT_ONCE = SinkOptions(), 256
+# From version 3.8, GDAL builds the index of a GeoPackage several times faster.
+_MOST_FOR_SLOW_INDEX, _QUICK_INDEX_SINCE = 500_000, 3_080_000
 # The exceptions are the labels of classes, such as '-5 to below 0'.
 _FORMULA = re.compile(r"\s*(?:[=@].|[+-](?![0-9.e+-]+ (?:to below [0-9.e+-]+|and above)$).)", re.S)
 
@@ -92,7 +97,7 @@ def write_predicted_features(
     warn_if_garbled(f"the features of {output.name}", copied, "and is copied so", output.monitor)
     added = zip(*columns.values())
     rows = ((shape, [*old, *new]) for (shape, old), new in zip(features, added))
-    _write(output, fields, layout, rows, copied_fields=len(source_fields))
+    _write(output, fields, layout, rows, options=SinkOptions(len(source_fields)))
 
 
 def write_copied_features(
@@ -100,13 +105,21 @@ def write_copied_features(
     source_fields: QgsFields,
     layout: tuple[Any, Crs],
     features: Iterable[QgsFeature],
+    count: int,
     columns: Mapping[str, type],
     style: Style,
 ) -> None:
-    """Features of an input, to whose attributes those of the `columns` have been appended."""
-    if output.is_wanted:
-        fields = _with_copies(output, source_fields, columns)
-        _write(output, fields, layout, features, style, len(source_fields), keeps_fid=True)
+    """`count` features of an input, whose attributes are followed by those of the `columns`."""
+    if not output.is_wanted:
+        return
+    is_slow = count > _MOST_FOR_SLOW_INDEX and int(gdal.VersionInfo()) < _QUICK_INDEX_SINCE
+    if skips_index := is_slow and output.files.suffix(output.name) == ".gpkg":
+        output.monitor.inform(
+            f"{output.name} gets no spatial index, which with this GDAL would double the time of "
+            "writing. 'Create spatial index' adds one."
+        )
+    options = SinkOptions(len(source_fields), keeps_fid=True, skips_index=skips_index)
+    _write(output, _with_copies(output, source_fields, columns), layout, features, style, options)
 
 
 def _fields(columns: Mapping[str, type]) -> list[QgsField]:
@@ -135,10 +148,8 @@ def _write(
     layout: tuple[Any, Crs],
     rows: Iterable[tuple[QgsGeometry, Sequence[object]] | QgsFeature],
     style: Style | None = None,
-    copied_fields: int = 0,
-    keeps_fid: bool = False,
+    options: SinkOptions = _PLAIN,
 ) -> None:
-    """The first `copied_fields` of the fields come from an input."""
     name = output.name
     fields, is_text = QgsFields(), output.files.suffix(name) in (".csv", ".tsv")
 
@@ -161,13 +172,13 @@ def _write(
         return feature
 
     def fill(monitor: Monitor = UNWATCHED) -> None:
-        sink = output.files.sink(name, fields, layout, copied_fields, keeps_fid)
+        sink, features = output.files.sink(name, fields, layout, options), map(feature_of, rows)
         # QGIS asks even a plain table in a GeoPackage for its spatial index.
         with gdal_checked(f"write {name}", remedy, harmless="No geometry column"):
             try:
-                for row in rows:
+                while batch := list(itertools.islice(features, _FEATURES_AT_ONCE)):
                     monitor.check()
-                    if not sink.addFeature(feature_of(row), QgsFeatureSink.Flag.FastInsert):
+                    if not sink.addFeatures(batch, QgsFeatureSink.Flag.FastInsert):
                         raise SoilMapperError(
                             f"Could not write {name}: {sink.lastError()}. {remedy}"
                         )

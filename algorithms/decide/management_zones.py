@@ -1,0 +1,294 @@
+"""soilmapper:managementzones"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    QgsGeometry,
+    QgsProcessing,
+    QgsProcessingOutputNumber,
+    QgsProcessingParameterField,
+    QgsProcessingParameterMultipleLayers,
+)
+
+from ...core.data.samples import Samples
+from ...core.decisions.management_zones import ManagementZones, ZoneRanges, Zoning, zone_ranges
+from ...core.decisions.zone_skill import ZoneSkill, zone_skill
+from ...core.runtime.arrays import Array
+from ...core.runtime.errors import InputError
+from ...core.runtime.wording import counted
+from ..framework import parameters
+from ..framework.base import Algorithm
+from ..framework.inputs import read_field, sample_input
+from ..framework.run import Run
+from ..framework.settings import thread_limit
+from ..layers.read.field import Field, read_layers
+from ..layers.read.grid_choice import cut_to, finest
+from ..layers.read.raster_source import RasterSource
+from ..layers.read.samples import read_fields
+from ..layers.space.projection import Projection
+from ..layers.write import styles
+from ..layers.write.field_patches import FieldPatches, Patch
+from ..layers.write.rasters import raster_writers
+from ..layers.write.tables import write_polygons_table, write_table
+from ..reports import management_zones as sections
+from ..reports.page import Page, readable
+
+_SUMMARY = {
+    "field": str,
+    "samples": int,
+    "rmse": float,
+    "rmse_unif": float,
+    "p_value": float,
+    "verdict": str,
+}
+_SUBJECT = "management"
+
+
+class ManagementZonesAlgorithm(Algorithm):
+    identifier = "managementzones"
+    title = "Management zones"
+    section = "Decide"
+    keywords = (
+        "management zones, fuzzy c-means, clustering, FPI, NCE, yield, conductivity, NDVI, "
+        "precision agriculture, soil"
+    )
+    brief = "A few zones from any rasters, and whether they beat one uniform field"
+    explanation = (
+        "Divides a field into zones that are alike in some rasters, such as yield, conductivity "
+        "and elevation. The zones are numbered from low to high in the first raster, and go "
+        "straight into 'Prescription'.\n"
+        "Any field can be divided, whether or not its soil differs. So give soil samples too: the "
+        "report then says whether the zones predict them better than one mean for the whole field."
+    )
+    source = "Bezdek (1981), Fridgen et al. (2004)."
+    page = "zones"
+
+    def define(self) -> Iterator[Any]:
+        yield parameters.explained(
+            QgsProcessingParameterMultipleLayers(
+                "LAYERS", "Layers", QgsProcessing.SourceType.TypeRaster
+            ),
+            "Rasters of measurements, in any units, CRS and cell size. Every band counts. The "
+            "finest sets the grid.",
+        )
+        yield parameters.boundary()
+        yield parameters.number(
+            "ZONE_COUNT",
+            "Number of zones",
+            "From 2 to 15. Default: the number up to 8 after which a further zone gains much less.",
+            whole=True,
+            advanced=False,
+        )
+        yield parameters.least_area("Default: half a percent of the field.")
+        yield parameters.features(
+            "INPUT", "Samples to test by", parameters.POINTS, "They do not shape the zones.", False
+        )
+        yield parameters.explained(
+            QgsProcessingParameterField(
+                "FIELDS", "Properties to test by", None, "INPUT", allowMultiple=True, optional=True
+            ),
+            "The fields with the measurements. Each gets a verdict of its own.",
+        )
+        yield parameters.number(
+            "SMOOTHING",
+            "Smoothing, in cells",
+            "The odd width of a median filter for each layer. 1 turns it off.",
+            default=5,
+            minimum=1,
+            whole=True,
+        )
+        yield parameters.number(
+            "EXPONENT", "Fuzziness exponent", "From 1.05 to 3. Larger is fuzzier.", default=1.3
+        )
+        yield parameters.area_unit(advanced=True)
+        yield from parameters.place_options()
+        yield parameters.seed("Fixes the starts of the clustering, so that a run can be repeated.")
+        yield parameters.raster_output(
+            "ZONES", "Zones", "Numbered from 1. A cell counts if its centre is in the field.", True
+        )
+        yield parameters.table_output(
+            "OUTPUT_POLYGONS",
+            "Zone polygons",
+            parameters.POLYGONS,
+            "A feature for each zone, cut at the boundary: its area, unit, percent and patches, "
+            "and its ranges in words. For the first layer it has mean_1, min_1 and max_1, and so "
+            "on.",
+            True,
+        )
+        yield parameters.table_output(
+            "SUMMARY",
+            "Test by samples",
+            parameters.TABLE,
+            "A row for each field: its samples, the held-out rmse of the zones' means and "
+            "rmse_unif of one mean, the p_value of their difference, and the verdict.",
+            False,
+        )
+        yield parameters.report_output()
+        yield QgsProcessingOutputNumber("USED_ZONE_COUNT", "Number of zones")
+
+    def execute(self, run: Run) -> None:
+        log, method = run.log, _method(run)
+        log.step("Reading the layers", 25)
+        rasters = [RasterSource(layer, "layer") for layer in run.rasters("LAYERS")]
+        if (base := finest(rasters)) is None:
+            raise InputError(f"Give one or more rasters as {run.label('LAYERS')}.")
+        projection = Projection.of_raster(base.crs, run.context.transformContext())
+        field = read_field(run, cut_to(base, rasters, projection))
+        samples = _samples(run, field, rasters)
+        areas = field.areas()
+        layers = read_layers(run.given("LAYERS", rasters), field, areas, log)
+
+        log.step("Clustering", 70)
+        zoning = method.delineate(list(layers.values()), areas, list(layers), log)
+
+        log.step("Tracing the polygons", 85)
+        traced = FieldPatches(field, zoning.zones, zoning.min_area, None, log)
+        traced.renumber()
+        zones, patches = traced.raster()[1], traced.placed()
+        count = patches[-1].code
+        if count < zoning.chosen.zone_count:
+            log.warn(
+                f"Only {count} of {zoning.chosen.zone_count} zones are left, as the rest had no "
+                f"patch of the least area. For more, give a smaller {run.label('MIN_AREA')}."
+            )
+        ranges = {name: zone_ranges(zones, layer, count) for name, layer in layers.items()}
+        skills = {name: _skill(run, name, own, traced, count) for name, own in samples.items()}
+        run.results["USED_ZONE_COUNT"] = count
+        summary = sections.in_words(zoning, count, sum(at.area for at in patches), field, skills)
+        log.inform(summary, keep=False)
+
+        log.step("Writing the outputs", 95)
+        settings = _settings(self.title, method, zoning, field, list(layers))
+        legend = _write_zones(run, field, zones, ranges, settings)
+        _write_polygons(run, field, patches, ranges, legend)
+        rows = [(name, *skill[:5]) for name, skill in skills.items()]
+        write_table(run.output("SUMMARY", _SUBJECT), _SUMMARY, rows)
+        if run.destinations.wants("REPORT"):
+            log.step("Writing the report", 100)
+            page = Page("Management zones", log)
+            page.lead(summary)
+            sections.zones_section(page, field, zones, legend, patches, ranges)
+            sections.skill_section(page, skills)
+            sections.indices_section(page, zoning)
+            page.save(run.destinations.path("REPORT"), settings)
+
+
+def _method(run: Run) -> ManagementZones:
+    return ManagementZones(
+        run.integer("ZONE_COUNT") or None if run.is_given("ZONE_COUNT") else None,
+        run.optional_number("MIN_AREA"),
+        run.integer("SMOOTHING"),
+        run.number("EXPONENT"),
+        run.integer("SEED"),
+        thread_limit(),
+    )
+
+
+def _samples(run: Run, field: Field, rasters: list[RasterSource]) -> dict[str, Samples]:
+    """For each property, in the field's CRS."""
+    names = list(dict.fromkeys(run.fields("FIELDS")))
+    if bool(names) != run.is_given("INPUT"):
+        raise InputError(f"Give both {run.label('INPUT')} and {run.label('FIELDS')}, or neither.")
+    if not names:
+        return {}
+    given, failures, samples = sample_input(run, handling="half"), dict[str, str](), {}
+    for name, (points, rows) in read_fields(given, names, failures).items():
+        projection, own = field.projection, given.crs.value or points.source.sourceCrs()
+        own = projection.crs_of(given.features.label, own, run.log)
+        places = projection.onto(field.grid, own, field.crs, rows.coordinates)
+        if not field.grid.holds(places).any():
+            raise InputError(
+                f"No sample of '{name}' lies on the layers ({field.grid.extent}). Check the CRS of "
+                f"each, or give that of the samples as {given.crs.label}."
+            )
+        is_placed = np.isfinite(places[:, 0])
+        samples[name] = Samples(places[is_placed], rows.values[is_placed])
+    if not samples:
+        raise InputError(next(iter(failures.values())))
+    for name, failure in failures.items():
+        run.log.warn(f"'{name}' was not tested. {failure}")
+    for raster in rasters:
+        if (name := raster.settings.get("PROPERTY", "")) in samples:
+            run.log.warn(
+                f"'{raster.name}' is a map of '{name}'. If it was made from these samples, they "
+                "are not truly held out, and the test flatters the zones."
+            )
+    return samples
+
+
+def _skill(run: Run, name: str, samples: Samples, traced: FieldPatches, count: int) -> ZoneSkill:
+    zones = traced.codes_at(samples.coordinates)
+    if outside := int((zones == 0).sum()):
+        run.log.inform(f"Left out {counted(outside, 'sample')} of '{name}' outside the zones.")
+    return zone_skill(samples, zones, count)
+
+
+def _settings(
+    title: str, method: ManagementZones, zoning: Zoning, field: Field, names: list[str]
+) -> dict[str, str]:
+    return {
+        "Method": title,
+        "Layers": ", ".join(names),
+        "Smoothing": counted(method.smoothing, "cell"),
+        "Exponent": f"{method.exponent:g}",
+        "Least area": f"{zoning.min_area:.4g} {field.ground.unit}",
+        "Areas": field.ground.in_words,
+        "Seed": str(method.seed),
+    }
+
+
+def _write_zones(
+    run: Run, field: Field, zones: Array, ranges: dict[str, ZoneRanges], settings: dict[str, str]
+) -> list[tuple[str, str]]:
+    """Returns the legend."""
+    name, first = next(iter(ranges.items()))
+    colours = styles.spread_colours(styles.VALUE_COLOURS, len(first.mean))
+    labels = [f"{code} ({name} about {mean:.3g})" for code, mean in enumerate(first.mean, 1)]
+    legend, outputs = list(zip(labels, colours)), run.outputs(["ZONES"], _SUBJECT)
+    with raster_writers(outputs, field.grid, field.crs, settings, legend) as writers:
+        for writer in writers.values():
+            writer.write_all(
+                field.grid, np.where(zones > 0, zones.astype(np.float32), np.nan), run.log
+            )
+    for output in outputs.values():
+        output.present(styles.LegendStyle(legend))
+    return legend
+
+
+def _write_polygons(
+    run: Run,
+    field: Field,
+    patches: list[Patch],
+    ranges: dict[str, ZoneRanges],
+    legend: list[tuple[str, str]],
+) -> None:
+    if not (output := run.output("OUTPUT_POLYGONS", _SUBJECT)).is_wanted:
+        return
+    columns = {
+        "zone": int,
+        "area": float,
+        "unit": str,
+        "percent": float,
+        "patches": int,
+        "ranges": str,
+    }
+    for number in range(1, len(ranges) + 1):
+        columns.update({f"{figure}_{number}": float for figure in ("mean", "min", "max")})
+    total, rows = sum(patch.area for patch in patches), []
+    for at in range(len(legend)):
+        polygons, _, areas = zip(*(patch for patch in patches if patch.code == at + 1))
+        words = (
+            f"{name} {readable(own.minimum[at])} to {readable(own.maximum[at])}"
+            for name, own in ranges.items()
+        )
+        figures = (of[at] for own in ranges.values() for of in (own.mean, own.minimum, own.maximum))
+        described = at + 1, sum(areas), field.ground.unit, 100 * sum(areas) / total, len(areas)
+        rows.append(
+            (QgsGeometry.collectGeometry(polygons), (*described, "; ".join(words), *figures))
+        )
+    style = styles.LegendStyle(legend, "zone")
+    write_polygons_table(output, columns, rows, field.crs, style, is_multipart=True)

@@ -1,0 +1,213 @@
+"""soilmapper:prescription"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingOutputNumber,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterRasterLayer,
+)
+
+from ...core.decisions.rate_units import RATE_UNITS
+from ...core.decisions.sieve import sieved
+from ...core.runtime.errors import InputError
+from ..framework import parameters
+from ..framework.base import Algorithm
+from ..framework.inputs import read_field, single_bands
+from ..framework.options import rates as rate_options
+from ..framework.options.classes import subject_of
+from ..framework.run import Run
+from ..framework.stored_maps.metadata import foreign_options
+from ..framework.stored_maps.rate_map import read_rate_map
+from ..layers.read.raster_source import RasterSource
+from ..layers.write.application import Application
+from ..layers.write.isoxml import require_storable
+from ..reports import prescription as sections
+from ..reports.page import Page
+
+_MOST_FOR_TERMINALS = 100
+_SMALL_HECTARES = 0.05
+_OTHER_FIELDS = ("fid", "unit", "product", "area")
+
+
+class PrescriptionAlgorithm(Algorithm):
+    identifier = "prescription"
+    title = "Prescription"
+    section = "Decide"
+    keywords = (
+        "prescription, variable rate, application map, VRA, lime, fertiliser, seeding, spreader, "
+        "ISOXML, ISOBUS, terminal, precision agriculture"
+    )
+    brief = "Your rates from a map or from zones, as polygons and ISOXML for the machine"
+    explanation = (
+        "Turns a map into the rates of one product, by your table or your formula, and writes them "
+        "for the machine's terminal. It gives no agronomic advice.\n"
+        "Set the least area to what the machine can follow. Limits and steps of the rates are "
+        "under the advanced parameters. There too, the map's uncertainty and a cost ratio give the "
+        "rates of least expected loss.\n"
+        "A gap in the map gets no product, unless you give a rate for gaps."
+    )
+    source = "ISO 11783-10 for the task file, and Goovaerts (1997) for the expected loss."
+    page = "prescription"
+
+    def define(self) -> Iterator[Any]:
+        yield parameters.explained(
+            QgsProcessingParameterRasterLayer("INPUT", "Map or zones"),
+            "A raster with one band and a CRS: a soil property, or zones that are numbered from 1.",
+        )
+        yield from rate_options.rules()
+        yield parameters.choice(
+            "UNIT",
+            "Unit of the rates",
+            tuple(RATE_UNITS),
+            "Of the product as it is spread. The ton and the gallon are those of the USA.",
+            advanced=False,
+        )
+        yield parameters.text("PRODUCT", "Product", "Its name, for the terminal.", advanced=False)
+        yield parameters.boundary()
+        yield parameters.least_area("It takes the nearest rate there. Default: none.")
+        yield from rate_options.limits()
+        yield parameters.number(
+            "GAP_RATE",
+            "Rate for gaps in the map",
+            "For land without a value within the boundary, or else enclosed by the map. Default: "
+            "it gets no product.",
+        )
+        yield parameters.number(
+            "UNIFORM_RATE",
+            "Uniform rate to compare with",
+            "Default: the rate for the field's mean value, or for its median zone.",
+        )
+        yield parameters.raster(
+            "UNCERTAINTY", "Uncertainty", "The standard deviation of the map's error.", True
+        )
+        yield parameters.number(
+            "COST_RATIO",
+            "Cost of too little over too much",
+            "For each unit of product. With 3, each place gets a rate that is enough with a chance "
+            "of 3 in 4. It needs the uncertainty. Default: 1.",
+        )
+        yield from foreign_options(takes_limits=False)
+        yield parameters.area_unit(advanced=True)
+        yield parameters.text(
+            "RATE_FIELD",
+            "Name of the rate's field",
+            "Some terminals look for RATE or TGT_RATE. Default: rate.",
+        )
+        yield parameters.table_output(
+            "OUTPUT",
+            "Prescription",
+            parameters.POLYGONS,
+            "A polygon for each patch, in WGS 84, with its rate, the rate's unit, the product and "
+            "the area. For a terminal, save it as a shapefile with a name of up to eight letters.",
+            True,
+        )
+        yield parameters.raster_output(
+            "RATE_MAP",
+            "Rate map",
+            "On the map's grid. Its cells are split if they are too coarse to follow the boundary.",
+            False,
+        )
+        yield parameters.explained(
+            QgsProcessingParameterFileDestination(
+                "ISOXML", "ISOXML task", "ZIP files (*.zip)", None, True, False
+            ),
+            "Unpack its folder TASKDATA to the top of a USB stick.",
+        )
+        yield parameters.report_output()
+        yield QgsProcessingOutputNumber("TOTAL_PRODUCT", "Total of product, in the unit's amount")
+        yield QgsProcessingOutputNumber("UNIFORM_PRODUCT", "Total at the uniform rate")
+        yield QgsProcessingOutputNumber("TOTAL_AREA", "Area with a rate")
+
+    def execute(self, run: Run) -> None:
+        log, unit, wants = run.log, RATE_UNITS[run.choice("UNIT")], run.destinations.wants
+        remedy = "so extract the one that is meant (Rearrange bands)."
+        source = single_bands(run, {"INPUT": "map"}, remedy).get("INPUT")
+        if source is None or not source.crs.isValid():
+            raise InputError(
+                f"Give a raster with a CRS as {run.label('INPUT')}: a machine needs positions on "
+                "the Earth. Assign it its CRS (Assign Projection)."
+            )
+        prescription, rate_field = rate_options.read(run, source), _rate_field(run)
+        field = read_field(run, source, extends=run.is_given("GAP_RATE"))
+
+        log.step("Working out the rates", 40)
+        found = read_rate_map(run, source, field, prescription)
+        if wants("ISOXML"):
+            require_storable(found.levels, unit, run.label("ISOXML"), log)
+
+        log.step("Tracing the polygons", 70)
+        least_area = run.optional_number("MIN_AREA") or 0
+        codes = found.codes
+        if least_area:
+            codes = sieved(codes, found.areas, least_area, found.levels, log)
+        product = run.text("PRODUCT").strip() or "product"
+        application = Application(field, codes, found.levels, least_area, unit, product, log)
+        _warn_of_patches(run, application)
+        uniform = run.optional_number("UNIFORM_RATE")
+        uniform = found.uniform if uniform is None else uniform
+        run.results.update(
+            TOTAL_PRODUCT=application.total,
+            UNIFORM_PRODUCT=application.total_at(uniform),
+            TOTAL_AREA=application.area,
+        )
+        summary = sections.in_words(application, uniform)
+        log.inform(summary, keep=False)
+
+        log.step("Writing the outputs", 95)
+        settings = {
+            "Method": self.title,
+            "Map": source.name,
+            "Product": product,
+            "Unit": str(unit),
+            **rate_options.settings(run, prescription),
+            **found.settings,
+            "Least area": f"{least_area:g} {field.ground.unit}" if least_area else "none",
+        }
+        subject = run.text("PRODUCT").strip() or subject_of(source)
+        application.write_polygons(run.output("OUTPUT", subject), rate_field)
+        application.write_raster(run.outputs(["RATE_MAP"], subject), settings)
+        application.write_task(
+            run.output("ISOXML"), _field_name(run, source), source.metres_per_cell
+        )
+        if wants("REPORT"):
+            log.step("Writing the report", 100)
+            page = Page(f"{subject}: prescription", log)
+            page.lead(summary)
+            sections.rates_section(page, application)
+            sections.totals_section(page, application, uniform, found.totals)
+            page.save(run.destinations.path("REPORT"), settings)
+
+
+def _field_name(run: Run, source: RasterSource) -> str:
+    mask = run.vector("MASK").layer if run.is_given("MASK") else None
+    return str(source.name if mask is None else mask.name())
+
+
+def _rate_field(run: Run) -> str:
+    name = run.text("RATE_FIELD").strip() or "rate"
+    if not re.fullmatch(r"[A-Za-z]\w{0,9}", name, re.ASCII) or name.lower() in _OTHER_FIELDS:
+        raise InputError(
+            f"{run.label('RATE_FIELD')} cannot be '{name}'. Give up to ten plain letters, digits "
+            "or underscores, such as TGT_RATE."
+        )
+    return name
+
+
+def _warn_of_patches(run: Run, application: Application) -> None:
+    hectares = application.areas * application.field.ground.hectares_in_unit
+    remedy = f"Give {run.label('MIN_AREA')} or {run.label('RATE_STEP')}, or larger ones."
+    if len(hectares) > _MOST_FOR_TERMINALS:
+        run.log.warn(
+            f"There are {len(hectares):,} polygons, and some terminals take only "
+            f"{_MOST_FOR_TERMINALS}. {remedy}"
+        )
+    elif (small := int((hectares < _SMALL_HECTARES).sum())) and not run.is_given("MIN_AREA"):
+        run.log.warn(
+            f"{small:,} of the {len(hectares):,} polygons are under {_SMALL_HECTARES * 1e4:g} m², "
+            f"which a spreader can hardly follow. Give {run.label('MIN_AREA')}."
+        )

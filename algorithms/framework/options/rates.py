@@ -1,0 +1,182 @@
+"""The user's rule for the rates: a table, a rate for each zone, or a formula."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsExpression, QgsExpressionContext, QgsFeature, QgsFields
+
+from ....core.decisions.rates import Prescription, RateFormula, RateTable
+from ....core.parsing.number_lists import read_list
+from ....core.parsing.numbers import as_typed, written
+from ....core.runtime.arrays import Array
+from ....core.runtime.errors import InputError
+from ....core.runtime.monitor import Quiet
+from ....core.runtime.wording import counted
+from ...layers.files.compatibility import make_field
+from ...layers.read.raster_source import RasterSource
+from ...layers.read.scan import each_tile
+from .. import parameters
+from ..run import Run
+from .classes import on_break, warn_if_one_sided
+
+_EXAMPLE = "max(0, (6.5 - value) * 2000)"
+_VALUES_PER_CHECK = 1000
+
+
+def rules() -> Iterator[Any]:
+    yield parameters.text(
+        "BREAKS",
+        "Breaks",
+        "From low to high, in the map's units, like: 5.5; 6; 6.5. Leave it empty for a map of "
+        "zones.",
+        advanced=False,
+    )
+    yield parameters.text(
+        "RATES",
+        "Rates",
+        "One more than the breaks, from the lowest values to the highest, like: 3000; 2000; 1000; "
+        "0. For a map of zones, one for each zone from 1.",
+        advanced=False,
+    )
+    yield parameters.text(
+        "FORMULA",
+        "Formula, instead of breaks and rates",
+        f"A QGIS expression that gives the rate for the map's value, like: {_EXAMPLE}.",
+        advanced=False,
+    )
+
+
+def limits() -> Iterator[Any]:
+    yield parameters.number(
+        "MIN_RATE", "Lowest rate", "Lower rates are raised to it, including zero and negative ones."
+    )
+    yield parameters.number("MAX_RATE", "Highest rate", "Higher rates are cut to it.")
+    yield parameters.number(
+        "RATE_STEP",
+        "Step of the rates",
+        "Each rate is rounded to the nearest multiple of it within the limits. Give one with a "
+        "formula, or each cell becomes a polygon.",
+    )
+    yield on_break()
+
+
+def read(run: Run, source: RasterSource) -> Prescription:
+    breaks, rates, formula = (
+        run.listing("BREAKS"),
+        run.listing("RATES"),
+        run.text("FORMULA").strip(),
+    )
+    if bool(formula) == bool(breaks or rates):
+        raise InputError(
+            f"Give either {run.label('BREAKS')} with {run.label('RATES')}, or "
+            f"{run.label('FORMULA')}{', and not both' if formula else ''}. Soil Mapper has no "
+            "rates of its own."
+        )
+    requirement: RateTable | RateFormula
+    if formula:
+        requirement = RateFormula(_Expression(formula, run))
+    else:
+        numbers = read_list(rates, "rate", "3000; 2000; 1000; 0", run.log) if rates else ()
+        if breaks:
+            edges = read_list(breaks, "break", "5.5; 6; 6.5", run.log)
+            requirement = RateTable(edges, numbers, run.choice("ON_BREAK"))
+        else:
+            requirement = _by_zone(run, source, numbers)
+    lowest, highest = run.optional_number("MIN_RATE"), run.optional_number("MAX_RATE")
+    return Prescription(requirement, lowest, highest, run.distance("RATE_STEP"))
+
+
+def is_by_zone(run: Run) -> bool:
+    return not (run.listing("BREAKS") or run.text("FORMULA").strip())
+
+
+def settings(run: Run, prescription: Prescription) -> dict[str, str]:
+    table, found = prescription.requirement, {"Formula": run.text("FORMULA").strip()}
+    if isinstance(table, RateTable):
+        lists = {"Breaks": table.breaks if run.listing("BREAKS") else (), "Rates": table.rates}
+        found = {key: "; ".join(map(written, numbers)) for key, numbers in lists.items()}
+    ends = {
+        "Lowest rate": prescription.minimum,
+        "Highest rate": prescription.maximum,
+        "Step": prescription.step,
+    }
+    found.update({key: written(value) for key, value in ends.items() if value is not None})
+    return {key: text for key, text in found.items() if text}
+
+
+def warn_of_misfit(
+    run: Run, source: RasterSource, prescription: Prescription, values: Array
+) -> None:
+    """Given the values of the field."""
+    noted, table = source.settings, prescription.requirement
+    if noted.get("OUTPUT", "PREDICTION") != "PREDICTION" and "TRANSFORM" in noted:
+        run.log.warn(
+            f"'{source.name}' is a map's output {noted['OUTPUT']}, not its prediction. Check that "
+            "the rates are meant for that."
+        )
+    if isinstance(table, RateTable) and run.listing("BREAKS"):
+        warn_if_one_sided(run, source, table.classes, values.min(), values.max())
+
+
+def _by_zone(run: Run, source: RasterSource, rates: tuple[float, ...]) -> RateTable:
+    count = 0
+    for _, values in each_tile(source, Quiet(run.log)):
+        codes = values[~np.isnan(values)]
+        if ((codes < 1) | (codes % 1 > 0)).any():
+            raise InputError(
+                f"{run.label('RATES')} needs {run.label('BREAKS')} to go with it, as "
+                f"'{source.name}' does not hold zones that are numbered from 1."
+            )
+        count = max(count, int(codes.max(initial=0)))
+    if len(rates) != count:
+        raise InputError(
+            f"'{source.name}' has zones up to {count:,}, but {run.label('RATES')} has "
+            f"{counted(len(rates), 'rate')}. Give one for each zone, or give {run.label('BREAKS')}."
+        )
+    # A table needs a break, so a single zone has its rate on both sides of one.
+    return RateTable(tuple(0.5 + np.arange(1, max(count, 2))), rates if count > 1 else rates * 2)
+
+
+class _Expression:
+    """A QGIS expression as a function of an array. It gives NaN where the result is no number."""
+
+    def __init__(self, text: str, run: Run) -> None:
+        self._label, self._monitor = run.label("FORMULA"), run.log
+        self._expression = expression = QgsExpression(text)
+        if expression.hasParserError():
+            raise self._failure(f"cannot be read: {expression.parserErrorString()}")
+        if others := {name for name in expression.referencedColumns() if name.lower() != "value"}:
+            raise self._failure(f"knows no '{min(others)}'")
+        fields = QgsFields()
+        fields.append(make_field("value", float))
+        self._feature = QgsFeature(fields)
+        self._context = QgsExpressionContext(run.context.expressionContext())
+        self._context.setFields(fields)
+        expression.prepare(self._context)
+
+    def __call__(self, values: Array) -> Array:
+        different, rows = np.unique(values, return_inverse=True)
+        rates = np.full(len(different), math.nan)
+        # 'value < 6.1' must not be true of a cell that holds 6.1.
+        for at, value in enumerate(as_typed(different).tolist()):
+            if at % _VALUES_PER_CHECK == 0:
+                self._monitor.check()
+            self._feature.setAttributes([value])
+            self._context.setFeature(self._feature)
+            rate = self._expression.evaluate(self._context)
+            if self._expression.hasEvalError():
+                problem = self._expression.evalErrorString()
+                raise self._failure(f"fails for the value {value:.6g}: {problem}")
+            if isinstance(rate, (int, float)) and not isinstance(rate, bool):
+                rates[at] = rate
+        return np.asarray(rates[rows.reshape(values.shape)])
+
+    def _failure(self, what: str) -> InputError:
+        return InputError(
+            f"{self._label} {' '.join(what.split()).rstrip('.')}. Write a QGIS expression in which "
+            f"the map is called value, with decimal points, like: {_EXAMPLE}"
+        )

@@ -1,0 +1,133 @@
+"""The rate of each cell of a field, from a stored map and any uncertainty."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ....core.decisions.rates import Prescription
+from ....core.geometry.grid import Tile
+from ....core.parsing.numbers import as_typed, written
+from ....core.runtime.arrays import Array
+from ....core.runtime.deferred import ndimage
+from ....core.runtime.errors import InputError
+from ...layers.read.field import LARGE_GAP, Field
+from ...layers.read.raster_source import RasterSource
+from ...layers.read.scan import each_tile
+from ..options.classes import warn_if_transformed
+from ..options.rates import is_by_zone, warn_of_misfit
+from ..run import Run
+from .rasters import MapLayers
+
+
+class RateMap(NamedTuple):
+    """`codes` count from 1 into the ascending rates, the `levels`. Cells without one have 0.
+
+    `areas` are those of the cells within the boundary. `uniform` is the rate for the field as a
+    whole. `totals` are sums of rate times area for the report to compare with, by their names.
+    """
+
+    codes: Array
+    levels: Array
+    areas: Array
+    uniform: float
+    totals: dict[str, float]
+    settings: dict[str, str]
+
+
+def read_rate_map(run: Run, source: RasterSource, field: Field, rule: Prescription) -> RateMap:
+    inside = field.areas()
+    values = np.full(field.grid.shape, np.nan)
+    for tile, own in each_tile(source, run.log, field.grid.extent):
+        there, here = _overlap(tile, field)
+        values[here] = np.where(inside[here] > 0, own[there], np.nan)
+    if not (is_mapped := ~np.isnan(values)).any():
+        raise InputError(
+            f"'{source.name}' has only nodata within {run.label('MASK')}. Check the CRS of each."
+        )
+    warn_of_misfit(run, source, rule, values[is_mapped])
+    totals, settings = {}, {}
+    if run.is_given("UNCERTAINTY"):
+        rates, ratio = _least_loss_rates(run, field, rule, is_mapped)
+        settings["Cost of too little over too much"] = written(ratio)
+    elif run.optional_number("COST_RATIO") not in (None, 1):
+        raise InputError(
+            f"{run.label('COST_RATIO')} needs {run.label('UNCERTAINTY')} to go with it."
+        )
+    else:
+        warn_if_transformed(run, source, np.nanmax(values))
+        rates = rule.rates(values)
+    uniform = _uniform_rate(run, source, rule, values[is_mapped], inside[is_mapped])
+    settings["Gaps"] = _fill_gaps(run, field, rates, inside)
+    is_rated = ~np.isnan(rates)
+    levels, index = np.unique(rates[is_rated], return_inverse=True)
+    codes = np.zeros(field.grid.shape, dtype=np.int32)
+    codes[is_rated] = 1 + index
+    if run.optional_number("MIN_AREA"):
+        totals["Before small patches were merged"] = float(rates[is_rated] @ inside[is_rated])
+    return RateMap(codes, as_typed(levels), inside * is_rated, uniform, totals, settings)
+
+
+def _overlap(tile: Tile, field: Field) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
+    """The cells that a tile of the raster shares with the field's grid: in each of the two."""
+    corner = np.round(field.grid.positions(tile.grid.locate(np.zeros(1), np.zeros(1)))[0])
+    first, end = np.clip([corner, corner + tile.grid.shape], 0, field.grid.shape).astype(int)
+    within = np.clip([first - corner, end - corner], 0, tile.grid.shape).astype(int)
+    return tuple(map(slice, *within)), tuple(map(slice, first, end))
+
+
+def _least_loss_rates(
+    run: Run, field: Field, rule: Prescription, is_mapped: Array
+) -> tuple[Array, float]:
+    ratio = run.optional_number("COST_RATIO")
+    ratio, rates = 1 if ratio is None else ratio, np.full(field.grid.shape, np.nan, np.float32)
+    for tile, whole in MapLayers(run, "INPUT").distributions(field.grid.extent):
+        there, here = _overlap(tile, field)
+        centre, spread = (at[there][is_mapped[here]] for at in (whole.centre, whole.spread))
+        if len(centre):
+            distribution = replace(whole, centre=centre, spread=spread)
+            rates[here][is_mapped[here]] = rule.least_loss_rates(distribution, ratio)
+    if np.isnan(rates).all():
+        raise InputError(
+            f"{run.label('UNCERTAINTY')} has no value in the field. Give the map's own."
+        )
+    run.log.inform(
+        f"Each rate is the least that is enough with a chance of {ratio / (1 + ratio):.0%}, if the "
+        "map's uncertainty is right."
+    )
+    return rates, ratio
+
+
+def _uniform_rate(
+    run: Run, source: RasterSource, rule: Prescription, values: Array, areas: Array
+) -> float:
+    """A mean of zones' numbers would say nothing, so their median stands for the field."""
+    value = values @ areas / areas.sum()
+    if is_by_zone(run) or source.settings.get("OUTPUT") == "ZONES":
+        value = np.bincount(values.astype(int), areas).cumsum().searchsorted(areas.sum() / 2)
+    try:
+        return float(as_typed(rule.rates(np.array([value])))[0])
+    except InputError:  # a formula need not hold between the map's values
+        return math.nan
+
+
+def _fill_gaps(run: Run, field: Field, rates: Array, inside: Array) -> str:
+    """Changes the `rates`, and returns what a gap gets."""
+    is_rated, rate = ~np.isnan(rates), run.optional_number("GAP_RATE")
+    is_field = inside > 0 if field.boundary else ndimage.binary_fill_holes(is_rated)
+    rated = float(inside[is_rated].sum())
+    gap = (field.boundary_area if field.boundary else float(inside[is_field].sum())) - rated
+    outcome = "no product" if rate is None else f"the rate {written(rate)}"
+    if rate is not None:
+        rates[is_field & ~is_rated] = rate
+    if gap > 1e-4 * rated:
+        area = f"{gap:.3g} {field.ground.unit}"
+        text = f"The map has gaps on {area} of the field. That land gets {outcome}."
+        if rate is None and gap > LARGE_GAP * rated:
+            run.log.warn(f"{text} To treat it, give {run.label('GAP_RATE')}.")
+        else:
+            run.log.inform(text)
+    return outcome

@@ -1,0 +1,156 @@
+"""The rates over a field, and the three forms in which they are written."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+from qgis.core import QgsGeometry
+
+from ....core.decisions.rate_units import RateUnit
+from ....core.runtime.arrays import Array
+from ....core.runtime.errors import InputError
+from ....core.runtime.monitor import Monitor
+from ..files.compatibility import QgsCsException
+from ..read.field import MOST_CELLS, Field
+from ..space.projection import Crs, crs_name
+from . import isoxml, styles
+from .field_patches import FieldPatches
+from .presentation import Destination
+from .rasters import raster_writers
+from .tables import write_polygons_table
+
+_SPLITS = (1, 2, 3, 5, 8, 13, 21)
+_MOST_LISTED = 12
+_PROMISED_SHARE = 0.01
+
+
+class Application:
+    """`codes` count from 1 into the `levels` of the rate. `rates` and `areas` are the patches'.
+
+    `totals` holds the product in each form that has been written, by the form's name.
+    """
+
+    def __init__(
+        self,
+        field: Field,
+        codes: Array,
+        levels: Array,
+        least_area: float,
+        unit: RateUnit,
+        product: str,
+        monitor: Monitor,
+    ) -> None:
+        self.field, self.unit, self.product, self._levels = field, unit, product, levels
+        self._monitor, self._patches = (
+            monitor,
+            FieldPatches(field, codes, least_area, levels, monitor),
+        )
+        self._polygons, self._codes, areas = zip(*self._patches.placed())
+        self.rates, self.areas = levels[np.array(self._codes) - 1], np.array(areas)
+        self.area, self.total = float(self.areas.sum()), self.amount(self.rates @ self.areas)
+        self.totals: dict[str, float] = {}
+
+    def amount(self, rate_times_area: float) -> float:
+        """Of product, for an area in the field's unit."""
+        hectares = self.field.ground.hectares_in_unit
+        return float(rate_times_area * hectares * self.unit.areas_in_hectare)
+
+    def total_at(self, rate: float) -> float:
+        return self.amount(rate * self.area)
+
+    def cells(self) -> Array:
+        """The rates on the field's grid."""
+        return np.asarray(np.r_[np.nan, self._levels][self._patches.raster()[1]])
+
+    def write_polygons(self, output: Destination, rate_field: str) -> None:
+        if not output.is_wanted:
+            return
+        columns = {rate_field: float, "unit": str, "product": str, "area": float}
+        rows = (
+            (polygon, (rate, str(self.unit), self.product, area))
+            for polygon, rate, area in zip(self._in_degrees, self.rates, self.areas)
+        )
+        different = np.unique(self.rates).tolist()
+        style: styles.Style = styles.GradedStyle(rate_field, self.rates)
+        if len(different) <= _MOST_LISTED:
+            colours = styles.spread_colours(styles.VALUE_COLOURS, len(different))
+            style = styles.CategoryStyle(rate_field, dict(zip(different, colours)), polygons=True)
+        write_polygons_table(output, columns, rows, Crs("EPSG:4326"), style)
+
+    def write_raster(self, outputs: Mapping[str, Destination], settings: dict[str, str]) -> None:
+        """A cell counts whole or not at all, so coarse ones are split until the total is right."""
+        if not outputs:
+            return
+        whole = self.field.areas(is_cut=False)
+        for splits in (count for count in _SPLITS if whole.size * count**2 <= MOST_CELLS):
+            grid, codes = self._patches.raster(splits)
+            rates = np.r_[np.nan, self._levels].astype(np.float32)[codes]
+            blocks = np.nan_to_num(rates).reshape(len(whole), splits, -1, splits)
+            total = self.amount((blocks.mean(axis=(1, 3), dtype=float) * whole).sum())
+            if abs(total - self.total) <= isoxml.TOTAL_TOLERANCE * self.total:
+                break
+        if splits > 1:
+            self._monitor.inform(
+                f"In the rate map each cell is split {splits} by {splits}, to follow the boundary."
+            )
+        self._note_total("rate map", total)
+        with raster_writers(outputs, grid, self.field.crs, settings) as writers:
+            for writer in writers.values():
+                writer.write_all(grid, rates, self._monitor)
+        for output in outputs.values():
+            ends = float(self.rates.min()), float(self.rates.max())
+            output.present(styles.RampStyle(styles.VALUE_COLOURS, *ends, False))
+
+    def write_task(self, output: Destination, field_name: str, cell_metres: float) -> None:
+        if not output.is_wanted:
+            return
+        task = isoxml.Task(
+            field=field_name,
+            product=self.product,
+            unit=self.unit,
+            polygons=self._in_degrees,
+            codes=self._codes,
+            rates=self._levels,
+            boundary=self._converted(self.field.boundary),
+            hectares=self.area * self.field.ground.hectares_in_unit,
+            total=self.total,
+            cell_metres=cell_metres,
+        )
+        grid, total = isoxml.write_task(output, task)
+        self._note_total("ISOXML grid", total)
+        self._monitor.inform(
+            f"The ISOXML grid has {grid.columns:,} by {grid.rows:,} cells, with the rate 0 outside "
+            "the polygons."
+        )
+
+    def _note_total(self, form: str, total: float) -> None:
+        self.totals[form] = total
+        if abs(total - self.total) > _PROMISED_SHARE * self.total:
+            self._monitor.warn(
+                f"The {form} holds {total:.4g} {self.unit.amount}, but the polygons "
+                f"{self.total:.4g}: its cells or its steps are too coarse for them. Treat one "
+                "field at a time."
+            )
+
+    @cached_property
+    def _in_degrees(self) -> list[QgsGeometry]:
+        return self._converted(self._polygons)
+
+    def _converted(self, polygons: Sequence[QgsGeometry]) -> list[QgsGeometry]:
+        transform = self.field.projection.transform(self.field.crs, Crs("EPSG:4326"))
+        copies = [QgsGeometry(polygon) for polygon in polygons]
+        try:
+            for copy in copies:
+                self._monitor.check()
+                copy.transform(transform)
+            is_placed = transform.isValid() and all(at.boundingBox().isFinite() for at in copies)
+        except QgsCsException:
+            is_placed = False
+        if not is_placed:
+            raise InputError(
+                f"'{self.field.name}' cannot be converted from {crs_name(self.field.crs)} to WGS "
+                "84, which a machine needs. Check its CRS."
+            )
+        return copies

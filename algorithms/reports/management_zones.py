@@ -1,0 +1,130 @@
+"""The report's account of management zones."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...core.decisions.management_zones import ZoneRanges, Zoning
+from ...core.decisions.zone_skill import FEWEST_SITES, ZoneSkill
+from ...core.runtime.arrays import Array
+from ...core.runtime.wording import counted
+from ..layers.read.field import Field
+from ..layers.read.scan import preview_of
+from ..layers.write.field_patches import Patch
+from ..layers.write.rasters import Legend
+from .decisions import draw_classes
+from .figures import BLUE, GREY, LINE_COLOURS, label
+from .maps import map_height
+from .page import Page, p_value, readable
+
+
+def in_words(
+    zoning: Zoning, count: int, area: float, field: Field, skills: Mapping[str, ZoneSkill]
+) -> str:
+    text = f"{counted(count, 'zone')} on {readable(area)} {field.ground.unit}. "
+    if zoning.natural_count:
+        text += f"The layers fall clearly into {zoning.natural_count} groups."
+    else:
+        text += "The layers change gradually, so another number of zones would serve about as well."
+    if not skills:
+        return f"{text} Without samples, nothing shows that the soil differs between the zones."
+    return " ".join([text, *(_verdict(name, skill) for name, skill in skills.items())])
+
+
+def _verdict(name: str, skill: ZoneSkill) -> str:
+    if skill.verdict == "too few samples":
+        return f"For {name}, a test needs at least {FEWEST_SITES} sites, but it has {skill.sites}."
+    errors = f"a held-out RMSE of {readable(skill.rmse)} against {readable(skill.uniform_rmse)}"
+    return {
+        "better": f"For {name}, the zones beat one uniform field, with {errors}.",
+        "no clear gain": f"For {name}, the zones are not clearly better than one uniform field: "
+        f"{errors} could be chance.",
+        "no better": f"For {name}, the zones are no better than one uniform field, with {errors}.",
+    }[skill.verdict]
+
+
+def zones_section(
+    page: Page,
+    field: Field,
+    zones: Array,
+    legend: Legend,
+    patches: Sequence[Patch],
+    ranges: Mapping[str, ZoneRanges],
+) -> None:
+    preview = preview_of(field, np.where(zones > 0, zones.astype(np.float32), np.nan))
+    codes = [patch.code for patch in patches]
+    areas, counts = (
+        np.bincount(codes, [patch.area for patch in patches])[1:],
+        np.bincount(codes)[1:],
+    )
+    page.heading("Zones")
+    page.figure(
+        lambda figure: draw_classes(figure, preview, legend, areas, "Zones", "zone"),
+        max(3.0, map_height(preview)),
+        "The zones are numbered from low to high in the first layer.",
+    )
+    rows = zip(range(1, len(areas) + 1), areas, np.round(100 * areas / areas.sum(), 1), counts)
+    page.table(("Zone", f"Area ({field.ground.unit})", "Percent", "Patches"), rows)
+    page.table(
+        ("Layer", "Zone", "Mean", "Lowest", "10th percentile", "90th percentile", "Highest"),
+        [
+            (name if code == 1 else "", code, *figures)
+            for name, own in ranges.items()
+            for code, figures in enumerate(zip(*own), 1)
+        ],
+    )
+
+
+def skill_section(page: Page, skills: Mapping[str, ZoneSkill]) -> None:
+    if not skills:
+        return
+    page.heading("Test by samples")
+    page.table(
+        ("Property", "Sites", "RMSE, zones", "RMSE, uniform", "p", "Verdict"),
+        [(name, *own[:3], p_value(own.p_value), own.verdict) for name, own in skills.items()],
+    )
+    page.paragraph(
+        "Each site is left out in turn, and predicted by the mean of the others in its zone, or in "
+        "the whole field. A paired t test compares the squared errors. Below are each zone's mean, "
+        "and in brackets its sites."
+    )
+    count = len(next(iter(skills.values())).means)
+    page.table(
+        ("Property", *(f"Zone {code}" for code in range(1, count + 1))),
+        [
+            (name, *(f"{readable(mean)} ({sites:,})" for mean, sites in zip(own.means, own.counts)))
+            for name, own in skills.items()
+        ],
+    )
+
+
+def indices_section(page: Page, zoning: Zoning) -> None:
+    rows = np.array([(at.zone_count, *at.indices, 100 * at.explains) for at in zoning.candidates])
+    counts, fpi, nce, _, explained = rows.T
+
+    def draw(figure: Any) -> None:
+        elbow, fuzziness = figure.subplots(1, 2)
+        elbow.plot(np.r_[1, counts], np.r_[0, explained], "o-", color=BLUE)
+        label(elbow, "Variance explained, percent", "Number of zones")
+        for name, values, colour in zip(("FPI", "NCE"), (fpi, nce), LINE_COLOURS):
+            fuzziness.plot(counts, values, "o-", color=colour, label=name)
+        fuzziness.legend(frameon=False)
+        label(fuzziness, "Fuzziness (lower is better)", "Number of zones")
+        for axes in (elbow, fuzziness):
+            axes.axvline(zoning.chosen.zone_count, color=GREY, linestyle=":")
+            axes.locator_params("x", integer=True)
+
+    page.heading("Number of zones")
+    page.figure(draw, 3.2, "Of the standardised and smoothed layers. The dotted line was used.")
+    page.table(
+        ("Zones", "FPI", "NCE", "Xie-Beni", "Variance explained, percent"),
+        [(int(count), *figures) for count, *figures in rows.round(3)],
+        marked=zoning.chosen.zone_count - 2,
+    )
+    page.paragraph(
+        "FPI is the fuzziness performance index, and NCE the normalised classification entropy. "
+        "Unless you give a number, the one at the sharpest bend of the variance explained is used."
+    )
