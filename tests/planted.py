@@ -7,7 +7,9 @@ UNITS = ((25, 6), (0.6, 0.05), (8000, 900), (160, 0.4), (6.2, 0.3))
 
 
 def smooth_noise(shape, width, generator):
-    noise = ndimage.gaussian_filter(generator.normal(size=shape), width, mode="wrap")
+    noise = np.fft.ifft2(
+        ndimage.fourier_gaussian(np.fft.fft2(generator.normal(size=shape)), width)
+    ).real
     return noise / noise.std()
 
 

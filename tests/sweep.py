@@ -7,7 +7,15 @@ from pathlib import Path
 import numpy as np
 from numpy.testing import assert_allclose
 from qgis.core import QgsApplication, QgsProcessingException, QgsRasterLayer, QgsVectorLayer
-from using import Feedback, field_values, points_layer, raster, report_text, save_raster
+from using import (
+    Feedback,
+    field_values,
+    points_layer,
+    raster,
+    report_text,
+    save_polygons,
+    save_raster,
+)
 
 from soilmapper.algorithms.framework.base import UNFORESEEN
 from soilmapper.provider import ALGORITHMS
@@ -46,6 +54,10 @@ _DEFINITIONS = {
     kind.identifier: {item.name(): item for item in kind().define() if hasattr(item, "flags")}
     for kind in ALGORITHMS
 }
+
+
+def _suffix(definition):
+    return "zip" if definition.name() == "ISOXML" else _SUFFIXES[definition.type()]
 
 
 def having(*parameters):
@@ -138,6 +150,7 @@ class Bench:
         self._processing, self.folder, self._runs = processing, folder, 0
         self.map = save_raster(folder / "surface.tif", surface_cells(), TRANSFORM)
         self.error = save_raster(folder / "error.tif", np.full(SHAPE, 0.3), TRANSFORM)
+        self.field = save_polygons(folder / "field.geojson", ["POLYGON ((0 0, 90 0, 0 90, 0 0))"])
         self.secondary = points_layer(scattered(30, seed=1), fields="w:double", name="sensor")
 
     def layer(self, path, name):
@@ -153,6 +166,10 @@ class Bench:
             "cokriging": {"SECONDARY": self.secondary, "SECONDARY_FIELDS": ["w"]},
             "mapproperties": {"METHOD": "oklm"},
             "zonetotals": {"METHOD": "oklm"},
+            "sampledesign": {"MASK": self.field},
+            "cleanpoints": {"PRESET": "soil"},
+            "managementzones": {"LAYERS": [self.map]},
+            "prescription": {"INPUT": self.map, "BREAKS": "5.5; 6", "RATES": "300; 200; 0"},
             "terrain": {"INPUT": self.map},
             "classareas": {"INPUT": self.map},
             "exceedance": {"PREDICTION": self.map, "UNCERTAINTY": self.error},
@@ -165,7 +182,7 @@ class Bench:
         """For every output that these parameters allow."""
         needs = {"OUTPUT_POINTS": "TARGETS", "OUTPUT_ZONES": "ZONES"}
         return {
-            key: str(folder / f"{key.lower()}.{_SUFFIXES[_DEFINITIONS[name][key].type()]}")
+            key: str(folder / f"{key.lower()}.{_suffix(_DEFINITIONS[name][key])}")
             for key in outputs_of(name)
             if (key != "REPORT" or report) and needs.get(key, "") in ("", *given)
         }

@@ -1,6 +1,7 @@
 """Make layers and read outputs, the way a PyQGIS script would."""
 
 import html
+import json
 import re
 import resource
 import signal
@@ -11,7 +12,16 @@ from pathlib import Path
 import numpy as np
 from known import MEUSE, SPHERICAL
 from osgeo import gdal
-from qgis.core import NULL, QgsFeature, QgsGeometry, QgsProcessingFeedback, QgsVectorLayer
+from qgis.core import (
+    NULL,
+    QgsCoordinateTransform,
+    QgsFeature,
+    QgsGeometry,
+    QgsProcessingFeedback,
+    QgsProject,
+    QgsVectorLayer,
+)
+from qgis.core import QgsCoordinateReferenceSystem as Crs
 
 ZINC = {"INPUT": str(MEUSE / "samples.geojson"), "FIELD": "zinc", "VARIOGRAM": f"log: {SPHERICAL}"}
 TEMPORARY = "TEMPORARY_OUTPUT"
@@ -46,6 +56,30 @@ def layer_of(kind, rows, crs="EPSG:28992", fields="z:double", name="samples"):
 
 def points_layer(rows, **options):
     return layer_of("Point", [(f"POINT ({x} {y})", *rest) for x, y, *rest in rows], **options)
+
+
+def save_polygons(path, shapes, crs="EPSG:28992"):
+    """As GeoJSON, from well-known text."""
+    features = [
+        {"type": "Feature", "geometry": json.loads(QgsGeometry.fromWkt(text).asJson())}
+        for text in shapes
+    ]
+    named = {"type": "name", "properties": {"name": crs}}
+    path.write_text(json.dumps({"type": "FeatureCollection", "crs": named, "features": features}))
+    return str(path)
+
+
+def geometries(layer, crs=None):
+    """Of its features, in that CRS or else in its own."""
+    layer = QgsVectorLayer(layer) if isinstance(layer, str) else layer
+    found = [feature.geometry() for feature in layer.getFeatures()]
+    for geometry in found if crs else ():
+        geometry.transform(QgsCoordinateTransform(layer.crs(), Crs(crs), QgsProject.instance()))
+    return found
+
+
+def places(layer, crs=None):
+    return np.array([tuple(point.asPoint()) for point in geometries(layer, crs)])
 
 
 def field_values(layer, name):

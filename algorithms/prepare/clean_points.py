@@ -45,7 +45,8 @@ _FILTERS = {
     "EDGE": (
         "Width of the edge, in metres",
         "From the boundary, or else from the outline of the points. Default: as far as the values "
-        f"differ from those further in, and none for 'soil'. {_OFF}",
+        "differ from those further in, and none for 'soil'. 0 turns this filter off, and keeps "
+        "stray positions too.",
     ),
     "MIN_DISTANCE": (
         "Repeated positions, in metres",

@@ -22,7 +22,7 @@ _FEWEST_PAIRS, _MOST_PAIRS, _FEWEST_PASSES = 100, 20_000, 4
 _LEAST_GAIN, _STANDARD_ERRORS = 0.05, 4
 _LONGEST_RAMP, _LEVEL_SECONDS = 20, 5
 # A ramp ends where its slope falls below this share of the steepest.
-_LEAST_STEEPNESS = 0.2
+_LEAST_STEEPNESS = 0.15
 
 
 def estimated_delay(track: Track, values: Array) -> float:
@@ -106,7 +106,8 @@ def estimated_ramp(track: Track, values: Array, passes: Array) -> float:
     whole = np.clip(starts[:, : steepest + 1].T - levels[steepest], -CLIPPED_SHARE, CLIPPED_SHARE)
     if not (is_systematic(means[steepest] / 2, error / 2) and is_systematic(whole.mean(), error)):
         return 0.0
-    is_ramp = is_systematic(means, error) & (means / means[steepest] > _LEAST_STEEPNESS)
+    # Once a ramp is certain, half that evidence will do for its gentle end.
+    is_ramp = is_systematic(2 * means, error) & (means / means[steepest] > _LEAST_STEEPNESS)
     return float((steepest + np.r_[is_ramp[steepest:], False].argmin()) * track.interval)
 
 

@@ -16,7 +16,7 @@ from ..runtime.errors import InputError, require_choice, require_positive
 from ..runtime.monitor import UNWATCHED, Monitor, Part
 from .grain_flow import estimated_delay, estimated_ramp, harvested_at, seconds_into
 from .outliers import Outliers
-from .positions import estimated_edge, hull_of, is_repeated
+from .positions import estimated_edge, hull_of, is_repeated, stray_rows
 from .track import Track
 
 # A point has the first that applies. A kept one has none.
@@ -24,6 +24,7 @@ REASONS = (
     "",
     "no position",
     "no value",
+    "stray position",
     "outside the boundary",
     "zero or negative",
     "repeated position",
@@ -103,7 +104,8 @@ class Cleaning:
     global_limit, local_limit : float, optional
         In standard deviations from the median of all points, and from that of the `neighbours`.
     edge, min_distance : float, optional
-        The least distance from the boundary, and from an earlier point.
+        The least distance from the boundary, and from an earlier point. An edge of 0 also keeps
+        stray points far from the rest.
     flow_delay, pass_start, pass_end : float, optional
         In seconds. Each reading moves to where the machine was `flow_delay` before.
     speed_change : float, optional
@@ -142,6 +144,7 @@ class Cleaning:
         preset = {key: at for key, at in PRESETS[self.preset].items() if getattr(self, key) is None}
         work = _Work(replace(self, **preset), samples, monitor)
         work.drop_zeros(keeps_signed=self.drops_zeros is None and self.preset == "sensor")
+        work.drop_strays()
         work.drop_repeats(times)
         work.follow_track(times)
         monitor.progress(0.3)
@@ -181,6 +184,10 @@ class _Work:
             self.used = replace(self.used, drops_zeros=False)
         if self.used.drops_zeros:
             self._drop(np.flatnonzero(self._values <= 0), "zero or negative")
+
+    def drop_strays(self) -> None:
+        if self.used.edge != 0:
+            self._drop(stray_rows(self.points), "stray position")
 
     def drop_repeats(self, times: Array | None) -> None:
         def estimate() -> float:
@@ -224,7 +231,8 @@ class _Work:
             is_beyond = np.isinf(Edge(boundary, _ON_THE_LINE).distances(self.points[outside]))
             self._drop(outside[is_beyond], "outside the boundary")
         rows = self._kept
-        region = boundary or (None if self.used.edge == 0 else hull_of(self.points))
+        placed = self.points[self.codes != REASONS.index("stray position")]
+        region = boundary or (None if self.used.edge == 0 else hull_of(placed))
         if region is None or not len(rows):
             self.used = replace(self.used, edge=0)
             return

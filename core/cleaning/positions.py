@@ -1,4 +1,4 @@
-"""Points that are doubtful for their position: repeated ones, and those at the edge."""
+"""Points that are doubtful for their position: stray or repeated ones, and those at the edge."""
 
 from __future__ import annotations
 
@@ -6,15 +6,23 @@ import math
 
 import numpy as np
 
+from ..data.outliers import remote_rows
 from ..geometry.region import Edge, Region
-from ..geometry.ties import is_on_a_line, nearest_rows, place_keys
+from ..geometry.ties import distinct, is_on_a_line, nearest_rows, place_keys
 from ..runtime.arrays import Array, random_subset
 from ..runtime.deferred import spatial
 from .outliers import CLIPPED_SHARE, is_systematic
 
+_MOST_STRAYS = 20
 # Metres.
 _WIDEST_EDGE, _STRIP = 20.0, 2.0
 _INNER_NEIGHBOURS, _FEWEST_IN_STRIP, _MOST_AT_EDGE = 8, 20, 20_000
+
+
+def stray_rows(points: Array) -> Array:
+    """Failed position fixes, far from the rest. Many such places are another field, and stay."""
+    remote = remote_rows(points)
+    return remote if len(distinct(points[remote])[0]) <= _MOST_STRAYS else remote[:0]
 
 
 def is_repeated(points: Array, distance: float) -> Array:

@@ -23,7 +23,10 @@ _FEWEST_CELLS, _CELLS_FOR_FIT = 10, 30_000
 _PATCH_SHARE = 0.005
 # Values beyond these percentiles are clipped, or a few wild cells would take a zone.
 _KEPT_PERCENTILES = (0.5, 99.5)
-_LEAST_WITHIN, _LEAST_GAIN, _CLEAR_ELBOW = 1e-3, 0.05, 3
+# With less variance left, a further zone would only describe the cells along the borders.
+_LEAST_WITHIN, _LEAST_GAIN = 0.005, 0.05
+# Of elbows that are about equally sharp, the first is taken.
+_CLEAR_ELBOW, _AS_SHARP = 3, 0.85
 
 
 class Candidate(NamedTuple):
@@ -127,8 +130,9 @@ class ManagementZones:
         partitions = self._partitions(some, Part(monitor, 0.3, 0.8))
         candidates = [_judged(partition, some) for partition in partitions]
         elbows = _elbows(candidates)[: _MOST_CHOSEN - 1]
-        best = int(elbows.argmax()) if self.count is None else self.count - 2
-        natural = 2 + int(elbows.argmax()) if elbows.max() >= _CLEAR_ELBOW else None
+        elbow = int((elbows >= _AS_SHARP * elbows.max()).argmax())
+        best = elbow if self.count is None else self.count - 2
+        natural = elbow + 2 if elbows.max() >= _CLEAR_ELBOW else None
         zones = np.zeros(is_zoned.shape, dtype=np.uint8)
         parts = chunks(len(table), CACHE_ELEMENTS)
         nearest = [partitions[best].nearest(table[part]).astype(np.uint8) for part in parts]
@@ -239,7 +243,7 @@ def _elbows(candidates: Sequence[Candidate]) -> Array:
     A gain is the logarithm of the factor by which the variance within the zones falls. The indices
     of fuzziness are no safe guide: they prefer too few zones under noise, and too many without it.
     """
-    within = np.maximum([1, *(1 - item.explains for item in candidates)], _LEAST_WITHIN)
+    within = _LEAST_WITHIN + np.array([1, *(1 - item.explains for item in candidates)])
     gains = -np.diff(np.log(within))
     later = np.maximum.accumulate(np.r_[gains[1:], 0][::-1])[::-1]
     return np.asarray(gains / np.maximum(later, _LEAST_GAIN))

@@ -34,7 +34,7 @@ class Requirement(Protocol):
 class RateTable:
     """One of the `rates` below the first of the `breaks`, between each two, and above the last.
 
-    A value on a break takes the rate of the 'lower' or of the 'upper' class.
+    A value `on_break` takes the rate of the 'lower' or of the 'upper' class.
     """
 
     breaks: tuple[float, ...]

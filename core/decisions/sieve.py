@@ -26,9 +26,11 @@ def sieved(
     levels: Array | None = None,
     monitor: Monitor = UNWATCHED,
 ) -> Array:
-    """The `codes` (rows, columns) from 1, with 0 for no class, without patches under that area.
+    """The `codes` (rows, columns) from 1, with 0 for no class, without patches under `least_area`.
 
-    Cells are joined by their sides, and have the `areas`. A patch without a neighbour stays.
+    Cells are joined by their sides, and have the `areas`. The smallest patches go first. Each joins
+    the neighbour with the longest border; or, given the `levels` of the codes, the one whose level
+    is nearest. A patch without a neighbour stays.
     """
     # Runs of equal cells along the rows stand for their cells, which saves most of the memory.
     is_start = np.ones(codes.shape, dtype=bool)
@@ -54,11 +56,7 @@ def merged(
     levels: Array | None = None,
     monitor: Monitor = UNWATCHED,
 ) -> Array:
-    """The new code of each of some pieces. Neighbours with the same code are one patch.
-
-    The smallest patches go first. Each joins the neighbour with the longest border; or, given the
-    `levels` of the codes from 1, the one whose level is nearest.
-    """
+    """As `sieved`, for pieces of any shape. Neighbours with the same code are one patch."""
     is_real = (codes[borders.one] > 0) & (codes[borders.other] > 0)
     borders, patches = Borders(*(column[is_real] for column in borders)), np.arange(len(codes))
     joins = np.array(borders[:2])[:, codes[borders.one] == codes[borders.other]]

@@ -34,7 +34,7 @@ class ZoneSkill(NamedTuple):
 
 
 def zone_skill(samples: Samples, zones: Array, count: int) -> ZoneSkill:
-    """`zones` (n,) are those of the samples, from 1 to `count`, with 0 outside them all.
+    """`zones` (n,) are those of the `samples`, from 1 to `count`, with 0 outside them all.
 
     Each site is left out in turn, and predicted by the mean of the others in its zone. Alone in its
     zone, it gets the mean of all others. Samples at one place are averaged first.

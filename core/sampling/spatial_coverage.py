@@ -23,7 +23,7 @@ _FEWEST_NODES, _MOST_NODES = 2000, 300_000
 # The trials together move about this many sites, within these limits on their number.
 _SITES_IN_TRIALS, _FEWEST_TRIALS, _MOST_TRIALS = 4000, 2, 40
 _FEW_ROUNDS, _MOST_ROUNDS, _LEAST_GAIN = 5, 100, 2e-4
-_STEPS = np.arange(-14, 15)
+_STEPS = np.array(sorted(range(-14, 15), key=abs))
 _SHIFTS = list(itertools.product((0.5, 0, 0.25, 0.75), repeat=2))
 
 
@@ -84,7 +84,7 @@ def grid_sites(land: Land, count: int, monitor: Monitor) -> Array:
         grids = [nodes(step, shift) for step in spacings for shift in _SHIFTS]
         if enough := sorted((grid for grid in grids if len(grid) >= count), key=len):
             fitting = [grid for grid in enough if len(grid) == len(enough[0])]
-            fitting = fitting[:: math.ceil(len(fitting) / _trials(count))]
+            fitting = fitting[: _trials(count)]
             return min((means.thinned(grid, count) for grid in fitting), key=means.criterion)
     raise InputError(
         f"No square grid fits {count:,} sites into this land. Choose the method 'coverage'."

@@ -15,7 +15,7 @@ from using import layer_of, points_layer
 SAMPLED = having("FIELD")
 PLACED = having("FIELD", "X_FIELD")
 MAPS = having("FIELD", "PREDICTION")
-FITTING = [name for name in PLACED if name != "validate"]
+FITTING = [name for name in PLACED if name not in ("validate", "cleanpoints")]
 # These give the id of a feature, which depends on the layer.
 IDS = ("MOST_SIMILAR", "RESIDUALS.sample")
 TEXT = "z:string"
@@ -214,7 +214,8 @@ def test_markup_and_formulas_in_names_stay_text(bench, without_figures, name):
         assert key != "OUTPUT_POINTS" or {f"'{field}", "'@SUM(A1)"} <= set(cells)
 
 
-@pytest.mark.parametrize("name", SAMPLED)
+# Cleaning keeps the rows in their order, and its own tests shuffle them.
+@pytest.mark.parametrize("name", [name for name in SAMPLED if name != "cleanpoints"])
 def test_the_order_of_the_rows_changes_nothing(bench, clean, name):
     order = np.random.default_rng(0).permutation(len(ROWS))
     found = bench(name, [ROWS[at] for at in order])

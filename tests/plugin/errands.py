@@ -90,6 +90,9 @@ def every_dialog(folder):
         "mapproperties": {**samples, "FIELDS": ["om"], "METHOD": "idw"},
         "simulate": {**samples, "REALIZATIONS": 3},
         "zonetotals": {**samples, "ZONES": layer["flood_plain"], "METHOD": "idw"},
+        "sampledesign": {"MASK": layer["flood_plain"], "COUNT": 5},
+        "managementzones": {"LAYERS": [layer["distance"].id()]},
+        "prescription": {"INPUT": layer["soil"], "RATES": "100; 200; 300", "PRODUCT": "lime"},
         "compare": {**samples, "METHODS": ["idw"]},
     }
     for algorithm in QgsApplication.processingRegistry().providerById("soilmapper").algorithms():
@@ -113,6 +116,12 @@ def every_dialog(folder):
             assert arrived == {"om: realisations": RAMP}
         elif name == "zonetotals":
             assert arrived == {"om: zone totals": "graduatedSymbol"}
+        elif name == "cleanpoints":
+            assert sorted(arrived.values()) == ["categorizedSymbol", "graduatedSymbol"], arrived
+        elif name == "managementzones":
+            assert sorted(arrived.values()) == ["categorizedSymbol", "paletted"], arrived
+        elif name == "prescription":
+            assert arrived == {"lime: prescription": "categorizedSymbol"}
         elif algorithm.groupId() == "map":
             assert arrived == {"om: prediction": RAMP, "om: uncertainty": RAMP}, name
             assert next(iter(arrived)) == "om: prediction"

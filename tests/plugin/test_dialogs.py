@@ -21,6 +21,9 @@ NEEDS = {
     "classareas": ["INPUT"],
     "validate": ["INPUT", "FIELD", "RASTER"],
     "exceedance": ["THRESHOLD"],
+    "sampledesign": ["MASK"],
+    "managementzones": ["LAYERS"],
+    "prescription": ["INPUT"],
 }
 
 
