@@ -47,7 +47,7 @@ def save_layers(folder: Path) -> list[str]:
 def tool_costs(folder: Path, layers: list[str]) -> dict[str, Cost]:
     def files(name: str, **suffixes: str) -> dict[str, str]:
         suffixes["REPORT"] = "html"
-        return {key: str(folder / f"{name}_{key}.{suffix}") for key, suffix in suffixes.items()}
+        return {key: str(folder / f"{key}_{name}.{suffix}") for key, suffix in suffixes.items()}
 
     costs, columns = {}, {"X_FIELD": "x", "Y_FIELD": "y", "INPUT_CRS": CRS}
     for suffix, more in (("gpkg", {}), ("csv", columns)):

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 from qgis.core import QgsProcessingParameterDefinition, QgsVectorLayer
-from sweep import EVERY, algorithm, scattered
+from sweep import EVERY, algorithm, outputs_of, scattered
 from using import layer_of, points_layer
 
 from soilmapper import core
@@ -51,7 +51,8 @@ def toolbox_entry(name, bench):
     entry = algorithm(name)
     definitions = entry.parameterDefinitions()
     zones = layer_of("Polygon", [("POLYGON ((0 0, 50 0, 50 50, 0 0))", 1)])
-    outcome = bench(name, scattered(30), TARGETS=points_layer([(5, 5, 1)]), ZONES=zones)
+    given = {} if "ZONES" in outputs_of(name) else {"ZONES": zones}
+    outcome = bench(name, scattered(30), TARGETS=points_layer([(5, 5, 1)]), **given)
     assert not outcome.refusal
     tables = {item.name() for item in definitions if item.type() == "sink"}
     needed = (
