@@ -5,13 +5,14 @@ import sys
 import tempfile
 from pathlib import Path
 
+from scripts import field_tutorial
 from scripts.headless import CHECKOUT, start_processing
 from scripts.reference import reference
 from scripts.window import play
 
 
 def main(takes_pictures: bool) -> None:
-    start_processing()
+    processing = start_processing()
     from soilmapper.provider import ALGORITHMS
 
     text = reference(kind() for kind in ALGORITHMS)
@@ -19,6 +20,7 @@ def main(takes_pictures: bool) -> None:
     if takes_pictures:
         with tempfile.TemporaryDirectory() as folder:
             play(CHECKOUT / "scripts" / "tutorial.py", Path(folder))
+            field_tutorial.steps(processing, Path(folder))
             for picture in Path(folder).glob("*.png"):
                 shutil.copy(picture, CHECKOUT / "docs" / "images")
 

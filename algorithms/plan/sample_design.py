@@ -49,7 +49,7 @@ class SampleDesignAlgorithm(Algorithm):
         "an unbiased mean take 'stratified'. For a map from covariates take 'clhs'.\n"
         "Once you have measurements, 'Suggest sample sites' tells where more would help most."
     )
-    source = "Walvoort et al. (2010), Minasny and McBratney (2006), Lark and Marchant (2018)."
+    source = "Walvoort et al. (2010), Minasny and McBratney (2006)."
     page = "design"
 
     def define(self) -> Iterator[Any]:

@@ -86,11 +86,10 @@ def frame_extent(axes: Any, title: str, extent: Extent, aspect: float = 1.0) -> 
 
 def mark_sites(axes: Any, sites: Array, most_numbered: int) -> None:
     """With their numbers from 1, unless there are too many."""
-    is_numbered = len(sites) <= most_numbered
-    size = 110 if is_numbered else 14
-    axes.scatter(*sites.T, s=size, c=SITE_COLOUR, edgecolors="black", linewidths=0.5, clip_on=False)
-    for number, site in enumerate(sites if is_numbered else (), 1):
-        axes.text(*site, str(number), fontsize=7, ha="center", va="center_baseline")
+    axes.scatter(*sites.T, s=14, c=SITE_COLOUR, edgecolors="black", linewidths=0.5, clip_on=False)
+    disc = {"boxstyle": "circle,pad=0.2", "facecolor": SITE_COLOUR, "linewidth": 0.5}
+    for number, site in enumerate(sites if len(sites) <= most_numbered else (), 1):
+        axes.text(*site, str(number), fontsize=7, ha="center", va="center", bbox=disc)
 
 
 def cell_map(axes: Any, preview: Preview, mapped_values: Array, **colours: Any) -> None:

@@ -1,5 +1,6 @@
 """The bundled models and scripts, on the bundled data. `errands.py` runs the console script."""
 
+import re
 import subprocess
 import sys
 import textwrap
@@ -9,6 +10,7 @@ import pytest
 from qgis.core import QgsProcessingModelAlgorithm, QgsProcessingModelChildParameterSource
 from using import TEMPORARY, field_values, numbers, raster
 
+from scripts import field_tutorial
 from scripts.headless import CHECKOUT
 from soilmapper.files import MEUSE, MODELS
 
@@ -118,6 +120,27 @@ def test_the_model_similarity(model, run):
     assert 0 < mapped.sum() < np.isfinite(cells(layers["uncertainty"])).sum()
     assert numbers(layers["suggested sites"], "rank").tolist() == list(range(1, 11))
     assert (numbers(layers["suggested sites"], "gain") > 0).all()
+
+
+def test_the_model_prescription(model):
+    rule = {"breaks": "5; 8", "rates": "20; 10; 0", "unit": 1, "least_area": 2}
+    layers = model("prescription", field=PLAIN, **rule)
+    polygons = layers["prescription"]
+    assert set(field_values(polygons, "rate")) == {0, 10, 20}
+    assert set(field_values(polygons, "unit")) == {"t/ha"}
+    assert numbers(polygons, "area").min() >= 2
+    assert numbers(polygons, "area").sum() == pytest.approx(496.5, abs=0.1)
+    assert "no value" in field_values(layers["removed points"], "reason")
+
+
+def test_the_field_tutorial_quotes_its_reports(processing, without_figures, tmp_path):
+    text = " ".join((CHECKOUT / "docs" / "field-tutorial.md").read_text("utf-8").split())
+    leads = field_tutorial.steps(processing, tmp_path)
+    assert leads["cleaning"] in text
+    assert re.findall(r"For om.*", leads["zones"])[0] in text
+    for name in ("rates", "cautious"):
+        tonnes = float(leads[name].split()[0].replace(",", ""))
+        assert f"about {round(tonnes, -2):,.0f} t" in text
 
 
 def test_the_demo_maps_meuse(tmp_path):
