@@ -32,6 +32,8 @@ _NEEDING_RASTERS = (
     "mapproperties",
     "zonetotals",
 )
+# These fit nothing to the samples, so they stand for no other tool.
+_WITHOUT_MODEL = ("cleanpoints", "sampledesign", "managementzones", "prescription")
 _SUFFIXES = {
     "rasterDestination": "tif",
     "sink": "gpkg",
@@ -70,7 +72,8 @@ def three(names):
     first = ["ordinarykriging", "regression", "describe", "compare", "terrain", "classareas"]
     ordered = [
         *(name for name in first if name in names),
-        *(name for name in names if name not in first),
+        *(name for name in names if name not in (*first, *_WITHOUT_MODEL)),
+        *(name for name in names if name in _WITHOUT_MODEL),
     ]
     if {"ordinarykriging", "regression"} <= set(names):
         ordered.append(ordered.pop(1))

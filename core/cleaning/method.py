@@ -14,6 +14,7 @@ from ..geometry.ties import distinct, median_spacing
 from ..runtime.arrays import Array, as_numbers
 from ..runtime.errors import InputError, require_choice, require_positive
 from ..runtime.monitor import UNWATCHED, Monitor, Part
+from ..runtime.wording import counted
 from .grain_flow import estimated_delay, estimated_ramp, harvested_at, seconds_into
 from .outliers import Outliers
 from .positions import estimated_edge, hull_of, is_repeated, stray_rows
@@ -37,7 +38,7 @@ REASONS = (
     "local outlier",
 )
 # What a preset leaves out is estimated from the points.
-_WITHOUT_CROP = {"flow_delay": 0, "pass_start": 0, "pass_end": 0, "speed_change": 0}
+_WITHOUT_CROP = dict.fromkeys(("flow_delay", "pass_start", "pass_end", "speed_change"), 0)
 PRESETS: dict[str, dict[str, Any]] = {
     "yield": {"drops_zeros": True, "global_limit": 3, "local_limit": 3, "speed_change": 20},
     "sensor": {"drops_zeros": True, "global_limit": 4, "local_limit": 3, **_WITHOUT_CROP},
@@ -186,8 +187,14 @@ class _Work:
             self._drop(np.flatnonzero(self._values <= 0), "zero or negative")
 
     def drop_strays(self) -> None:
+        rows = stray_rows(self.points)
         if self.used.edge != 0:
-            self._drop(stray_rows(self.points), "stray position")
+            self._drop(rows, "stray position")
+        elif len(rows):
+            self._monitor.warn(
+                f"Far from the rest: {counted(len(rows), 'point')}. If these are failed position "
+                "fixes, give the boundary of the field to have them removed."
+            )
 
     def drop_repeats(self, times: Array | None) -> None:
         def estimate() -> float:

@@ -18,8 +18,8 @@ from soilmapper.algorithms.layers.space.map_area import MapArea
 from soilmapper.core import Grid
 
 ROWS = scattered(12)
-# Between them they write every kind of output: rasters, tables, polygons, a report and a folder.
-WRITERS = ["blockkriging", "compare", "classareas", "mapproperties"]
+# Between them they write every kind of output: rasters, tables, polygons, a report, a folder, a zip.
+WRITERS = ["blockkriging", "compare", "classareas", "mapproperties", "prescription"]
 pytestmark = pytest.mark.usefixtures("without_figures", "quick_fits")
 
 

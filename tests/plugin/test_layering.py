@@ -100,8 +100,8 @@ def test_a_group_holds_one_tool_a_file(group):
 def test_the_layers_know_no_parameter_by_name():
     record = (ROOT / "tests/plugin/interface.json").read_text()
     names = set(re.findall(r'^   "([A-Z_]+)": \{ "type"', record, re.M))
-    # These are also the words for a kind of raster, and for two items of our files' metadata.
-    names -= {"DEM", "OUTPUT", "FIELDS"}
+    # These are also the words for a kind of raster, a format, and two items of our files' metadata.
+    names -= {"DEM", "ISOXML", "OUTPUT", "FIELDS"}
     assert {"INPUT", "MASK", "PREDICTION"} <= names
     found = [
         (module, word)
