@@ -79,7 +79,8 @@ class ManagementZonesAlgorithm(Algorithm):
         yield parameters.number(
             "ZONE_COUNT",
             "Number of zones",
-            "From 2 to 15. Default: the number up to 8 after which a further zone gains much less.",
+            "From 2 to 15. Empty or 0 takes the number up to 8 after which a further zone gains "
+            "much less.",
             whole=True,
             advanced=False,
         )
@@ -96,8 +97,8 @@ class ManagementZonesAlgorithm(Algorithm):
         yield parameters.number(
             "SMOOTHING",
             "Smoothing, in cells",
-            "The odd width of a median filter for each layer. 1 turns it off.",
-            default=5,
+            "The odd width of a median filter for each layer. 1 turns it off. Default: 5, or 3 for "
+            "a field of up to 2,500 cells.",
             minimum=1,
             whole=True,
         )
@@ -178,10 +179,13 @@ class ManagementZonesAlgorithm(Algorithm):
 
 
 def _method(run: Run) -> ManagementZones:
+    count, smoothing = (
+        run.integer(name) if run.is_given(name) else None for name in ("ZONE_COUNT", "SMOOTHING")
+    )
     return ManagementZones(
-        run.integer("ZONE_COUNT") or None if run.is_given("ZONE_COUNT") else None,
+        count or None,
         run.optional_number("MIN_AREA"),
-        run.integer("SMOOTHING"),
+        smoothing,
         run.number("EXPONENT"),
         run.integer("SEED"),
         thread_limit(),
@@ -233,7 +237,7 @@ def _settings(
     return {
         "Method": title,
         "Layers": ", ".join(names),
-        "Smoothing": counted(method.smoothing, "cell"),
+        "Smoothing": counted(zoning.smoothing, "cell"),
         "Exponent": f"{method.exponent:g}",
         "Least area": f"{zoning.min_area:.4g} {field.ground.unit}",
         "Areas": field.ground.in_words,

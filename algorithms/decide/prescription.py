@@ -30,7 +30,7 @@ from ..reports import prescription as sections
 from ..reports.page import Page
 
 _MOST_FOR_TERMINALS = 100
-_SMALL_HECTARES = 0.05
+_SMALL_HECTARES, _LARGE_CHANGE = 0.05, 0.03
 _OTHER_FIELDS = ("fid", "unit", "product", "area")
 
 
@@ -148,14 +148,18 @@ class PrescriptionAlgorithm(Algorithm):
         product = run.text("PRODUCT").strip() or "product"
         application = Application(field, codes, found.levels, least_area, unit, product, log)
         _warn_of_patches(run, application)
-        uniform = run.optional_number("UNIFORM_RATE")
-        uniform = found.uniform if uniform is None else uniform
+        unmerged = application.amount(found.rate_times_area) if least_area else None
+        if unmerged and abs(change := application.total / unmerged - 1) > _LARGE_CHANGE:
+            log.warn(
+                f"Merging the small patches changed the total by {change:+.0%}. For rates nearer "
+                f"to the map's, give a smaller {run.label('MIN_AREA')}."
+            )
         run.results.update(
             TOTAL_PRODUCT=application.total,
-            UNIFORM_PRODUCT=application.total_at(uniform),
+            UNIFORM_PRODUCT=application.total_at(found.uniform.rate),
             TOTAL_AREA=application.area,
         )
-        summary = sections.in_words(application, uniform)
+        summary = sections.in_words(application, found.uniform)
         log.inform(summary, keep=False)
 
         log.step("Writing the outputs", 95)
@@ -172,14 +176,14 @@ class PrescriptionAlgorithm(Algorithm):
         application.write_polygons(run.output("OUTPUT", subject), rate_field)
         application.write_raster(run.outputs(["RATE_MAP"], subject), settings)
         application.write_task(
-            run.output("ISOXML"), _field_name(run, source), source.metres_per_cell
+            run.output("ISOXML", subject), _field_name(run, source), source.metres_per_cell
         )
         if wants("REPORT"):
             log.step("Writing the report", 100)
             page = Page(f"{subject}: prescription", log)
             page.lead(summary)
             sections.rates_section(page, application)
-            sections.totals_section(page, application, uniform, found.totals)
+            sections.totals_section(page, application, found.uniform.rate, unmerged)
             page.save(run.destinations.path("REPORT"), settings)
 
 

@@ -64,8 +64,13 @@ _FILTERS = {
         "Sudden change of speed, in percent",
         f"Of the speed around a reading. Default: 20 for 'yield'. {_OFF}",
     ),
+    "PARTIAL_SWATH": (
+        "Partial swaths, in percent",
+        "A stretch goes if it is this much lower than the passes on both sides. Default: 25 for "
+        "'yield'. 0 turns this filter off, as a trial with narrow strips needs.",
+    ),
 }
-_NEEDING_TIMES = ("FLOW_DELAY", "PASS_START", "PASS_END", "SPEED_CHANGE")
+_NEEDING_TIMES = ("FLOW_DELAY", "PASS_START", "PASS_END", "SPEED_CHANGE", "PARTIAL_SWATH")
 _ZEROS = {"auto": None, "remove": True, "keep": False}
 _MANY_REMOVED = 0.3
 
@@ -84,8 +89,8 @@ class CleanPointsAlgorithm(Algorithm):
         "The input is not changed.\n"
         "It looks for zeros, repeated positions, the edge of the field, and values far from all "
         "others or from their neighbours. Given the times of a harvest, it also corrects the flow "
-        "delay, and removes pass ends and sudden changes of speed. Each filter can be set or "
-        "turned off under the advanced parameters.\n"
+        "delay, and removes pass ends, sudden changes of speed and partial swaths. Each filter can "
+        "be set or turned off under the advanced parameters.\n"
         "A removed laboratory value is doubtful, not proven wrong: check it before you drop it."
     )
     source = "Sudduth and Drummond (2007), Vega et al. (2019)."
@@ -158,6 +163,7 @@ class CleanPointsAlgorithm(Algorithm):
         codes[readings.usable] = cleaned.codes
         counts = np.bincount(codes, minlength=len(REASONS))
         _check_share(run, cleaned, counts)
+        readings.warn_of_remote(cleaned.is_kept)
         run.results.update(
             KEPT_COUNT=int(counts[0]),
             REMOVED_COUNT=int(counts[1:].sum()),
@@ -165,6 +171,12 @@ class CleanPointsAlgorithm(Algorithm):
         )
         summary = sections.in_words(counts, cleaned)
         log.inform(summary, keep=False)
+
+        if cleaned.used.flow_delay and run.is_given("X_FIELD"):
+            log.warn(
+                "The fields with the coordinates still tell where each point was logged. To keep "
+                "the correction for the flow delay, map the geometry, and do not save as CSV."
+            )
 
         log.step("Writing the points", 97)
         _write(run, readings, cleaned, codes)

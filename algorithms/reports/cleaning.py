@@ -24,7 +24,8 @@ _SETTINGS = {
     "pass start": ("pass_start", "s"),
     "pass end": ("pass_end", "s"),
     "speed change": ("speed_change", "percent"),
-    "edge": ("edge", "m"),
+    "partial swath": ("partial_swath", "percent"),
+    "edge": ("edge", "m at most"),
     "global outlier": ("global_limit", "SD"),
     "local outlier": ("local_limit", "SD"),
 }

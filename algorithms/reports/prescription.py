@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,17 +17,25 @@ from .page import Page, readable
 _MOST_ROWS = 30
 
 
-def in_words(application: Application, uniform: float) -> str:
+class UniformRate(NamedTuple):
+    """To compare with; NaN if there is none. Its `basis` tells where it comes from."""
+
+    rate: float
+    basis: str
+
+
+def in_words(application: Application, uniform: UniformRate) -> str:
     unit, rates, total = application.unit, application.rates, application.total
     text = (
         f"{readable(total)} {unit.amount} of {application.product} on {readable(application.area)} "
         f"{application.field.ground.unit}, in {counted(len(rates), 'polygon')} with rates from "
         f"{readable(rates.min())} to {readable(rates.max())} {unit}."
     )
-    if math.isnan(uniform):
+    if math.isnan(uniform.rate):
         return text
-    other = application.total_at(uniform)
-    text += f" A uniform {readable(uniform)} {unit} would take {readable(other)} {unit.amount}"
+    other = application.total_at(uniform.rate)
+    text += f" A uniform {readable(uniform.rate)} {unit} ({uniform.basis}) would take "
+    text += f"{readable(other)} {unit.amount}"
     if not other or abs(total / other - 1) < 0.0005:
         return f"{text}."
     return f"{text}, so this is {abs(total / other - 1):.1%} {'more' if total > other else 'less'}."
@@ -69,14 +76,14 @@ def rates_section(page: Page, application: Application) -> None:
 
 
 def totals_section(
-    page: Page, application: Application, uniform: float, others: Mapping[str, float]
+    page: Page, application: Application, uniform: float, unmerged: float | None
 ) -> None:
-    """The `others` are sums of rate times area."""
+    """`unmerged` is the total before any small patches were merged."""
     unit, highest = application.unit, application.rates.max()
     totals = {
         "The polygons": application.total,
         **{f"The {form}": total for form, total in application.totals.items()},
-        **{name: application.amount(value) for name, value in others.items()},
+        "Before small patches were merged": math.nan if unmerged is None else unmerged,
         f"A uniform {readable(uniform)} {unit}": application.total_at(uniform),
         f"The highest rate everywhere, {readable(highest)} {unit}": application.total_at(highest),
     }

@@ -28,7 +28,8 @@ def in_words(design: SampleDesign, plan: SamplingPlan, region: Region) -> str:
         f"{readable(round(plan.distances.max(), 1))} m."
     )
     if design.method == "stratified":
-        text += " For the mean of the land, add up each measurement times its weight."
+        land = "the land without its margin" if design.margin else "the land"
+        text += f" For the mean of {land}, add up each measurement times its weight."
     return text
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Callable
 
 import numpy as np
@@ -14,8 +14,13 @@ from ..geometry.ties import distinct, median_spacing
 from ..runtime.arrays import Array, as_numbers
 from ..runtime.errors import InputError, require_choice, require_positive
 from ..runtime.monitor import UNWATCHED, Monitor, Part
-from ..runtime.wording import counted
-from .grain_flow import estimated_delay, estimated_ramp, harvested_at, seconds_into
+from .grain_flow import (
+    estimated_delay,
+    estimated_ramp,
+    harvested_at,
+    is_partial_swath,
+    seconds_into,
+)
 from .outliers import Outliers
 from .positions import estimated_edge, hull_of, is_repeated, stray_rows
 from .track import Track
@@ -33,14 +38,23 @@ REASONS = (
     "pass start",
     "pass end",
     "speed change",
+    "partial swath",
     "edge",
     "global outlier",
     "local outlier",
 )
 # What a preset leaves out is estimated from the points.
-_WITHOUT_CROP = dict.fromkeys(("flow_delay", "pass_start", "pass_end", "speed_change"), 0)
+_WITHOUT_CROP = dict.fromkeys(
+    ("flow_delay", "pass_start", "pass_end", "speed_change", "partial_swath"), 0
+)
 PRESETS: dict[str, dict[str, Any]] = {
-    "yield": {"drops_zeros": True, "global_limit": 3, "local_limit": 3, "speed_change": 20},
+    "yield": {
+        "drops_zeros": True,
+        "global_limit": 3,
+        "local_limit": 3,
+        "speed_change": 20,
+        "partial_swath": 25,
+    },
     "sensor": {"drops_zeros": True, "global_limit": 4, "local_limit": 3, **_WITHOUT_CROP},
     "soil": {
         "drops_zeros": False,
@@ -71,6 +85,7 @@ class Cleaned:
         Corrected for any flow delay.
     used : Cleaning
         The settings with all that was estimated, and with 0 for filters that could not be used.
+        An estimated edge varies along the boundary, and this is its greatest width.
     passes : int
         How many the times showed.
     """
@@ -109,8 +124,8 @@ class Cleaning:
         stray points far from the rest.
     flow_delay, pass_start, pass_end : float, optional
         In seconds. Each reading moves to where the machine was `flow_delay` before.
-    speed_change : float, optional
-        In percent of the speed around a reading.
+    speed_change, partial_swath : float, optional
+        In percent of the speed around a reading, and of the passes on both sides of it.
     """
 
     preset: str = "yield"
@@ -124,6 +139,7 @@ class Cleaning:
     pass_start: float | None = None
     pass_end: float | None = None
     speed_change: float | None = None
+    partial_swath: float | None = None
     threads: int | None = None
 
     def __post_init__(self) -> None:
@@ -166,6 +182,11 @@ class _Work:
     def _kept(self) -> Array:
         return np.flatnonzero(self.codes == 0)
 
+    @cached_property
+    def _spacing(self) -> float:
+        places = distinct(self.points)[0]
+        return median_spacing(places) if len(places) > 1 else 0.0
+
     def _drop(self, rows: Array, reason: str) -> None:
         self._monitor.check()
         code, earlier = REASONS.index(reason), self.codes[rows]
@@ -187,22 +208,16 @@ class _Work:
             self._drop(np.flatnonzero(self._values <= 0), "zero or negative")
 
     def drop_strays(self) -> None:
-        rows = stray_rows(self.points)
         if self.used.edge != 0:
-            self._drop(rows, "stray position")
-        elif len(rows):
-            self._monitor.warn(
-                f"Far from the rest: {counted(len(rows), 'point')}. If these are failed position "
-                "fixes, give the boundary of the field to have them removed."
-            )
+            self._drop(stray_rows(self.points), "stray position")
 
     def drop_repeats(self, times: Array | None) -> None:
-        def estimate() -> float:
-            places = distinct(self.points)[0]
-            return float(f"{_REPEAT_SHARE * median_spacing(places):.2g}") if len(places) > 1 else 0
-
         rows = self._kept
-        if (distance := self._setting("min_distance", estimate)) and len(rows):
+        if (
+            distance := self._setting(
+                "min_distance", lambda: float(f"{_REPEAT_SHARE * self._spacing:.2g}")
+            )
+        ) and len(rows):
             rows = rows if times is None else rows[times[rows].argsort(kind="stable")]
             self._drop(rows[is_repeated(self.points[rows], distance)], "repeated position")
 
@@ -210,7 +225,7 @@ class _Work:
         is_wanted = any(getattr(self.used, name) != 0 for name in _WITHOUT_CROP)
         track = None
         if times is not None and is_wanted:
-            track = Track.of(self.points, times, self._monitor)
+            track = Track.of(self.points, times, self._spacing, self._monitor)
         if track is None:
             self.used = replace(self.used, **dict[str, Any](_WITHOUT_CROP))
             return
@@ -230,6 +245,11 @@ class _Work:
             self._drop(track.rows[order[is_early]], name.replace("_", " "))
         if percent := self.used.speed_change:
             self._drop(track.rows[track.speed_changes(percent / 100)], "speed change")
+        if percent := self.used.partial_swath:
+            # Each value is compared where its crop stood.
+            lag = round(delay / track.interval)
+            is_low = is_partial_swath(track, np.roll(values, -lag), percent / 100)
+            self._drop(track.rows[np.roll(is_low, lag)], "partial swath")
 
     def drop_edge(self, boundary: Region | None) -> None:
         if boundary:
@@ -243,9 +263,14 @@ class _Work:
         if region is None or not len(rows):
             self.used = replace(self.used, edge=0)
             return
-        points, values = self.points[rows], self._values[rows]
-        if width := self._setting("edge", lambda: estimated_edge(region, points, values)):
-            self._drop(rows[np.isfinite(Edge(region, width).distances(points))], "edge")
+        points = self.points[rows]
+        if self.used.edge is None:
+            has_pass_ends = self.used.preset == "yield" and not self.passes
+            is_edge, width = estimated_edge(region, points, self._values[rows], has_pass_ends)
+            self.used = replace(self.used, edge=width)
+            self._drop(rows[is_edge], "edge")
+        elif self.used.edge:
+            self._drop(rows[np.isfinite(Edge(region, self.used.edge).distances(points))], "edge")
 
     def drop_outliers(self, monitor: Monitor) -> None:
         neighbours = int(self._setting("neighbours", lambda: _NEIGHBOURS))

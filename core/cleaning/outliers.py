@@ -14,17 +14,11 @@ from ..runtime.parallel import all_results
 
 # Departures are shares of the median value. Larger ones are clipped before they are averaged.
 CLIPPED_SHARE = 0.3
-_LEAST_SHARE, _STANDARD_ERRORS = 0.05, 3.5
 _FEWEST_POINTS = 10
 _TAIL, _SKEWED = 0.05, 1.5
 # A patch holds this share of a point's neighbours, and is at least this wide for their spread.
 _PATCH_SHARE, _PATCH_WIDTH = 0.25, 0.25
 _POINTS_AT_ONCE = 20_000
-
-
-def is_systematic(mean_departure: Array, standard_error: float) -> Array:
-    """Whether a mean departure is both large enough to matter and beyond chance."""
-    return np.asarray(np.abs(mean_departure) > max(_LEAST_SHARE, _STANDARD_ERRORS * standard_error))
 
 
 class Outliers:

@@ -11,12 +11,13 @@ from ..geometry.region import Edge, Region
 from ..geometry.ties import distinct, is_on_a_line, nearest_rows, place_keys
 from ..runtime.arrays import Array, random_subset
 from ..runtime.deferred import spatial
-from .outliers import CLIPPED_SHARE, is_systematic
+from .outliers import CLIPPED_SHARE
 
 _MOST_STRAYS = 20
-# Metres.
-_WIDEST_EDGE, _STRIP = 20.0, 2.0
-_INNER_NEIGHBOURS, _FEWEST_IN_STRIP, _MOST_AT_EDGE = 8, 20, 20_000
+_WIDEST_EDGE, _INNER_NEIGHBOURS = 20.0, 8
+# A stretch of the edge holds at least this many points within that width.
+_SHORTEST, _FEWEST_STRETCHES, _MOST_STRETCHES = 60, 4, 100
+_LEAST_SHARE, _POOR_HEADLAND, _DEVIATIONS = 0.1, 0.12, 3
 
 
 def stray_rows(points: Array) -> Array:
@@ -47,21 +48,37 @@ def hull_of(points: Array) -> Region | None:
     return Region([[points[spatial.ConvexHull(points - points[0]).vertices]]])
 
 
-def estimated_edge(region: Region, points: Array, values: Array) -> float:
-    """How far from the edge the values are systematically off those further in."""
-    depths, scale = Edge(region, _WIDEST_EDGE).distances(points), np.median(np.abs(values))
+def estimated_edge(
+    region: Region, points: Array, values: Array, has_pass_ends: bool
+) -> tuple[Array, float]:
+    """Which points lie in a strip along the edge whose values are off, and its greatest width.
+
+    Each stretch of the edge has its own width, as a headland suffers and the sides may not. If a
+    harvest still `has_pass_ends`, a much lower strip needs no further evidence.
+    """
+    depths, along = Edge(region, _WIDEST_EDGE).nearest(points)
     inner, outer = np.flatnonzero(np.isinf(depths)), np.flatnonzero(np.isfinite(depths))
-    if len(inner) < len(outer) / 2 or len(inner) < _INNER_NEIGHBOURS or scale == 0:
-        return 0.0
-    outer = outer[random_subset(len(outer), _MOST_AT_EDGE, 0)]
+    is_edge, scale = np.zeros(len(points), dtype=bool), np.median(np.abs(values))
+    if 2 * len(inner) < len(outer) or len(outer) < _FEWEST_STRETCHES * _SHORTEST or scale == 0:
+        return is_edge, 0.0
     tree = spatial.cKDTree(points[inner], balanced_tree=False)
     levels = np.median(values[inner[nearest_rows(tree, points[outer], _INNER_NEIGHBOURS)]], axis=1)
-    departures = np.clip((values[outer] - levels) / scale, -CLIPPED_SHARE, CLIPPED_SHARE)
-    width, depths = 0.0, depths[outer]
-    for end in np.arange(_STRIP, _WIDEST_EDGE + _STRIP / 2, _STRIP).tolist():
-        strip = departures[(depths >= width) & (depths < end)]
-        if len(strip) >= _FEWEST_IN_STRIP:
-            if not is_systematic(strip.mean(), strip.std() / math.sqrt(len(strip))):
-                break
-            width = end
-    return width
+    departures = np.zeros(len(points))
+    departures[outer] = np.clip((values[outer] - levels) / scale, -CLIPPED_SHARE, CLIPPED_SHARE)
+    count = int(np.clip(len(outer) // _SHORTEST, _FEWEST_STRETCHES, _MOST_STRETCHES))
+    stretches = np.array_split(outer[along[outer].argsort(kind="stable")], count)
+    stretches = [rows[depths[rows].argsort(kind="stable")] for rows in stretches]
+    # The soil itself changes toward the edge, up in some stretches and down in others.
+    means = np.array([departures[rows[: len(rows) // 3]].mean() for rows in stretches])
+    is_general = abs(means.mean()) > _DEVIATIONS * means.std(ddof=1) / math.sqrt(count)
+    natural = 1.4826 * np.median(np.abs(means - np.median(means)))
+    for rows, mean in zip(stretches, means):
+        is_like_the_rest = is_general and mean * means.mean() > 0
+        limit = max(_LEAST_SHARE, 0 if is_like_the_rest else _DEVIATIONS * natural)
+        if abs(mean) > limit or (has_pass_ends and mean < -_POOR_HEADLAND):
+            # The strip ends where the values come back to within half that share. Such values
+            # stay inside it too, as every second pass may be sound at that end.
+            excess = np.sign(mean) * departures[rows] - _LEAST_SHARE / 2
+            strip = slice(excess.cumsum().argmax() + 1)
+            is_edge[rows[strip]] = excess[strip] > 0
+    return is_edge, float(np.ceil(depths[is_edge].max(initial=0)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..runtime.arrays import CACHE_ELEMENTS, Array, as_numbers, chunks, random_subset
-from ..runtime.deferred import ndimage
+from ..runtime.deferred import ndimage, special
 from ..runtime.errors import InputError, require_positive
 from ..runtime.monitor import UNWATCHED, Monitor, Part, Steady
 from ..runtime.parallel import all_results
@@ -18,7 +19,7 @@ from .fuzzy_c_means import FuzzyPartition, Indices
 from .sieve import sieved
 
 MOST_ZONES, _MOST_CHOSEN = 15, 8
-_FEWEST_CELLS, _CELLS_FOR_FIT = 10, 30_000
+_FEWEST_CELLS, _FEW_CELLS, _CELLS_FOR_FIT, _CELLS_FOR_SCALE = 10, 2500, 30_000, 200_000
 # Of the zoned area, for the least patch unless that is given.
 _PATCH_SHARE = 0.005
 # Values beyond these percentiles are clipped, or a few wild cells would take a zone.
@@ -58,6 +59,7 @@ class Zoning:
     chosen: Candidate
     natural_count: int | None
     min_area: float
+    smoothing: int
 
     @property
     def count(self) -> int:
@@ -66,7 +68,7 @@ class Zoning:
 
 @dataclass(frozen=True)
 class ManagementZones:
-    """Fuzzy c-means of standardised and smoothed layers.
+    """Fuzzy c-means of smoothed and standardised layers.
 
     Parameters
     ----------
@@ -74,15 +76,16 @@ class ManagementZones:
         The number of zones. By default it is chosen from 2 to 8.
     min_area : float, optional
         Of a patch, in the unit of the cells' areas. By default it is half a percent of the whole.
-    smoothing : int
-        The odd width in cells of the median filter for each layer. 1 leaves them as they are.
+    smoothing : int, optional
+        The odd width in cells of the median filter for each layer. 1 leaves them as they are. By
+        default it is 5, or 3 for up to 2,500 cells.
     exponent : float
         Above 1. The larger it is, the fuzzier are the classes.
     """
 
     count: int | None = None
     min_area: float | None = None
-    smoothing: int = 5
+    smoothing: int | None = None
     exponent: float = 1.3
     seed: int = 0
     threads: int | None = None
@@ -91,7 +94,7 @@ class ManagementZones:
         require_positive("least area of a patch", self.min_area or None)
         if self.count is not None and not 2 <= self.count <= MOST_ZONES:
             raise InputError(f"The number of zones must be 2 to {MOST_ZONES}, not {self.count}.")
-        if self.smoothing not in range(1, 52, 2):
+        if self.smoothing not in (None, *range(1, 52, 2)):
             raise InputError(
                 f"The smoothing must be an odd width of 1 to 51, not {self.smoothing}."
             )
@@ -125,7 +128,8 @@ class ManagementZones:
                 "smaller least area, and check its unit."
             )
         layers = _varying(layers, is_zoned, names, monitor)
-        table = self._features(layers, is_zoned, Part(monitor, 0, 0.3))
+        width = self.smoothing or (5 if is_zoned.sum() > _FEW_CELLS else 3)
+        table = self._features(layers, is_zoned, width, Part(monitor, 0, 0.3))
         some = table[random_subset(len(table), _CELLS_FOR_FIT, self.seed)].astype(float)
         partitions = self._partitions(some, Part(monitor, 0.3, 0.8))
         candidates = [_judged(partition, some) for partition in partitions]
@@ -138,26 +142,27 @@ class ManagementZones:
         nearest = [partitions[best].nearest(table[part]).astype(np.uint8) for part in parts]
         zones[is_zoned] = 1 + np.concatenate(nearest)
         zones = _from_low_to_high(sieved(zones, areas, min_area, monitor=monitor), layers[0])
-        return Zoning(zones, candidates, candidates[best], natural, min_area)
+        return Zoning(zones, candidates, candidates[best], natural, min_area, width)
 
-    def _features(self, layers: Sequence[Array], is_zoned: Array, monitor: Monitor) -> Array:
-        """(cells, layers). Standardised before the smoothing, so a noisy layer counts for less."""
+    def _features(
+        self, layers: Sequence[Array], is_zoned: Array, width: int, monitor: Monitor
+    ) -> Array:
+        """(cells, layers). The noise counts in each one's scale, so a noisy layer weighs less."""
         # Empty cells take the nearest value, so that the filter works up to the boundary.
         nearest = ndimage.distance_transform_edt(~is_zoned, None, False, True)
 
         def feature(layer: Array) -> Array:
-            values = layer[is_zoned]
-            some = values[:: len(values) // 200_000 + 1].astype(float)
-            low, high = np.percentile(some, _KEPT_PERCENTILES)
-            low, high = (low, high) if low < high else (values.min(), values.max())
-            some = np.clip(some, low, high)
-            deviation = some.std() or high - low
-            cells = ((np.clip(layer, low, high) - some.mean()) / deviation).astype(np.float32)
-            cells = cells[tuple(nearest)]
+            values, step = layer[is_zoned], int(is_zoned.sum()) // _CELLS_FOR_SCALE + 1
+            cells = (layer - np.median(values[::step])).astype(np.float32)
+            raw, cells = cells[is_zoned][::step], cells[tuple(nearest)]
             # Unlike a mean, a median leaves no strip of a third zone between two others.
-            for size in ((1, self.smoothing), (self.smoothing, 1)):
+            for size in ((1, width), (width, 1)):
                 cells = ndimage.median_filter(cells, size)
-            return np.asarray(cells[is_zoned])
+            values = cells[is_zoned]
+            noise = np.quantile(np.abs(raw - values[::step]), 0.9) / special.ndtri(0.95)
+            low, high = np.percentile(values[::step], _KEPT_PERCENTILES)
+            values = np.clip(values, low, high) if low < high else values
+            return np.asarray(values / np.float32(math.hypot(values.std(dtype=float), noise) or 1))
 
         return np.array(all_results(feature, layers, len(layers), monitor, self.threads)).T
 

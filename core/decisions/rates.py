@@ -172,10 +172,11 @@ class Prescription:
             )
         if self.step:
             rates = self.step * np.floor(rates / self.step + 0.5 + 1e-6)
-        rates = np.clip(rates, *self._limits)
-        if (rates > _LARGEST_RATE).any():
-            raise InputError(
-                f"The rate {np.nanmax(rates):.6g} is too large for the files. Check the rates and "
-                "their unit, or set a highest rate."
-            )
+        rates = np.clip(rates, *self._limits) + 0.0  # or a file would hold -0
+        require_ordinary(np.nanmax(rates, initial=0))
         return np.asarray(as_stored(rates))
+
+
+def require_ordinary(rate: float) -> None:
+    if rate > _LARGEST_RATE:
+        raise InputError(f"The rate {rate:.6g} is too large for the files. Check it, and its unit.")

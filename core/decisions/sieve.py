@@ -30,7 +30,8 @@ def sieved(
 
     Cells are joined by their sides, and have the `areas`. The smallest patches go first. Each joins
     the neighbour with the longest border; or, given the `levels` of the codes, the one whose level
-    is nearest. A patch without a neighbour stays.
+    is nearest. A patch made only of small ones takes the level nearest to their mean. A patch
+    without a neighbour stays.
     """
     # Runs of equal cells along the rows stand for their cells, which saves most of the memory.
     is_start = np.ones(codes.shape, dtype=bool)
@@ -59,18 +60,32 @@ def merged(
     """As `sieved`, for pieces of any shape. Neighbours with the same code are one patch."""
     is_real = (codes[borders.one] > 0) & (codes[borders.other] > 0)
     borders, patches = Borders(*(column[is_real] for column in borders)), np.arange(len(codes))
-    joins = np.array(borders[:2])[:, codes[borders.one] == codes[borders.other]]
+    sums = areas * (0 if levels is None else levels[codes - 1])
+    joins, is_large = np.empty((2, 0), dtype=np.intp), None
     while True:
         monitor.check()
-        count, groups = _connected(joins, len(codes))
+        alike = np.array(borders[:2])[:, codes[borders.one] == codes[borders.other]]
+        count, groups = _connected(np.hstack([joins, alike]), len(codes))
         codes, members = np.zeros(count, codes.dtype), codes
         codes[groups] = members
-        patches, areas, borders = groups[patches], np.bincount(groups, areas), _of(groups, borders)
-        small, targets = _merges(codes, areas, borders, least_area, levels)
-        if len(small) == 0:
+        patches, borders = groups[patches], _of(groups, borders)
+        areas, sums = np.bincount(groups, areas), np.bincount(groups, sums)
+        is_small = areas < least_area * (1 - 1e-9)
+        is_large = ~is_small if is_large is None else np.bincount(groups, is_large) > 0
+        means = sums / np.maximum(areas, 1e-300)
+        if levels is not None and joins.size:
+            # Or the level of whichever patch was largest at each step would drift far off.
+            is_free = ~is_large & (codes > 0)
+            codes[is_free] = 1 + _nearest(levels, means[is_free])
+        joins = _merges(is_small, areas, means, borders)
+        if not joins.size:
             return np.asarray(codes[patches])
-        codes[small] = codes[targets]
-        joins = np.array(borders[:2])[:, codes[borders.one] == codes[borders.other]]
+        codes[joins[0]] = codes[joins[1]]
+
+
+def _nearest(levels: Array, values: Array) -> Array:
+    order = levels.argsort()
+    return np.asarray(order[((levels[order][1:] + levels[order][:-1]) / 2).searchsorted(values)])
 
 
 def _connected(pairs: Array, count: int) -> tuple[int, Array]:
@@ -88,20 +103,17 @@ def _of(groups: Array, borders: Borders) -> Borders:
     return Borders(summed.row, summed.col, summed.data)
 
 
-def _merges(
-    codes: Array, areas: Array, borders: Borders, least_area: float, levels: Array | None
-) -> tuple[Array, Array]:
-    """The small patches that have no smaller neighbour, and the neighbour that each joins."""
+def _merges(is_small: Array, areas: Array, levels: Array, borders: Borders) -> Array:
+    """(2, n): the small patches that have no smaller neighbour, and the one that each joins."""
     # Equal areas are ranked by chance, or a row of equal cells would lose only one in each round.
     ranks = np.lexsort((np.random.default_rng(0).random(len(areas)), areas)).argsort()
     is_first = ranks[borders.one] < ranks[borders.other]
     smaller, larger = np.where(is_first, borders[:2], borders[1::-1])
-    is_ready = areas < least_area * (1 - 1e-9)
+    is_ready = is_small.copy()
     is_ready[larger] = False
     smaller, larger, lengths = (at[is_ready[smaller]] for at in (smaller, larger, borders.lengths))
-    gaps = np.zeros(len(smaller))
-    if levels is not None:
-        gaps = np.abs(levels[codes[smaller] - 1] - levels[codes[larger] - 1])
+    # Rounding must not settle what is a tie between two levels.
+    gaps = np.abs(levels[smaller] - levels[larger]).astype(np.float32)
     order = np.lexsort((-lengths, gaps, smaller))
     small, firsts = np.unique(smaller[order], return_index=True)
-    return small, larger[order[firsts]]
+    return np.array([small, larger[order[firsts]]])

@@ -27,7 +27,7 @@ class Region:
     """
 
     def __init__(self, polygons: Sequence[Sequence[Array]]) -> None:
-        self.area, self.rings = 0.0, list[Array]()
+        self.polygons, self.area, self.rings = polygons, 0.0, list[Array]()
         for polygon in polygons:
             for number, given in enumerate(polygon):
                 ring = as_numbers(given, "vertices")
@@ -98,5 +98,10 @@ class Edge:
 
     def distances(self, points: Array) -> Array:
         """Infinite beyond the reach. They err low, so a point that seems to keep a margin does."""
-        found = self._tree.query(points, distance_upper_bound=math.hypot(self._reach, self._slack))
-        return np.asarray(np.sqrt(np.maximum(found[0] ** 2 - self._slack**2, 0)))
+        return self.nearest(points)[0]
+
+    def nearest(self, points: Array) -> tuple[Array, Array]:
+        """The `distances`, and for each a number that rises along the rings."""
+        reach = math.hypot(self._reach, self._slack)
+        distances, numbers = self._tree.query(points, distance_upper_bound=reach)
+        return np.sqrt(np.maximum(distances**2 - self._slack**2, 0)), numbers

@@ -8,7 +8,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,7 @@ _UNDETECTED = re.compile(
 )
 # A shortcut for the usual cell. The second kind's mark might be that of thousands.
 _PLAIN = re.compile(r"-?(?:[1-9][0-9]{0,2}([.,])[0-9]{3}|[0-9]{1,20}(?:([.,])[0-9]{1,30})?)")
+_WITH_POINTS = re.compile(r"(?:-?(?:0|[1-9][0-9]{0,19})(?:\.[0-9]{1,30})?\n)+")
 _CELLS_PER_CHECK = 1000
 _MARKS = ".,"
 # A text's value under each of the decimal marks; NaN where one does not fit it.
@@ -108,8 +109,7 @@ def _parse(cells: Sequence[object], is_axis: bool, is_geographic: bool, monitor:
     readings = np.empty((len(cells), 2))
     for rows in chunks(len(cells), _CELLS_PER_CHECK):
         monitor.check()
-        plain = itertools.chain.from_iterable(map(_plain_reading, cells[rows]))
-        readings[rows] = np.fromiter(plain, float).reshape(-1, 2)
+        readings[rows] = _plain_readings(cells[rows])
     texts, has_numbers = {}, False
     for row in np.flatnonzero(np.isnan(readings).all(axis=1)).tolist():
         if isinstance(cell := cells[row], (int, float)):
@@ -131,6 +131,20 @@ def _parse(cells: Sequence[object], is_axis: bool, is_geographic: bool, monitor:
     is_unread = np.isnan(readings).all(axis=1)
     censored = [row for row, text in texts.items() if _BELOW.match(text) and not is_unread[row]]
     return _Texts(readings, censored, [row for row in texts if is_unread[row]])
+
+
+def _plain_readings(cells: Sequence[Any]) -> Array:
+    """(n, 2): the `_plain_reading` of each. It is quicker if none has a decimal comma."""
+    text = "\n".join(cells) + "\n" if set(map(type, cells)) == {str} else ""
+    if text.count("\n") != len(cells) or not _WITH_POINTS.fullmatch(text):
+        plain = itertools.chain.from_iterable(map(_plain_reading, cells))
+        return np.fromiter(plain, float).reshape(-1, 2)
+    values = np.fromiter(map(float, cells), float)
+    points = np.fromiter(map(str.find, cells, itertools.repeat(".")), np.intp)
+    has_three_decimals = np.fromiter(map(len, cells), np.intp) - points == 4
+    may_be_grouped = has_three_decimals & (np.abs(values) >= 1) & (np.abs(values) < 1000)
+    others = np.where(may_be_grouped, np.round(1000 * values), np.nan)
+    return np.column_stack([values, np.where(points < 0, values, others)])
 
 
 def _plain_reading(cell: object) -> Reading:

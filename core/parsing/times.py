@@ -36,6 +36,8 @@ def read_times(cells: Sequence[object], name: str, monitor: Monitor = UNWATCHED)
         if row % _CELLS_TO_INSPECT == 0:
             monitor.check()
         date = _DATE.search(text)
+        if date and ":" not in text:  # as in 15.08.2024 14.05.09
+            text = text[date.end() :].replace(".", ":", 2)
         if clock := _CLOCK.search(text):
             clocks[row] = _seconds(*clock.groups())
         elif date:
@@ -49,7 +51,7 @@ def _seconds(hours: str, minutes: str, seconds: str | None, half_day: str | None
     return 3600 * hour + 60 * int(minutes) + float((seconds or "0").replace(",", "."))
 
 
-def _days(dates: list[tuple[str, ...]]) -> Array:
+def _days(dates: Sequence[tuple[str, ...]]) -> Array:
     """Of the ways to read all the dates, that which brings them closest together."""
     readings = []
     for order in _ORDERS if dates else ():
@@ -61,9 +63,19 @@ def _days(dates: list[tuple[str, ...]]) -> Array:
 
 
 def _unpacked(numbers: Array) -> Array:
-    """GPS receivers write 14:05:09 as 140509. Then no minute or second is over 59."""
-    known = numbers[np.isfinite(numbers)]
-    is_packed = (known >= 0) & (known < 240_000) & (known % 100 < 60) & (known % 10_000 < 6000)
-    if not (len(known) and is_packed.all() and np.ptp(known) > 100):
+    """Loggers write 14:05:09 as 140509 or 20240815140509. Then no minute or second is over 59."""
+    is_known = np.isfinite(numbers)
+    dates, clocks = np.divmod(numbers[is_known], 10**6)
+    is_clock = (clocks < 240_000) & (clocks % 100 < 60) & (clocks % 10_000 < 6000)
+    is_dated = (dates > 19_000_000) & (dates < 22_000_000)
+    if not (is_known.any() and is_clock.all()):
         return numbers
-    return np.asarray(numbers // 10_000 * 3600 + numbers // 100 % 100 * 60 + numbers % 100)
+    if not (is_dated.all() or (not dates.any() and np.ptp(clocks) > 100)):
+        return numbers
+    seconds = numbers.copy()
+    seconds[is_known] = clocks // 10_000 * 3600 + clocks // 100 % 100 * 60 + clocks % 100
+    if is_dated.all():
+        different, rows = np.unique(dates.astype(int), return_inverse=True)
+        texts = [(text[:4], text[4:6], text[6:]) for text in map(str, different)]
+        seconds[is_known] += _DAY * _days(texts)[rows]
+    return seconds

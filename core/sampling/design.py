@@ -118,6 +118,8 @@ class SampleDesign:
         land, generator = Land(region, self.margin, known), np.random.default_rng(self.seed)
         count, placing = self.count - self.close_pairs, Part(monitor, 0, 0.8)
         weights = np.full(self.count, np.nan)
+        if barred := land.barred_parts():
+            monitor.warn(f"The margin leaves no room in {counted(barred, 'part')} of the land.")
         if self.method == "clhs":
             sites = self._hypercube(land, count, read_covariates, generator, placing)
         elif self.method == "grid":

@@ -13,7 +13,7 @@ from ..runtime.arrays import Array, random_subset
 from ..runtime.deferred import spatial
 from ..runtime.errors import InputError
 
-_MOST_NODES = 10**6
+_MOST_NODES, _NODES_IN_PART = 10**6, 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +58,13 @@ class Land:
                 "smaller one."
             )
         return places, self.region.area / len(nodes)
+
+    def barred_parts(self) -> int:
+        """How many of the region's polygons lie wholly within the margin."""
+        if not self.margin or len(self.region.polygons) == 1:
+            return 0
+        parts = (Land(Region([rings]), 0, self.existing) for rings in self.region.polygons)
+        return sum(not self.keeps_margin(part.nodes(_NODES_IN_PART)).any() for part in parts)
 
     def distances(self, points: Array, sites: Array | None = None) -> Array:
         """From each point to the nearest existing sample or site; infinite if there is none."""

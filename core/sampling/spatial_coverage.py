@@ -24,6 +24,7 @@ _FEWEST_NODES, _MOST_NODES = 2000, 300_000
 _SITES_IN_TRIALS, _FEWEST_TRIALS, _MOST_TRIALS = 4000, 2, 40
 _FEW_ROUNDS, _MOST_ROUNDS, _LEAST_GAIN = 5, 100, 2e-4
 _STEPS = np.array(sorted(range(-14, 15), key=abs))
+_MOST_SURPLUS, _FAR_WORSE = 2, 1.25
 _SHIFTS = list(itertools.product((0.5, 0, 0.25, 0.75), repeat=2))
 
 
@@ -77,15 +78,19 @@ def grid_sites(land: Land, count: int, monitor: Monitor) -> Array:
             np.clip((found + len(land.existing)) / (count + len(land.existing)), 0.25, 4) ** 0.5
         )
     means = _KMeans(land, land.nodes(node_count(land, count)), monitor)
+    coarse = _KMeans(land, land.nodes(node_count(land, count, _COARSE)), monitor)
     for factor in (1, 0.7, 0.5):
         # The more nodes there are, the less their number varies with the shift.
         unit = rounded_up(factor * spacing * min(0.01, 0.1 / math.sqrt(count)))
         spacings = unit * (round(factor * spacing / unit) + _STEPS)
         grids = [nodes(step, shift) for step in spacings for shift in _SHIFTS]
         if enough := sorted((grid for grid in grids if len(grid) >= count), key=len):
-            fitting = [grid for grid in enough if len(grid) == len(enough[0])]
-            fitting = fitting[: _trials(count)]
-            return min((means.thinned(grid, count) for grid in fitting), key=means.criterion)
+            fitting = [grid for grid in enough if len(grid) == len(enough[0])][: _trials(count)]
+            best = min((means.thinned(grid, count) for grid in fitting), key=means.criterion)
+            # In narrow strips, a grid with the right count may miss whole arms of the land.
+            near = [grid for grid in enough if len(grid) <= _MOST_SURPLUS * len(enough[0])]
+            other = means.thinned(min(near[: 10 * _trials(count)], key=coarse.criterion), count)
+            return other if _FAR_WORSE * means.criterion(other) < means.criterion(best) else best
     raise InputError(
         f"No square grid fits {count:,} sites into this land. Choose the method 'coverage'."
     )

@@ -18,7 +18,7 @@ from soilmapper.algorithms.layers.space.map_area import MapArea
 from soilmapper.core import Grid
 
 ROWS = scattered(12)
-# Between them they write every kind of output: rasters, tables, polygons, a report, a folder, a zip.
+# They write every kind of output: rasters, tables, polygons, a report, a folder, a zip.
 WRITERS = ["blockkriging", "compare", "classareas", "mapproperties", "prescription"]
 pytestmark = pytest.mark.usefixtures("without_figures", "quick_fits")
 
@@ -66,7 +66,7 @@ def test_a_full_disk_changes_no_file(bench, earlier, name):
     before = contents(folder)
     with room_for(1000):
         found = bench(name, ROWS, **outputs)
-    assert found.refuses("Could not (write|create).*room")
+    assert found.refuses("Could not (write|create|trace).*room")
     assert contents(folder) == before
 
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....core.decisions.rates import Prescription
-from ....core.geometry.grid import Tile
+from ....core.decisions.rates import Prescription, RateFormula, require_ordinary
+from ....core.geometry.grid import Tile, rounded_up
 from ....core.parsing.numbers import as_typed, written
 from ....core.runtime.arrays import Array
 from ....core.runtime.deferred import ndimage
@@ -17,25 +17,30 @@ from ....core.runtime.errors import InputError
 from ...layers.read.field import LARGE_GAP, Field
 from ...layers.read.raster_source import RasterSource
 from ...layers.read.scan import each_tile
+from ...reports.prescription import UniformRate
 from ..options.classes import warn_if_transformed
 from ..options.rates import is_by_zone, warn_of_misfit
 from ..run import Run
 from .rasters import MapLayers
 
+_MOST_RATES, _MOST_RATES_TO_MERGE, _DEFAULT_STEPS = 100_000, 10_000, 50
+
 
 class RateMap(NamedTuple):
     """`codes` count from 1 into the ascending rates, the `levels`. Cells without one have 0.
 
-    `areas` are those of the cells within the boundary. `uniform` is the rate for the field as a
-    whole. `totals` are sums of rate times area for the report to compare with, by their names.
+    `areas` are those of the cells within the boundary.
     """
 
     codes: Array
     levels: Array
     areas: Array
-    uniform: float
-    totals: dict[str, float]
+    uniform: UniformRate
     settings: dict[str, str]
+
+    @property
+    def rate_times_area(self) -> float:
+        return float(np.bincount(self.codes.ravel(), self.areas.ravel())[1:] @ self.levels)
 
 
 def read_rate_map(run: Run, source: RasterSource, field: Field, rule: Prescription) -> RateMap:
@@ -49,7 +54,13 @@ def read_rate_map(run: Run, source: RasterSource, field: Field, rule: Prescripti
             f"'{source.name}' has only nodata within {run.label('MASK')}. Check the CRS of each."
         )
     warn_of_misfit(run, source, rule, values[is_mapped])
-    totals, settings = {}, {}
+    settings = {}
+    is_zones = is_by_zone(run) or source.settings.get("OUTPUT") == "ZONES"
+    if is_zones and run.is_given("UNCERTAINTY"):
+        raise InputError(
+            f"Zones have no uncertainty. Leave {run.label('UNCERTAINTY')} empty, or give the map "
+            "that it belongs to."
+        )
     if run.is_given("UNCERTAINTY"):
         rates, ratio = _least_loss_rates(run, field, rule, is_mapped)
         settings["Cost of too little over too much"] = written(ratio)
@@ -60,15 +71,14 @@ def read_rate_map(run: Run, source: RasterSource, field: Field, rule: Prescripti
     else:
         warn_if_transformed(run, source, np.nanmax(values))
         rates = rule.rates(values)
-    uniform = _uniform_rate(run, source, rule, values[is_mapped], inside[is_mapped])
-    settings["Gaps"] = _fill_gaps(run, field, rates, inside)
+    rates = _in_steps_if_many(run, rule, rates, settings)
+    uniform = _uniform_rate(run, is_zones, rule, values[is_mapped], inside[is_mapped])
+    settings["Gaps"] = _fill_gaps(run, field, rule, rates, inside)
     is_rated = ~np.isnan(rates)
     levels, index = np.unique(rates[is_rated], return_inverse=True)
     codes = np.zeros(field.grid.shape, dtype=np.int32)
     codes[is_rated] = 1 + index
-    if run.optional_number("MIN_AREA"):
-        totals["Before small patches were merged"] = float(rates[is_rated] @ inside[is_rated])
-    return RateMap(codes, as_typed(levels), inside * is_rated, uniform, totals, settings)
+    return RateMap(codes, as_typed(levels), inside * is_rated, uniform, settings)
 
 
 def _overlap(tile: Tile, field: Field) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
@@ -101,20 +111,42 @@ def _least_loss_rates(
     return rates, ratio
 
 
+def _in_steps_if_many(
+    run: Run, rule: Prescription, rates: Array, settings: dict[str, str]
+) -> Array:
+    """A polygon for each cell of a large map would take minutes, and serve no machine."""
+    most = _MOST_RATES_TO_MERGE if run.optional_number("MIN_AREA") else _MOST_RATES
+    different = np.unique(rates[~np.isnan(rates)])
+    if rule.step or len(different) <= most:
+        return rates
+    step = rounded_up(float(np.ptp(different)) / _DEFAULT_STEPS)
+    run.log.warn(
+        f"The formula gives {len(different):,} different rates, so they were rounded to steps of "
+        f"{written(step)}. Give the {run.label('RATE_STEP')} that suits the machine."
+    )
+    settings["Step"] = written(step)
+    return replace(rule, requirement=RateFormula(np.asarray), step=step).rates(rates)
+
+
 def _uniform_rate(
-    run: Run, source: RasterSource, rule: Prescription, values: Array, areas: Array
-) -> float:
-    """A mean of zones' numbers would say nothing, so their median stands for the field."""
+    run: Run, is_zones: bool, rule: Prescription, values: Array, areas: Array
+) -> UniformRate:
+    if (given := run.optional_number("UNIFORM_RATE")) is not None:
+        return UniformRate(given, "as given")
     value = values @ areas / areas.sum()
-    if is_by_zone(run) or source.settings.get("OUTPUT") == "ZONES":
+    basis = f"the rate for the mean value {value:.4g}"
+    if run.is_given("UNCERTAINTY"):
+        basis += " without its uncertainty"
+    if is_zones:  # a mean of their numbers would say nothing
         value = np.bincount(values.astype(int), areas).cumsum().searchsorted(areas.sum() / 2)
+        basis = f"the rate of the median zone {value}"
     try:
-        return float(as_typed(rule.rates(np.array([value])))[0])
+        return UniformRate(float(as_typed(rule.rates(np.array([value])))[0]), basis)
     except InputError:  # a formula need not hold between the map's values
-        return math.nan
+        return UniformRate(math.nan, basis)
 
 
-def _fill_gaps(run: Run, field: Field, rates: Array, inside: Array) -> str:
+def _fill_gaps(run: Run, field: Field, rule: Prescription, rates: Array, inside: Array) -> str:
     """Changes the `rates`, and returns what a gap gets."""
     is_rated, rate = ~np.isnan(rates), run.optional_number("GAP_RATE")
     is_field = inside > 0 if field.boundary else ndimage.binary_fill_holes(is_rated)
@@ -122,6 +154,11 @@ def _fill_gaps(run: Run, field: Field, rates: Array, inside: Array) -> str:
     gap = (field.boundary_area if field.boundary else float(inside[is_field].sum())) - rated
     outcome = "no product" if rate is None else f"the rate {written(rate)}"
     if rate is not None:
+        require_ordinary(rate)
+        if rate > (rule.maximum or math.inf):
+            raise InputError(f"{run.label('GAP_RATE')} lies above {run.label('MAX_RATE')}.")
+        if run.optional_number("MIN_AREA"):
+            outcome += ", unless it is a patch under the least area"
         rates[is_field & ~is_rated] = rate
     if gap > 1e-4 * rated:
         area = f"{gap:.3g} {field.ground.unit}"

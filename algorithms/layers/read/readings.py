@@ -21,7 +21,7 @@ from ..space.misplacement import check_placement
 from ..space.projection import Crs, Projection
 from .features import as_text, warn_if_garbled
 from .points import SampleInput, point_at
-from .rows import read_every_row
+from .rows import named_places, read_every_row
 
 
 class Readings:
@@ -37,7 +37,8 @@ class Readings:
         own, transforms = self._coordinates[every.usable], context.transformContext()
         subject = Given("the points", f"as {given.crs.label}")
         # A failed position fix is a fault to be removed, and no sign of a wrong CRS.
-        central = np.delete(own, remote_rows(own), axis=0)
+        remote = remote_rows(own)
+        central, self._remote = np.delete(own, remote, axis=0), every.usable[remote]
         check_placement(central, Given(crs, given.crs.label), given.axis_names, transforms, monitor)
         self.projection = Projection.in_metres(central, crs, subject, transforms)
         if not crs.isValid():
@@ -49,7 +50,6 @@ class Readings:
         self.has_place = every.has_place & np.isfinite(places[:, 0])
         self.usable = np.flatnonzero(self.has_place & every.has_value)
         self.samples = Samples(places[self.usable], every.rows.values[self.usable])
-        self.is_censored = ~np.isnan(every.rows.limits[self.usable])
         warn_if_garbled("the fields' names", self.fields.names(), "and is copied so", monitor)
         self.times = self._times(every.cells[0], time_field) if others else None
 
@@ -80,6 +80,16 @@ class Readings:
             if added:
                 feature.setAttributes([*feature.attributes(), added[row]])
             yield feature
+
+    def warn_of_remote(self, is_kept: Array) -> None:
+        """Given which of the samples are kept."""
+        remote = np.intersect1d(self._remote, self.usable[is_kept], assume_unique=True)
+        if len(remote):
+            self._points.table.monitor.warn(
+                "Far from the rest, and kept: "
+                f"{named_places(self._identifiers, self._coordinates, remote)}. If these are "
+                "failed position fixes, give the boundary of the field."
+            )
 
     def _each(self, is_wanted: Array) -> Iterator[tuple[int, QgsFeature]]:
         """The wanted rows. Each point of a multipoint becomes a feature of its own."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Callable, NamedTuple
+from typing import Any, Callable, NamedTuple
 
 import numpy as np
 from qgis.core import QgsGeometry
@@ -190,7 +190,7 @@ def _read_cells(
     places = [np.empty((0, 2))]
     cells: list[list[object]] = [[] for _ in names]
     other_shapes: list[int] = []
-    features = points.table.features(indices)
+    features, takes_rows = points.table.features(indices), len(source.fields()) <= 2 * len(indices)
     while batch := list(itertools.islice(features, _FEATURES_AT_ONCE)):
         if uses_geometry:
             parts = [points_of(feature.geometry()) for feature in batch]
@@ -201,8 +201,10 @@ def _read_cells(
         else:
             places.append(np.zeros((len(batch), 2)))
         identifiers += [feature.id() for feature in batch]
+        # QGIS hands over a whole row in the time of a few single cells.
+        rows: Sequence[Any] = [item.attributes() for item in batch] if takes_rows else batch
         for column, index in zip(cells, indices):
-            column += nones_for_nulls([feature[index] for feature in batch])
+            column += nones_for_nulls([row[index] for row in rows])
     return identifiers, np.vstack(places), cells, np.isin(identifiers, other_shapes)
 
 

@@ -43,6 +43,7 @@ class SinkOptions(NamedTuple):
     copied_fields: int = 0
     keeps_fid: bool = False
     skips_index: bool = False
+    is_large: bool = False
 
 
 class Destinations:

@@ -50,7 +50,7 @@ class FieldPatches:
             part.transform(placing(field.grid).inverted()[0])
         self._changed: list[Patch] = []
         self._patches = list(self._traced())
-        if any(patch.area < least_area * (1 - 1e-9) for patch in self._patches):
+        if any(_is_small(patch, least_area) for patch in self._patches):
             self._merge(least_area, levels)
             self._drop_specks(least_area)
 
@@ -140,20 +140,19 @@ class FieldPatches:
     def _drop_specks(self, least_area: float) -> None:
         kept, dropped, unit = [], [], self._field.ground.unit
         for patch in self._patches:
-            is_small = patch.area < least_area * (1 - 1e-6)
-            if is_small and not self._is_own_field(patch.polygon):
+            if _is_small(patch, least_area) and not self._is_own_field(patch.polygon):
                 dropped.append(patch._replace(code=0))
-                continue
-            kept.append(patch)
-            if is_small:
-                self._monitor.warn(
-                    "The boundary has a separate part under the least area, which is kept as a "
-                    "patch of its own."
-                )
-        if not kept:
+            else:
+                kept.append(patch)
+        if all(_is_small(patch, least_area) for patch in kept):
             raise InputError(
                 f"No piece of the mapped land is as large as {least_area:g} {unit}. Give a smaller "
                 "least area, and check its unit."
+            )
+        if any(_is_small(patch, least_area) for patch in kept):
+            self._monitor.warn(
+                "The boundary has a separate part under the least area, which is kept as a patch "
+                "of its own."
             )
         if dropped:
             self._monitor.warn(
@@ -166,6 +165,10 @@ class FieldPatches:
         inside = polygon.pointOnSurface()
         near = (part for part in self._boundary if polygon.area() >= _WHOLE * part.area())
         return any(part.contains(inside) for part in near)
+
+
+def _is_small(patch: Patch, least_area: float) -> bool:
+    return patch.area < least_area * (1 - 1e-6)
 
 
 def _joined(patches: list[Patch]) -> Iterator[Patch]:

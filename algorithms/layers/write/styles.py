@@ -42,10 +42,10 @@ ERROR_COLOURS = ("#fcfdbf", "#feb078", "#f1605d", "#b73779", "#721f81", "#2c115f
 # Blue through white to brown; and a ring that ends where it starts.
 SIGNED_COLOURS = ("#1f5a96", "#8fb8da", "#f7f7f7", "#e3ad74", "#96500f")
 COMPASS_COLOURS = ("#2f1437", "#5f7fbb", "#e2d9e2", "#b9654f", "#2f1437")
-# Paul Tol's muted scheme, which colour-blind readers can tell apart, and four more.
+# Paul Tol's muted scheme, which colour-blind readers can tell apart, and five more.
 CATEGORY_COLOURS = (
     *("#bbbbbb", "#777777", "#ee7733", "#999933", "#000000", "#aa4499", "#ddcc77"),
-    *("#88ccee", "#332288", "#117733", "#44aa99", "#882255", "#cc6677"),
+    *("#88ccee", "#332288", "#117733", "#0077bb", "#44aa99", "#882255", "#cc6677"),
 )
 SITE_COLOUR = "#56b4e9"
 

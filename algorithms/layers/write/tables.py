@@ -5,7 +5,8 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Generator, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,10 +23,11 @@ from qgis.core import (
 
 from ....core.parsing.numbers import is_number
 from ....core.runtime.arrays import Array
-from ....core.runtime.errors import SoilMapperError
+from ....core.runtime.errors import InputError, SoilMapperError
 from ....core.runtime.monitor import UNWATCHED, Monitor
+from ....core.runtime.parallel import run_jobs
 from ....core.runtime.redaction import redacted
-from ....core.runtime.wording import numbered
+from ....core.runtime.wording import numbered, unused
 from ..files.compatibility import make_field
 from ..files.gdal_errors import gdal_checked
 from ..read.features import warn_if_garbled
@@ -36,7 +38,8 @@ from .styles import Style
 
 # Field name: the layer of a prediction that it holds.
 PREDICTION_FIELDS = {"pred": "value", "uncert": "uncertainty", "lower": "lower", "upper": "upper"}
-_PLAIN, _FEATURES_AT_ONCE = SinkOptions(), 256
+_IN_DEGREES = (".gpx", ".kml")
+_PLAIN, _FEATURES_AT_ONCE, _MANY_FEATURES = SinkOptions(), 1024, 50_000
 # From version 3.8, GDAL builds the index of a GeoPackage several times faster.
 _MOST_FOR_SLOW_INDEX, _QUICK_INDEX_SINCE = 500_000, 3_080_000
 # The exceptions are the labels of classes, such as '-5 to below 0'.
@@ -118,7 +121,7 @@ def write_copied_features(
             f"{output.name} gets no spatial index, which with this GDAL would double the time of "
             "writing. 'Create spatial index' adds one."
         )
-    options = SinkOptions(len(source_fields), keeps_fid=True, skips_index=skips_index)
+    options = SinkOptions(len(source_fields), True, skips_index, count > _MANY_FEATURES)
     _write(output, _with_copies(output, source_fields, columns), layout, features, style, options)
 
 
@@ -150,16 +153,32 @@ def _write(
     style: Style | None = None,
     options: SinkOptions = _PLAIN,
 ) -> None:
-    name = output.name
-    fields, is_text = QgsFields(), output.files.suffix(name) in (".csv", ".tsv")
+    name, suffix = output.name, output.files.suffix(output.name)
+    fields, is_text = QgsFields(), suffix in (".csv", ".tsv")
 
     def stored(value: object) -> object:
         return _defused(output, _plain(value)) if is_text else _plain(value)
 
+    if (
+        suffix in _IN_DEGREES
+        and layout[0] != QgsWkbTypes.Type.NoGeometry
+        and not layout[1].isValid()
+    ):
+        raise InputError(
+            f"Cannot write {name} as {suffix}, which holds longitude/latitude: the input has no "
+            "CRS. Assign it one, or choose another format."
+        )
     for field in field_list:
         field.setName(str(stored(field.name())))
+        if suffix == ".gpx":  # where each name becomes a tag of XML
+            field.setName(
+                unused(re.sub(r"\W|^(?=\d)", "_", field.name(), flags=re.A), fields.names())
+            )
         fields.append(field)
     remedy = "Check that the disk has room, or try a .gpkg file."
+
+    # QGIS asks even a plain table in a GeoPackage for its spatial index.
+    checked = partial(gdal_checked, f"write {name}", remedy, harmless="No geometry column")
 
     def feature_of(row: tuple[QgsGeometry, Sequence[object]] | QgsFeature) -> QgsFeature:
         if isinstance(row, QgsFeature):
@@ -172,18 +191,27 @@ def _write(
         return feature
 
     def fill(monitor: Monitor = UNWATCHED) -> None:
-        sink, features = output.files.sink(name, fields, layout, options), map(feature_of, rows)
-        # QGIS asks even a plain table in a GeoPackage for its spatial index.
-        with gdal_checked(f"write {name}", remedy, harmless="No geometry column"):
+        features, sinks = map(feature_of, rows), [output.files.sink(name, fields, layout, options)]
+        batches = iter(lambda: list(itertools.islice(features, _FEATURES_AT_ONCE)), [])
+
+        def add(batch: list[QgsFeature]) -> None:
+            with checked():
+                if not sinks[0].addFeatures(batch, QgsFeatureSink.Flag.FastInsert):
+                    raise SoilMapperError(
+                        f"Could not write {name}: {sinks[0].lastError()}. {remedy}"
+                    )
+
+        # A large file is written while the next features are made. A database needs this thread.
+        is_apart = options.is_large and not output.files.outputs[name].is_direct
+        added = run_jobs(add, batches, 1) if is_apart else map(add, batches)
+        with checked():
             try:
-                while batch := list(itertools.islice(features, _FEATURES_AT_ONCE)):
+                for _ in added:
                     monitor.check()
-                    if not sink.addFeatures(batch, QgsFeatureSink.Flag.FastInsert):
-                        raise SoilMapperError(
-                            f"Could not write {name}: {sink.lastError()}. {remedy}"
-                        )
             finally:
-                del sink  # closes the file
+                if isinstance(added, Generator):
+                    added.close()
+                sinks.clear()  # closes the file
         output.present(style)
 
     if not output.files.postpone(name, fill):

@@ -156,6 +156,17 @@ def test_a_formula_sees_the_values_as_they_were_typed_and_keeps_to_the_limits(pr
     assert found["UNIFORM_PRODUCT"] == pytest.approx(1.5 * 7.2, rel=1e-3)
 
 
+def test_a_formula_with_too_many_rates_gets_a_step_and_no_negative_zero(
+    prescribe, feedback, monkeypatch
+):
+    monkeypatch.setattr("soilmapper.algorithms.framework.stored_maps.rate_map._MOST_RATES", 5)
+    rates = numbers(prescribe(FORMULA="max(0, 6.5 - value) * 1111")["OUTPUT"], "rate")
+    assert "rounded to steps of 50" in feedback.warned
+    assert not (rates % 50).any()
+    assert rates.min() == 0
+    assert not np.signbit(rates).any()
+
+
 def test_zones_take_one_rate_each(prescribe):
     found = prescribe(np.digitize(PH, (5.55, 6.15)) + 1, RATES=TABLE["RATES"])
     assert_array_equal(raster(found["RATE_MAP"]).values, RATES)
@@ -210,6 +221,8 @@ def test_our_own_map_brings_its_distribution(run, tmp_path):
         ({**TABLE, "RATES": "30000; 0; 0", "UNIT": "t/ha"}, "too large for .*21,475 t/ha"),
         ({**TABLE, "COST_RATIO": 2}, "needs 'Uncertainty'"),
         ({**TABLE, "MIN_AREA": 100}, "as large as 100 ha"),
+        ({**TABLE, "GAP_RATE": 1e12}, "too large for the files"),
+        ({**TABLE, "GAP_RATE": 9, "MAX_RATE": 5}, "GAP_RATE. lies above"),
         ({**TABLE, "RATE_FIELD": "rate in kg"}, "plain letters"),
         ({**TABLE, "crs": ""}, "a machine needs positions"),
     ],

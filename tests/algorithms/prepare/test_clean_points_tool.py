@@ -1,4 +1,5 @@
 import datetime
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -101,8 +102,29 @@ def test_a_failed_position_fix_does_not_stop_the_rest(run):
     ]
     layer = points_layer([*rows, (0, 0, 9), (-120, 40, 9)], crs="EPSG:4326")
     found = run("cleanpoints", INPUT=layer, FIELD="z", **BOTH)
-    assert field_values(found["REMOVED"], "reason")[-2:] == ["stray position"] * 2
+    assert field_values(found["REMOVED"], "reason")[-2:] == ["no position", "stray position"]
     assert found["KEPT_COUNT"] > 900
+
+
+def test_a_large_file_is_written_whole_beside_the_reading(run, monkeypatch, tmp_path):
+    for name in ("_MANY_FEATURES", "_FEATURES_AT_ONCE", "_MOST_FOR_SLOW_INDEX"):
+        monkeypatch.setattr(f"soilmapper.algorithms.layers.write.tables.{name}", 50)
+    layer = points_layer(np.c_[POINTS, FIELD.values].tolist(), crs=UTM)
+    one, other = (
+        run("cleanpoints", INPUT=layer, FIELD="z", OUTPUT=output)["OUTPUT"]
+        for output in (TEMPORARY, str(tmp_path / "kept.gpkg"))
+    )
+    assert_array_equal(places(one), places(other))
+    assert_allclose(numbers(one, "z"), numbers(other, "z"), atol=1e-5)
+
+
+def test_any_field_names_give_a_gpx_file_that_opens(run, refused, save, tmp_path):
+    source = save(["x,y,pH(H2O),0-30", *(f"{x},{y},6,1" for x, y in POINTS[:30])])
+    given = {"INPUT": source, "FIELD": "pH(H2O)", "X_FIELD": "x", "Y_FIELD": "y", "PRESET": "soil"}
+    given["OUTPUT"] = str(tmp_path / "points.gpx")
+    refused("as .gpx.*has no CRS", "cleanpoints", **given)
+    root = ElementTree.parse(run("cleanpoints", **given, INPUT_CRS=UTM)["OUTPUT"]).getroot()
+    assert [item.text for item in root.findall(".//{*}pH_H2O_")] == ["6"] * 30
 
 
 def test_bad_input_is_explained(refused, save, tmp_path):

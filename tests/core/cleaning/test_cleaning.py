@@ -18,6 +18,7 @@ FILTERS = {
     "pass_start": "pass start",
     "pass_end": "pass end",
     "speed_change": "speed change",
+    "partial_swath": "partial swath",
     "edge": "edge",
     "global_limit": "global outlier",
     "local_limit": "local outlier",
@@ -89,6 +90,7 @@ def test_a_slanted_pattern_is_no_delay():
 @pytest.mark.parametrize("name", FILTERS)
 def test_each_filter_can_be_turned_off(name):
     field, given = harvest(passes=12, length=100, delay=6), {"edge": 5, "flow_delay": 6}
+    field.values[530:570] /= 2
     assert FILTERS[name] in cleaned(field, **given).reasons
     assert FILTERS[name] not in cleaned(field, **{**given, name: 0}).reasons
 
@@ -118,8 +120,42 @@ def test_the_edge_goes_as_far_as_it_differs_and_outside_points_go():
     assert even.used.edge == 0
     assert (even.reasons[depths < -0.1] == "outside the boundary").all()
     poor = Cleaning().clean(Samples(points, values * np.where(depths < 8, 0.8, 1)), None, boundary)
-    assert poor.used.edge == 8
-    assert poor.is_kept[depths > 8.1].mean() > 0.98
+    assert 8 <= poor.used.edge < 12
+    assert poor.is_kept[depths < 8].mean() < 0.03
+    assert poor.is_kept[depths > 8].mean() > 0.98
+
+
+def test_only_the_poor_side_of_a_field_loses_its_edge():
+    field = sound()
+    x, y = field.points.T
+    found = Cleaning().clean(Samples(field.points, field.values * np.where(y < 12, 0.6, 1)))
+    assert found.is_kept[y < 12].mean() < 0.1
+    assert found.is_kept[(x == 0) & (y > 100)].mean() > 0.9
+
+
+def test_a_half_swath_goes_and_the_passes_beside_it_stay():
+    field = sound(delay=8)
+    x, y = field.cut.T
+    is_half = (x == 80) & (np.abs(y - 200) < 80)
+    found = cleaned(harvest(ramp=0, delay=8)._replace(values=field.values / (1 + is_half)))
+    assert found.is_kept[is_half].mean() < 0.05
+    assert found.is_kept[np.isin(x, (72, 88))].mean() > 0.85
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_pivot_harvested_in_circles_has_no_delay(seed):
+    angles = np.sqrt(np.arange(600, 9000) * 3.0)
+    points = 1.3 * angles[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+    values = true_yield(points, seed) * np.random.default_rng(seed).normal(1, 0.05, len(angles))
+    found = Cleaning().clean(Samples(points, values), np.arange(len(angles)))
+    assert found.used.flow_delay == 0
+    assert found.is_kept.mean() > 0.97
+
+
+def test_noisy_positions_five_times_a_second_still_show_the_passes():
+    field = harvest(passes=8, length=800, interval=0.2)
+    noisy = field.points + np.random.default_rng(0).normal(0, 0.7, field.points.shape)
+    assert cleaned(field._replace(points=noisy)).passes < 12
 
 
 def test_the_order_of_the_rows_and_the_origin_change_nothing():

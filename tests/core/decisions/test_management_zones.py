@@ -100,6 +100,21 @@ def test_a_small_patch_takes_the_longest_border_or_the_nearest_level():
     assert sieved(codes, np.ones(codes.shape), 3, np.array([0, 90, 100]))[1, 1] == 3
 
 
+@pytest.mark.parametrize("least", [30, 200, 1500])
+def test_merging_rates_keeps_their_mean(least):
+    levels = np.arange(1.0, 12)
+    codes = np.clip(6 + 2 * smooth_noise((40, 40), 2, np.random.default_rng(0)), 1, 11).astype(int)
+    assert sieved(codes, np.ones(codes.shape), least, levels).mean() == pytest.approx(
+        codes.mean(), abs=0.5
+    )
+
+
+def test_scattered_wild_cells_do_not_silence_a_layer():
+    generator, (rows, columns) = np.random.default_rng(0), np.indices((60, 60))
+    spiky = np.where(generator.random((60, 60)) < 0.01, 1000, generator.normal(columns // 20, 0.2))
+    assert ManagementZones().delineate([spiky, generator.normal(rows // 30, 0.2)]).count == 6
+
+
 def test_the_verdict_rests_on_plain_leave_one_out():
     generator = np.random.default_rng(0)
     points, zones = generator.random((40, 2)), np.r_[generator.integers(1, 3, 39), 3]

@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from soilmapper.core import InputError
 from soilmapper.core.decisions.classes import Classes
 from soilmapper.core.parsing.number_lists import read_list
-from soilmapper.core.parsing.numbers import read_columns
+from soilmapper.core.parsing.numbers import _plain_reading, _plain_readings, read_columns
 from soilmapper.core.parsing.summary_rows import count_summary_rows
 
 NAN = float("nan")
@@ -165,3 +165,11 @@ def test_commas_between_digits_are_never_read_in_silence(text, read, notes):
 def test_doubtful_breaks_are_refused_with_an_example(text, notes):
     with pytest.raises(InputError, match=r"4\.5; 5\.5; 6\.5"):
         Classes(read_list(text, "break", "4.5; 5.5; 6.5", notes))
+
+
+@given(
+    st.lists(st.from_regex(r"-?[019]{1,4}(\.[05]{2,4})?", fullmatch=True), min_size=1, max_size=3)
+)
+@example(["1.250", "-999.005", "1000.000", "0.125", "7", "12.5"])
+def test_a_whole_column_is_read_as_each_cell_is(cells):
+    np.testing.assert_array_equal(_plain_readings(cells), list(map(_plain_reading, cells)))
