@@ -1,16 +1,18 @@
-"""Sampling plans, cleaning and management zones against simulated truth."""
+"""Sampling plans, cleaning and management zones against simulated truth, and real harvests."""
 
 from __future__ import annotations
 
 import itertools
 import sys
+from collections import Counter
+from pathlib import Path
 
 import numpy as np
 from scipy import spatial
 from scipy.cluster.vq import kmeans2
 
 from benchmarks.measuring import print_row
-from scripts.headless import import_plugin
+from scripts.headless import import_plugin, start_processing
 from tests.harvest import harvest
 from tests.planted import planted
 
@@ -28,6 +30,18 @@ HARVESTS = {
     "twice the noise, and ramps of 12 s": {"noise": 0.1, "ramp": 12},
     "8 passes of 160 m": {"passes": 8, "length": 80},
     "no times given": None,
+}
+# The value, x, y, any time, and the CRS.
+REAL_HARVESTS = {
+    "paar/barley.csv": ("yield", "x", "y", "EPSG:32720"),
+    "gartner/corn.txt": ("mass", "long", "lat", "time", "EPSG:4326"),
+    "csiro/yield_latin1.csv": (
+        "Yld Mass(Dry)(tonne/ha)",
+        "Longitude",
+        "Latitude",
+        "DateStamp",
+        "EPSG:4326",
+    ),
 }
 LAYERS = {
     "3 layers, noise 0.3": {"noise": 0.3},
@@ -82,6 +96,19 @@ def cleaning() -> bool:
     return is_met
 
 
+def real_harvests(data: Path) -> None:
+    processing = start_processing()
+    print("| File | Points | Removed | For the reasons |")
+    for name, (*fields, crs) in REAL_HARVESTS.items():
+        given = dict(zip(("FIELD", "X_FIELD", "Y_FIELD", "TIME_FIELD"), fields))
+        given.update(INPUT=str(data / name), INPUT_CRS=crs, REMOVED="TEMPORARY_OUTPUT")
+        found = processing.run("soilmapper:cleanpoints", given)
+        reasons = Counter(feature["reason"] for feature in found["REMOVED"].getFeatures())
+        total = found["KEPT_COUNT"] + found["REMOVED_COUNT"]
+        counts = ", ".join(f"{reason} {count}" for reason, count in reasons.most_common())
+        print_row(f"`{name}`", f"{total:,}", f"{found['REMOVED_COUNT'] / total:.1%}", counts)
+
+
 def zones() -> bool:
     from soilmapper.core import ManagementZones
 
@@ -104,6 +131,8 @@ def zones() -> bool:
 
 def main() -> int:
     import_plugin()
+    for data in sys.argv[1:]:
+        real_harvests(Path(data))
     return int(not all([coverage(), cleaning(), zones()]))
 
 

@@ -106,7 +106,9 @@ class _Texts(NamedTuple):
 
 
 def _parse(cells: Sequence[object], is_axis: bool, is_geographic: bool, monitor: Monitor) -> _Texts:
-    readings = np.empty((len(cells), 2))
+    readings = np.full((len(cells), 2), np.nan)
+    if set(map(type, cells)) <= {int, float, type(None)}:
+        return _Texts(readings, [], [])
     for rows in chunks(len(cells), _CELLS_PER_CHECK):
         monitor.check()
         readings[rows] = _plain_readings(cells[rows])
@@ -161,8 +163,10 @@ def _plain_reading(cell: object) -> Reading:
 
 def _column(cells: Sequence[object], texts: _Texts, mark: str) -> Column:
     own, other = texts.readings.T if mark == "." else texts.readings.T[::-1]
-    numbers = np.array([at if isinstance(at, (int, float)) else math.nan for at in cells], float)
-    values = np.where(np.isnan(own), np.where(np.isnan(other), numbers, other), own)
+    values = np.where(np.isnan(own), other, own)
+    rest = np.flatnonzero(np.isnan(values))
+    stored = (cells[row] for row in rest.tolist())
+    values[rest] = [at if isinstance(at, (int, float)) else math.nan for at in stored]
     values[texts.censored] /= 2
     values[~np.isfinite(values)] = np.nan
     words = {row: tidy(str(cells[row])) for row in texts.unreadable}
