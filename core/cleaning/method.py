@@ -212,12 +212,11 @@ class _Work:
             self._drop(stray_rows(self.points), "stray position")
 
     def drop_repeats(self, times: Array | None) -> None:
-        rows = self._kept
-        if (
-            distance := self._setting(
-                "min_distance", lambda: float(f"{_REPEAT_SHARE * self._spacing:.2g}")
-            )
-        ) and len(rows):
+        def estimate() -> float:
+            return float(f"{_REPEAT_SHARE * self._spacing:.2g}")
+
+        rows, distance = self._kept, self._setting("min_distance", estimate)
+        if distance and len(rows):
             rows = rows if times is None else rows[times[rows].argsort(kind="stable")]
             self._drop(rows[is_repeated(self.points[rows], distance)], "repeated position")
 
@@ -225,7 +224,7 @@ class _Work:
         is_wanted = any(getattr(self.used, name) != 0 for name in _WITHOUT_CROP)
         track = None
         if times is not None and is_wanted:
-            track = Track.of(self.points, times, self._spacing, self._monitor)
+            track = Track.of(self.points, self._without_copies(times), self._spacing, self._monitor)
         if track is None:
             self.used = replace(self.used, **dict[str, Any](_WITHOUT_CROP))
             return
@@ -239,9 +238,8 @@ class _Work:
         for name, order in (("pass_start", placed), ("pass_end", placed[::-1])):
             ramp = partial(estimated_ramp, track, values[order], passes[order])
             seconds = self._setting(name, ramp if len(order) else float)
-            is_early = (
-                seconds_into(track.times[order], passes[order]) < seconds - track.interval / 4
-            )
+            since = seconds_into(track.times[order], passes[order])
+            is_early = since < seconds - track.interval / 4
             self._drop(track.rows[order[is_early]], name.replace("_", " "))
         if percent := self.used.speed_change:
             self._drop(track.rows[track.speed_changes(percent / 100)], "speed change")
@@ -250,6 +248,13 @@ class _Work:
             lag = round(delay / track.interval)
             is_low = is_partial_swath(track, np.roll(values, -lag), percent / 100)
             self._drop(track.rows[np.roll(is_low, lag)], "partial swath")
+
+    def _without_copies(self, times: Array) -> Array:
+        """A row that was stored twice is no halt of the machine, and gets NaN."""
+        order, times = times.argsort(kind="stable"), times.copy()
+        copies = order[1:][np.diff(times[order]) == 0]
+        times[copies[self.codes[copies] == REASONS.index("repeated position")]] = np.nan
+        return times
 
     def drop_edge(self, boundary: Region | None) -> None:
         if boundary:

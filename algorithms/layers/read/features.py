@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Callable
 
 from qgis.core import (
     QgsFeature,
@@ -25,12 +26,17 @@ FEATURES_PER_CHECK = 16
 
 @dataclass(frozen=True)
 class Table:
-    """Features that are ready to be read. Reading reports to the `monitor`."""
+    """Features that are ready to be read. Reading reports to the `monitor`.
+
+    If the features are just the rows of a text file, numbered from 1, `text_rows` gives their cells
+    several times faster than QGIS does.
+    """
 
     label: str
     source: QgsProcessingFeatureSource
     is_selection: bool
     monitor: Monitor
+    text_rows: Callable[[], Iterator[list[str]]] | None = None
 
     def features(
         self, fields: Sequence[int] | None = None, identifiers: Sequence[int] | None = None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Callable, NamedTuple
 
 import numpy as np
@@ -185,6 +185,8 @@ def _read_cells(
     """Each row's feature id and place, the cells under each name, and which rows are no points."""
     source = points.source
     indices = [field_index(source, name) for name in names]
+    if points.table.text_rows:
+        return _text_cells(points.table.text_rows(), indices)
     uses_geometry = has_points(source) and not points.columns
     identifiers: list[int] = []
     places = [np.empty((0, 2))]
@@ -206,6 +208,17 @@ def _read_cells(
         for column, index in zip(cells, indices):
             column += nones_for_nulls([row[index] for row in rows])
     return identifiers, np.vstack(places), cells, np.isin(identifiers, other_shapes)
+
+
+def _text_cells(
+    rows: Iterator[list[str]], indices: list[int]
+) -> tuple[list[int], Array, list[list[object]], Array]:
+    cells: list[list[object]] = [[] for _ in indices]
+    while batch := list(itertools.islice(rows, _FEATURES_AT_ONCE)):
+        for column, index in zip(cells, indices):
+            column += [row[index] if index < len(row) else None for row in batch]
+    count = len(cells[0])
+    return list(range(1, count + 1)), np.zeros((count, 2)), cells, np.zeros(count, dtype=bool)
 
 
 def _is_other_shape(geometry: QgsGeometry) -> bool:

@@ -7,8 +7,10 @@ word at a damaged row. Its reading is kept wherever ours agrees, with any select
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
+from typing import Callable
 
 from qgis.core import (
     QgsFeature,
@@ -65,7 +67,7 @@ def open_table(
         source = QgsProcessingUtils.variantToSource(better.id(), given.context)
     if source is None:
         raise could_not_open(given.label)
-    return Table(given.label, source, given.is_selection, monitor)
+    return Table(given.label, source, given.is_selection, monitor, file.text_rows)
 
 
 class _File:
@@ -77,6 +79,7 @@ class _File:
         self.path = given.path or Path()
         self._title = ("" if self._layer is None else self._layer.name()) or self.path.stem
         self._provider = "ogr" if self._layer is None else self._layer.providerType()
+        self.text_rows: Callable[[], Iterator[list[str]]] | None = None
         self._suffix = self.path.suffix.lower() if self.path.is_file() else ""
 
     def reread(self, shape: Shape | None) -> QgsVectorLayer | None:
@@ -149,10 +152,14 @@ class _File:
             can_reread = is_ogr and self._is_whole() and not layer.isSpatial()
             is_misread = self._audit(layer, layout, self._wanted, can_reread)
             if not (is_misread or (has_repeats and can_reread)):
+                if can_reread and _has_same_cells(layer, layout):
+                    self.text_rows = partial(self._rows, layout)
                 return None
         self._announce(str(layout))
-        rows = each_row(self.path.read_bytes(), layout, self._title, self._wanted, self._monitor)
-        return self._memory_layer(layout.header, rows)
+        return self._memory_layer(layout.header, self._rows(layout))
+
+    def _rows(self, layout: Layout) -> Iterator[list[str]]:
+        return each_row(self.path.read_bytes(), layout, self._title, self._wanted, self._monitor)
 
     def _audit(
         self, layer: QgsVectorLayer, layout: Layout | None, wanted: Sequence[str], can_reread: bool
@@ -274,3 +281,10 @@ class _File:
             feature.setAttributes([*row, *[None] * (len(names) - len(row))])
             provider.addFeature(feature)
         return layer
+
+
+def _has_same_cells(layer: QgsVectorLayer, layout: Layout) -> bool:
+    """As our reading of its file. Between spaces, QGIS finds other cells and rows than we do."""
+    fields, text = layer.fields(), make_field("", str).type()
+    is_text = all(field.type() == text for field in fields)
+    return is_text and layout.header == fields.names() and layout.separator != " "

@@ -106,6 +106,18 @@ def test_a_failed_position_fix_does_not_stop_the_rest(run):
     assert found["KEPT_COUNT"] > 900
 
 
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+def test_blank_and_short_lines_do_not_shift_the_rows(run, tmp_path, ending):
+    rows = [f"{at},{x},{y},{0 if at % 7 == 3 else 8}" for at, (x, y) in enumerate(POINTS[:40])]
+    lines = ["id,x,y,z", *rows[:9], "", *rows[9:20], "short", ",,,", "", "", *rows[20:], ""]
+    (path := tmp_path / "gaps.csv").write_bytes(ending.join(lines).encode())
+    given = {"INPUT": str(path), "FIELD": "z", "X_FIELD": "x", "Y_FIELD": "y", "INPUT_CRS": UTM}
+    found = run("cleanpoints", **given, **BOTH)
+    kept = [at for at in range(40) if at % 7 != 3]
+    assert numbers(found["OUTPUT"], "id").tolist() == kept
+    assert_allclose(places(found["OUTPUT"]), POINTS[kept])
+
+
 def test_a_large_file_is_written_whole_beside_the_reading(run, monkeypatch, tmp_path):
     for name in ("_MANY_FEATURES", "_FEATURES_AT_ONCE", "_MOST_FOR_SLOW_INDEX"):
         monkeypatch.setattr(f"soilmapper.algorithms.layers.write.tables.{name}", 50)

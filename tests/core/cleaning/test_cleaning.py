@@ -187,6 +187,14 @@ def test_awkward_times_still_show_the_passes(notes, change, warning):
     assert warning in notes.warned if warning else not notes.warned
 
 
+def test_rows_that_were_stored_twice_cost_no_other_point():
+    field = harvest(passes=12, length=100)
+    twice = field._make(np.concatenate([column, column[::10]]) for column in field)
+    found = cleaned(twice).is_kept
+    assert not found[1200:].any()
+    assert (found[:1200] == cleaned(field).is_kept).mean() > 0.995
+
+
 def test_times_that_show_no_track_are_not_used(notes):
     field, generator = harvest(), np.random.default_rng(0)
     field = field._make(column[generator.permutation(6000)] for column in field)
