@@ -47,7 +47,9 @@ class Table:
             request.setSubsetOfAttributes(list(fields))
         if identifiers is not None:
             request.setFilterFids(list(identifiers))
-        if self.is_selection:  # it would come in the order of a hash table
+        if (
+            self.is_selection or identifiers is not None
+        ):  # or they come in the order of a hash table
             request.addOrderBy("$id")
         for count, feature in enumerate(self.source.getFeatures(request, UNCHECKED)):
             if count % FEATURES_PER_CHECK == 0:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from collections.abc import Generator, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
 from functools import partial
 from typing import Any
 
@@ -39,8 +40,9 @@ from .styles import Style
 # Field name: the layer of a prediction that it holds.
 PREDICTION_FIELDS = {"pred": "value", "uncert": "uncertainty", "lower": "lower", "upper": "upper"}
 _IN_DEGREES = (".gpx", ".kml")
+_NOT_IN_TAG = re.compile(r"\W|^(?=\d)", re.ASCII)
 _PLAIN, _FEATURES_AT_ONCE, _MANY_FEATURES = SinkOptions(), 1024, 50_000
-# From version 3.8, GDAL builds the index of a GeoPackage several times faster.
+# From version 3.8, GDAL builds the index of a GeoPackage much faster.
 _MOST_FOR_SLOW_INDEX, _QUICK_INDEX_SINCE = 500_000, 3_080_000
 # The exceptions are the labels of classes, such as '-5 to below 0'.
 _FORMULA = re.compile(r"\s*(?:[=@].|[+-](?![0-9.e+-]+ (?:to below [0-9.e+-]+|and above)$).)", re.S)
@@ -121,7 +123,9 @@ def write_copied_features(
             f"{output.name} gets no spatial index, which with this GDAL would double the time of "
             "writing. 'Create spatial index' adds one."
         )
-    options = SinkOptions(len(source_fields), True, skips_index, count > _MANY_FEATURES)
+    options = SinkOptions(
+        len(source_fields), keeps_fid=True, skips_index=skips_index, is_large=count > _MANY_FEATURES
+    )
     _write(output, _with_copies(output, source_fields, columns), layout, features, style, options)
 
 
@@ -153,32 +157,24 @@ def _write(
     style: Style | None = None,
     options: SinkOptions = _PLAIN,
 ) -> None:
-    name, suffix = output.name, output.files.suffix(output.name)
-    fields, is_text = QgsFields(), suffix in (".csv", ".tsv")
+    suffix, fields = output.files.suffix(output.name), QgsFields()
+    is_text, has_shapes = suffix in (".csv", ".tsv"), layout[0] != QgsWkbTypes.Type.NoGeometry
+    if suffix in _IN_DEGREES and has_shapes and not layout[1].isValid():
+        raise InputError(
+            f"Cannot write {output.name} as {suffix}, which holds longitude/latitude: the input "
+            "has no CRS. Assign it one, or choose another format."
+        )
 
     def stored(value: object) -> object:
         return _defused(output, _plain(value)) if is_text else _plain(value)
 
-    if (
-        suffix in _IN_DEGREES
-        and layout[0] != QgsWkbTypes.Type.NoGeometry
-        and not layout[1].isValid()
-    ):
-        raise InputError(
-            f"Cannot write {name} as {suffix}, which holds longitude/latitude: the input has no "
-            "CRS. Assign it one, or choose another format."
-        )
     for field in field_list:
-        field.setName(str(stored(field.name())))
-        if suffix == ".gpx":  # where each name becomes a tag of XML
-            field.setName(
-                unused(re.sub(r"\W|^(?=\d)", "_", field.name(), flags=re.A), fields.names())
-            )
+        name = str(stored(field.name()))
+        # In GPX each name becomes a tag of XML.
+        field.setName(
+            unused(_NOT_IN_TAG.sub("_", name), fields.names()) if suffix == ".gpx" else name
+        )
         fields.append(field)
-    remedy = "Check that the disk has room, or try a .gpkg file."
-
-    # QGIS asks even a plain table in a GeoPackage for its spatial index.
-    checked = partial(gdal_checked, f"write {name}", remedy, harmless="No geometry column")
 
     def feature_of(row: tuple[QgsGeometry, Sequence[object]] | QgsFeature) -> QgsFeature:
         if isinstance(row, QgsFeature):
@@ -191,31 +187,45 @@ def _write(
         return feature
 
     def fill(monitor: Monitor = UNWATCHED) -> None:
-        features, sinks = map(feature_of, rows), [output.files.sink(name, fields, layout, options)]
-        batches = iter(lambda: list(itertools.islice(features, _FEATURES_AT_ONCE)), [])
-
-        def add(batch: list[QgsFeature]) -> None:
-            with checked():
-                if not sinks[0].addFeatures(batch, QgsFeatureSink.Flag.FastInsert):
-                    raise SoilMapperError(
-                        f"Could not write {name}: {sinks[0].lastError()}. {remedy}"
-                    )
-
-        # A large file is written while the next features are made. A database needs this thread.
-        is_apart = options.is_large and not output.files.outputs[name].is_direct
-        added = run_jobs(add, batches, 1) if is_apart else map(add, batches)
-        with checked():
-            try:
-                for _ in added:
-                    monitor.check()
-            finally:
-                if isinstance(added, Generator):
-                    added.close()
-                sinks.clear()  # closes the file
+        _fill(output, fields, layout, options, map(feature_of, rows), monitor)
         output.present(style)
 
-    if not output.files.postpone(name, fill):
+    if not output.files.postpone(output.name, fill):
         fill(output.monitor)
+
+
+def _fill(
+    output: Destination,
+    fields: QgsFields,
+    layout: tuple[Any, Crs],
+    options: SinkOptions,
+    features: Iterator[QgsFeature],
+    monitor: Monitor,
+) -> None:
+    name, remedy = output.name, "Check that the disk has room, or try a .gpkg file."
+    # QGIS asks even a plain table in a GeoPackage for its spatial index.
+    checked = partial(gdal_checked, f"write {name}", remedy, harmless="No geometry column")
+    sink: Any = output.files.sink(name, fields, layout, options)
+
+    def add(batch: list[QgsFeature]) -> None:
+        with checked():  # on the thread that writes
+            if not sink.addFeatures(batch, QgsFeatureSink.Flag.FastInsert):
+                raise SoilMapperError(f"Could not write {name}: {sink.lastError()}. {remedy}")
+
+    batches = iter(lambda: list(itertools.islice(features, _FEATURES_AT_ONCE)), [])
+    with checked():
+        try:
+            # A large file is written while more features are made. A database needs this thread.
+            if options.is_large and not output.files.outputs[name].is_direct:
+                with closing(run_jobs(add, batches, 1)) as added:
+                    for _ in added:
+                        monitor.check()
+            else:
+                for batch in batches:
+                    monitor.check()
+                    add(batch)
+        finally:
+            sink = None  # closes the file
 
 
 def _defused(output: Destination, value: object) -> object:

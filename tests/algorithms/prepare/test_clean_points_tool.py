@@ -103,7 +103,8 @@ def test_a_failed_position_fix_does_not_stop_the_rest(run):
     layer = points_layer([*rows, (0, 0, 9), (-120, 40, 9)], crs="EPSG:4326")
     found = run("cleanpoints", INPUT=layer, FIELD="z", **BOTH)
     assert field_values(found["REMOVED"], "reason")[-2:] == ["no position", "stray position"]
-    assert found["KEPT_COUNT"] > 900
+    alone = run("cleanpoints", INPUT=points_layer(rows, crs="EPSG:4326"), FIELD="z")
+    assert found["KEPT_COUNT"] == alone["KEPT_COUNT"] > 800
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n"])
