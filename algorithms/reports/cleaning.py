@@ -108,7 +108,9 @@ def values_section(page: Page, values: Array, cleaned: Cleaned) -> None:
 
     def draw(figure: Any) -> None:
         axes, parts = figure.subplots(), [kept, np.clip(values[~cleaned.is_kept], *ends)]
-        axes.hist(parts, 60, ends, stacked=True, color=[BLUE, GREY], label=["kept", "removed"])
+        axes.hist(
+            parts, 60, range=ends, stacked=True, color=[BLUE, GREY], label=["kept", "removed"]
+        )
         label(axes, "Values", y="Points")
         axes.legend(frameon=False)
 

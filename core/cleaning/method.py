@@ -182,9 +182,13 @@ class _Work:
     def _kept(self) -> Array:
         return np.flatnonzero(self.codes == 0)
 
+    @property
+    def _placed(self) -> Array:
+        return np.asarray(self.points[self.codes != REASONS.index("stray position")])
+
     @cached_property
     def _spacing(self) -> float:
-        places = distinct(self.points)[0]
+        places = distinct(self._placed)[0]
         return median_spacing(places) if len(places) > 1 else 0.0
 
     def _drop(self, rows: Array, reason: str) -> None:
@@ -263,8 +267,7 @@ class _Work:
             is_beyond = np.isinf(Edge(boundary, _ON_THE_LINE).distances(self.points[outside]))
             self._drop(outside[is_beyond], "outside the boundary")
         rows = self._kept
-        placed = self.points[self.codes != REASONS.index("stray position")]
-        region = boundary or (None if self.used.edge == 0 else hull_of(placed))
+        region = boundary or (None if self.used.edge == 0 else hull_of(self._placed))
         if region is None or not len(rows):
             self.used = replace(self.used, edge=0)
             return
