@@ -6,15 +6,18 @@ TypeError leaves it blocked and without its summary. QGIS 3.22 and 3.44 both hav
 
 from __future__ import annotations
 
+from typing import Any
+
 from .run import Run
 
 # Processing's Python class in QGIS 3.22, and the C++ class that later replaced it.
 _BATCH_FEEDBACKS = ("BatchFeedback", "QgsProcessingBatchFeedback")
 
 
-def withhold_reports(run: Run, feedback: object) -> None:
+def withhold_reports(run: Run, feedback: Any) -> None:
     """If the `feedback` is the batch dialog's. The files stay, and the log names them."""
-    if type(feedback).__name__ not in _BATCH_FEEDBACKS:
+    # Python may see the C++ class only as its base class, but Qt knows its name.
+    if feedback is None or feedback.metaObject().className() not in _BATCH_FEEDBACKS:
         return
     for output in run.algorithm.outputDefinitions():
         if output.type() == "outputHtml" and output.name() in run.results:
