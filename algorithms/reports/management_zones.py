@@ -126,5 +126,5 @@ def indices_section(page: Page, zoning: Zoning) -> None:
     )
     page.paragraph(
         "FPI is the fuzziness performance index, and NCE the normalised classification entropy. "
-        "Unless you give a number, the one at the sharpest bend of the variance explained is used."
+        "Unless you give a number, the one at the elbow of the variance explained is used."
     )

@@ -27,6 +27,7 @@ def test_fuzzy_c_means_equals_e1071(count):
     assert best.objective(table) <= theirs["objective"][0] * (1 + 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("count", "settings"),
     [(2, {"noise": 1}), (3, {"layers": 1}), (4, {"drift": 0.25}), (5, {"layers": 5, "noise": 0.7})],
@@ -38,6 +39,7 @@ def test_planted_zones_are_found_with_their_number(count, settings):
     assert (found.zones == zones).mean() > 0.93
 
 
+@pytest.mark.slow
 def test_units_and_a_layer_of_noise_change_little_and_gaps_stay_empty(notes):
     zones, layers = planted(3, (50, 60))
     layers[1][:10, :10] = np.nan
@@ -53,6 +55,7 @@ def test_units_and_a_layer_of_noise_change_little_and_gaps_stay_empty(notes):
     assert "one value everywhere: layer 5" in notes.warned
 
 
+@pytest.mark.slow
 def test_a_gradual_field_has_no_natural_number():
     generator = np.random.default_rng(0)
     found = ManagementZones().delineate([smooth_noise((60, 60), 6, generator) for _ in range(2)])

@@ -106,6 +106,7 @@ def test_the_route_is_close_to_the_shortest(seed, count):
     assert route_length(sites[order]) <= 1.03 * shortest
 
 
+@pytest.mark.slow
 def test_a_grid_reaches_every_side_of_a_ring_and_a_barred_part_is_told(notes):
     box = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
     assert SampleDesign(30, "grid").plan(Region([[200 * box, 180 * box]])).distances.max() < 80
@@ -113,6 +114,7 @@ def test_a_grid_reaches_every_side_of_a_ring_and_a_barred_part_is_told(notes):
     assert "no room in 1 part" in notes.warned
 
 
+@pytest.mark.slow
 def test_a_narrow_strip_and_fields_far_apart_get_their_sites():
     strip = Region([[[(0, 0), (5000, 5000), (5000, 5003), (0, 3)]]])
     assert strip.contains(SampleDesign(6).plan(strip).sites).all()
