@@ -201,9 +201,8 @@ def _samples(run: Run, field: Field, rasters: list[RasterSource]) -> dict[str, S
         return {}
     given, failures, samples = sample_input(run, handling="half"), dict[str, str](), {}
     for name, (points, rows) in read_fields(given, names, failures).items():
-        projection, own = field.projection, given.crs.value or points.source.sourceCrs()
-        own = projection.crs_of(given.features.label, own, run.log)
-        places = projection.onto(field.grid, own, field.crs, rows.coordinates)
+        own = field.projection.crs_of(given.features.label, given.crs_of(points), run.log)
+        places = field.projection.onto(field.grid, own, field.crs, rows.coordinates)
         if not field.grid.holds(places).any():
             raise InputError(
                 f"No sample of '{name}' lies on the layers ({field.grid.extent}). Check the CRS of "

@@ -139,8 +139,12 @@ def grid_settings(run: Run) -> GridSettings:
         run.given("TARGET_CRS", run.crs("TARGET_CRS")),
         partial(run.read, "Extent", "EXTENT") if run.is_given("EXTENT") else None,
         run.distance("CELL_SIZE"),
-        run.given("MASK", run.vector("MASK") if run.is_given("MASK") else None),
+        _mask(run),
     )
+
+
+def _mask(run: Run) -> Given[VectorInput | None]:
+    return run.given("MASK", run.vector("MASK") if run.is_given("MASK") else None)
 
 
 def covariate_rasters(run: Run) -> CovariateRasters:
@@ -220,9 +224,8 @@ def ground_areas(run: Run, source: Gridded) -> GroundAreas:
 
 
 def read_field(run: Run, raster: RasterSource, extends: bool = False) -> Field:
-    mask = run.given("MASK", run.vector("MASK") if run.is_given("MASK") else None)
     context = run.context.transformContext()
-    field = Field(raster, mask, run.choice("AREA_UNIT"), context, run.log, extends)
+    field = Field(raster, _mask(run), run.choice("AREA_UNIT"), context, run.log, extends)
     run.log.tell_grid(field.grid)
     return field
 

@@ -190,7 +190,7 @@ def _existing(run: Run, projection: Projection, region: Region) -> Array:
         return np.empty((0, 2))
     given, label = sample_input(run, "EXISTING", "skip"), run.label("EXISTING")
     points = given.open([])
-    crs: Crs = projection.crs_of(label, given.crs.value or points.source.sourceCrs(), run.log)
+    crs = projection.crs_of(label, given.crs_of(points), run.log)
     places = projection.convert(points.features()[1], crs, projection.working)
     if lost := int((~is_on_earth(places)).sum()):
         run.log.warn(f"Skipped {counted(lost, 'row')} of {label} without a position.")

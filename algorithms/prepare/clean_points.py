@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsProcessingOutputNumber
 
-from ...core.cleaning.method import PRESETS, REASONS, Cleaned, Cleaning
+from ...core.cleaning.method import NEEDING_TIMES, PRESETS, REASONS, Cleaned, Cleaning
 from ...core.geometry.grid import Extent
 from ...core.geometry.region import Region
 from ...core.runtime.arrays import Array
@@ -70,7 +70,6 @@ _FILTERS = {
         "'yield'. 0 turns this filter off, as a trial with narrow strips needs.",
     ),
 }
-_NEEDING_TIMES = ("FLOW_DELAY", "PASS_START", "PASS_END", "SPEED_CHANGE", "PARTIAL_SWATH")
 _ZEROS = {"auto": None, "remove": True, "keep": False}
 _MANY_REMOVED = 0.3
 
@@ -193,7 +192,7 @@ class CleanPointsAlgorithm(Algorithm):
 
 def _cleaning(run: Run) -> Cleaning:
     limits: dict[str, Any] = {name.lower(): run.optional_number(name) for name in _FILTERS}
-    timed = [name for name in _NEEDING_TIMES if limits[name.lower()]]
+    timed = [name.upper() for name in NEEDING_TIMES if limits[name]]
     preset = run.choice("PRESET")
     if not run.is_given("TIME_FIELD"):
         if timed:

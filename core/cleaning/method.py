@@ -43,10 +43,9 @@ REASONS = (
     "global outlier",
     "local outlier",
 )
+NEEDING_TIMES = ("flow_delay", "pass_start", "pass_end", "speed_change", "partial_swath")
+_WITHOUT_CROP: dict[str, Any] = dict.fromkeys(NEEDING_TIMES, 0)
 # What a preset leaves out is estimated from the points.
-_WITHOUT_CROP = dict.fromkeys(
-    ("flow_delay", "pass_start", "pass_end", "speed_change", "partial_swath"), 0
-)
 PRESETS: dict[str, dict[str, Any]] = {
     "yield": {
         "drops_zeros": True,
@@ -203,9 +202,7 @@ class _Work:
         return float(getattr(self.used, name))
 
     def drop_zeros(self, keeps_signed: bool) -> None:
-        # A code such as -9999 counts once, however often it is repeated.
-        different = np.unique(self._values)
-        if keeps_signed and (different < 0).sum() > max(3, _SIGNED_SHARE * len(different)):
+        if keeps_signed and _is_signed(self._values):
             self._monitor.inform("Negative values are common, so they and zeros are kept.")
             self.used = replace(self.used, drops_zeros=False)
         if self.used.drops_zeros:
@@ -225,12 +222,12 @@ class _Work:
             self._drop(rows[is_repeated(self.points[rows], distance)], "repeated position")
 
     def follow_track(self, times: Array | None) -> None:
-        is_wanted = any(getattr(self.used, name) != 0 for name in _WITHOUT_CROP)
+        is_wanted = any(getattr(self.used, name) != 0 for name in NEEDING_TIMES)
         track = None
         if times is not None and is_wanted:
             track = Track.of(self.points, self._without_copies(times), self._spacing, self._monitor)
         if track is None:
-            self.used = replace(self.used, **dict[str, Any](_WITHOUT_CROP))
+            self.used = replace(self.used, **_WITHOUT_CROP)
             return
         self.passes, values = int(track.passes[-1]) + 1, self._values[track.rows]
         passes = track.passes
@@ -289,3 +286,9 @@ class _Work:
             if limit and len(rows := self._kept):
                 among = self.points[rows], self._values[rows], neighbours, self.used.threads
                 self._drop(rows[test(Outliers(*among, monitor), limit)], reason)
+
+
+def _is_signed(values: Array) -> bool:
+    """A code such as -9999 counts once, however often it is repeated."""
+    different = np.unique(values)
+    return bool((different < 0).sum() > max(3, _SIGNED_SHARE * len(different)))

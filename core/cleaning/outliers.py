@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..data.statistics import robust_deviation
 from ..geometry.ties import nearest_rows
 from ..runtime.arrays import Array, chunks
 from ..runtime.deferred import spatial, special
@@ -29,14 +30,14 @@ class Outliers:
     ) -> None:
         self._points, self._threads, self._monitor = points, threads, monitor
         self._count = min(neighbours, len(values) - 1)
-        self._values, self.is_logarithmic = values, False
+        self._values = values
         self._is_testable = len(values) >= _FEWEST_POINTS
         if not self._is_testable:
             return
         low, middle, high = _bulk(values)
         self._is_testable = low < high
         if low > 0 and high - middle > _SKEWED * (middle - low):
-            self._values, self.is_logarithmic = np.log(np.maximum(values, low * 1e-6)), True
+            self._values = np.log(np.maximum(values, low * 1e-6))
         self._tree: Any = spatial.cKDTree(points, balanced_tree=False)
 
     def overall(self, limit: float) -> Array:
@@ -65,9 +66,7 @@ class Outliers:
         def summarize(rows: slice) -> Array:
             around = self._values[self._neighbours(np.arange(rows.start, rows.stop))]
             medians = np.median(around, axis=1)
-            return np.array(
-                [medians, 1.4826 * np.median(np.abs(around - medians[:, None]), axis=1)]
-            )
+            return np.array([medians, robust_deviation(around - medians[:, None])])
 
         parts = list(chunks(len(self._values), _POINTS_AT_ONCE))
         found = all_results(summarize, parts, len(parts), self._monitor, self._threads)
@@ -99,10 +98,8 @@ class Outliers:
             around = self._neighbours(rows)
             differences = np.abs(self._values[around] - self._values[rows, None])
             is_similar = differences < np.abs(departures[rows, None]) / 2
-            counts, offsets = (
-                is_similar.sum(axis=1),
-                self._points[around] - self._points[rows, None],
-            )
+            counts = is_similar.sum(axis=1)
+            offsets = self._points[around] - self._points[rows, None]
             is_wide = _narrowest(offsets * is_similar[..., None]) / np.maximum(counts, 1) >= (
                 _PATCH_WIDTH**2 * _narrowest(offsets) / self._count
             )

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from ..data.outliers import remote_rows
+from ..data.statistics import robust_deviation
 from ..geometry.region import Edge, Region
 from ..geometry.ties import distinct, is_on_a_line, nearest_rows, place_keys
 from ..runtime.arrays import Array, random_subset
@@ -71,7 +72,7 @@ def estimated_edge(
     # The soil itself changes toward the edge, up in some stretches and down in others.
     means = np.array([departures[rows[: len(rows) // 3]].mean() for rows in stretches])
     is_general = abs(means.mean()) > _DEVIATIONS * means.std(ddof=1) / math.sqrt(count)
-    natural = 1.4826 * np.median(np.abs(means - np.median(means)))
+    natural = float(robust_deviation(means - np.median(means)))
     for rows, mean in zip(stretches, means):
         is_like_the_rest = is_general and mean * means.mean() > 0
         limit = max(_LEAST_SHARE, 0 if is_like_the_rest else _DEVIATIONS * natural)

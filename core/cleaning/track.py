@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..data.statistics import robust_deviation
 from ..geometry.ties import place_keys
 from ..runtime.arrays import Array, random_subset
 from ..runtime.deferred import ndimage, spatial
@@ -153,11 +154,11 @@ class Track:
         speeds, is_within = self.steps / np.diff(self.times), np.diff(self.passes) == 0
         speeds, found = speeds[is_within], np.zeros(len(self.steps), dtype=bool)
         usual = ndimage.median_filter(speeds, self.readings_in(_SPEED_SECONDS, 3) * 2 + 1)
-        noise = 1.4826 * np.median(np.abs(speeds - usual))
+        noise = robust_deviation(speeds - usual)
         limits = np.maximum(share * usual, _SPEED_NOISE * noise)
         # The median follows a lasting change, whose moment shows in the difference of two speeds.
         is_step = np.abs(np.diff(speeds, prepend=speeds[0])) > np.maximum(
-            limits, _SPEED_NOISE * 1.4826 * np.median(np.abs(np.diff(speeds)))
+            limits, _SPEED_NOISE * robust_deviation(np.diff(speeds))
         )
         is_step &= np.abs(np.diff(usual, prepend=usual[0])) > limits / 2
         found[is_within] = (np.abs(speeds - usual) > limits) | is_step

@@ -36,6 +36,11 @@ class FrequencyTable:
     expected: Array
 
 
+def robust_deviation(departures: Array) -> Array:
+    """The standard deviation from the median size of normal departures, along the last axis."""
+    return np.asarray(1.4826 * np.median(np.abs(departures), axis=-1))
+
+
 def skewness(values: Array) -> float:
     """The third central moment over the second to the power 1.5; 0 for constant values."""
     spread = np.ptp(values)

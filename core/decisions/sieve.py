@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..geometry.partition import connected_groups
 from ..runtime.arrays import Array
-from ..runtime.deferred import graphs, sparse
+from ..runtime.deferred import sparse
 from ..runtime.monitor import UNWATCHED, Monitor
 
 
@@ -65,8 +66,8 @@ def merged(
     while True:
         monitor.check()
         alike = np.array(borders[:2])[:, codes[borders.one] == codes[borders.other]]
-        count, groups = _connected(np.hstack([joins, alike]), len(codes))
-        codes, members = np.zeros(count, codes.dtype), codes
+        groups = connected_groups(np.hstack([joins, alike]), len(codes))
+        codes, members = np.zeros(groups.max() + 1, codes.dtype), codes
         codes[groups] = members
         patches, borders = groups[patches], _of(groups, borders)
         areas, sums = np.bincount(groups, areas), np.bincount(groups, sums)
@@ -86,12 +87,6 @@ def merged(
 def _nearest(levels: Array, values: Array) -> Array:
     order = levels.argsort()
     return np.asarray(order[((levels[order][1:] + levels[order][:-1]) / 2).searchsorted(values)])
-
-
-def _connected(pairs: Array, count: int) -> tuple[int, Array]:
-    links = sparse.coo_matrix((np.ones(pairs.shape[1], bool), tuple(pairs)), (count, count))
-    found, groups = graphs.connected_components(links, directed=False)
-    return found, groups
 
 
 def _of(groups: Array, borders: Borders) -> Borders:

@@ -63,6 +63,10 @@ def linked_groups(coordinates: Array, reach: float) -> Array:
         nearby = nearest_rows(tree, points[part], 8, reach)
         own, rank = np.nonzero(nearby < len(points))
         pairs.append([own + part.start, nearby[own, rank]])
-    first, second = np.hstack(pairs)
-    links = sparse.coo_matrix((np.ones(len(first)), (first, second)), (len(points),) * 2)
-    return np.asarray(graphs.connected_components(links, directed=False)[1][numbers])
+    return np.asarray(connected_groups(np.hstack(pairs), len(points))[numbers])
+
+
+def connected_groups(pairs: Array, count: int) -> Array:
+    """A number from 0 for each of `count` items, which is the same along the `pairs` (2, n)."""
+    links = sparse.coo_matrix((np.ones(pairs.shape[1], bool), tuple(pairs)), (count, count))
+    return np.asarray(graphs.connected_components(links, directed=False)[1])

@@ -21,7 +21,7 @@ from ..files.compatibility import is_null
 from ..space.geometries import UNCHECKED
 
 # Asking QGIS whether the run is cancelled takes a third as long as reading a point.
-FEATURES_PER_CHECK = 16
+_FEATURES_PER_CHECK = 16
 
 
 @dataclass(frozen=True)
@@ -47,12 +47,11 @@ class Table:
             request.setSubsetOfAttributes(list(fields))
         if identifiers is not None:
             request.setFilterFids(list(identifiers))
-        if (
-            self.is_selection or identifiers is not None
-        ):  # or they come in the order of a hash table
+        # These would come in the order of a hash table.
+        if self.is_selection or identifiers is not None:
             request.addOrderBy("$id")
         for count, feature in enumerate(self.source.getFeatures(request, UNCHECKED)):
-            if count % FEATURES_PER_CHECK == 0:
+            if count % _FEATURES_PER_CHECK == 0:
                 self.monitor.check()
             yield feature
 

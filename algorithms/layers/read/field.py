@@ -40,10 +40,8 @@ class Field:
         extends: bool = False,
     ) -> None:
         self.name, self.crs, self.grid = raster.name, raster.crs, raster.grid
-        self.projection, self.boundary = (
-            Projection.of_raster(self.crs, context),
-            list[QgsGeometry](),
-        )
+        self.projection = Projection.of_raster(self.crs, context)
+        self.boundary: list[QgsGeometry] = []
         if mask.value:
             middle = np.reshape(self.grid.extent, (2, 2)).mean(axis=0, keepdims=True)
             footprint = read_footprint(mask.value, self.projection, middle, monitor)

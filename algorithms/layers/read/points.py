@@ -119,6 +119,10 @@ class SampleInput:
         options = parse_qs(urlsplit(layer.source()).query)
         return Given([*options.get("xField", ()), *options.get("yField", ())], self.columns.label)
 
+    def crs_of(self, points: Points) -> Crs:
+        """The one that the user gave for these samples, or else their own."""
+        return self.crs.value or points.source.sourceCrs()
+
     def open(self, fields: Sequence[str]) -> Points:
         points = self._open(self.features, fields, self.columns.value, True)
         if not points.has_places:

@@ -33,7 +33,7 @@ class Readings:
         every = read_every_row(points, field, expects_gaps=True, others=others)
         self.fields, self.name = points.source.fields(), points.source.sourceName()
         self._identifiers, self._coordinates = every.rows.identifiers, every.rows.coordinates
-        crs, context = given.crs.value or points.source.sourceCrs(), given.features.context
+        crs, context = given.crs_of(points), given.features.context
         own, transforms = self._coordinates[every.usable], context.transformContext()
         subject = Given("the points", f"as {given.crs.label}")
         # A failed position fix is a fault to be removed, and no sign of a wrong CRS.

@@ -63,7 +63,7 @@ def choose_projection(
     samples: SampleInput, points: Points, rows: Rows, output_crs: Given[Crs | None]
 ) -> Projection:
     """For those rows of the samples, which are checked to lie where their CRS can hold them."""
-    crs, monitor = samples.crs.value or points.source.sourceCrs(), samples.monitor
+    crs, monitor = samples.crs_of(points), samples.monitor
     context, label = samples.features.context.transformContext(), samples.crs.label
     assumed = crs if crs.isValid() else output_crs.value or crs
     check_placement(rows.coordinates, Given(assumed, label), samples.axis_names, context, monitor)

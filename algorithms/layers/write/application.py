@@ -43,10 +43,8 @@ class Application:
         monitor: Monitor,
     ) -> None:
         self.field, self.unit, self.product, self._levels = field, unit, product, levels
-        self._monitor, self._patches = (
-            monitor,
-            FieldPatches(field, codes, least_area, levels, monitor),
-        )
+        self._monitor = monitor
+        self._patches = FieldPatches(field, codes, least_area, levels, monitor)
         self._polygons, self._codes, areas = zip(*self._patches.placed())
         self.rates, self.areas = levels[np.array(self._codes) - 1], np.array(areas)
         self.area, self.total = float(self.areas.sum()), self.amount(self.rates @ self.areas)

@@ -65,10 +65,8 @@ class FieldPatches:
 
     def codes_at(self, places: Array) -> Array:
         """Of the patches that hold the places, which are in the field's CRS; else 0."""
-        codes, points = (
-            np.zeros(len(places), dtype=int),
-            self._field.grid.positions(places)[:, ::-1],
-        )
+        codes = np.zeros(len(places), dtype=int)
+        points = self._field.grid.positions(places)[:, ::-1]
         for patch in self._patches:
             codes[Region([rings_of(patch.polygon)]).contains(points)] = patch.code
         return codes
