@@ -8,6 +8,7 @@ from qgis.PyQt.QtGui import QIcon
 from .algorithms.decide.class_areas import ClassAreasAlgorithm
 from .algorithms.decide.exceedance import ExceedanceAlgorithm
 from .algorithms.decide.management_zones import ManagementZonesAlgorithm
+from .algorithms.decide.map_sheet import MapSheetAlgorithm
 from .algorithms.decide.prescription import PrescriptionAlgorithm
 from .algorithms.decide.zone_totals import ZoneTotalsAlgorithm
 from .algorithms.explore.describe import DescribeAlgorithm
@@ -50,6 +51,7 @@ ALGORITHMS: tuple[type[Algorithm], ...] = (
     ZoneTotalsAlgorithm,
     ManagementZonesAlgorithm,
     PrescriptionAlgorithm,
+    MapSheetAlgorithm,
     SampleDesignAlgorithm,
     SuggestSamplesAlgorithm,
 )

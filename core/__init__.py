@@ -89,6 +89,7 @@ from .validation.autocorrelation import morans_i
 from .validation.comparison import compare
 from .validation.cross_validation import validate
 from .validation.splits import Splitting
+from .variogram.cloud import variogram_cloud, variogram_map
 from .variogram.empirical import LagClasses, empirical_variograms
 from .variogram.models import Structure, Variogram
 from .variogram.notation import format_variogram, parse_coregionalization, parse_variogram
@@ -169,5 +170,7 @@ __all__ = [
     "summarize",
     "texture_classes",
     "validate",
+    "variogram_cloud",
+    "variogram_map",
     "zone_skill",
 ]

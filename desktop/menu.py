@@ -18,8 +18,10 @@ from ..files import MANUAL_SCHEME, MODELS, icon_path, manual_address
 from ..translation import tr
 from .manual import Manual
 from .meuse import open_meuse, open_survey
+from .results_viewer import ReportNames
 
 _NAME = "Soil Mapper"
+_AUTOMATIC_MAP = "soilmapper:automap"
 
 
 class Menu(QObject):
@@ -27,10 +29,14 @@ class Menu(QObject):
         super().__init__()
         self._iface = iface
         self._manual: Manual | None = None
+        self._variogram: Any = None
         self._invitation: Any = None
         self._menu = menu = QMenu(_NAME, iface.mainWindow())
         menu.setIcon(QIcon(icon_path("soilmapper")))
-        _add(menu, tr("Automatic Map…"), partial(self._automatic_map, {}))
+        _add(menu, tr("Automatic Map…"), partial(self._open_tool, _AUTOMATIC_MAP, {}))
+        self._button = _add(menu, tr("Variogram Window…"), self.show_variogram)
+        self._button.setIcon(QIcon(icon_path("variogram")))
+        iface.addToolBarIcon(self._button)
         menu.addSeparator()
         _add(menu, tr("Open the Meuse Example"), self._example)
         _add(menu, tr("Open the Made-up Soil Survey"), partial(open_survey, iface))
@@ -38,13 +44,18 @@ class Menu(QObject):
         menu.aboutToShow.connect(self._list_models)  # reading them would slow down QGIS's start
         _add(menu, tr("Manual"), partial(self.show_manual, QUrl(manual_address("README"))))
         iface.pluginMenu().addMenu(menu)
+        self._report_names = ReportNames()
         QDesktopServices.setUrlHandler(MANUAL_SCHEME, self.show_manual)
 
     def remove(self) -> None:
         self._withdraw_invitation()
+        self._report_names.stop()
         QDesktopServices.unsetUrlHandler(MANUAL_SCHEME)
         self._iface.pluginMenu().removeAction(self._menu.menuAction())
-        for widget in filter(None, (self._menu, self._manual)):
+        self._iface.removeToolBarIcon(self._button)
+        if self._variogram is not None:
+            self._variogram.stop()
+        for widget in filter(None, (self._menu, self._manual, self._variogram)):
             widget.deleteLater()
 
     @pyqtSlot(QUrl)
@@ -53,13 +64,24 @@ class Menu(QObject):
             self._manual = Manual(self._iface.mainWindow())
         self._manual.open_page(address)
 
+    def show_variogram(self) -> None:
+        """At first with the active layer, if that can hold samples."""
+        if self._variogram is None:
+            from .variogram.window import VariogramWindow  # late, to keep QGIS's start quick
+
+            self._variogram = VariogramWindow(self._iface.mainWindow(), self._open_tool)
+            self._variogram.samples.offer(self._iface.activeLayer())
+        self._variogram.showNormal()
+        self._variogram.raise_()
+        self._variogram.activateWindow()
+
     def _example(self) -> None:
         settings = open_meuse(self._iface)
         bar = self._iface.messageBar()
         self._withdraw_invitation()
         self._invitation = message = bar.createMessage(_NAME, tr("155 topsoil samples"))
         button = QPushButton(tr("Map Organic Matter…"), message)
-        button.clicked.connect(lambda: self._first_map(settings))
+        button.clicked.connect(lambda: self._open_tool(_AUTOMATIC_MAP, settings))
         message.layout().addWidget(button)
         bar.pushWidget(message, duration=0)
         for key in (
@@ -76,14 +98,9 @@ class Menu(QObject):
         if message is not None and not sip.isdeleted(message):  # the user may have closed it
             message.dismiss()
 
-    def _first_map(self, settings: dict[str, Any]) -> None:
-        # Results arrive above the active layer, and should not hide the samples.
-        self._iface.setActiveLayer(QgsProject.instance().mapLayer(settings["COVARIATES"][0]))
-        self._automatic_map(settings)
-
-    def _automatic_map(self, settings: dict[str, Any]) -> None:
+    def _open_tool(self, algorithm_id: str, settings: dict[str, Any]) -> None:
         if self._model_provider():
-            import_module("processing").execAlgorithmDialog("soilmapper:automap", settings)
+            import_module("processing").execAlgorithmDialog(algorithm_id, settings)
 
     def _list_models(self) -> None:
         for path in sorted(MODELS.glob("*.model3")) if self._models.isEmpty() else ():
@@ -121,5 +138,7 @@ class Menu(QObject):
         return provider
 
 
-def _add(menu: QMenu, text: str, act: Callable[[], None]) -> None:
-    menu.addAction(text).triggered.connect(lambda: act())
+def _add(menu: QMenu, text: str, act: Callable[[], None]) -> Any:
+    action = menu.addAction(text)
+    action.triggered.connect(lambda: act())
+    return action

@@ -13,12 +13,11 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from ..algorithms.layers.write.ramps import VALUE_COLOURS, Ramp, spread_colours
 from ..algorithms.layers.write.styles import (
-    VALUE_COLOURS,
     LegendStyle,
     RampStyle,
     Style,
-    spread_colours,
 )
 from ..files import MEUSE
 from ..translation import tr
@@ -92,7 +91,7 @@ def _new(file_name: str) -> Any:
     raster = QgsRasterLayer(str(path), path.stem)
     ranges = {"distance": (0, 1), "elevation": (6, 10)}
     if path.stem in ranges:
-        style: Style = RampStyle(VALUE_COLOURS, *ranges[path.stem], False)
+        style: Style = RampStyle(Ramp.between(*ranges[path.stem], spread_colours(VALUE_COLOURS, 5)))
     else:
         style = LegendStyle(list(zip("123", spread_colours(VALUE_COLOURS, 3))))
     style.paint_cells(raster)

@@ -29,7 +29,7 @@ def texts() -> Iterator[str]:
             yield item.description()
             if isinstance(item, QgsProcessingParameterDefinition):
                 yield item.help()
-    for path in sorted([*CHECKOUT.glob("algorithms/**/*.py"), *CHECKOUT.glob("desktop/*.py")]):
+    for path in sorted([*CHECKOUT.glob("algorithms/**/*.py"), *CHECKOUT.glob("desktop/**/*.py")]):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "tr":
                 yield from (item.value for item in node.args if isinstance(item, ast.Constant))

@@ -35,11 +35,10 @@ _NEEDING_RASTERS = (
 )
 # These fit nothing to the samples, so they stand for no other tool.
 _WITHOUT_MODEL = ("cleanpoints", "sampledesign", "managementzones", "prescription")
-_WITHOUT_MODEL += ("standarddepths", "carbonstock")
+_WITHOUT_MODEL += ("standarddepths", "carbonstock", "mapsheet")
 _SUFFIXES = {
     "rasterDestination": "tif",
     "sink": "gpkg",
-    "fileDestination": "html",
     "folderDestination": "maps",
 }
 # Settings that keep the runs short, or that let every cell be predicted.
@@ -61,7 +60,9 @@ _DEFINITIONS = {
 
 
 def _suffix(definition):
-    return "zip" if definition.name() == "ISOXML" else _SUFFIXES[definition.type()]
+    if definition.type() == "fileDestination":
+        return definition.defaultFileExtension()
+    return _SUFFIXES[definition.type()]
 
 
 def having(*parameters):
@@ -189,6 +190,7 @@ class Bench:
             "prescription": {"INPUT": self.map, "BREAKS": "5.5; 6", "RATES": "300; 200; 0"},
             "terrain": {"INPUT": self.map},
             "classareas": {"INPUT": self.map},
+            "mapsheet": {"INPUT": self.map, "DPI": 50, "ADD_LAYOUT": False},
             "exceedance": {"PREDICTION": self.map, "UNCERTAINTY": self.error},
         }.get(name, {})
         return {

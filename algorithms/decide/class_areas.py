@@ -30,7 +30,7 @@ from ..layers.read.scan import each_tile, new_preview
 from ..layers.read.zones import Zones
 from ..layers.write import styles
 from ..layers.write.patches import Patches
-from ..layers.write.rasters import RasterWriter, raster_writers
+from ..layers.write.rasters import RasterWriter, raster_writer
 from ..layers.write.tables import write_polygons_table, write_table
 from ..reports import decisions as sections
 from ..reports.page import Page
@@ -71,6 +71,7 @@ class ClassAreasAlgorithm(Algorithm):
             "that lies in the zone, and land in two zones counts in both."
         )
         yield shared_parameters.area_unit()
+        yield shared_parameters.stored_value_unit()
         yield parameters.raster_output(
             "CLASSES",
             "Classes",
@@ -117,15 +118,15 @@ class ClassAreasAlgorithm(Algorithm):
             "Areas": ground.in_words,
         }
         wants = run.destinations.wants
-        outputs = run.outputs(["CLASSES"], subject)
+        output = run.output("CLASSES", subject)
         patches = Patches(source.grid, ground) if wants("OUTPUT_POLYGONS") else None
         with ExitStack() as on_failure:
             if patches:
                 on_failure.callback(patches.close)
             run.log.step("Classifying", 50 if patches else 90)
-            with raster_writers(outputs, source.grid, source.crs, settings, legend) as writers:
-                census.take([*writers.values(), *([patches.writer] if patches else [])])
-            for output in outputs.values():
+            writers = [raster_writer(output, source, settings, legend)] if output.is_wanted else []
+            census.take([*writers, *([patches.writer] if patches else [])])
+            if output.is_wanted:
                 output.present(styles.LegendStyle(legend))
             census.write_table(subject)
             if patches:
@@ -133,8 +134,12 @@ class ClassAreasAlgorithm(Algorithm):
                 patches.trace(run.log)
                 census.write_polygons(patches, styles.LegendStyle(legend, "class"), subject)
             run.results.update(TOTAL_AREA=float(census.areas.sum()), USED_BREAKS=breaks)
-            summary = sections.classes_in_words(classes, census.areas, ground.unit)
+            summary = sections.classes_in_words(legend, census.areas, ground.unit)
             run.log.inform(summary, keep=False)
+            labels = [label for label, _ in legend]
+            run.lineage.note_result(
+                summary, *sections.area_table("Class", labels, census.areas, ground.unit)
+            )
             if wants("REPORT"):
                 run.log.step("Writing the report", 100)
                 page = Page(f"{subject}: class areas", run.log)
@@ -157,7 +162,7 @@ class _Census:
     ) -> None:
         self._run, self._source, self._ground, self._table = run, source, ground, table
         self.classes = classes = table.classes
-        self.legend = class_options.legend_of(table)
+        self.legend = class_options.legend_of(table, run.value_unit() or source.unit)
         self.zones = None
         if run.is_given("ZONES"):
             self.zones = Zones(run.vector("ZONES"), run.text("ZONE_FIELD"), source, run.log)

@@ -11,7 +11,7 @@ from qgis.core import QgsProcessingOutputNumber, QgsProcessingParameterNumber
 
 from ...core.decisions.classes import LIKELIHOODS
 from ...core.parsing.numbers import written
-from ...core.runtime.wording import counted
+from ...core.runtime.wording import counted, with_unit
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
 from ..framework.inputs import ground_areas
@@ -21,7 +21,7 @@ from ..framework.stored_maps.rasters import MapLayers
 from ..layers.read.ground_areas import GroundAreas
 from ..layers.read.scan import new_preview
 from ..layers.write import styles
-from ..layers.write.rasters import raster_writers
+from ..layers.write.rasters import raster_writer
 from ..reports import decisions as sections
 from ..reports.page import Page
 
@@ -39,7 +39,7 @@ class ExceedanceAlgorithm(Algorithm):
         "probability, exceedance, threshold, limit, risk, contamination, deficiency, uncertainty, "
         "area, soil"
     )
-    brief = "Where a limit is likely to be passed, and over how much land"
+    brief = "Where a limit is likely to be exceeded, and over how much land"
     explanation = (
         "Maps the chance that the true value lies above or below a threshold, such as a legal "
         "limit, and estimates the area beyond it.\n"
@@ -79,6 +79,7 @@ class ExceedanceAlgorithm(Algorithm):
         )
         yield shared_parameters.side()
         yield shared_parameters.area_unit()
+        yield shared_parameters.stored_value_unit()
         yield from foreign_options(takes_limits=True)
         yield parameters.raster_output(
             "PROBABILITY",
@@ -98,28 +99,27 @@ class ExceedanceAlgorithm(Algorithm):
         source = layers.first
         run.log.tell_grid(source.grid)
         ground, preview = ground_areas(run, source), new_preview(source)
-        event = f"{layers.noted.get('PROPERTY') or source.name} {side} {written(threshold)}"
+        limit = with_unit(written(threshold), run.value_unit() or layers.unit)
+        event = f"{layers.noted.get('PROPERTY') or source.name} {side} {limit}"
         settings = {"Method": self.title, "Event": event, **_settings(layers, ground)}
-        outputs = run.outputs(["PROBABILITY"], event)
+        output = run.output("PROBABILITY", event)
+        writer = raster_writer(output, source, settings) if output.is_wanted else None
         by_likelihood, expected = np.zeros(len(LIKELIHOODS)), 0.0
         least, most = 1.0, 0.0
 
         log.step("Mapping the probability", 90)
-        with raster_writers(outputs, source.grid, source.crs, settings) as writers:
-            for tile, distribution in layers.distributions():
-                chances = distribution.exceedance(threshold, side)
-                for writer in writers.values():
-                    writer.write(tile, chances)
-                preview.add(source.grid, tile, chances)
-                is_mapped = ~np.isnan(chances)
-                areas, chances = ground.of(tile, is_mapped)[is_mapped], chances[is_mapped]
-                by_likelihood += np.bincount(
-                    LIKELIHOODS.codes(chances) - 1, areas, len(LIKELIHOODS)
-                )
-                expected += float((chances * areas).sum())
-                least, most = chances.min(initial=least), chances.max(initial=most)
-        for output in outputs.values():
-            output.present(styles.RampStyle(styles.ERROR_COLOURS, 0, 1, False))
+        for tile, distribution in layers.distributions():
+            chances = distribution.exceedance(threshold, side)
+            if writer:
+                writer.write(tile, chances)
+            preview.add(source.grid, tile, chances)
+            is_mapped = ~np.isnan(chances)
+            areas, chances = ground.of(tile, is_mapped)[is_mapped], chances[is_mapped]
+            by_likelihood += np.bincount(LIKELIHOODS.codes(chances) - 1, areas, len(LIKELIHOODS))
+            expected += float((chances * areas).sum())
+            least, most = chances.min(initial=least), chances.max(initial=most)
+        if writer:
+            output.present(styles.RampStyle(sections.EXCEEDANCE))
         _tell_limits(run, layers)
         if most < _FOREGONE or least > 1 - _FOREGONE:
             log.warn(
@@ -137,11 +137,13 @@ class ExceedanceAlgorithm(Algorithm):
         )
         summary = sections.exceedance_in_words(event, expected, likely, total, ground.unit)
         log.inform(summary, keep=False)
+        table = sections.area_table("Probability", LIKELIHOODS.labels, by_likelihood, ground.unit)
+        run.lineage.note_result(summary, *table)
         if run.destinations.wants("REPORT"):
             log.step("Writing the report", 100)
             page = Page(f"{event}: probability", log)
             page.lead(summary)
-            sections.probability_section(page, preview, by_likelihood, ground.unit)
+            sections.probability_section(page, preview, event, by_likelihood, ground.unit)
             page.save(run.destinations.path("REPORT"), settings)
 
 

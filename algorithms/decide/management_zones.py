@@ -32,7 +32,8 @@ from ..layers.read.samples import read_fields
 from ..layers.space.projection import Projection
 from ..layers.write import styles
 from ..layers.write.field_patches import FieldPatches, Patch
-from ..layers.write.rasters import raster_writers
+from ..layers.write.ramps import VALUE_COLOURS, spread_colours
+from ..layers.write.rasters import raster_writer
 from ..layers.write.tables import write_polygons_table, write_table
 from ..reports import management_zones as sections
 from ..reports.page import Page, readable
@@ -163,6 +164,7 @@ class ManagementZonesAlgorithm(Algorithm):
         run.results["USED_ZONE_COUNT"] = count
         summary = sections.in_words(zoning, count, sum(at.area for at in patches), field, skills)
         log.inform(summary, keep=False)
+        run.lineage.note_result(summary, *sections.zone_table(field, patches, ranges))
 
         log.step("Writing the outputs", 95)
         settings = _settings(self.title, method, zoning, field, list(layers))
@@ -251,15 +253,12 @@ def _write_zones(
 ) -> list[tuple[str, str]]:
     """Returns the legend."""
     name, first = next(iter(ranges.items()))
-    colours = styles.spread_colours(styles.VALUE_COLOURS, len(first.mean))
+    colours = spread_colours(VALUE_COLOURS, len(first.mean))
     labels = [f"{code} ({name} about {mean:.3g})" for code, mean in enumerate(first.mean, 1)]
-    legend, outputs = list(zip(labels, colours)), run.outputs(["ZONES"], _SUBJECT)
-    with raster_writers(outputs, field.grid, field.crs, settings, legend) as writers:
-        for writer in writers.values():
-            writer.write_all(
-                field.grid, np.where(zones > 0, zones.astype(np.float32), np.nan), run.log
-            )
-    for output in outputs.values():
+    legend, output = list(zip(labels, colours)), run.output("ZONES", _SUBJECT)
+    if output.is_wanted:
+        codes = np.where(zones > 0, zones.astype(np.float32), np.nan)
+        raster_writer(output, field, settings, legend).write_all(field.grid, codes, run.log)
         output.present(styles.LegendStyle(legend))
     return legend
 

@@ -109,8 +109,9 @@ class PrescriptionAlgorithm(Algorithm):
         yield parameters.raster_output(
             "RATE_MAP",
             "Rate map",
-            "On the map's grid. Its cells are split if they are too coarse to follow the boundary.",
-            False,
+            "On the map's grid. Its cells are split if they are too coarse to follow the boundary. "
+            "'Map sheet' prints it with the areas and amounts.",
+            True,
         )
         yield parameters.explained(
             QgsProcessingParameterFileDestination(
@@ -161,6 +162,7 @@ class PrescriptionAlgorithm(Algorithm):
         )
         summary = sections.in_words(application, found.uniform)
         log.inform(summary, keep=False)
+        run.lineage.note_result(summary, *sections.rate_table(application))
 
         log.step("Writing the outputs", 95)
         settings = {
@@ -174,7 +176,7 @@ class PrescriptionAlgorithm(Algorithm):
         }
         subject = run.text("PRODUCT").strip() or subject_of(source)
         application.write_polygons(run.output("OUTPUT", subject), rate_field)
-        application.write_raster(run.outputs(["RATE_MAP"], subject), settings)
+        application.write_raster(run.output("RATE_MAP", subject), settings)
         application.write_task(
             run.output("ISOXML", subject), _field_name(run, source), source.metres_per_cell
         )

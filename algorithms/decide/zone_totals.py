@@ -12,12 +12,13 @@ from qgis.core import QgsGeometry, QgsProcessingOutputNumber
 from ...core.data.samples import Samples
 from ...core.decisions.totals import Totals
 from ...core.parsing.numbers import written
+from ...core.runtime.wording import with_unit
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
 from ..framework.inputs import check_zone_field
 from ..framework.mapping.choice import MethodChoice
 from ..framework.mapping.tool import MappingAlgorithm, shared_rasters
-from ..framework.mapping.validation import MapValidation
+from ..framework.mapping.validation import MapValidation, is_quick_to_validate
 from ..framework.mapping.zone_sums import SummedMap
 from ..framework.options import drift as drift_options
 from ..framework.options import kriging as kriging_options
@@ -119,22 +120,30 @@ class ZoneTotalsAlgorithm(Algorithm):
         _publish(run, rows, zones)
         samples = summed.fitted.survey.samples
         _warn_if_wild(run, totals, samples)
-        field, estimator, event = run.text("FIELD"), summed.estimator, ""
+        field, estimator, event, unit = run.text("FIELD"), summed.estimator, "", summed.fitted.unit
         if estimator.threshold is not None:
-            event = f"{field} {estimator.side} {written(estimator.threshold)}"
+            event = f"{field} {estimator.side} {with_unit(written(estimator.threshold), unit)}"
             _warn_of_threshold(run, totals, samples)
-        summary = sections.in_words(rows[-1], field, event, run.number("CONFIDENCE"))
+        summary = sections.in_words(rows[-1], field, unit, event, run.number("CONFIDENCE"))
         run.log.inform(summary, keep=False)
-        if run.destinations.wants("REPORT"):
+        job, fitted, wants_report = summed.job, summed.fitted, run.destinations.wants("REPORT")
+        if not (
+            wants_report or (run.destinations.open_rasters and is_quick_to_validate(fitted.model))
+        ):
+            return
+        validation = MapValidation(job, fitted, None, estimator.seed)
+        validation.warn_if_worse_than_mean()
+        validation.note_in(run.lineage)
+        if wants_report:
             run.log.step("Writing the report", 100)
-            page = Page(f"{field}: totals and areas", run.log)
+            page, scale = Page(f"{field}: totals and areas", run.log, unit), fitted.model.scale
             page.lead(summary)
+            map_section(page, job.preview(fitted), fitted.ramp)
             sections.totals_section(page, rows, event, estimator.variogram is not None)
-            _map_report(page, summed)
-            page.save(
-                run.destinations.path("REPORT"),
-                {**summed.settings, "Areas": summed.ground.in_words},
-            )
+            in_words = f"{verdict(validation.own, scale.confidence, unit)} {validation.reach()}"
+            validation_section(page, validation.own, scale, validation.refitting, in_words)
+            settings = {**summed.settings, "Areas": summed.ground.in_words}
+            page.save(run.destinations.path("REPORT"), settings)
 
 
 def _rows(totals: Totals, zones: Zones | None, ground: GroundAreas) -> list[dict[str, Any]]:
@@ -152,7 +161,7 @@ def _publish(run: Run, rows: list[dict[str, Any]], zones: Zones | None) -> None:
     if zones is None:
         write_table(output, _COLUMNS, cells)
     elif output.is_wanted:
-        style = styles.GradedStyle("mean", [row["mean"] for row in rows[:-1]])
+        style = styles.GradedStyle("mean", [row["mean"] for row in rows[:-1]], run.value_unit())
         shapes = [*zones.geometries, QgsGeometry()]
         write_polygons_table(output, _COLUMNS, zip(shapes, cells), zones.crs, style, True)
     for name in ("area", *_FIGURES):
@@ -182,12 +191,3 @@ def _warn_of_threshold(run: Run, totals: Totals, samples: Samples) -> None:
             "samples, which cannot tell on which side of it they are. The area may be far outside "
             "its interval."
         )
-
-
-def _map_report(page: Page, summed: SummedMap) -> None:
-    job, fitted, scale = summed.job, summed.fitted, summed.fitted.model.scale
-    validation = MapValidation(job, fitted, None, summed.estimator.seed)
-    validation.warn_if_worse_than_mean()
-    map_section(page, job.preview(fitted), is_smooth=False)
-    page.paragraph(f"{verdict(validation.own, scale.confidence)} {validation.reach()}")
-    validation_section(page, validation.own, scale, validation.refitting)

@@ -43,6 +43,7 @@ class DescribeAlgorithm(Algorithm):
     def define(self) -> Iterator[Any]:
         yield from shared_parameters.samples()
         yield shared_parameters.transform(advanced=False, options=PLAIN_CHOICES)
+        yield shared_parameters.value_unit()
         yield shared_parameters.detection_limit()
         classes = parameters.number(
             "CLASSES", "Number of classes", "Of the histogram.", default=12, minimum=2, whole=True
@@ -105,6 +106,6 @@ class DescribeAlgorithm(Algorithm):
         if run.destinations.wants("REPORT"):
             page = Page(f"{field}: description", run.log)
             page.lead(advice)
-            statistics_section(page, values, transform, classes)
+            statistics_section(page, values, transform, run.value_unit(), classes)
             frequency_section(page, tables)
             page.save(run.destinations.path("REPORT"), {**settings, "Transform": transform.name})

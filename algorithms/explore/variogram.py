@@ -9,10 +9,14 @@ from typing import Any, NamedTuple
 from qgis.core import QgsProcessingOutputString
 
 from ...core.data.samples import Samples
+from ...core.methods.kriging.cokriging import Cokriging
+from ...core.methods.kriging.setup import agreed_transform, check_given, single_variogram
 from ...core.runtime.arrays import Array
 from ...core.runtime.errors import InputError
+from ...core.uncertainty.scale import OutputScale
 from ...core.variogram.cross import variogram_matrix
 from ...core.variogram.empirical import (
+    COMPASS,
     DEFAULT_TOLERANCE,
     ESTIMATORS,
     EmpiricalVariogram,
@@ -22,7 +26,6 @@ from ...core.variogram.empirical import (
 from ...core.variogram.joint_fitting import fit_jointly
 from ...core.variogram.least_squares import PooledClasses
 from ...core.variogram.notation import format_variogram
-from ...core.variogram.secondaries import Secondary, prepare_variables
 from ...core.variogram.selection import ANISOTROPY_CHOICES, FIT_METHODS, MODELS, VariogramFitting
 from ...core.variogram.transform_choice import modelled_samples
 from ..framework import parameters, shared_parameters
@@ -36,6 +39,7 @@ from ..reports.page import Page
 from ..reports.variogram import classes_section, in_words, variogram_section
 
 _MOST_DIRECTIONS = 12
+_TYPED = "none, as the model was given"
 _COLUMNS = {"distance": float, "gamma": float, "pairs": int, "direction": float, "model": float}
 
 
@@ -48,7 +52,8 @@ class VariogramAlgorithm(Algorithm):
     explanation = (
         "Shows how the difference between samples grows with their distance, fits the usual "
         "models, and chooses one. The kriging tools do this by themselves; run it to inspect or "
-        "steer the fit, and give the resulting model to their Variogram parameter.\n"
+        "steer the fit, and give the resulting model to their Variogram parameter. To "
+        "shape a model by hand, open Plugins > Soil Mapper > Variogram Window.\n"
         "With secondary variables it adds their cross variograms, and fits one model to all, "
         "for Cokriging."
     )
@@ -66,6 +71,12 @@ class VariogramAlgorithm(Algorithm):
             "'auto' fits them all and chooses. 'linear' has no sill; 'linear_sill' is not valid "
             "in two dimensions; 'nested' is two spherical structures.",
             advanced=False,
+        )
+        yield parameters.text(
+            "VARIOGRAM",
+            "Model to draw, instead of fitting one",
+            "Such as 0.05 Nug + 0.59 Sph(900). A prefix such as 'log:' names the scale that it "
+            "belongs to. With secondary variables, give a joint model as for Cokriging.",
         )
         for name, label, default in (
             ("LAG_WIDTH", "Lag width", "a fifteenth of the maximum distance"),
@@ -138,7 +149,7 @@ class VariogramAlgorithm(Algorithm):
         )
         survey = read_survey(run)
         page = (
-            Page(f"{survey.field}: variogram", run.log)
+            Page(f"{survey.field}: variogram", run.log, survey.unit)
             if run.destinations.wants("REPORT")
             else None
         )
@@ -173,33 +184,52 @@ class _Found(NamedTuple):
 
 def _one_variable(run: Run, survey: Survey, fitting: VariogramFitting, page: Page | None) -> _Found:
     directions, tolerance = _directions(run.text("DIRECTIONS")), run.number("ANGLE_TOLERANCE")
-    _, modelled, transform = modelled_samples(survey.samples, run.choice("TRANSFORM"), run.log)
-    fit = fitting.fit_prepared(modelled, transform, run.log)
-    plotted, listed = fit.empirical, fit.empirical[:1]
+    typed = single_variogram(run.text("VARIOGRAM").strip() or None)
+    scale = agreed_transform(run.choice("TRANSFORM"), typed)
+    _, modelled, transform = modelled_samples(survey.samples, scale, run.log)
+    if typed is None:
+        fit = fitting.fit_prepared(modelled, transform, run.log)
+        variogram, plotted = fit.variogram, fit.empirical
+    else:
+        check_given(typed, modelled, OutputScale(transform, "median"), run.log)
+        fit, variogram = None, typed.on_scale(transform.name)
+        plotted = empirical_variograms(
+            modelled, fitting.classes, COMPASS, seed=fitting.seed, monitor=run.log
+        )
+    listed = plotted[:1]
     if directions:
         plotted = listed = empirical_variograms(
             modelled, fitting.classes, directions, tolerance, fitting.seed, run.log
         )
     rows = [
-        row for item in listed for row in _rows(item, PooledClasses([item]).expected(fit.variogram))
+        row for item in listed for row in _rows(item, PooledClasses([item]).expected(variogram))
     ]
     if page:
-        page.lead(in_words(fit.variogram))
-        variogram_section(page, fit.variogram, plotted, fit)
+        page.lead(in_words(variogram))
+        variogram_section(page, variogram, plotted, fit)
         classes_section(page, listed)
-    settings = {"Transform": transform.name, "Fitting method": fit.method}
-    return _Found(format_variogram(fit.variogram), _COLUMNS, rows, modelled, settings)
+    settings = {"Transform": transform.name, "Fitting method": fit.method if fit else _TYPED}
+    return _Found(format_variogram(variogram), _COLUMNS, rows, modelled, settings)
 
 
 def _several_variables(
     run: Run, survey: Survey, fitting: VariogramFitting, page: Page | None
 ) -> _Found:
     directions, tolerance = _directions(run.text("DIRECTIONS")), run.number("ANGLE_TOLERANCE")
-    transform = run.choice("TRANSFORM")
-    target = Secondary(survey.samples, survey.field, transform)
-    variables = prepare_variables(target, survey.secondaries, transform, run.log)
+    method = Cokriging(
+        run.text("VARIOGRAM").strip() or None,
+        transform=run.choice("TRANSFORM"),
+        secondaries=survey.secondaries,
+        name=survey.field,
+    )
+    typed = method.given_model()
+    variables = method.variables(survey.samples, typed, run.log)
     modelled, names = variables.paired, variables.names
-    fit = fit_jointly(fitting, modelled, variables.scales, variables.is_used, run.log)
+    if typed is None:
+        fit = fit_jointly(fitting, modelled, variables.scales, variables.is_used, run.log)
+        model = fit.model
+    else:
+        fit, model = None, typed.on_scales(variables.scales)
     matrix = variogram_matrix(
         modelled, fitting.classes, directions, tolerance, fitting.seed, run.log
     )
@@ -207,18 +237,18 @@ def _several_variables(
         (*row, names[pair.first], names[pair.second], pair.kind)
         for pair in matrix
         for item in pair.empirical
-        for row in _rows(item, pair.expected(fit.model, item))
+        for row in _rows(item, pair.expected(model, item))
     ]
     if page:
-        page.lead(cross.in_words(fit.model, names))
-        cross.matrix_section(page, fit.model, variables, matrix, fit)
+        page.lead(cross.in_words(model, names))
+        cross.matrix_section(page, model, variables, matrix, fit)
     settings = {
         "Transform": variables.scales[0],
         "Secondary variables": variables.described(),
-        "Fitting method": fit.method,
+        "Fitting method": fit.method if fit else _TYPED,
     }
     columns = {**_COLUMNS, "first": str, "second": str, "kind": str}
-    return _Found(format_variogram(fit.model), columns, rows, modelled[0], settings)
+    return _Found(format_variogram(model), columns, rows, modelled[0], settings)
 
 
 def _rows(item: EmpiricalVariogram, expected: Array) -> Iterator[tuple[object, ...]]:

@@ -14,6 +14,7 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingFeedback,
     QgsProcessingOutputDefinition,
+    QgsProcessingOutputHtml,
     QgsProperty,
 )
 from qgis.PyQt.QtGui import QIcon
@@ -21,6 +22,7 @@ from qgis.PyQt.QtGui import QIcon
 from ...core.runtime.deferred import require_scipy
 from ...core.runtime.errors import SoilMapperError
 from ...core.runtime.redaction import redacted
+from ...core.runtime.wording import in_sentence
 from ...files import icon_path, manual_address
 from ...translation import tr
 from ..layers.files.claims import file_behind
@@ -100,7 +102,15 @@ class Algorithm(QgsProcessingAlgorithm):
                 self.addOutput(definition)
             else:
                 definition.setHelp(tr(definition.help()))
-                self.addParameter(definition)
+                self._add_parameter(definition)
+
+    def _add_parameter(self, definition: Any) -> None:
+        """QGIS would list every tool's report as 'Report' in the Results Viewer."""
+        is_report = definition.name() == "REPORT"
+        self.addParameter(definition, not is_report)
+        if is_report:
+            name = f"{self.displayName()}: {in_sentence(definition.description())}"
+            self.addOutput(QgsProcessingOutputHtml("REPORT", name))
 
     def checkParameterValues(
         self, parameters: dict[str, Any], context: QgsProcessingContext

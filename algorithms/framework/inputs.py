@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,6 +13,7 @@ import numpy as np
 
 from ...core.data.samples import Samples
 from ...core.geometry.ties import distinct
+from ...core.runtime.arrays import Array
 from ...core.runtime.errors import InputError
 from ...core.runtime.monitor import Monitor
 from ...core.runtime.wording import counted
@@ -24,7 +26,7 @@ from ..layers.read.field import Field
 from ..layers.read.grid_choice import GridSettings, choose_area, cut_to, finest
 from ..layers.read.ground_areas import GroundAreas
 from ..layers.read.non_detects import HANDLINGS, NonDetectRule
-from ..layers.read.points import Points, SampleInput
+from ..layers.read.points import Points, SampleInput, is_on_earth
 from ..layers.read.raster_source import RasterSource, open_single_band
 from ..layers.read.rows import Rows, read_rows
 from ..layers.read.samples import (
@@ -35,7 +37,7 @@ from ..layers.read.samples import (
     read_secondary,
 )
 from ..layers.space.map_area import Gridded, MapArea
-from ..layers.space.projection import Crs
+from ..layers.space.projection import Crs, Projection
 from .run import Run
 
 
@@ -73,7 +75,7 @@ def inputs_of_rows(run: Run, own: OwnLayers, points: Points, field: str, rows: R
 
     def surveys(output_crs: Given[Crs | None]) -> list[Survey]:
         projection = choose_projection(sample_input(run), points, rows, output_crs)
-        return [Survey.of(points, field, rows, projection)]
+        return [Survey.of(points, field, rows, projection, run.value_unit())]
 
     [survey], area, covariates = _read_map(run, own, surveys)
     return Inputs(survey, area, covariates)
@@ -81,7 +83,7 @@ def inputs_of_rows(run: Run, own: OwnLayers, points: Points, field: str, rows: R
 
 def read_many_inputs(run: Run, fields: Sequence[str]) -> tuple[list[Inputs], dict[str, str]]:
     """One for each of the fields, all with the same area; and why any others cannot be read."""
-    samples, failures = sample_input(run), dict[str, str]()
+    samples, failures, units = sample_input(run), dict[str, str](), value_units(run, fields)
 
     def read_surveys(output_crs: Given[Crs | None]) -> list[Survey]:
         found = read_fields(samples, fields, failures)
@@ -89,10 +91,28 @@ def read_many_inputs(run: Run, fields: Sequence[str]) -> tuple[list[Inputs], dic
             raise InputError(next(iter(failures.values())))
         points, every = next(iter(found.values()))[0], [rows for _, rows in found.values()]
         projection = choose_projection(samples, points, Rows.union(every), output_crs)
-        return [Survey.of(own, field, rows, projection) for field, (own, rows) in found.items()]
+        return [
+            Survey.of(own, field, rows, projection, units[field])
+            for field, (own, rows) in found.items()
+        ]
 
     surveys, area, covariates = _read_map(run, OwnLayers(), read_surveys)
     return [Inputs(survey, area, covariates) for survey in surveys], failures
+
+
+def value_units(run: Run, fields: Sequence[str]) -> dict[str, str]:
+    """By field, from one unit for all or a list with one for each."""
+    given = run.value("VALUE_UNIT")
+    units = (
+        list(map(str, given)) if isinstance(given, (list, tuple)) else run.value_unit().split(";")
+    )
+    if len(units) not in (1, len(fields)):
+        raise InputError(
+            f"{run.label('VALUE_UNIT')} names {len(units)} units for "
+            f"{counted(len(fields), 'field')}. Give one for all, or one for each in their order, "
+            "such as: mg/kg; ; %"
+        )
+    return dict(zip(fields, itertools.cycle(map(str.strip, units))))
 
 
 def _read_map(
@@ -140,13 +160,24 @@ def sample_input(run: Run, name: str = "INPUT", handling: str = "") -> SampleInp
     return SampleInput(run.vector(name), columns, crs, rule, run.log)
 
 
+def read_places(run: Run, name: str, projection: Projection) -> Array:
+    """Those of the points in that parameter, in the working CRS. Their values do not matter."""
+    given, label = sample_input(run, name, "skip"), run.label(name)
+    points = given.open([])
+    crs = projection.crs_of(label, given.crs_of(points), run.log)
+    places = projection.convert(points.features()[1], crs, projection.working)
+    if lost := int((~is_on_earth(places)).sum()):
+        run.log.warn(f"Skipped {counted(lost, 'row')} of {label} without a position.")
+    return np.asarray(places[is_on_earth(places)])
+
+
 def non_detect_rule(run: Run, handling: str) -> NonDetectRule:
     limit = run.optional_number("DETECTION_LIMIT")
     return NonDetectRule(handling, run.given("DETECTION_LIMIT", limit))
 
 
 def grid_settings(run: Run) -> GridSettings:
-    template = run.raster("TEMPLATE")
+    template = run.raster("TEMPLATE", only_grid=True)
     return GridSettings(
         template or run.given("TEMPLATE", None),
         run.given("TARGET_CRS", run.crs("TARGET_CRS")),
@@ -192,7 +223,7 @@ def read_survey(
     projection = choose_projection(
         samples, points, rows, output_crs or grid_settings(run).output_crs(None)
     )
-    survey = Survey.of(points, field, rows, projection)
+    survey = Survey.of(points, field, rows, projection, run.value_unit())
     if is_apart and not others and is_lenient:
         run.log.warn(
             f"{run.label('SECONDARY')} is not used, as {run.label('SECONDARY_FIELDS')} is empty."

@@ -88,6 +88,10 @@ class Log(Notes):
                 self.notes.append(message)
             self._feedback.pushInfo(message)
 
+    def tell_input_accuracy(self, message: str) -> None:
+        self.input_accuracy.append(redacted(message))
+        self.inform(message, keep=False)
+
     def tell_grid(self, grid: Grid, cell_size: str = "") -> None:
         size = f" of {cell_size}" if cell_size else ""
         shape = f"{grid.columns:,} by {grid.rows:,} cells{size}"

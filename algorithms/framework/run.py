@@ -33,6 +33,7 @@ from ..layers.given import Given, Value, VectorInput, could_not_open
 from ..layers.write.destinations import Destinations
 from ..layers.write.presentation import Destination, Presentation
 from .choice_list import option_named
+from .lineage import Lineage
 from .log import Log
 
 
@@ -70,6 +71,7 @@ class Run:
         self.context = context
         self.log = Log(feedback)
         self.results: dict[str, Any] = {}
+        self.lineage = Lineage(self.log)
         self.destinations = Destinations(algorithm, self.parameters, context, self.log)
         upper = ("APPLICABILITY", main_output)
         self.presentation = Presentation(self.destinations, context, self.log, upper)
@@ -88,8 +90,11 @@ class Run:
                 self.log.check()
                 for name, value in self.results.items():  # Processing logs them
                     self.results[name] = redacted(value) if isinstance(value, str) else value
+                for name, (writer, identity) in self.destinations.open_rasters.items():
+                    writer.finish(self.log, self.lineage.text_for(name, identity))
+                self.presentation.save_styles()
                 self.results.update(self.destinations.publish())
-                self.presentation.show()
+                self.presentation.show(names_method=self.algorithm.groupId() == "map")
                 self.log.progress(1)
         finally:
             self.destinations.discard()
@@ -123,6 +128,10 @@ class Run:
 
     def text(self, name: str) -> str:
         return str(self.read("String", name))
+
+    def value_unit(self) -> str:
+        """That of the property, as the user typed it; else empty."""
+        return " ".join(self.text("VALUE_UNIT").split()) if self.is_given("VALUE_UNIT") else ""
 
     def choice(self, name: str) -> str:
         """QGIS would take the default for a misspelt one, which a model can pass unchecked."""
@@ -199,8 +208,8 @@ class Run:
             self.label(name), layer, source, path, is_partial, is_selection, self.context
         )
 
-    def raster(self, name: str) -> Given[QgsRasterLayer] | None:
-        """None if the parameter is empty."""
+    def raster(self, name: str, only_grid: bool = False) -> Given[QgsRasterLayer] | None:
+        """None if the parameter is empty. Its warnings are repeated, unless `only_grid` is used."""
         if not self.is_given(name):
             return None
         layer = self.read("RasterLayer", name)
@@ -208,6 +217,8 @@ class Run:
             require_one_raster(file_behind(self.value(name)))
             raise could_not_open(self.label(name))
         self._name_without_secrets(layer)
+        if not only_grid:
+            self.lineage.inherit(layer)
         return self.given(name, layer)
 
     def _name_without_secrets(self, layer: Any) -> None:
@@ -241,6 +252,7 @@ class Run:
                 )
             for layer in found:
                 self._name_without_secrets(layer)
+                self.lineage.inherit(layer)
             layers += found
         return [self.given(name, layer) for layer in layers]
 

@@ -34,9 +34,9 @@ from .parameters import (
 )
 
 
-def report_output() -> Any:
+def report_output(by_default: bool = True) -> Any:
     parameter = QgsProcessingParameterFileDestination(
-        "REPORT", "Report", "HTML files (*.html)", None, True, True
+        "REPORT", "Report", "HTML files (*.html)", None, True, by_default
     )
     return explained(parameter, "One HTML page that holds its own figures.")
 
@@ -99,7 +99,22 @@ def place_options(layer: str = "INPUT") -> Iterator[Any]:
     )
 
 
-def sample_options() -> Iterator[Any]:
+def value_unit(more_help: str = "") -> Any:
+    help_text = "Such as mg/kg. It labels legends, reports and sheets; no value is converted."
+    return text("VALUE_UNIT", "Unit of the property", f"{help_text} {more_help}".strip())
+
+
+def value_units() -> Any:
+    """For several fields."""
+    return value_unit("Give one for all fields, or one for each, such as: mg/kg; ; %.")
+
+
+def stored_value_unit() -> Any:
+    return value_unit("Default: the unit of the raster.")
+
+
+def sample_options(has_many_fields: bool = False) -> Iterator[Any]:
+    yield value_units() if has_many_fields else value_unit()
     yield from place_options()
     handling = choice(
         "NON_DETECTS",

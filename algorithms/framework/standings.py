@@ -76,9 +76,9 @@ def publish(
     _write_scores(run, table)
     _write_residuals(run, survey, table, subject)
     if run.destinations.wants("REPORT"):
-        page = Page(f"{survey.field}: {in_sentence(run.algorithm.title)}", log)
+        page = Page(f"{survey.field}: {in_sentence(run.algorithm.title)}", log, survey.unit)
         page.lead(summary)
-        comparison_sections(page, table, subject)
+        comparison_sections(page, table, subject, survey.projection.working)
         page.save(run.destinations.path("REPORT"), settings)
 
 
@@ -143,5 +143,5 @@ def _write_residuals(run: Run, survey: Survey, table: Standings, subject: str) -
         zip(*columns.values()),
         places,
         projection.samples,
-        SignedStyle("error", table.scores[subject].root_mean_square_error),
+        SignedStyle("error", table.scores[subject].root_mean_square_error, survey.unit),
     )

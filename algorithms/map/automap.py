@@ -56,7 +56,6 @@ class AutoMapAlgorithm(MappingAlgorithm[AutoModel]):
     page = "automap"
     fitted_at_percent = 35
     seconds_per_million_cells = 10
-    is_smooth = False
 
     def leading_parameters(self) -> Iterator[Any]:
         yield from drift_options.covariates()
@@ -124,7 +123,7 @@ class AutoMapAlgorithm(MappingAlgorithm[AutoModel]):
         model, own = outcome.model, validation.own
         return [
             sections.made_from(model, outcome.fitted.survey.field),
-            verdict(own, model.scale.confidence, mentions_mean=False),
+            verdict(own, model.scale.confidence, outcome.fitted.unit, mentions_mean=False),
             against_mean(own, validation.baselines.get(PLAIN_MEAN), _skill(validation)),
             validation.reach(sections.error_near_samples(model)),
         ]

@@ -15,7 +15,7 @@ from ...core.runtime.errors import InputError
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
 from ..framework.mapping.choice import MethodChoice
-from ..framework.mapping.sheet import PropertySheet
+from ..framework.mapping.properties import PropertySheet
 from ..framework.options import drift as drift_options
 from ..framework.options import kriging as kriging_options
 from ..framework.run import Run
@@ -71,7 +71,7 @@ class MapPropertiesAlgorithm(Algorithm):
         yield shared_parameters.back_transform()
         yield shared_parameters.confidence()
         yield from shared_parameters.bounds()
-        yield from shared_parameters.sample_options()
+        yield from shared_parameters.sample_options(has_many_fields=True)
         yield shared_parameters.seed()
         yield parameters.switch(
             "LOAD_LAYERS",

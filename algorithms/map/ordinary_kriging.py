@@ -70,13 +70,13 @@ class OrdinaryKrigingAlgorithm(MappingAlgorithm[AnyKriging]):
         self, page: Page, outcome: Outcome[AnyKriging], preview: Preview, validation: MapValidation
     ) -> None:
         self.variogram_report(outcome.run, page, outcome.model.for_points())
+        projection = outcome.fitted.survey.projection
         if outcome.run.is_given("WEIGHTS_AT"):
-            projection = outcome.fitted.survey.projection
             point = outcome.run.read("Point", "WEIGHTS_AT", projection.output)
             location = projection.typed_point(point.x(), point.y())
         else:
             location = preview.central_place(outcome.model.samples.coordinates)
-        weights_section(page, outcome.model, location)
+        weights_section(page, outcome.model, location, projection.working)
 
     def variogram_report(self, run: Run, page: Page, points: KrigingModel) -> None:
         modelled = points.samples.with_values(points.transform.forward(points.samples.plausible))

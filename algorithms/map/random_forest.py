@@ -49,7 +49,6 @@ class RandomForestAlgorithm(MappingAlgorithm[ForestModel]):
     page = "forest"
     fitted_at_percent = 25
     seconds_per_million_cells = 7
-    is_smooth = False
 
     def leading_parameters(self) -> Iterator[Any]:
         return drift_options.covariates()

@@ -129,8 +129,8 @@ class SimilarityAlgorithm(MappingAlgorithm[SimilarityModel]):
             f"{sections.in_words(outcome.model, share, validation.own)} {caveat}".strip()
         )
 
-    def map_report(self, page: Page, preview: Preview) -> None:
-        sections.maps_section(page, preview)
+    def map_report(self, page: Page, outcome: Outcome[SimilarityModel], preview: Preview) -> None:
+        sections.maps_section(page, preview, outcome.fitted.ramp)
 
     def own_report(
         self,

@@ -52,9 +52,10 @@ class SimulateAlgorithm(MappingAlgorithm[SimulationModel]):
     source = "Journel and Huijbregts (1978), with the waves of Shinozuka and Jan (1972)."
     page = "simulation"
     fitted_at_percent = 10
-    is_smooth = False
     maps_by_default = False
     tiled_outputs = (*MappingAlgorithm.tiled_outputs, "OUTPUT")
+
+    _reproduction: Reproduction | None = None
 
     def leading_parameters(self) -> Iterator[Any]:
         yield from drift_options.covariates()
@@ -120,6 +121,18 @@ class SimulateAlgorithm(MappingAlgorithm[SimulationModel]):
         lead = "The realisations vary around a kriged map, whose accuracy follows."
         return [lead, *super().summary(outcome, validation)]
 
+    def map_report(self, page: Page, outcome: Outcome[SimulationModel], preview: Preview) -> None:
+        run, fitted = outcome.run, outcome.fitted
+        super().map_report(page, outcome, preview)
+        if len(preview.mapped) > 1:
+            cells = fitted.covariates.targets(preview.mapped, Quiet(run.log))
+            count = min(run.integer("REALIZATIONS"), _IN_REPORT)
+            self._reproduction = found = Reproduction.of(
+                fitted.model, cells, count, fitted.bounds, run.log
+            )
+            ramp = fitted.ramp("PREDICTION", found.realisations)
+            realisations_section(page, preview, found.realisations, ramp)
+
     def own_report(
         self,
         page: Page,
@@ -127,14 +140,9 @@ class SimulateAlgorithm(MappingAlgorithm[SimulationModel]):
         preview: Preview,
         validation: MapValidation,
     ) -> None:
-        run, fitted, model = outcome.run, outcome.fitted, outcome.model
-        count, seed = min(run.integer("REALIZATIONS"), _IN_REPORT), run.integer("SEED")
-        if len(preview.mapped) > 1:
-            cells = fitted.covariates.targets(preview.mapped, Quiet(run.log))
-            found = Reproduction.of(model, cells, count, fitted.bounds, run.log)
-            realisations_section(page, preview, found.realisations)
-            reproduction_section(page, found, model.kriging.variogram)
-        kriging = model.kriging
+        model, kriging, seed = outcome.model, outcome.model.kriging, outcome.run.integer("SEED")
+        if self._reproduction:
+            reproduction_section(page, self._reproduction, kriging.variogram)
         title = "Variogram of the residuals" if model.used_covariates else "Variogram"
         used_variogram_section(
             page, kriging.variogram, kriging.fitted, model.residuals, seed, title

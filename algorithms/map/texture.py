@@ -17,6 +17,7 @@ from ...core.runtime.wording import joined
 from ...core.validation.skill import warn_if_worse_than_mean
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
+from ..framework.lineage import figures_of
 from ..framework.mapping.choice import MethodChoice
 from ..framework.mapping.points import points_output, targets_parameter, write_points
 from ..framework.mapping.texture import RASTER_OUTPUTS, TextureMap, TextureRun
@@ -24,8 +25,10 @@ from ..framework.options import drift as drift_options
 from ..framework.options import kriging as kriging_options
 from ..framework.run import Run
 from ..framework.settings import chosen_cluster
+from ..layers.files.lineage import MapRecord
 from ..reports import texture as sections
 from ..reports.page import Page
+from ..reports.validation import verdict
 from . import MAPPING_ALGORITHMS
 
 _METHODS = MethodChoice(MAPPING_ALGORITHMS)
@@ -106,6 +109,7 @@ class TextureAlgorithm(Algorithm):
         system, confidence = SYSTEMS[model.settings.system], run.number("CONFIDENCE")
         summary = sections.in_words(validation, system)
         run.log.inform(summary, keep=False)
+        _note_accuracy(run, validation, summary, confidence)
         if preview:
             run.log.step("Writing the report", 100)
             page = Page(f"{texture.fitted.survey.layer}: soil texture", run.log)
@@ -163,6 +167,21 @@ def _fields(run: Run) -> dict[str, str]:
                 f"'{field}' is given as {run.label(_FIELDS[name])}. Check that it is meant."
             )
     return fields
+
+
+def _note_accuracy(
+    run: Run, validation: TextureValidation, summary: str, confidence: float
+) -> None:
+    """The rasters of a fraction get its own figures, and those of the classes the summary."""
+    run.lineage.own.accuracy = summary
+    for name, own in validation.fractions.items():
+        record = MapRecord(
+            accuracy=verdict(own, confidence, "%"),
+            figures=figures_of(own, confidence),
+            warnings=run.lineage.own_warnings(set(FRACTIONS) - {name}),
+        )
+        for output in (name.upper(), f"{name.upper()}_UNCERTAINTY"):
+            run.lineage.by_output[output] = record
 
 
 def _publish(run: Run, validation: TextureValidation) -> None:

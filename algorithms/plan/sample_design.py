@@ -12,15 +12,13 @@ from ...core.data.covariates import covariate_table
 from ...core.geometry.region import Region
 from ...core.runtime.arrays import Array
 from ...core.runtime.errors import InputError
-from ...core.runtime.wording import counted
 from ...core.sampling.design import METHODS, SampleDesign, SamplingPlan
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
-from ..framework.inputs import covariate_rasters, sample_input
+from ..framework.inputs import covariate_rasters, read_places
 from ..framework.run import Run
 from ..layers.given import Given
 from ..layers.read.covariates import Covariates
-from ..layers.read.points import is_on_earth
 from ..layers.read.polygons import all_polygons, read_region
 from ..layers.read.table_files import open_table
 from ..layers.space.geometries import Shape, rings_of
@@ -157,7 +155,7 @@ class SampleDesignAlgorithm(Algorithm):
         if run.destinations.wants("REPORT"):
             page = Page("Sampling plan", log)
             page.lead(summary)
-            sections.map_section(page, plan, region, existing)
+            sections.map_section(page, plan, region, existing, projection.working)
             if covariates:
                 tables = read_covariates(plan.nodes), read_covariates(plan.sites)
                 sections.covariates_section(page, covariates.described, *tables)
@@ -188,13 +186,7 @@ def _existing(run: Run, projection: Projection, region: Region) -> Array:
     """In the working CRS. Those far outside the region would change nothing."""
     if not run.is_given("EXISTING"):
         return np.empty((0, 2))
-    given, label = sample_input(run, "EXISTING", "skip"), run.label("EXISTING")
-    points = given.open([])
-    crs = projection.crs_of(label, given.crs_of(points), run.log)
-    places = projection.convert(points.features()[1], crs, projection.working)
-    if lost := int((~is_on_earth(places)).sum()):
-        run.log.warn(f"Skipped {counted(lost, 'row')} of {label} without a position.")
-    places = places[is_on_earth(places)]
+    places, label = read_places(run, "EXISTING", projection), run.label("EXISTING")
     west, south, east, north = region.extent.grown(region.area**0.5)
     is_near = ((places > (west, south)) & (places < (east, north))).all(axis=1)
     if len(places) and not is_near.any():

@@ -134,7 +134,7 @@ class CarbonStockAlgorithm(Algorithm):
             "cover": np.round(100 * stocks.cover, 1),
             "estimated": np.round(100 * stocks.estimated, 1),
         }
-        options.write_profiles(run, table, columns, span(0, settings.depth))
+        options.write_profiles(run, table, columns, span(0, settings.depth), {"stock": "t/ha"})
         known = stocks.values[~np.isnan(stocks.values)]
         run.results.update(STOCK_COUNT=len(known), MEAN_STOCK=float(known.mean()))
         summary = sections.in_words(stocks, settings.depth)
@@ -143,7 +143,7 @@ class CarbonStockAlgorithm(Algorithm):
             run.log.step("Writing the report", 100)
             page = Page(f"{table.name}: carbon stocks", run.log)
             page.lead(summary)
-            sections.stocks_section(page, stocks, table.places, table.crs.isGeographic())
+            sections.stocks_section(page, stocks, table.places, table.crs)
             sections.profiles_section(page, table.horizons, stocks, settings.depth)
             sections.bulk_density_section(page, stocks)
             rules_section(page, table.horizons, {"": stocks.findings})

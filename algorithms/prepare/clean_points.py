@@ -126,6 +126,7 @@ class CleanPointsAlgorithm(Algorithm):
             yield parameters.number(
                 name, label, help_text, minimum=None if name == "FLOW_DELAY" else 0
             )
+        yield shared_parameters.value_unit()
         yield from shared_parameters.place_options()
         yield parameters.table_output(
             "OUTPUT",
@@ -181,9 +182,9 @@ class CleanPointsAlgorithm(Algorithm):
         _write(run, readings, cleaned, codes)
         if run.destinations.wants("REPORT"):
             log.step("Writing the report", 100)
-            page = Page(f"{field}: cleaning", log)
+            page = Page(f"{field}: cleaning", log, run.value_unit())
             page.lead(summary)
-            sections.maps_section(page, readings.samples, cleaned)
+            sections.maps_section(page, readings.samples, cleaned, readings.projection.working)
             sections.filters_section(page, counts, cleaned)
             sections.values_section(page, readings.samples.values, cleaned)
             settings = {"Points": readings.name, "Property": field, "Preset": cleaning.preset}
@@ -238,7 +239,8 @@ def _check_share(run: Run, cleaned: Cleaned, counts: Array) -> None:
 
 def _write(run: Run, readings: Readings, cleaned: Cleaned, codes: Array) -> None:
     places, is_kept = cleaned.coordinates if cleaned.used.flow_delay else None, codes == 0
-    style = styles.GradedStyle(run.text("FIELD"), readings.samples.values[cleaned.is_kept], True)
+    values = readings.samples.values[cleaned.is_kept]
+    style = styles.GradedStyle(run.text("FIELD"), values, run.value_unit(), points=True)
     copied, kept = (readings.fields, readings.layout), readings.features(is_kept, places)
     write_copied_features(run.output("OUTPUT"), *copied, kept, int(is_kept.sum()), {}, style)
     removed = readings.features(~is_kept, added=[REASONS[code] for code in codes.tolist()])

@@ -18,7 +18,7 @@ from ...core.runtime.monitor import About
 from ...core.runtime.wording import counted, listed
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
-from ..framework.inputs import read_bounds
+from ..framework.inputs import read_bounds, value_units
 from ..framework.options import profiles as options
 from ..framework.run import Run
 from ..layers.read.profiles import ProfileTable
@@ -81,6 +81,7 @@ class StandardDepthsAlgorithm(Algorithm):
                 f"Every property is held at it, as a spline may overshoot. Default: {default}."
             )
             yield parameters.number(name, f"{word} possible value", help_text, minimum=None)
+        yield shared_parameters.value_units()
         yield from options.advanced_options()
         yield parameters.table_output(
             "OUTPUT",
@@ -98,7 +99,7 @@ class StandardDepthsAlgorithm(Algorithm):
         fields = list(dict.fromkeys(run.fields("FIELDS")))
         if not fields:
             raise InputError(f"Give at least one field as {run.label('FIELDS')}.")
-        settings = _settings(run)
+        settings, units = _settings(run), value_units(run, fields)
         intervals = settings.intervals
         if len(fields) * len(intervals) > _MOST_COLUMNS:
             raise InputError(
@@ -108,7 +109,9 @@ class StandardDepthsAlgorithm(Algorithm):
         options.warn_if_metres(run, "DEPTHS", np.max(intervals))
         table = options.read_profiles(run, fields)
         results = _harmonised(run, table, fields, settings)
-        options.write_profiles(run, table, _columns(results, intervals), listed(list(results), 3))
+        columns = _columns(results, intervals)
+        column_units = dict(zip(columns, (units[field] for field in results for _ in intervals)))
+        options.write_profiles(run, table, columns, listed(list(results), 3), column_units)
         run.results["PROFILE_COUNT"] = len(table.horizons)
         summary = sections.depths_in_words(results, intervals)
         run.log.inform(summary, keep=False)

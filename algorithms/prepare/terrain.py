@@ -16,9 +16,11 @@ from ..framework.base import Algorithm
 from ..framework.run import Run
 from ..framework.settings import thread_limit
 from ..layers.read.dem import open_dem, read_dem
+from ..layers.space.map_area import Cells
 from ..layers.space.projection import Projection
-from ..layers.write import styles
-from ..layers.write.rasters import raster_writers
+from ..layers.write.ramps import COMPASS_COLOURS, VALUE_COLOURS, Ramp
+from ..layers.write.rasters import raster_writer
+from ..layers.write.styles import RampStyle
 
 _CURVATURE = "In 1 over the unit of distance; positive where convex, and 0 on a flat."
 # Output name: its label, and its conventions.
@@ -43,7 +45,7 @@ _OUTPUTS = {
     "FILLED_DEM": ("Filled DEM", "With each depression raised to the level at which it spills."),
 }
 _BY_DEFAULT = list(_OUTPUTS)[:6]
-_CELLS_FOR_STYLE = 100_000
+_UNITS = dict.fromkeys(("SLOPE", "ASPECT"), "\N{DEGREE SIGN}")
 
 
 class TerrainAlgorithm(Algorithm):
@@ -88,16 +90,18 @@ class TerrainAlgorithm(Algorithm):
         dem = read_dem(source, projection, z_factor, run.log)
         variables = list(dict.fromkeys(["elevation", *(name.lower() for name in names)]))
         settings = {"Method": self.title, "DEM": source.name, "Z factor": f"{dem.z_factor:g}"}
-        step, known = dem.grid.cells // _CELLS_FOR_STYLE | 1, 0
-        glimpses: dict[str, list[Array]] = {name: [] for name in names}
-        tiles = dem.tiles(variables, run.log, thread_limit())
-        outputs = run.outputs(names, source.name)
-        with raster_writers(outputs, dem.grid, source.crs, settings) as writers, closing(tiles):
+        outputs, known = run.outputs(names, source.name), 0
+        writers = {
+            name: raster_writer(
+                output, Cells(dem.grid, source.crs), settings, unit=_UNITS.get(name, "")
+            )
+            for name, output in outputs.items()
+        }
+        with closing(dem.tiles(variables, run.log, thread_limit())) as tiles:
             for tile, found in tiles:
                 known += int(np.isfinite(found["elevation"]).sum())
                 for name, writer in writers.items():
                     writer.write(tile, found[name.lower()])
-                    glimpses[name].append(found[name.lower()].flat[::step])
         if known == 0:
             raise InputError(f"The DEM '{source.name}' holds only nodata. Check its nodata value.")
         if known < dem.grid.cells:
@@ -106,18 +110,14 @@ class TerrainAlgorithm(Algorithm):
                 "and stay so. Water leaves into them, as over the edge."
             )
         for name, output in outputs.items():
-            output.present(_style(name, np.concatenate(glimpses[name])))
+            ramp = _ramp(name, writers[name].some_values())
+            output.present(RampStyle(ramp, _UNITS.get(name, "")))
 
 
-def _style(name: str, values: Array) -> styles.RampStyle:
-    """Without the extremes, which in curvature would leave all else one colour."""
-    values = values[np.isfinite(values)]
-    low, high = np.percentile(values, (2, 98)).tolist() if len(values) else (0, 1)
+def _ramp(name: str, values: Array) -> Ramp:
     if name == "ASPECT":
-        return styles.RampStyle(styles.COMPASS_COLOURS, 0, 360, False)
+        return Ramp.between(0, 360, COMPASS_COLOURS)
     if "CURVATURE" in name:
-        reach = max(-low, high) or 1
-        return styles.RampStyle(styles.SIGNED_COLOURS, -reach, reach, False)
+        return Ramp.signed(values)
     is_wet = name in ("WETNESS_INDEX", "CATCHMENT_AREA")
-    colours = styles.VALUE_COLOURS[:: -1 if is_wet else 1]
-    return styles.RampStyle(colours, low, high, name == "CATCHMENT_AREA")
+    return Ramp.over(values, VALUE_COLOURS[:: -1 if is_wet else 1], name == "CATCHMENT_AREA")

@@ -9,8 +9,9 @@ import numpy as np
 from ...core.methods.interpolation.model import InterpolatedModel
 from ...core.runtime.arrays import Array
 from ..layers.space.map_area import Preview
+from ..layers.write.ramps import ERROR_COLOURS
 from .figures import BLUE, BROWN, GREY, label
-from .maps import cell_map, frame_map, map_height
+from .maps import frame_map, map_height, value_map
 from .page import Page
 
 _ERRORS_IN_CLASS = 25
@@ -52,9 +53,8 @@ def calibration_section(page: Page, model: InterpolatedModel[Any], preview: Prev
         curve.legend(frameon=False)
         label(curve, "Error against distance", "Distance to the nearest sample", "RMSE (modelled)")
         if len(preview.mapped):
-            cell_map(
-                places, preview, np.sqrt(calibration.levels_at(preview.mapped)), cmap="magma_r"
-            )
+            factors = preview.on_grid(np.sqrt(calibration.levels_at(preview.mapped)))
+            value_map(places, preview.grid, factors, ERROR_COLOURS)
         frame_map(places, "Local factor", preview)
 
     page.figure(

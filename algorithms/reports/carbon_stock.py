@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,9 @@ from ...core.profiles.carbon_stock import ESTIMATE, Stocks
 from ...core.profiles.horizons import Horizons
 from ...core.runtime.arrays import Array, random_subset
 from ...core.runtime.wording import counted
-from .figures import BLUE, BROWN, GREY, MOST_POINTS, as_map, label
-from .maps import colour_bar
+from ..layers.space.projection import Crs
+from .figures import BLUE, BROWN, GREY, MOST_POINTS, label
+from .maps import as_map, colour_bar
 from .page import Page, readable
 from .profiles import draw_profiles, span, spread_by, title_of
 
@@ -30,7 +30,7 @@ def in_words(stocks: Stocks, depth: float) -> str:
     return text
 
 
-def stocks_section(page: Page, stocks: Stocks, places: Array, is_geographic: bool) -> None:
+def stocks_section(page: Page, stocks: Stocks, places: Array, crs: Crs) -> None:
     rows = random_subset(len(places), MOST_POINTS, 0)
     known, points, values = (
         stocks.values[~np.isnan(stocks.values)],
@@ -45,10 +45,9 @@ def stocks_section(page: Page, stocks: Stocks, places: Array, is_geographic: boo
         low, high = np.percentile(known, (1, 99))
         dots = left.scatter(*points[is_known].T, s=size, c=values[is_known], vmin=low, vmax=high)
         colour_bar(left, dots)
-        latitude = min(abs(float(np.median(points[:, 1]))), 85) if is_geographic else 0
-        as_map(left, "Stock, t/ha", 1 / math.cos(math.radians(latitude)))
+        as_map(left, "Stock (t/ha)", crs)
         right.hist(known, int(np.clip(2 * len(known) ** 0.5, 1, 30)), color=BLUE)
-        label(right, "", "Stock, t/ha", "Profiles")
+        label(right, "", "Stock (t/ha)", "Profiles")
 
     page.heading("Stocks")
     shown = f" {len(rows):,} of the profiles are drawn." if len(rows) < len(places) else ""

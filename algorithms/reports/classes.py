@@ -9,10 +9,12 @@ import numpy as np
 
 from ...core.runtime.arrays import Array
 from ..layers.space.map_area import Preview
+from ..layers.write.ramps import PROBABILITY_COLOURS, Ramp
 from .figures import BLUE, GREY, label
-from .maps import class_map, frame_map, grid_map, map_height
+from .maps import class_map, frame_map, map_height, ramp_map
 from .page import Page
 
+PROBABILITIES = Ramp.between(0, 1, PROBABILITY_COLOURS)
 _SAMPLES_IN_GROUP, _MOST_GROUPS = 30, 8
 
 
@@ -26,7 +28,7 @@ def class_maps_figure(
         classes, chances = figure.subplots(1, 2)
         class_map(classes, preview.grid, preview.prediction.value, colours)
         frame_map(classes, title, preview, with_samples=False)
-        grid_map(chances, preview.grid, probability, cmap="viridis", vmin=0, vmax=1)
+        ramp_map(chances, preview.grid, probability, PROBABILITIES)
         frame_map(chances, "Probability of that class", preview)
 
     page.figure(draw, map_height(preview), "The colours are those of the table. Dots are samples.")

@@ -11,8 +11,9 @@ from ...core.data.outliers import remote_rows
 from ...core.data.samples import Samples
 from ...core.geometry.grid import Extent
 from ...core.runtime.arrays import Array, random_subset
+from ..layers.space.projection import Crs
 from ..layers.write.styles import CATEGORY_COLOURS
-from .figures import BLUE, GREY, label
+from .figures import BLUE, GREY, label, titled
 from .maps import colour_bar, frame_extent, height_of
 from .page import Page
 
@@ -43,7 +44,7 @@ def in_words(counts: Array, cleaned: Cleaned) -> str:
     return text
 
 
-def maps_section(page: Page, samples: Samples, cleaned: Cleaned) -> None:
+def maps_section(page: Page, samples: Samples, cleaned: Cleaned, crs: Crs) -> None:
     rows = random_subset(len(samples), _MOST_DOTS, 0)
     points, values, codes = samples.coordinates[rows], samples.values[rows], cleaned.codes[rows]
     extent = Extent.around(np.delete(points, remote_rows(points), axis=0))
@@ -59,7 +60,7 @@ def maps_section(page: Page, samples: Samples, cleaned: Cleaned) -> None:
         }
         for axes, (title, (places, own)) in zip(figure.subplots(1, 2), views.items()):
             colour_bar(axes, axes.scatter(*places.T, c=own, vmin=low, vmax=high, **dots))
-            frame_extent(axes, title, extent)
+            frame_extent(axes, titled(title, page.unit), extent, crs)
 
     def reasons(figure: Any) -> None:
         axes = figure.add_subplot(1, 2, 1)
@@ -67,17 +68,17 @@ def maps_section(page: Page, samples: Samples, cleaned: Cleaned) -> None:
         for code in np.unique(codes[codes > 0]):
             colour = CATEGORY_COLOURS[code - 1]
             axes.scatter(*points[codes == code].T, c=colour, label=REASONS[code], **dots)
-        frame_extent(axes, "Removed points", extent)
+        frame_extent(axes, "Removed points", extent, crs)
         scale = 6 / dots["s"] ** 0.5
         axes.legend(loc="center left", bbox_to_anchor=(1.05, 0.5), markerscale=scale, frameon=False)
 
     page.heading("Maps")
     shown = f" {len(rows):,} of the points are drawn." if len(rows) < len(samples) else ""
     caption = f"Both maps have the colours of the kept values. The axes are in metres.{shown}"
-    page.figure(before_and_after, height_of(extent), caption)
+    page.figure(before_and_after, height_of(extent, crs), caption)
     if codes.any():
         page.figure(
-            reasons, max(3, height_of(extent)), "A point has the first reason that applies."
+            reasons, max(3, height_of(extent, crs)), "A point has the first reason that applies."
         )
 
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from ...core.data.samples import RELIABLE_SAMPLES
 from ...core.methods.kriging.gwrk import GwrkModel
-from ...core.runtime.arrays import Array, chunks
+from ...core.runtime.arrays import chunks
 from ..layers.space.map_area import Preview
-from ..layers.write.styles import coefficient_ramp
+from ..layers.write.ramps import Ramp
 from .figures import printable
-from .maps import frame_map, grid_map, map_height
+from .maps import frame_map, map_height, ramp_map
 from .page import Page, readable
 
 _MOST_MAPS = 12
@@ -58,7 +58,7 @@ def coefficients_section(page: Page, model: GwrkModel, preview: Preview) -> None
         figure.subplots_adjust(right=0.93, wspace=0.35)
         for place, at in enumerate(range(part.start, part.stop), 1):
             axes = figure.add_subplot(1, 2, place)
-            _coefficient_map(axes, preview, layers[..., at])
+            ramp_map(axes, preview.grid, layers[..., at], Ramp.signed(layers[..., at]))
             frame_map(axes, printable(names[at].strip("()"), f"Term {at + 1}"), preview)
 
     for part in chunks(min(len(names), _MOST_MAPS), 2):
@@ -66,14 +66,6 @@ def coefficients_section(page: Page, model: GwrkModel, preview: Preview) -> None
         page.figure(partial(draw, part), map_height(preview), caption)
     if len(names) > _MOST_MAPS:
         page.paragraph("The output 'Coefficients' maps the other terms too.")
-
-
-def _coefficient_map(axes: Any, preview: Preview, values: Array) -> None:
-    from matplotlib.colors import LinearSegmentedColormap
-
-    colours, low, high = coefficient_ramp(np.nanmin(values), np.nanmax(values))
-    ramp = LinearSegmentedColormap.from_list("coefficient", colours)
-    grid_map(axes, preview.grid, values, cmap=ramp, vmin=low, vmax=high)
 
 
 def bandwidth_section(page: Page, model: GwrkModel) -> None:

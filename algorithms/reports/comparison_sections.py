@@ -11,8 +11,10 @@ from ...core.runtime.arrays import random_subset
 from ...core.validation.autocorrelation import MORAN_NEIGHBOURS
 from ...core.validation.differences import SIGNIFICANCE
 from ...core.validation.scores import Scores
+from ..layers.space.projection import Crs
 from .autocorrelation import error_variogram_figure
-from .figures import BLUE, GREY, LINE_COLOURS, MOST_POINTS, as_map, label, printable
+from .figures import BLUE, GREY, LINE_COLOURS, MOST_POINTS, label, printable, titled
+from .maps import as_map
 from .page import Page, p_value
 from .standings import Standings
 from .validation import against_measured
@@ -20,11 +22,11 @@ from .validation import against_measured
 _MOST_PANELS, _PANELS_ACROSS = 16, 4
 
 
-def comparison_sections(page: Page, table: Standings, subject: str) -> None:
+def comparison_sections(page: Page, table: Standings, subject: str, crs: Crs) -> None:
     _ranking_section(page, table)
     _agreement_section(page, table)
     _holdout_section(page, table)
-    _pattern_section(page, table, subject)
+    _pattern_section(page, table, subject, crs)
 
 
 def _captions(table: Standings) -> dict[str, str]:
@@ -39,7 +41,8 @@ def _mean_error(scores: Scores) -> float:
 
 def _ranking_section(page: Page, table: Standings) -> None:
     page.heading("Ranking")
-    page.paragraph(f"{table.scheme} Error is predicted minus measured.")
+    unit = f", in {page.unit}" if page.unit else ""
+    page.paragraph(f"{table.scheme} Error is predicted minus measured{unit}.")
     ranking = table.comparison.ranking
     page.table(
         ("Rank", table.kind, "Predicted, %", "ME", "MAE", "RMSE", "Over the best", "p", "Verdict"),
@@ -58,6 +61,7 @@ def _ranking_section(page: Page, table: Standings) -> None:
             for rank, (name, scores) in enumerate(table.scores.items(), 1)
         ),
         marked=0,
+        may_fold=False,
     )
     page.paragraph(
         "'Over the best' is the ratio of the two RMSEs at the points that both predict, and sets "
@@ -156,7 +160,7 @@ def _holdout_section(page: Page, table: Standings) -> None:
     page.figure(draw, 3.4, "The best methods. A steep line means that more samples would pay.")
 
 
-def _pattern_section(page: Page, table: Standings, subject: str) -> None:
+def _pattern_section(page: Page, table: Standings, subject: str, crs: Crs) -> None:
     page.heading("Pattern left in the errors")
     page.table(
         (table.kind, "Moran's I", "p", "Neighbouring errors are"),
@@ -184,7 +188,7 @@ def _pattern_section(page: Page, table: Standings, subject: str) -> None:
         style = {"cmap": "RdBu_r", "edgecolors": GREY, "linewidths": size / 100}
         drawn = axes.scatter(*own.coordinates.T, size, own.values, vmin=-reach, vmax=reach, **style)
         figure.colorbar(drawn, ax=axes, fraction=0.03, pad=0.03)
-        as_map(axes, "Where the errors lie")
+        as_map(axes, titled("Where the errors lie", page.unit), crs)
         axes.set_adjustable("datalim")
 
     page.figure(draw, 5.2, f"{table.titles[subject]}: red is predicted too high, and blue too low.")

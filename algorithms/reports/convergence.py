@@ -11,7 +11,7 @@ from ...core.methods.hasm.bending import SolverOutcome
 from ...core.methods.hasm.surface import HasmSurface
 from ...core.runtime.wording import counted
 from ..layers.space.map_area import Preview
-from .maps import cell_map, frame_map, map_height
+from .maps import frame_map, grid_map, map_height
 from .page import Page, readable
 
 _MOST_ROWS = 12
@@ -54,7 +54,14 @@ def convergence_section(page: Page, surface: HasmSurface, preview: Preview, scal
 
     def draw(figure: Any) -> None:
         axes = figure.add_subplot(1, 2, 1)
-        cell_map(axes, preview, corrections, cmap="PuOr_r", vmin=-largest, vmax=largest)
+        grid_map(
+            axes,
+            preview.grid,
+            preview.on_grid(corrections),
+            cmap="PuOr_r",
+            vmin=-largest,
+            vmax=largest,
+        )
         frame_map(axes, "Added to the initial surface", preview, with_samples=False)
 
     units = "" if scale == "none" else f", on the {scale} scale"

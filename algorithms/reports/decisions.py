@@ -11,21 +11,23 @@ import numpy as np
 from ...core.decisions.classes import LIKELIHOODS, Classes
 from ...core.runtime.arrays import Array
 from ..layers.space.map_area import Preview
+from ..layers.write.ramps import EXCEEDANCE_COLOURS, Ramp
 from ..layers.write.rasters import Legend
 from .figures import GREY, label
-from .maps import class_map, frame_map, grid_map, map_height
-from .page import Page, Swatch, readable
+from .maps import class_map, frame_map, map_height, ramp_map
+from .page import Page, Swatch, Table, readable
 
+EXCEEDANCE = Ramp.between(0, 1, EXCEEDANCE_COLOURS)
 MOST_ZONES = 200
 _MOST_COLUMNS = 10
 _MOST_TICKS = 20
 
 
-def classes_in_words(classes: Classes, areas: Array, unit: str) -> str:
+def classes_in_words(legend: Legend, areas: Array, unit: str) -> str:
     largest, total = int(areas.argmax()), float(areas.sum())
     return (
         f"The map covers {readable(total)} {unit}. Its largest class is "
-        f"'{classes.labels[largest]}', with {readable(areas[largest])} {unit}, or "
+        f"'{legend[largest][0]}', with {readable(areas[largest])} {unit}, or "
         f"{_percent(areas[largest], total)} percent."
     )
 
@@ -45,6 +47,11 @@ def draw_classes(
     bars.tick_params("y", length=0, pad=24)
     bars.set_xlim(left=0)
     label(bars, f"Share of each {noun}", "percent of the mapped area")
+
+
+def area_table(title: str, labels: Sequence[str], areas: Array, unit: str) -> Table:
+    rows = list(zip(labels, areas, 100 * areas / areas.sum()))
+    return (title, f"Area ({unit})", "Percent"), [*rows, ("All", areas.sum(), 100.0)]
 
 
 def classes_section(page: Page, preview: Preview, legend: Legend, areas: Array, unit: str) -> None:
@@ -98,23 +105,23 @@ def exceedance_in_words(event: str, expected: float, likely: float, total: float
     )
 
 
-def probability_section(page: Page, preview: Preview, areas: Array, unit: str) -> None:
+def probability_section(page: Page, preview: Preview, event: str, areas: Array, unit: str) -> None:
     """`areas` are those of the `LIKELIHOODS`."""
 
     def draw(figure: Any) -> None:
-        from matplotlib import cm
-
         places, bars = figure.subplots(1, 2)
         figure.subplots_adjust(wspace=0.6)
-        grid_map(places, preview.grid, preview.prediction.value, cmap="magma_r", vmin=0, vmax=1)
+        ramp_map(places, preview.grid, preview.prediction.value, EXCEEDANCE)
         frame_map(places, "Probability", preview, with_samples=False)
         middles = np.clip(LIKELIHOODS.limits, 0, 1).mean(axis=1)
         shares = 100 * areas / areas.sum()
-        bars.barh(LIKELIHOODS.ranges, shares, color=cm.magma_r(middles), edgecolor="grey")
+        bars.barh(
+            LIKELIHOODS.ranges, shares, color=EXCEEDANCE.channels(middles) / 255, edgecolor="grey"
+        )
         label(bars, "Land by probability", "percent of the mapped area")
 
     page.heading("Probability")
-    page.figure(draw, max(3.0, map_height(preview)), "Dark land is likely to pass the threshold.")
+    page.figure(draw, max(3.0, map_height(preview)), f"Red land is likely to have {event}.")
     rows = [
         (text, area, float(_percent(area, areas.sum())))
         for text, area in zip(LIKELIHOODS.labels, areas)
@@ -123,7 +130,7 @@ def probability_section(page: Page, preview: Preview, areas: Array, unit: str) -
     page.paragraph(
         "The expected area is the sum of each cell's area times its probability. It includes the "
         "many places that each have a small chance, so it differs from the area where the "
-        "prediction itself passes the threshold. More samples would help most where the "
+        "prediction itself is beyond the threshold. More samples would help most where the "
         "probability is near 0.5."
     )
 

@@ -11,6 +11,8 @@ import re
 import threading
 from typing import Any, Callable
 
+from ...core.runtime.wording import in_unit
+
 BLUE, BROWN, GREY = "#31688e", "#b5651d", "#777777"
 # Okabe and Ito's, which colour-blind readers can tell apart.
 LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
@@ -46,16 +48,14 @@ def printable(name: str, instead: str) -> str:
     return name if re.fullmatch(r"[A-Za-z0-9][ -#%-~]{0,27}", name) else instead
 
 
+def titled(quantity: str, unit: str) -> str:
+    """With its unit, if the font has all of its signs."""
+    is_plain = re.fullmatch(r"[ -#%-~\xa1-\xff\u03b1-\u03c9\u2030\u2070-\u207b]{1,24}", unit)
+    return in_unit(quantity, unit if is_plain else "")
+
+
 def label(axes: Any, title: str, x: str = "", y: str = "") -> None:
     axes.set_title(title, fontsize=11, y=1)  # or finding its height lays out the ticks once more
     axes.set_xlabel(x)
     axes.set_ylabel(y)
     axes.tick_params(labelsize=9)
-
-
-def as_map(axes: Any, title: str, aspect: float = 1.0) -> None:
-    label(axes, title)
-    axes.set_aspect(aspect)
-    axes.ticklabel_format(useOffset=False, style="plain")
-    axes.locator_params(nbins=4)
-    axes.tick_params(labelsize=8)

@@ -15,10 +15,10 @@ from ..layers.read.field import Field
 from ..layers.read.scan import preview_of
 from ..layers.write.field_patches import Patch
 from ..layers.write.rasters import Legend
-from .decisions import draw_classes
+from .decisions import area_table, draw_classes
 from .figures import BLUE, GREY, LINE_COLOURS, label
 from .maps import map_height
-from .page import Page, p_value, readable
+from .page import Page, Table, p_value, readable
 
 
 def in_words(
@@ -46,6 +46,19 @@ def _verdict(name: str, skill: ZoneSkill) -> str:
     }[skill.verdict]
 
 
+def zone_table(field: Field, patches: Sequence[Patch], ranges: Mapping[str, ZoneRanges]) -> Table:
+    """For a map sheet: each zone's area, and its mean in the first layer."""
+    (name, first), areas = next(iter(ranges.items())), _areas(patches)
+    codes = [str(code) for code in range(1, len(areas) + 1)]
+    header, rows = area_table("Zone", codes, areas, field.ground.unit)
+    means = [*first.mean, float(first.mean @ areas / areas.sum())]
+    return (*header, f"Mean of {name}"), [(*row, mean) for row, mean in zip(rows, means)]
+
+
+def _areas(patches: Sequence[Patch]) -> Array:
+    return np.bincount([patch.code for patch in patches], [patch.area for patch in patches])[1:]
+
+
 def zones_section(
     page: Page,
     field: Field,
@@ -55,11 +68,7 @@ def zones_section(
     ranges: Mapping[str, ZoneRanges],
 ) -> None:
     preview = preview_of(field, np.where(zones > 0, zones.astype(np.float32), np.nan))
-    codes = [patch.code for patch in patches]
-    areas, counts = (
-        np.bincount(codes, [patch.area for patch in patches])[1:],
-        np.bincount(codes)[1:],
-    )
+    areas, counts = _areas(patches), np.bincount([patch.code for patch in patches])[1:]
     page.heading("Zones")
     page.figure(
         lambda figure: draw_classes(figure, preview, legend, areas, "Zones", "zone"),

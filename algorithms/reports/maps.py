@@ -1,74 +1,52 @@
-"""Contour and perspective views of a prediction, and the frame and cells of any map."""
+"""The maps of a report: a prediction with its uncertainty, and the frame and cells of any map."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Callable
 
 import numpy as np
 
-from ...core.geometry.grid import Extent, Grid
+from ...core.geometry.grid import Extent, Grid, rounded_down
 from ...core.runtime.arrays import Array, random_subset
 from ..layers.space.map_area import Preview
+from ..layers.space.projection import Crs, ground_metres
+from ..layers.write.ramps import Ramp, legend_number
 from ..layers.write.styles import SITE_COLOUR
-from .figures import MOST_POINTS, as_map
+from .figures import MOST_POINTS, label, titled
 from .page import Page
 
-_FACETS_ACROSS = 50
+# For the name of an output and its values, the ramp that its layer would get.
+RampOf = Callable[[str, Array], Ramp]
 
 
-def map_section(page: Page, preview: Preview, is_smooth: bool) -> None:
-    """A rough map is a thicket in perspective, and so gets none."""
-    prediction = preview.prediction
-    if np.isnan(prediction.value).all():
+def map_section(page: Page, preview: Preview, ramp_of: RampOf) -> None:
+    if np.isnan(preview.prediction.value).all():
         return
     page.heading("Maps")
-    surfaces = [("Estimate", prediction.value, "viridis")]
-    if prediction.variance is not None:
-        surfaces.append(("Error variance (modelled scale)", prediction.variance, "magma_r"))
-    elif prediction.uncertainty is not None:
-        surfaces.append(("Uncertainty (SD of the error)", prediction.uncertainty, "magma_r"))
-    x, y = np.moveaxis(preview.grid.centres(), -1, 0)
+    unit = f" The unit is {page.unit}." if page.unit else ""
+    caption = f"Drawn from a coarse grid. The dots are the samples.{unit}"
+    prediction_figure(page, preview, ramp_of, page.unit, caption)
 
-    def contours(figure: Any) -> None:
-        figure.subplots_adjust(right=0.95)
-        for index, (title, values, colours) in enumerate(surfaces, 1):
-            axes = figure.add_subplot(1, 2, index)
-            levels = _levels(values)
-            filled = axes.contourf(x, y, values, levels=levels, cmap=colours)
-            axes.contour(filled, colors="black", linewidths=0.3, alpha=0.5, linestyles="solid")
+
+def prediction_figure(
+    page: Page, preview: Preview, ramp_of: RampOf, unit: str, caption: str
+) -> None:
+    found = preview.prediction
+    panels = [("PREDICTION", titled("Prediction", unit), found.value)]
+    if found.uncertainty is not None:
+        panels.append(("UNCERTAINTY", titled("Uncertainty, as SD", unit), found.uncertainty))
+
+    def draw(figure: Any) -> None:
+        figure.subplots_adjust(right=0.93, wspace=0.35)
+        for place, (output, title, values) in enumerate(panels, 1):
+            axes = figure.add_subplot(1, 2, place)
+            if np.isfinite(values).any():
+                ramp_map(axes, preview.grid, values, ramp_of(output, values))
             frame_map(axes, title, preview)
-            colour_bar(axes, filled)
 
-    def perspectives(figure: Any) -> None:
-        import mpl_toolkits.mplot3d  # noqa: F401  (a broken install is then an ImportError)
-
-        figure.subplots_adjust(left=0, right=0.97, bottom=0.03, top=0.95, wspace=0.05)
-        step = (slice(None, None, math.ceil(max(x.shape) / _FACETS_ACROSS)),) * 2
-        if min(x[step].shape) < 2:
-            step = (slice(None),) * 2
-        for index, (title, values, colours) in enumerate(surfaces, 1):
-            axes = figure.add_subplot(1, 2, index, projection="3d")
-            _surface(axes, x[step], y[step], values[step], colours, _levels(values))
-            axes.set_box_aspect(
-                (1, _height_over_width(preview.grid.extent, _aspect(preview)), 0.45)
-            )
-            axes.view_init(42, -105)
-            axes.set(xticks=[], yticks=[])
-            axes.set_xlabel("west to east", labelpad=-10)
-            axes.set_ylabel("south to north", labelpad=-10)
-            axes.set_title(title, fontsize=11, y=0.97)
-            axes.locator_params("z", nbins=4)
-            axes.tick_params(labelsize=8)
-
-    page.figure(
-        contours,
-        map_height(preview),
-        "Contours, drawn from a coarse grid. The dots are the samples.",
-    )
-    if is_smooth:
-        page.figure(perspectives, 4.2, "The same in perspective, seen from the south.")
+    page.figure(draw, map_height(preview), caption)
 
 
 def frame_map(axes: Any, title: str, preview: Preview, with_samples: bool = True) -> None:
@@ -77,12 +55,38 @@ def frame_map(axes: Any, title: str, preview: Preview, with_samples: bool = True
     if with_samples:
         size = float(np.clip(1500 / len(samples), 1, 10))
         axes.scatter(*samples.T, s=size, c="white", edgecolors="black", linewidths=size / 20)
-    frame_extent(axes, title, preview.grid.extent, _aspect(preview))
+    frame_extent(axes, title, preview.grid.extent, preview.crs)
 
 
-def frame_extent(axes: Any, title: str, extent: Extent, aspect: float = 1.0) -> None:
+def frame_extent(axes: Any, title: str, extent: Extent, crs: Crs) -> None:
     axes.set(xlim=(extent.west, extent.east), ylim=(extent.south, extent.north))
-    as_map(axes, title, aspect)
+    as_map(axes, title, crs)
+
+
+def as_map(axes: Any, title: str, crs: Crs) -> None:
+    """True proportions and a scale bar, for axes that have their limits."""
+    (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
+    extent = Extent(west, south, east, north)
+    label(axes, title)
+    axes.set_aspect(_aspect(extent, crs))
+    axes.ticklabel_format(useOffset=False, style="plain")
+    axes.locator_params(nbins=4)
+    axes.tick_params(labelsize=8)
+    _scale_bar(axes, extent.width, ground_metres(extent, crs))
+
+
+def _scale_bar(axes: Any, width: float, metres_in_unit: float | None) -> None:
+    """Without a CRS, its length is in the units of the coordinates."""
+    from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+
+    length = rounded_down(width * (metres_in_unit or 1) / 3)
+    text = f"{legend_number(length)} {'m' if metres_in_unit else 'units'}"
+    if metres_in_unit and length >= 1000:
+        text = f"{legend_number(length / 1000)} km"
+    size, font = length / (metres_in_unit or 1), {"size": 8}
+    bar = AnchoredSizeBar(axes.transData, size, text, "lower right", 0.3, 0.3, fontproperties=font)
+    bar.patch.set(alpha=0.8, linewidth=0)
+    axes.add_artist(bar)
 
 
 def mark_sites(axes: Any, sites: Array, most_numbered: int) -> None:
@@ -93,11 +97,20 @@ def mark_sites(axes: Any, sites: Array, most_numbered: int) -> None:
         axes.text(*site, str(number), fontsize=7, ha="center", va="center", bbox=disc)
 
 
-def cell_map(axes: Any, preview: Preview, mapped_values: Array, **colours: Any) -> None:
-    """Colour the preview's mapped cells by one value each, and add a colour bar."""
-    values = np.full(preview.grid.shape, np.nan)
-    values[np.isfinite(preview.prediction.value)] = mapped_values
-    grid_map(axes, preview.grid, values, **colours)
+def value_map(axes: Any, grid: Grid, values: Array, colours: Sequence[str]) -> None:
+    """With those colours over the bulk of the values."""
+    ramp_map(axes, grid, values, Ramp.over(values, colours))
+
+
+def ramp_map(axes: Any, grid: Grid, values: Array, ramp: Ramp, with_bar: bool = True) -> None:
+    from matplotlib.colors import LinearSegmentedColormap
+
+    colours = {"cmap": LinearSegmentedColormap.from_list("", ramp.colours), "vmin": 0, "vmax": 1}
+    drawn = axes.pcolormesh(*np.moveaxis(grid.corners(), -1, 0), ramp.positions(values), **colours)
+    if with_bar:
+        bar = colour_bar(axes, drawn)
+        bar.set_ticks(np.linspace(0, 1, len(ramp.stops)))
+        bar.set_ticklabels(ramp.labels())
 
 
 def grid_map(axes: Any, grid: Grid, values: Array, with_bar: bool = True, **colours: Any) -> None:
@@ -113,48 +126,21 @@ def class_map(axes: Any, grid: Grid, codes: Array, colours: Mapping[int, str]) -
     grid_map(axes, grid, codes, False, cmap=table, vmin=-0.5, vmax=max(colours) + 0.5)
 
 
-def colour_bar(axes: Any, drawn: Any) -> None:
-    axes.figure.colorbar(drawn, ax=axes, fraction=0.05, pad=0.03).ax.tick_params(labelsize=8)
+def colour_bar(axes: Any, drawn: Any) -> Any:
+    bar = axes.figure.colorbar(drawn, ax=axes, fraction=0.05, pad=0.03)
+    bar.ax.tick_params(labelsize=8)
+    return bar
 
 
 def map_height(preview: Preview) -> float:
-    return height_of(preview.grid.extent, _aspect(preview))
+    return height_of(preview.grid.extent, preview.crs)
 
 
-def height_of(extent: Extent, aspect: float = 1.0) -> float:
+def height_of(extent: Extent, crs: Crs) -> float:
     """In inches, for a map of half the page's width."""
-    return 1 + 3.4 * _height_over_width(extent, aspect)
+    return 1 + 3.4 * float(np.clip(_aspect(extent, crs) * extent.height / extent.width, 0.25, 1.5))
 
 
-def _aspect(preview: Preview) -> float:
-    extent = preview.grid.extent
-    latitude = (extent.south + extent.north) / 2 if preview.is_geographic else 0
+def _aspect(extent: Extent, crs: Crs) -> float:
+    latitude = min(abs(extent.south + extent.north) / 2, 85) if crs.isGeographic() else 0
     return 1 / math.cos(math.radians(latitude))
-
-
-def _height_over_width(extent: Extent, aspect: float) -> float:
-    return float(np.clip(aspect * extent.height / extent.width, 0.25, 1.5))
-
-
-def _levels(values: Array) -> Array:
-    """About a dozen round values, also for a surface that is flat but for rounding."""
-    from matplotlib.ticker import MaxNLocator
-
-    low, high = np.nanmin(values), np.nanmax(values)
-    margin = 0 if high - low > 1e-9 * abs(high) else abs(high) / 100 or 1
-    return np.asarray(MaxNLocator(12).tick_values(low - margin, high + margin))
-
-
-def _surface(axes: Any, x: Array, y: Array, z: Array, colours: str, levels: Array) -> None:
-    """Facets between mapped cells only; matplotlib's own surface plot stumbles over gaps."""
-    from mpl_toolkits.mplot3d.art3d import Poly3DCollection
-
-    nodes = np.stack([x, y, z], axis=-1)
-    facets = np.stack([nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, 1:], nodes[1:, :-1]], axis=2)
-    facets = facets[np.isfinite(facets).all(axis=(2, 3))]
-    if len(facets):
-        surface = Poly3DCollection(facets, cmap=colours, edgecolors=(0, 0, 0, 0.25), linewidths=0.2)
-        surface.set_array(facets[..., 2].mean(axis=1))
-        surface.set_clim(levels[0], levels[-1])
-        axes.add_collection3d(surface)
-    axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), zlim=(levels[0], levels[-1]))

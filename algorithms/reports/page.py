@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import base64
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
-from html import escape
+from html import escape, unescape
 from pathlib import Path
 from typing import Any, Callable
 
@@ -14,6 +15,7 @@ import numpy as np
 from ...core.runtime.installation import package_remedy
 from ...core.runtime.monitor import Monitor
 from ...core.runtime.redaction import redacted
+from ...core.runtime.wording import with_unit
 from .figures import render
 
 _STYLE = """
@@ -21,7 +23,9 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-
   margin: 2em auto; padding: 0 1em; }
 h1 { font-size: 1.7em; margin-bottom: .3em; overflow-wrap: anywhere; }
 h2 { font-size: 1.25em; margin-top: 1.8em; border-bottom: 1px solid #ccc; }
-.lead { font-size: 1.1em; }
+.lead { font-size: 1.1em; background: #eef4f8; border-left: 4px solid #31688e; padding: .6em .8em; }
+p, td { overflow-wrap: break-word; }
+summary { cursor: pointer; color: #31688e; margin: .6em 0; }
 .warning { background: #fff4dc; border-left: 4px solid #e69f00; padding: .4em .8em; }
 table { border-collapse: collapse; margin: 1em 0; font-size: .93em; }
 th, td { padding: .2em .7em; border-bottom: 1px solid #e4e4e4; text-align: left; }
@@ -35,11 +39,32 @@ pre { background: #f3f3f3; padding: .6em; white-space: pre-wrap; }
 """
 
 
-def readable(number: float) -> str:
+# A header and its rows.
+Table = tuple[Sequence[str], Sequence[Sequence[Any]]]
+_GENERATOR = '<meta name="generator" content="Soil Mapper">'
+_MOST_OPEN_ROWS, _MOST_OPEN_INPUTS = 15, 2
+
+
+def readable(number: float, unit: str = "") -> str:
     """Four figures, without an exponent in everyday magnitudes."""
     if not math.isfinite(number):
         return "\N{EN DASH}"
-    return f"{number:,.0f}" if 1e4 <= abs(number) < 1e10 else f"{number:.4g}"
+    return with_unit(f"{number:,.0f}" if 1e4 <= abs(number) < 1e10 else f"{number:.4g}", unit)
+
+
+def column_texts(cells: Sequence[Any]) -> list[str]:
+    """Numbers all get the decimals that show the largest to four figures."""
+    numbers = [abs(at) for at in cells if not isinstance(at, str) and math.isfinite(at)]
+    if len(numbers) < len(cells) or not 1e-3 < max(numbers) < 1e10:
+        return list(map(_cell_text, cells))
+    decimals = max(0, 3 - math.floor(math.log10(max(numbers))))
+    return [f"{number:,.{decimals}f}" for number in cells]
+
+
+def _cell_text(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    return f"{value:,}" if isinstance(value, (int, np.integer)) else readable(value)
 
 
 def p_value(number: float) -> str:
@@ -56,12 +81,23 @@ class Notes(Monitor):
     def __init__(self) -> None:
         self.notes: list[str] = []
         self.warnings: list[str] = []
+        self.input_accuracy: list[str] = []
+
+    def warn(self, message: str, keep: bool = True) -> None:
+        """Without `keep` it is not about the result, and so stays out of the report."""
+        raise NotImplementedError
 
 
 class Page:
-    def __init__(self, title: str, log: Notes) -> None:
+    """It answers in this order: the verdict, the maps, the validation, and then the details.
+
+    `unit` is that of the property, if the page is about one.
+    """
+
+    def __init__(self, title: str, log: Notes, unit: str = "") -> None:
         self._title = title
-        self.log = log
+        self.log, self.unit = log, unit
+        self._faults: list[str] = []
         self._lead = ""
         self._parts: list[str] = []
 
@@ -79,49 +115,90 @@ class Page:
         self._parts.append(_element("pre", text))
 
     def table(
-        self, header: Sequence[str], rows: Iterable[Sequence[Any]], marked: int | None = None
+        self,
+        header: Sequence[str],
+        rows: Iterable[Sequence[Any]],
+        marked: int | None = None,
+        may_fold: bool = True,
     ) -> None:
-        body = [[_cell(value) for value in row] for row in rows]
-        styles = [style for _, style in body[0]] if body else [""] * len(header)
-        lines = ["".join(_element("th", *cell) for cell in zip(header, styles))]
-        for index, row in enumerate(body):
-            mark = " marked" if index == marked else ""
-            lines.append("".join(_element("td", text, style + mark) for text, style in row))
-        self._parts.append("<table>" + "\n".join(f"<tr>{line}</tr>" for line in lines) + "</table>")
+        """A long one is folded away, unless it is what the reader came for."""
+        body = list(rows)
+        table = _table(header, body, marked)
+        if may_fold and len(body) > _MOST_OPEN_ROWS:
+            table = _folded(f"Show the table of {len(body):,} rows", table)
+        self._parts.append(table)
 
     def figure(self, draw: Callable[[Any], None], height: float, caption: str) -> None:
         """`draw` fills a matplotlib figure of that height in inches."""
         self.log.check()
         try:
-            picture = base64.b64encode(render(draw, height)).decode()
+            png = render(draw, height)
         except ImportError as error:
-            self.log.warn(
+            self._tell_fault(
                 f"Figures are missing from the report because matplotlib cannot be loaded "
                 f"({error}). {package_remedy('matplotlib', error)}"
             )
             return
         except Exception as error:  # a picture is not worth the finished maps
-            self.log.warn(f"A figure of the report could not be drawn ({error!r}): {caption}")
+            self._tell_fault(f"A figure of the report could not be drawn ({error!r}): {caption}")
             return
+        self.picture(png, caption)
+
+    def picture(self, png: bytes, caption: str) -> None:
+        picture = base64.b64encode(png).decode()
         image = f'<img alt="{escape(redacted(caption))}" src="data:image/png;base64,{picture}">'
         self._parts.append(f"<figure>{image}{_element('figcaption', caption)}</figure>")
 
+    def _tell_fault(self, message: str) -> None:
+        """It concerns the page alone, and must not travel with the rasters."""
+        if message not in self._faults:
+            self._faults.append(message)
+            self.log.warn(message, keep=False)
+
     def save(self, path: Path, settings: Mapping[str, str]) -> None:
-        self.heading("Settings")
-        self.table((), settings.items())
+        self.heading("Notes and settings" if self.log.notes else "Settings")
         for note in self.log.notes:
             self.paragraph(note)
+        self._parts.append(_folded("Show the settings", _table((), list(settings.items()))))
+        inputs = "\n".join(_element("p", text) for text in self.log.input_accuracy)
+        if len(self.log.input_accuracy) > _MOST_OPEN_INPUTS:
+            inputs = _folded("Show the accuracy of the maps that were read", inputs)
         parts = [
             '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            _GENERATOR,
             f"{_element('title', self._title)}<style>{_STYLE}</style></head><body>",
             _element("h1", self._title),
             self._lead,
-            *(_element("p", warning, "warning") for warning in self.log.warnings),
+            *(_element("p", warning, "warning") for warning in self.log.warnings + self._faults),
+            inputs,
             *self._parts,
             "<p><small>Made with Soil Mapper.</small></p></body></html>\n",
         ]
         path.write_text("\n".join(parts), encoding="utf-8", errors="replace")
+
+
+def title_of(path: Path) -> str:
+    """That of one of our reports; empty for any other file."""
+    try:
+        with path.open(encoding="utf-8", errors="replace") as file:
+            found = re.search(f"{_GENERATOR}\n<title>(.*?)</title>", file.read(4096), re.DOTALL)
+    except OSError:
+        return ""
+    return unescape(found[1]) if found else ""
+
+
+def _table(header: Sequence[str], rows: Sequence[Sequence[Any]], marked: int | None = None) -> str:
+    styles = [_alignment(value) for value in rows[0]] if rows else [""] * len(header)
+    lines = ["".join(_element("th", *cell) for cell in zip(header, styles))]
+    for index, row in enumerate(rows):
+        mark = " marked" if index == marked else ""
+        lines.append("".join(_element("td", _cell_text(at), _alignment(at) + mark) for at in row))
+    return "<table>" + "\n".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+
+
+def _folded(summary: str, markup: str) -> str:
+    return f"<details>{_element('summary', summary)}{markup}</details>"
 
 
 def _element(tag: str, text: str, style: str = "") -> str:
@@ -131,7 +208,5 @@ def _element(tag: str, text: str, style: str = "") -> str:
     return f"<{tag}{attribute}>{escape(redacted(text))}</{tag}>"
 
 
-def _cell(value: Any) -> tuple[str, str]:
-    if isinstance(value, str):
-        return value, ""
-    return f"{value:,}" if isinstance(value, (int, np.integer)) else readable(value), "number"
+def _alignment(value: Any) -> str:
+    return "" if isinstance(value, str) else "number"

@@ -48,7 +48,7 @@ def maps_section(page: Page, plan: Plan, model: Any, area: MapArea, cells: Array
         / np.where(counts, counts, np.nan)
         for values in (plan.before, plan.after)
     )
-    preview = Preview(grid, Prediction(before), samples, cells, projection.output.isGeographic())
+    preview = Preview(grid, Prediction(before), samples, cells, projection.output)
     name = "Uncertainty" if isinstance(model, SimilarityModel) else "Kriging variance"
     limits = {"vmin": np.nanmin(after), "vmax": np.nanmax(before)}
 

@@ -9,12 +9,11 @@ import numpy as np
 
 from ...core.runtime.wording import counted
 from ..layers.read.scan import preview_of
-from ..layers.write.application import Application
-from .figures import BLUE, label
-from .maps import frame_map, grid_map, map_height
-from .page import Page, readable
-
-_MOST_ROWS = 30
+from ..layers.write.application import MOST_LISTED, Application
+from ..layers.write.ramps import VALUE_COLOURS, Ramp, legend_number, spread_colours
+from .figures import label
+from .maps import frame_map, map_height, ramp_map
+from .page import Page, Table, readable
 
 
 class UniformRate(NamedTuple):
@@ -41,38 +40,44 @@ def in_words(application: Application, uniform: UniformRate) -> str:
     return f"{text}, so this is {abs(total / other - 1):.1%} {'more' if total > other else 'less'}."
 
 
+def rate_table(application: Application) -> Table:
+    """The area and the product at each rate; or in round classes, if the rates are many."""
+    unit, rates, areas = application.unit, application.rates, application.areas
+    levels, index = np.unique(rates, return_inverse=True)
+    labels = list(map(legend_number, levels.tolist()))
+    if len(levels) > MOST_LISTED:
+        classes = application.ramp.classes
+        labels, index = classes.ranges, classes.codes(rates) - 1
+    sums = (np.bincount(index, of, len(labels)) for of in (areas, rates * areas))
+    rows = [(text, area, application.amount(used)) for text, area, used in zip(labels, *sums)]
+    header = f"Rate ({unit})", f"Area ({application.field.ground.unit})", f"Product ({unit.amount})"
+    return header, [*rows, ("All", application.area, application.total)]
+
+
 def rates_section(page: Page, application: Application) -> None:
-    unit, area_unit = application.unit, application.field.ground.unit
-    preview = preview_of(application.field, application.cells())
-    levels, index, counts = np.unique(application.rates, return_inverse=True, return_counts=True)
-    areas = np.bincount(index, application.areas)
+    preview, levels = (
+        preview_of(application.field, application.cells()),
+        np.unique(application.rates),
+    )
+    header, rows = rate_table(application)
+    labels, areas, _ = zip(*rows[:-1])
+    colours = spread_colours(VALUE_COLOURS, len(labels))
+    ramp = application.ramp
+    if 1 < len(levels) <= MOST_LISTED:
+        ramp = Ramp(tuple(levels.tolist()), tuple(colours))
 
     def draw(figure: Any) -> None:
-        from matplotlib import cm
-
         places, bars = figure.subplots(1, 2)
-        figure.subplots_adjust(wspace=0.4)
-        ends = {"vmin": levels[0], "vmax": levels[-1] if len(levels) > 1 else levels[0] + 1}
-        grid_map(places, preview.grid, preview.prediction.value, cmap="viridis", **ends)
-        frame_map(places, f"Rate, {unit}", preview, with_samples=False)
-        shares = 100 * areas / areas.sum()
-        if len(levels) <= _MOST_ROWS:
-            colours = cm.viridis((levels - levels[0]) / (ends["vmax"] - levels[0]))
-            bars.barh(
-                range(len(levels)), shares, color=colours, tick_label=list(map(readable, levels))
-            )
-        else:
-            bars.hist(levels, _MOST_ROWS, weights=shares, orientation="horizontal", color=BLUE)
+        figure.subplots_adjust(wspace=0.7)
+        ramp_map(places, preview.grid, preview.prediction.value, ramp)
+        frame_map(places, header[0], preview, with_samples=False)
+        shares = 100 * np.array(areas) / application.area
+        bars.barh(range(len(labels)), shares, color=colours, tick_label=labels)
         label(bars, "Land by rate", "percent of the area")
 
     page.heading("Rates")
     page.figure(draw, max(3.0, map_height(preview)), "White land gets no product.")
-    if len(levels) <= _MOST_ROWS:
-        rows = zip(levels, counts, areas, map(application.amount, levels * areas))
-        page.table(
-            (f"Rate ({unit})", "Polygons", f"Area ({area_unit})", f"Product ({unit.amount})"),
-            [*rows, ("All", counts.sum(), application.area, application.total)],
-        )
+    page.table(header, rows)
 
 
 def totals_section(

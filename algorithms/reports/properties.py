@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.runtime.arrays import Array
-from ...core.runtime.wording import counted, in_sentence, joined
+from ...core.runtime.wording import counted, in_sentence, in_unit, joined
 from ...core.validation.differences import Difference
 from ...core.validation.scores import Validation
 from ...core.validation.skill import Grade
 from ..layers.space.map_area import Preview
-from .maps import frame_map, grid_map, map_height
+from .maps import RampOf, prediction_figure
 from .page import Page
 from .validation import against_mean, verdict
 
@@ -44,6 +44,7 @@ class PropertyMap(NamedTuple):
     reach: str
     confidence: float
     settings: dict[str, str]
+    unit: str
 
     @property
     def verdict(self) -> str:
@@ -120,7 +121,9 @@ def in_words(maps: Mapping[str, PropertyMap], failures: Mapping[str, str], metho
     return " ".join(sentences).strip()
 
 
-def summary_section(page: Page, rows: Iterable[list[Any]], confidence: float) -> None:
+def summary_section(
+    page: Page, rows: Iterable[list[Any]], maps: Mapping[str, PropertyMap], confidence: float
+) -> None:
     page.heading("Summary")
     page.paragraph(
         "The RMSE is the typical error in the property's units, from cross-validation. Compare it "
@@ -140,7 +143,7 @@ def summary_section(page: Page, rows: Iterable[list[Any]], confidence: float) ->
         header,
         (
             (
-                field,
+                in_unit(field, maps[field].unit) if field in maps else field,
                 count,
                 mean,
                 deviation,
@@ -151,29 +154,17 @@ def summary_section(page: Page, rows: Iterable[list[Any]], confidence: float) ->
             )
             for field, count, error, explained, coverage, text, mean, deviation, _ in rows
         ),
+        may_fold=False,
     )
 
 
-def property_section(page: Page, item: PropertyMap, preview: Preview) -> None:
-    page.heading(item.field)
+def property_section(page: Page, item: PropertyMap, preview: Preview, ramp_of: RampOf) -> None:
+    page.heading(in_unit(item.field, item.unit))
     sentences = (
-        verdict(item.validation, item.confidence, mentions_mean=False),
+        verdict(item.validation, item.confidence, item.unit, mentions_mean=False),
         against_mean(item.validation, item.mean, item.skill),
         item.reach,
     )
     page.paragraph(" ".join(filter(None, sentences)))
-    layers = preview.prediction.layers()
-
-    def draw(figure: Any) -> None:
-        figure.subplots_adjust(right=0.95)
-        panels = (("value", "Prediction", "viridis"), ("uncertainty", "Uncertainty", "magma_r"))
-        for axes, (layer, title, colours) in zip(figure.subplots(1, 2), panels):
-            if np.isfinite(layers[layer]).any():
-                grid_map(axes, preview.grid, layers[layer], cmap=colours)
-            frame_map(axes, title, preview, with_samples=layer == "uncertainty")
-
-    page.figure(
-        draw,
-        map_height(preview),
-        "; ".join(f"{name}: {text}" for name, text in item.settings.items()),
-    )
+    caption = "; ".join(f"{name}: {text}" for name, text in item.settings.items())
+    prediction_figure(page, preview, ramp_of, item.unit, caption)

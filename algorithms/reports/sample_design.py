@@ -13,6 +13,7 @@ from ...core.geometry.region import Region
 from ...core.runtime.arrays import Array
 from ...core.runtime.wording import counted, listed
 from ...core.sampling.design import SampleDesign, SamplingPlan
+from ..layers.space.projection import Crs
 from .figures import GREY
 from .maps import frame_extent, height_of, mark_sites
 from .page import Page, readable
@@ -33,7 +34,7 @@ def in_words(design: SampleDesign, plan: SamplingPlan, region: Region) -> str:
     return text
 
 
-def map_section(page: Page, plan: SamplingPlan, region: Region, existing: Array) -> None:
+def map_section(page: Page, plan: SamplingPlan, region: Region, existing: Array, crs: Crs) -> None:
     extent = region.extent.grown(math.sqrt(region.area) / 30)
 
     def draw(figure: Any) -> None:
@@ -43,12 +44,12 @@ def map_section(page: Page, plan: SamplingPlan, region: Region, existing: Array)
         axes.plot(*plan.sites.T, color=GREY, linewidth=0.8, zorder=1)
         axes.scatter(*existing.T, s=14, c="white", edgecolors="black", linewidths=0.7)
         mark_sites(axes, plan.sites, _MOST_NUMBERED)
-        frame_extent(axes, "Sites and route", extent)
+        frame_extent(axes, "Sites and route", extent, crs)
 
     page.heading("Map")
     known = " The white dots are the existing samples." if len(existing) else ""
     caption = f"The route ignores fences and water. The axes are in metres.{known}"
-    page.figure(draw, min(2 * height_of(extent) - 1, 8.5), caption)
+    page.figure(draw, min(2 * height_of(extent, crs) - 1, 8.5), caption)
 
 
 def covariates_section(

@@ -13,9 +13,10 @@ from ...core.methods.similarity.variables import MEASURES, TERRAIN
 from ...core.runtime.arrays import Array, random_subset
 from ...core.validation.scores import Validation
 from ..layers.space.map_area import Preview
+from ..layers.write.ramps import ERROR_COLOURS
 from .calibration import error_classes
-from .figures import BLUE, BROWN, GREY, MOST_POINTS, label
-from .maps import frame_map, grid_map, map_height
+from .figures import BLUE, BROWN, GREY, MOST_POINTS, label, titled
+from .maps import RampOf, frame_map, grid_map, map_height, ramp_map, value_map
 from .page import Page, readable
 
 _TABULATED = (5, 10, 15, 20, 25, 30, 35, 40, 50, 60, 80, 100)
@@ -35,18 +36,20 @@ def in_words(model: SimilarityModel, mapped_share: float | None, validation: Val
     return " ".join(sentences)
 
 
-def maps_section(page: Page, preview: Preview) -> None:
+def maps_section(page: Page, preview: Preview, ramp_of: RampOf) -> None:
     layers = preview.prediction.layers()
 
     def draw(figure: Any) -> None:
         figure.subplots_adjust(right=0.95)
-        estimate, uncertainty = figure.subplots(1, 2)
+        prediction, uncertainty = figure.subplots(1, 2)
         is_judged = np.where(np.isnan(layers["dissimilarity"]), np.nan, 0.22)
-        grid_map(estimate, preview.grid, is_judged, False, cmap="Greys", vmin=0, vmax=1)
+        grid_map(prediction, preview.grid, is_judged, False, cmap="Greys", vmin=0, vmax=1)
         if np.isfinite(layers["value"]).any():
-            grid_map(estimate, preview.grid, layers["value"], cmap="viridis")
-        frame_map(estimate, "Estimate", preview)
-        grid_map(uncertainty, preview.grid, layers["dissimilarity"], cmap="magma_r", vmin=0)
+            ramp_map(
+                prediction, preview.grid, layers["value"], ramp_of("PREDICTION", layers["value"])
+            )
+        frame_map(prediction, titled("Prediction", page.unit), preview)
+        value_map(uncertainty, preview.grid, layers["dissimilarity"], ERROR_COLOURS)
         frame_map(uncertainty, "Uncertainty (1 - highest similarity)", preview)
 
     if np.isfinite(layers["dissimilarity"]).any():

@@ -11,24 +11,24 @@ from ...core.simulation.reproduction import PROBABILITIES, Reproduction
 from ...core.variogram.least_squares import PooledClasses
 from ...core.variogram.models import Variogram
 from ..layers.space.map_area import Preview
-from .figures import BLUE, BROWN, GREY, label
-from .maps import cell_map, frame_map, map_height
+from ..layers.write.ramps import Ramp
+from .figures import BLUE, BROWN, GREY, label, titled
+from .maps import frame_map, map_height, ramp_map
 from .page import Page
 from .variogram import class_dots
 
 _PERCENTILES = (5, 25, 50, 75, 95)
 
 
-def realisations_section(page: Page, preview: Preview, realisations: Array) -> None:
+def realisations_section(page: Page, preview: Preview, realisations: Array, ramp: Ramp) -> None:
     """They are at the preview's mapped cells."""
-    low, high = np.quantile(realisations, [0.01, 0.99])
 
     def draw(figure: Any) -> None:
         figure.subplots_adjust(right=0.95)
         for number, values in enumerate(realisations[:2], 1):
             axes = figure.add_subplot(1, 2, number)
-            cell_map(axes, preview, values, vmin=low, vmax=high)
-            frame_map(axes, f"Realisation {number}", preview, with_samples=False)
+            ramp_map(axes, preview.grid, preview.on_grid(values), ramp)
+            frame_map(axes, titled(f"Realisation {number}", page.unit), preview, with_samples=False)
 
     page.heading("Realisations")
     page.figure(draw, map_height(preview), "Each is as likely as any other. The grid is coarse.")

@@ -12,10 +12,10 @@ from ...core.runtime.arrays import Array
 from ...core.runtime.wording import counted
 from ...core.validation.class_scores import ClassValidation
 from ..layers.space.map_area import Preview
-from .classes import class_maps_figure, reliability_figure
+from .classes import PROBABILITIES, class_maps_figure, reliability_figure
 from .figures import printable
-from .maps import frame_map, grid_map, map_height
-from .page import Page, Swatch
+from .maps import frame_map, map_height, ramp_map
+from .page import Page, Swatch, Table
 
 _MOST_MAPS, _MAPS_IN_ROW = 8, 4
 _MOST_IN_MATRIX = 20
@@ -72,6 +72,12 @@ def classes_section(
     )
 
 
+def area_table(rows: Sequence[ClassRow], unit: str) -> Table:
+    """For a map sheet."""
+    header = ("Class", f"Likeliest in ({unit})", f"Expected area ({unit})")
+    return header, [(row.name, row.area, row.expected_area) for row in rows]
+
+
 def probabilities_section(
     page: Page, preview: Preview, rows: Sequence[ClassRow], bands: Sequence[str]
 ) -> None:
@@ -84,13 +90,13 @@ def probabilities_section(
         figure.subplots_adjust(left=0.02, right=0.98, bottom=0.02, hspace=0.16, wspace=0.05)
         for number, (row, band) in enumerate(shown, 1):
             axes = figure.add_subplot(down, across, number)
-            grid_map(axes, preview.grid, layers[band], False, cmap="viridis", vmin=0, vmax=1)
+            ramp_map(axes, preview.grid, layers[band], PROBABILITIES, with_bar=False)
             frame_map(axes, printable(row.name, f"Code {row.code}"), preview, with_samples=False)
             axes.set(xticks=[], yticks=[])
 
     page.heading("Probabilities")
     which = "each class" if len(shown) == len(rows) else f"the {len(shown)} largest classes"
-    caption = f"The probability of {which}, from 0 in dark purple to 1 in yellow, as above."
+    caption = f"The probability of {which}, from 0 in white to 1 in dark blue, as above."
     page.figure(draw, down * (0.4 + (map_height(preview) - 1) * 2.4 / across), caption)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ...core.data.statistics import FrequencyTable, frequency_table, summarize
 from ...core.data.transforms import Transform
 from ...core.runtime.arrays import Array
+from ...core.runtime.wording import in_unit
 from .figures import BLUE, BROWN, label
 from .page import Page
 
@@ -37,9 +38,11 @@ def _title(scale: str) -> str:
     return "As measured" if scale == "none" else f"After {scale}"
 
 
-def statistics_section(page: Page, values: Array, transform: Transform, classes: int = 12) -> None:
+def statistics_section(
+    page: Page, values: Array, transform: Transform, unit: str, classes: int = 12
+) -> None:
     by_scale = scales(values, transform)
-    page.heading("Statistics of the samples")
+    page.heading(in_unit("Statistics of the samples", unit))
     rows = []
     for scale, scaled in by_scale.items():
         summary = summarize(scaled)

@@ -12,10 +12,11 @@ from ...core.methods.texture.method import PROBABILITY, TextureValidation, layer
 from ...core.runtime.arrays import Array, random_subset
 from ...core.runtime.wording import joined
 from ..layers.space.map_area import Preview
+from ..layers.write.ramps import ERROR_COLOURS, VALUE_COLOURS
 from ..layers.write.rasters import Legend
 from .classes import class_maps_figure, reliability_figure
 from .figures import GREY, MOST_POINTS, label
-from .maps import frame_map, grid_map, map_height
+from .maps import frame_map, map_height, value_map
 from .page import Page, Swatch
 from .validation import against_measured
 
@@ -169,10 +170,10 @@ def fractions_section(page: Page, preview: Preview) -> None:
     def draw(figure: Any) -> None:
         figure.subplots_adjust(left=0.02, right=0.95, bottom=0.02, hspace=0.15, wspace=0.2)
         for name, (above, below) in zip(FRACTIONS, figure.subplots(2, 3).T):
-            grid_map(above, preview.grid, layers[name], cmap="viridis")
-            frame_map(above, f"{name.capitalize()}, percent", preview, with_samples=False)
-            grid_map(below, preview.grid, layers[layer_name(name, "uncertainty")], cmap="magma_r")
-            frame_map(below, "Its uncertainty", preview, with_samples=False)
+            value_map(above, preview.grid, layers[name], VALUE_COLOURS)
+            frame_map(above, f"{name.capitalize()} (%)", preview, with_samples=False)
+            value_map(below, preview.grid, layers[layer_name(name, "uncertainty")], ERROR_COLOURS)
+            frame_map(below, "Its uncertainty (%)", preview, with_samples=False)
         for axes in figure.axes[: 2 * len(FRACTIONS)]:
             axes.set(xticks=[], yticks=[])
 

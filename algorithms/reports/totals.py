@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.runtime.wording import in_unit
 from .decisions import MOST_ZONES
 from .figures import BLUE, BROWN, label, printable
 from .page import Page, readable
@@ -16,21 +17,30 @@ Row = Mapping[str, Any]
 _MOST_IN_FIGURE = 30
 
 
-def in_words(row: Row, field: str, event: str, confidence: float) -> str:
+def in_words(row: Row, field: str, value_unit: str, event: str, confidence: float) -> str:
     """The `event` is like 'zinc above 500', or empty."""
     unit = row["unit"]
-    text = (
-        f"Over {readable(row['area'])} {unit}, the mean of {field} is {_with_ends(row, 'mean')}, "
-        f"and the total is {_with_ends(row, 'total')}."
+    mean, total = (
+        _with_ends(row, "mean", value_unit),
+        _with_ends(row, "total", _total_unit(value_unit)),
     )
+    area = readable(row["area"], unit)
+    text = f"Over {area}, the mean of {field} is {mean}, and the total is {total}."
     if event:
-        text += f" The area with {event} is {_with_ends(row, 'area_beyond', f' {unit}')}."
+        text += f" The area with {event} is {_with_ends(row, 'area_beyond', unit)}."
     return f"{text} The brackets hold {100 * confidence:g}% intervals."
+
+
+def _total_unit(value_unit: str) -> str:
+    """A total is a mean times hectares: 't' for 't/ha', and 'mg/kg x ha' for 'mg/kg'."""
+    if value_unit.endswith("/ha"):
+        return value_unit.removesuffix("/ha")
+    return f"{value_unit} \N{MULTIPLICATION SIGN} ha" if value_unit else ""
 
 
 def totals_section(page: Page, rows: Sequence[Row], event: str, is_model_given: bool) -> None:
     unit = rows[-1]["unit"]
-    titles = {"mean": "Mean", "total": "Total"}
+    titles = {"mean": in_unit("Mean", page.unit), "total": in_unit("Total", _total_unit(page.unit))}
     if event:
         titles["area_beyond"] = f"Area with {event} ({unit})"
     page.heading("Totals")
@@ -49,7 +59,7 @@ def totals_section(page: Page, rows: Sequence[Row], event: str, is_model_given: 
         page.figure(
             lambda figure: _draw(figure, rows, bool(event)),
             1.6 + 0.25 * len(rows),
-            "Each zone's estimate, with its interval.",
+            "Each zone's prediction, with its interval.",
         )
     variogram = "the given variogram is taken as certain"
     if not is_model_given:
@@ -74,7 +84,7 @@ def _with_ends(row: Row, name: str, unit: str = "") -> str:
             round(at, 1 - math.floor(math.log10(max(min(upper - lower, abs(at)), least))))
             for at in (value, lower, upper)
         )
-    return f"{readable(value)}{unit} ({readable(lower)} to {readable(upper)})"
+    return f"{readable(value, unit)} ({readable(lower)} to {readable(upper)})"
 
 
 def _draw(figure: Any, rows: Sequence[Row], has_threshold: bool) -> None:

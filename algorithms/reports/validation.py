@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ...core.runtime.arrays import random_subset
-from ...core.runtime.wording import counted
+from ...core.runtime.wording import counted, in_unit
 from ...core.uncertainty.scale import OutputScale
 from ...core.validation.differences import Difference
 from ...core.validation.scores import Validation
 from ...core.validation.skill import Grade, is_negligible
-from .figures import BLUE, BROWN, GREY, MOST_POINTS, label
+from .figures import BLUE, BROWN, GREY, MOST_POINTS, label, titled
 from .page import Page, readable
 
 _LITTLE_EXPLAINED = 0.05
@@ -24,7 +24,9 @@ SKILL_WARNINGS = {
 }
 
 
-def verdict(validation: Validation, confidence: float, mentions_mean: bool = True) -> str:
+def verdict(
+    validation: Validation, confidence: float, unit: str, mentions_mean: bool = True
+) -> str:
     if not validation.usable.any():
         return "The accuracy is unknown, because no point could be validated."
     scores = validation.scores()
@@ -33,7 +35,7 @@ def verdict(validation: Validation, confidence: float, mentions_mean: bool = Tru
         test = f"Predicting each of {scores.count:,} samples from the others"
         if groups := _groups(validation):
             test = f"Predicting {scores.count:,} samples in {groups} held-out groups"
-    text = f"{test}, the typical error (RMSE) is {readable(scores.root_mean_square_error)}."
+    text = f"{test}, the typical error (RMSE) is {readable(scores.root_mean_square_error, unit)}."
     if mentions_mean:
         text += _explained(scores.explained)
     if np.isfinite(scores.coverage):
@@ -46,7 +48,9 @@ def verdict(validation: Validation, confidence: float, mentions_mean: bool = Tru
         and abs(scores.mean_error) > 3 * scores.root_mean_square_error / scores.count**0.5
     ):
         side = "high" if scores.mean_error > 0 else "low"
-        text += f" On average the predictions are {readable(abs(scores.mean_error))} too {side}."
+        text += (
+            f" On average the predictions are {readable(abs(scores.mean_error), unit)} too {side}."
+        )
     return text
 
 
@@ -139,12 +143,14 @@ def _how(validation: Validation, refitting: str) -> str:
 
 
 def validation_section(
-    page: Page, validation: Validation, scale: OutputScale, refitting: str
+    page: Page, validation: Validation, scale: OutputScale, refitting: str, opening: str = ""
 ) -> None:
     if not validation.usable.any():
         return
     scores, confidence = validation.scores(), scale.confidence
     page.heading("Validation")
+    if opening:
+        page.paragraph(opening)
     method = _how(validation, refitting)
     stated = "uncertainty" if validation.prediction.dissimilarity is None else "error SD"
     page.paragraph(
@@ -153,9 +159,9 @@ def validation_section(
     )
     columns = {
         "Points": scores.count,
-        "ME": scores.mean_error,
-        "MAE": scores.mean_absolute_error,
-        "RMSE": scores.root_mean_square_error,
+        in_unit("ME", page.unit): scores.mean_error,
+        in_unit("MAE", page.unit): scores.mean_absolute_error,
+        in_unit("RMSE", page.unit): scores.root_mean_square_error,
         "Explained variance": round(scores.explained, 3),
         f"Inside the {100 * confidence:g}% interval": round(scores.coverage, 3),
         f"RMSE over {stated}": round(scores.error_ratio, 2),
@@ -178,11 +184,16 @@ def validation_section(
     def draw(figure: Any) -> None:
         scatter, histogram = figure.subplots(1, 2)
         against_measured(scatter, validation, 14)
-        label(scatter, "Predicted against measured", "Measured", "Predicted")
+        label(
+            scatter,
+            "Predicted against measured",
+            titled("Measured", page.unit),
+            titled("Predicted", page.unit),
+        )
         errors = validation.errors[validation.usable]
         reach = np.abs(errors).max() or 1
         histogram.hist(errors, bins=21, range=(-reach, reach), color=BLUE, edgecolor="white")
-        label(histogram, "Errors", "Predicted minus measured", "Points")
+        label(histogram, "Errors", titled("Predicted minus measured", page.unit), "Points")
 
     page.figure(draw, 3.9, "Perfect predictions would lie on the line.")
 

@@ -11,7 +11,9 @@ from ...core.methods.kriging.block import BlockModel
 from ...core.methods.kriging.cokriging import CokrigingModel
 from ...core.runtime.arrays import Array
 from ...core.variogram.secondaries import Variables
-from .figures import BLUE, BROWN, GREY, MOST_POINTS, as_map
+from ..layers.space.projection import Crs
+from .figures import BLUE, BROWN, GREY, MOST_POINTS
+from .maps import as_map
 from .page import Page, readable
 
 # As many as Xu and Webster show in their figure 7.
@@ -19,7 +21,7 @@ _WEIGHTS_SHOWN = 15
 _SECONDARY_WEIGHTS_SHOWN = 6
 
 
-def weights_section(page: Page, model: Any, location: Array) -> None:
+def weights_section(page: Page, model: Any, location: Array, crs: Crs) -> None:
     """For a point or a block model."""
     page.heading("Weights at one location")
     place = f"x {location[0]:.8g}, y {location[1]:.8g}"
@@ -34,8 +36,8 @@ def weights_section(page: Page, model: Any, location: Array) -> None:
     distances = np.hypot(*(samples.coordinates - location).T)
     block = model.support.size if isinstance(model, BlockModel) else 0.0
     page.paragraph(
-        f"At {place} the estimate is {readable(prediction.value[0])}, with an uncertainty of "
-        f"{readable(prediction.uncertainty[0])} and a kriging variance of "
+        f"At {place} the prediction is {readable(prediction.value[0], page.unit)}, with an "
+        f"uncertainty of {readable(prediction.uncertainty[0])} and a kriging variance of "
         f"{readable(prediction.variance[0])}. It rests on {used:,} of the samples, whose weights "
         f"sum to 1; the {len(shown)} largest sum to {weights[shown].sum():.3f}."
     )
@@ -58,7 +60,7 @@ def weights_section(page: Page, model: Any, location: Array) -> None:
         corners = block / 2 * np.array([[-1, 1, 1, -1, -1], [-1, -1, 1, 1, -1]])
         axes.plot(x + corners[0], y + corners[1], color="black", linewidth=1)
         axes.set(xlim=(x - 1.4 * reach, x + 1.4 * reach), ylim=(y - reach, y + reach))
-        as_map(axes, "Kriging weights")
+        as_map(axes, "Kriging weights", crs)
 
     page.figure(
         draw, 5, "The cross is the location. Blue weights are positive, brown ones negative."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -76,6 +77,7 @@ class ValidateAlgorithm(Algorithm):
         run.log.step("Reading the points and the maps", 60)
         survey = read_survey(run)
         maps, values = MapsAtPoints(run, survey), survey.samples.values
+        survey = replace(survey, unit=survey.unit or maps.unit)
         warn_if_constant(values, run.log)
         is_mapped = ~np.isnan(maps.predictions[maps.subject].value)
         mean = Prediction(np.where(is_mapped, values[is_mapped].mean(), np.nan))
@@ -92,7 +94,7 @@ class ValidateAlgorithm(Algorithm):
         )
         own, baseline = found.validations[maps.subject], found.validations[PLAIN_MEAN]
         sentences = (
-            verdict(own, maps.confidence, mentions_mean=False),
+            verdict(own, maps.confidence, survey.unit, mentions_mean=False),
             against_mean(own, baseline, Difference.from_mean(own, baseline, found.units)),
             table.winner() if len(predictions) > 2 else "",
         )

@@ -140,7 +140,7 @@ class Samples:
         return self.with_values(function(self.values))._with_non_detects_of(self, function)
 
     def within(self, lowest: float | None, highest: float | None) -> Samples:
-        """The same, of a property that cannot pass those bounds. Each may be None.
+        """The same, of a property that cannot go beyond those bounds. Each may be None.
 
         If the values come near a bound, the transform 'auto' keeps a map's distribution within it.
         """

@@ -1,1 +1,1 @@
-"""From a map to a decision: classes, their areas, and the chance of passing a threshold."""
+"""From a map to a decision: classes, their areas, and the chance of exceeding a threshold."""

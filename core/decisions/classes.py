@@ -13,6 +13,7 @@ from ..geometry.grid import rounded_up
 from ..parsing.numbers import written
 from ..runtime.arrays import Array, as_stored
 from ..runtime.errors import InputError, require_choice
+from ..runtime.wording import with_unit
 
 ON_BREAK = ("lower", "upper")
 MOST_BREAKS = 99
@@ -60,18 +61,25 @@ class Classes:
     @property
     def ranges(self) -> list[str]:
         """In words that say where a value on a break belongs."""
+        return self.ranges_in("")
+
+    def ranges_in(self, unit: str) -> list[str]:
         first, middle, last = (
             ("up to {}", "above {} to {}", "above {}")
             if self.on_break == "lower"
             else ("below {}", "{} to below {}", "{} and above")
         )
         texts = [written(value) for value in self.breaks]
-        between = [middle.format(*pair) for pair in zip(texts, texts[1:])]
-        return [first.format(texts[0]), *between, last.format(texts[-1])]
+        ends = [with_unit(text, unit) for text in texts]
+        between = [middle.format(*pair) for pair in zip(texts, ends[1:])]
+        return [first.format(ends[0]), *between, last.format(ends[-1])]
 
     @property
     def labels(self) -> list[str]:
-        pairs = itertools.zip_longest(self.names, self.ranges)
+        return self.labels_in("")
+
+    def labels_in(self, unit: str) -> list[str]:
+        pairs = itertools.zip_longest(self.names, self.ranges_in(unit))
         return [f"{name} ({text})" if name else text for name, text in pairs]
 
 
@@ -93,8 +101,7 @@ class CodedClasses(Classes):
     def limits(self) -> list[tuple[float, float]]:
         return list(zip(self.stored, self.stored))
 
-    @property
-    def labels(self) -> list[str]:
+    def labels_in(self, unit: str) -> list[str]:
         return list(self.names)
 
 

@@ -232,6 +232,13 @@ def rounded_up(smallest: float) -> float:
     return next(size for size in sizes if size >= smallest * (1 - 1e-9))
 
 
+def rounded_down(largest: float) -> float:
+    """1, 2 or 5 times a power of ten."""
+    exponent = math.floor(math.log10(largest))
+    sizes = (float(f"{step}e{exponent}") for step in (5, 2, 1, 0.5))
+    return next(size for size in sizes if size <= largest)
+
+
 def refuse_huge(grid: Grid, sensible_size: float, unit: str) -> None:
     if grid.cells > MOST_CELLS:
         raise InputError(

@@ -26,7 +26,7 @@ _NOTICEABLE = 0.05
 BRIDGED = Case("profile", "with a gap between horizons", "A line bridges the gap.", False)
 UNBRIDGED = Case("profile", "with a gap between horizons", "The mean skips the gap.", False)
 CLIPPED = Case(
-    "profile", "passing the lowest or highest possible value", "It is held there.", False
+    "profile", "going beyond the lowest or highest possible value", "It is held there.", False
 )
 LATE = Case("profile", "starting late, below the first depth", "Nothing is added above.", False)
 EARLY = Case("profile", "ending early, above the last depth", "Nothing is added below.", False)

@@ -49,3 +49,14 @@ def listed(items: Sequence[object], most: int = 8) -> str:
     """The first few items, and how many more there are."""
     shown = ", ".join(str(item) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def with_unit(number: str, unit: str) -> str:
+    """'12 mg/kg', '12%', or the number alone if there is no unit."""
+    space = "" if unit in ("", "%", "\N{DEGREE SIGN}") else " "
+    return f"{number}{space}{unit}"
+
+
+def in_unit(quantity: str, unit: str) -> str:
+    """'Prediction (mg/kg)', or the quantity alone if there is no unit."""
+    return f"{quantity} ({unit})" if unit else quantity

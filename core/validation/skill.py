@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from enum import Enum
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ..runtime.arrays import Array
 from ..runtime.monitor import Monitor
 from .differences import Difference
-from .scores import Validation
+from .scores import Scores, Validation
 from .splits import Splits
 
 # A map of pure noise comes within this ratio of the mean's RMSE, and has a warning of its own.
@@ -65,3 +66,15 @@ def errors_of_mean(values: Array, splits: Splits) -> Array:
     sums, counts = np.vstack([in_folds, singly]).T
     means = (departures.sum() - sums) / np.maximum(len(values) - counts, 1)
     return np.asarray(means - departures[splits.rows])
+
+
+def warn_if_overconfident(scores: Scores, confidence: float, monitor: Monitor) -> None:
+    """If the intervals miss clearly more than twice as many measurements as they should."""
+    allowed = min(2 * (1 - confidence), 1 - confidence / 2)
+    margin = 2 * math.sqrt(allowed * (1 - allowed) / scores.count)
+    if 1 - scores.coverage > allowed + margin:
+        monitor.warn(
+            f"The {100 * confidence:g}% intervals hold only {scores.coverage:.0%} of the held-out "
+            "measurements. The uncertainty is too small, and any probability from it is too sure. "
+            "Check the transform and any variogram that you gave."
+        )

@@ -139,32 +139,39 @@ def _class_sums(index: Array, distances: Array, spread: Array, count: int) -> Ar
 
 
 def _pairs(samples: Samples, longest: float, seed: int, monitor: Monitor) -> Iterator[Pairs]:
-    """In batches, and never as an n by n array."""
-    samples, longest = samples.in_order(), longest + distance_tolerance(longest)
-    along = along_longer_side(samples.coordinates)
+    samples = samples.in_order()
+    x, y = np.ascontiguousarray(samples.coordinates.T)
+    for first, second, distances in pairs_within(samples.coordinates, longest, seed, monitor):
+        differences = samples.values[first] - samples.values[second]
+        yield distances, x[first] - x[second], y[first] - y[second], differences
+
+
+def pairs_within(
+    coordinates: Array, longest: float, seed: int, monitor: Monitor
+) -> Iterator[tuple[Array, Array, Array]]:
+    """The two rows and the distance of each pair. In batches, and never as an n by n array."""
+    longest += distance_tolerance(longest)
+    along = along_longer_side(coordinates)
     order = np.argsort(along, kind="stable")
-    samples, along = samples[order], along[order]
+    along = along[order]
 
     def reachable_ends() -> Array:
         return np.searchsorted(along, along + longest, side="right")
 
-    candidates = int((reachable_ends() - np.arange(len(samples))).sum())
+    candidates = int((reachable_ends() - np.arange(len(order))).sum())
     if candidates > _MOST_PAIRS:
-        kept = int(len(samples) * math.sqrt(_PAIRS_IN_SUBSET / candidates))
+        kept = int(len(order) * math.sqrt(_PAIRS_IN_SUBSET / candidates))
         monitor.inform(
-            f"The variogram's classes rest on a random {kept:,} of the {len(samples):,} samples."
+            f"The variogram's classes rest on a random {kept:,} of the {len(order):,} samples."
         )
-        subset = random_subset(len(samples), kept, seed)
-        samples, along = samples[subset], along[subset]
+        subset = random_subset(len(order), kept, seed)
+        order, along = order[subset], along[subset]
 
-    points, ends = samples.coordinates, reachable_ends()
-    x, y = np.ascontiguousarray(points.T)
-    widest = int((ends - np.arange(len(samples))).max())
-    for rows in chunks(len(samples), min(256, 2 * CACHE_ELEMENTS // widest)):
+    points, ends = coordinates[order], reachable_ends()
+    widest = int((ends - np.arange(len(points))).max())
+    for rows in chunks(len(points), min(256, 2 * CACHE_ELEMENTS // widest)):
         monitor.check()
         distances = distance.cdist(points[rows], points[rows.start : ends[rows.stop - 1]])
         first, second = np.nonzero(np.triu((distances > 0) & (distances <= longest), 1))
-        found = distances[first, second]
-        first, second = first + rows.start, second + rows.start
-        differences = samples.values[first] - samples.values[second]
-        yield found, x[first] - x[second], y[first] - y[second], differences
+        own = order[rows.start :]
+        yield own[first], own[second], distances[first, second]

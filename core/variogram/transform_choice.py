@@ -151,7 +151,7 @@ def _candidates(samples: Samples, is_log_normal: bool) -> list[Transform]:
 
 
 def _bounds(samples: Samples) -> tuple[float, float]:
-    """One that a sample passes cannot shape the distribution, and counts as infinite."""
+    """One that a sample lies beyond cannot shape the distribution, and counts as infinite."""
     lowest, highest = samples.bounds
     return (
         lowest if lowest is not None and lowest <= samples.values.min() else -math.inf,
@@ -160,7 +160,7 @@ def _bounds(samples: Samples) -> tuple[float, float]:
 
 
 def _keeps_within(transform: Transform, samples: Samples) -> bool:
-    """Whether a Gaussian on that scale hardly ever passes the bounds."""
+    """Whether a Gaussian on that scale hardly ever goes beyond the bounds."""
     modelled, (lowest, highest) = transform.forward(samples.values), _bounds(samples)
     ends = modelled.mean() + np.array([-1, 1]) * _FAR_FROM_BOUND * modelled.std()
     low, high = transform.inverse(ends)

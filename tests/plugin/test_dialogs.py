@@ -4,6 +4,7 @@ import json
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 from qgis.core import QgsProcessingParameterDefinition, QgsVectorLayer
 from sweep import EVERY, algorithm
@@ -27,6 +28,7 @@ NEEDS = {
     "sampledesign": ["MASK"],
     "managementzones": ["LAYERS"],
     "prescription": ["INPUT"],
+    "mapsheet": ["INPUT", "OUTPUT"],
 }
 
 
@@ -79,10 +81,9 @@ def test_layers_arrive_named_and_styled(processing, project, feedback, tmp_path)
     for name in outputs:
         renderer, values = layers[f"zinc: {name.lower()}"].renderer(), raster(results[name]).values
         assert renderer.type() == "singlebandpseudocolor"
-        assert (renderer.classificationMin(), renderer.classificationMax()) == (
-            values.min(),
-            values.max(),
-        )
+        low, high = np.percentile(values, (5, 95))
+        assert values.min() / 2 < renderer.classificationMin() <= low
+        assert high <= renderer.classificationMax() < 2 * values.max()
 
 
 @pytest.mark.parametrize("files", ["abc", "cba", "bca"])

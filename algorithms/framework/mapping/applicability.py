@@ -17,7 +17,7 @@ from ....core.validation.method import SpatialModel
 from ....core.validation.splits import Splits
 from ...layers.space.map_area import MapArea, Preview
 from ...layers.write.presentation import Destination
-from ...layers.write.rasters import raster_writers
+from ...layers.write.rasters import raster_writer
 from ...layers.write.styles import LegendStyle
 from ...reports.applicability import Blame
 from ..run import Run
@@ -64,10 +64,8 @@ class Overlay:
             "Codes": f"0: inside; {codes}",
             "Dissimilarity threshold": f"{self.area.threshold:g}",
         }
-        outputs = {output.name: output}
-        with raster_writers(outputs, cells.grid, cells.crs, {**settings, **own}) as writers:
-            self._writer = writers[output.name]
-            yield self
+        self._writer = raster_writer(output, cells, {**settings, **own})
+        yield self
         legend = self.blame.legend
         output.present(LegendStyle(list(legend.values()), codes=list(legend)))
 

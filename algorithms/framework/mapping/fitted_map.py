@@ -15,7 +15,8 @@ from ....core.validation.method import Model, SpatialModel
 from ...layers.read.covariates import Covariates
 from ...layers.read.samples import Survey
 from ...layers.space.map_area import MapArea, Preview
-from ...layers.write.styles import ERROR_COLOURS, VALUE_COLOURS, RampStyle, Style
+from ...layers.write.ramps import ERROR_COLOURS, VALUE_COLOURS, Ramp
+from ...layers.write.styles import RampStyle, Style
 from ...layers.write.tables import PREDICTION_FIELDS, Labels
 from ..settings import thread_limit
 from .tally import Tally
@@ -80,9 +81,8 @@ class BandMap(Generic[AnyModel]):
         """With room for the value and for those other layers of a prediction."""
         grid, samples = self.preview_grid, self.model.samples.coordinates
         blank = Prediction.of({name: np.full(grid.shape, np.nan) for name in ("value", *layers)})
-        is_geographic = self.survey.projection.output.isGeographic()
         return Preview(
-            grid, blank, self.area.in_output_crs(samples), np.empty((0, 2)), is_geographic
+            grid, blank, self.area.in_output_crs(samples), np.empty((0, 2)), self.area.crs
         )
 
     def tally(self, noun: str) -> Tally:
@@ -125,7 +125,26 @@ class FittedMap(BandMap[ModelType]):
     def tally(self, noun: str) -> Tally:
         return Tally(noun, self.model, self.covariates, self.measured, self.nodata_because)
 
-    def style(self, name: str, low: float, high: float) -> Style:
+    @property
+    def unit(self) -> str:
+        """That of the predictions and their errors."""
+        return self.survey.unit if self.is_in_own_units else self._modelled_unit
+
+    @property
+    def _modelled_unit(self) -> str:
+        unit, transform = self.survey.unit, self.model.transform
+        return unit if transform.is_identity or not unit else f"{transform.name}({unit})"
+
+    def unit_of(self, name: str) -> str:
+        """For one of the `RASTERS`."""
+        if name == "VARIANCE":
+            return f"({self._modelled_unit})\N{SUPERSCRIPT TWO}" if self.survey.unit else ""
+        return "" if name in ("EXTRAPOLATION", "MOST_SIMILAR") else self.unit
+
+    def ramp(self, name: str, values: Array) -> Ramp:
         is_skewed = self.model.transform.is_logarithm and self.is_in_own_units
         is_skewed &= name not in ("VARIANCE", "EXTRAPOLATION")
-        return RampStyle(RASTERS[name][1], low, high, is_skewed)
+        return Ramp.over(values, RASTERS[name][1], is_skewed)
+
+    def style(self, name: str, values: Array) -> Style:
+        return RampStyle(self.ramp(name, values), self.unit_of(name))

@@ -14,7 +14,8 @@ from ....core.runtime.monitor import Monitor
 from ....core.uncertainty.prediction import Prediction
 from ....core.validation.method import Model
 from ...layers.read.covariates import Covariates
-from ...layers.write.styles import ERROR_COLOURS, ClassStyle, RampStyle, Style
+from ...layers.write.ramps import ERROR_COLOURS, Ramp
+from ...layers.write.styles import ClassStyle, Style
 from ...layers.write.tables import PREDICTION_FIELDS
 from ...reports.similarity import THRESHOLDS
 from ..run import Run
@@ -107,9 +108,17 @@ class SimilarityMap(FittedMap[SimilarityModel]):
             "error_sd": layers.get("uncertainty", nothing),
         }
 
-    def style(self, name: str, low: float, high: float) -> Style:
+    def unit_of(self, name: str) -> str:
+        return "" if name == "UNCERTAINTY" else super().unit_of(name)
+
+    def ramp(self, name: str, values: Array) -> Ramp:
+        return (
+            Ramp.over(values, ERROR_COLOURS)
+            if name == "UNCERTAINTY"
+            else super().ramp(name, values)
+        )
+
+    def style(self, name: str, values: Array) -> Style:
         if name == "MOST_SIMILAR":
             return ClassStyle(np.unique(self.model.labels).tolist())
-        if name == "UNCERTAINTY":
-            return RampStyle(ERROR_COLOURS, 0, high, False)
-        return super().style(name, low, high)
+        return super().style(name, values)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from typing import Callable, NamedTuple
 
@@ -14,27 +14,29 @@ from ....core.runtime.arrays import Array
 from ....core.validation.method import Model
 from ...layers.space.map_area import MapArea, Preview
 from ...layers.write.presentation import Destination
-from ...layers.write.rasters import Legend, RasterWriter, raster_writers
-from ...layers.write.styles import LegendStyle, RampStyle, Style, coefficient_ramp
+from ...layers.write.ramps import Ramp
+from ...layers.write.rasters import Legend, RasterWriter, raster_writer
+from ...layers.write.styles import LegendStyle, RampStyle, Style
 from .fitted_map import RASTERS, FittedMap
 
 
 class Raster(NamedTuple):
     """An `output` that holds some `bands` of a map, under their `titles` if there are several.
 
-    Its `style` follows from the lowest and the highest value in it.
+    Its `style` follows from an even subset of the values in its first band.
     """
 
     output: Destination
     bands: Sequence[str]
-    style: Callable[[float, float], Style]
+    style: Callable[[Array], Style]
     titles: Sequence[str] = ()
     legend: Legend = ()
+    unit: str = ""
 
     @staticmethod
     def of_classes(output: Destination, band: str, legend: Legend) -> Raster:
         """For a band of codes from 1. The file keeps their names and colours too."""
-        return Raster(output, [band], lambda *_: LegendStyle(legend), legend=legend)
+        return Raster(output, [band], lambda _: LegendStyle(legend), legend=legend)
 
 
 class RasterSink:
@@ -76,35 +78,30 @@ class RealisationSink:
 
 
 class CoefficientSink:
-    """It keeps the `limits` of the band that is `shown`, counted from 0."""
-
     bands = ("coefficients",)
 
-    def __init__(self, writer: RasterWriter, shown: int) -> None:
-        self._writer, self._shown, self.limits = writer, shown, np.empty(0)
+    def __init__(self, writer: RasterWriter) -> None:
+        self._writer = writer
 
     def write(self, tile: Tile, bands: Mapping[str, Array]) -> None:
-        layers = np.moveaxis(bands["coefficients"], -1, 0)
-        for number, values in enumerate(layers, 1):
+        for number, values in enumerate(np.moveaxis(bands["coefficients"], -1, 0), 1):
             self._writer.write(tile, values, number)
-        if len(known := layers[self._shown][np.isfinite(layers[0])]):
-            self.limits = np.append(self.limits, [known.min(), known.max()])
 
 
 @contextmanager
 def band_sink(
     area: MapArea, rasters: Mapping[str, Raster], settings: dict[str, str]
 ) -> Iterator[RasterSink]:
-    """The keys and the settings are metadata. On leaving, the rasters are finished and styled."""
-    writers: dict[str, RasterWriter] = {}
-    with ExitStack() as stack:
-        for name, (output, _, _, titles, legend) in rasters.items():
-            opening = raster_writers({name: output}, area.grid, area.crs, settings, legend, titles)
-            writers.update(stack.enter_context(opening))
-        yield RasterSink([(writer, rasters[name].bands) for name, writer in writers.items()])
-    for name, writer in writers.items():
-        limits = (writer.minimum, writer.maximum) if writer.minimum <= writer.maximum else (0, 1)
-        rasters[name].output.present(rasters[name].style(*limits))
+    """The keys and the settings are metadata. On leaving, the rasters are styled."""
+    writers = [
+        raster_writer(
+            item.output, area, {**settings, "Output": kind}, item.legend, item.titles, item.unit
+        )
+        for kind, item in rasters.items()
+    ]
+    yield RasterSink([(writer, item.bands) for writer, item in zip(writers, rasters.values())])
+    for writer, item in zip(writers, rasters.values()):
+        item.output.present(item.style(writer.some_values()))
 
 
 def raster_sink(
@@ -117,7 +114,12 @@ def raster_sink(
     if set(outputs) - {"PREDICTION", "EXTRAPOLATION"}:
         settings = {**settings, "Distribution": fitted.model.scale.shape.as_text()}
     rasters = {
-        name: Raster(output, [renamed(RASTERS[name][0])], partial(fitted.style, name))
+        name: Raster(
+            output,
+            [renamed(RASTERS[name][0])],
+            partial(fitted.style, name),
+            unit=fitted.unit_of(name),
+        )
         for name, output in outputs.items()
     }
     return band_sink(fitted.area, rasters, _with_scores(fitted, settings))
@@ -127,12 +129,12 @@ def raster_sink(
 def realisation_sinks(
     fitted: FittedMap[Model], output: Destination, count: int, settings: dict[str, str]
 ) -> Iterator[Callable[[range], RealisationSink]]:
-    """One raster for that many. Its style spans the samples, as their extremes are far wider."""
+    """One raster for that many."""
     bands = [f"realisation {number}" for number in range(1, count + 1)]
-    area, settings = fitted.area, _with_scores(fitted, settings)
-    with raster_writers({output.name: output}, area.grid, area.crs, settings, (), bands) as writers:
-        yield partial(RealisationSink, writers[output.name])
-    output.present(fitted.style("PREDICTION", fitted.measured.min(), fitted.measured.max()))
+    settings, unit = _with_scores(fitted, settings), fitted.unit_of("PREDICTION")
+    writer = raster_writer(output, fitted.area, settings, bands=bands, unit=unit)
+    yield partial(RealisationSink, writer)
+    output.present(fitted.style("PREDICTION", writer.some_values()))
 
 
 @contextmanager
@@ -140,11 +142,9 @@ def coefficient_sink(
     area: MapArea, output: Destination, names: Sequence[str], settings: dict[str, str]
 ) -> Iterator[CoefficientSink]:
     """Its style shows the first term, which tells more than the intercept before it."""
-    shown = min(1, len(names) - 1)
-    with raster_writers({output.name: output}, area.grid, area.crs, settings, (), names) as writers:
-        yield (sink := CoefficientSink(writers[output.name], shown))
-    limits = sink.limits.tolist() or [0]
-    output.present(RampStyle(*coefficient_ramp(min(limits), max(limits)), False, shown + 1))
+    writer, shown = raster_writer(output, area, settings, bands=names), min(2, len(names))
+    yield CoefficientSink(writer)
+    output.present(RampStyle(Ramp.signed(writer.some_values(shown)), band=shown))
 
 
 def _with_scores(fitted: FittedMap[Model], settings: dict[str, str]) -> dict[str, str]:

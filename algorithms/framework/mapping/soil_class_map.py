@@ -14,10 +14,9 @@ from ....core.runtime.arrays import Array
 from ....core.uncertainty.prediction import Prediction
 from ...layers.read.ground_areas import GroundAreas
 from ...layers.write.presentation import Destination
+from ...layers.write.ramps import ERROR_COLOURS, PROBABILITY_COLOURS, Ramp
 from ...layers.write.styles import (
-    ERROR_COLOURS,
     SOIL_COLOURS,
-    VALUE_COLOURS,
     CategoryStyle,
     LegendStyle,
     RampStyle,
@@ -57,12 +56,14 @@ class SoilClassMap(BandMap[SoilClassModel]):
         # A raster's table of colours has a row for every number up to the highest code.
         table = [entries.get(code, ("", "#000000")) for code in range(1, max(names) + 1)]
         legend = LegendStyle(list(entries.values()), codes=list(entries))
-        commonest = RampStyle(VALUE_COLOURS, 0, 1, False, int(self.model.counts.argmax()) + 1)
-        errors = RampStyle(ERROR_COLOURS, 0, 1, False)
+        commonest = RampStyle(
+            Ramp.between(0, 1, PROBABILITY_COLOURS), band=int(self.model.counts.argmax()) + 1
+        )
+        errors = RampStyle(Ramp.between(0, 1, ERROR_COLOURS))
         contents = {
-            "CLASSES": (["value"], lambda *_: legend, (), table),
-            "PROBABILITIES": (self.model.bands, lambda *_: commonest, list(names.values()), ()),
-            "UNCERTAINTY": (["uncertainty"], lambda *_: errors, (), ()),
+            "CLASSES": (["value"], lambda _: legend, (), table),
+            "PROBABILITIES": (self.model.bands, lambda _: commonest, list(names.values()), ()),
+            "UNCERTAINTY": (["uncertainty"], lambda _: errors, (), ()),
         }
         return {name: Raster(output, *contents[name]) for name, output in outputs.items()}
 

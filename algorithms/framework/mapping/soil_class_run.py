@@ -127,6 +127,7 @@ class SoilClassRun:
             [tally] = self._job.run([Order(fitted, sinks)])
         tally.report(run, fitted.expects_no_negatives)
         rows = areas.rows()
+        run.lineage.note_result("", *sections.area_table(rows, ground.unit))
         write_table(run.output("AREAS"), _AREA_COLUMNS, ((*row, ground.unit) for row in rows))
         return rows
 
@@ -208,4 +209,6 @@ def _publish(run: Run, validation: ClassValidation, names: dict[int, str]) -> st
         )
     summary = sections.in_words(validation, names)
     run.log.inform(summary, keep=False)
+    run.lineage.own.accuracy = summary
+    run.lineage.own.figures = {"accuracy": own.accuracy, "brier_score": own.brier_score}
     return summary

@@ -17,8 +17,9 @@ from ....core.uncertainty.prediction import Bounds, Prediction
 from ....core.validation.method import Model
 from ...layers.read.fractions import read_fractions
 from ...layers.space.map_area import Preview
+from ...layers.write.ramps import PROBABILITY_COLOURS, Ramp
 from ...layers.write.rasters import Legend
-from ...layers.write.styles import VALUE_COLOURS, CategoryStyle, RampStyle, Style
+from ...layers.write.styles import CategoryStyle, RampStyle, Style
 from ...layers.write.tables import Labels
 from ...reports.texture import legend_of
 from ..inputs import inputs_of_rows, sample_input
@@ -93,7 +94,12 @@ class TextureRun:
         used = covariates.only(model.used_covariates)
         self._parts = {
             name: tool.map_type(
-                replace(survey, field=field or name, samples=survey.samples.with_values(values)),
+                replace(
+                    survey,
+                    field=field or name,
+                    unit="%",
+                    samples=survey.samples.with_values(values),
+                ),
                 *(area, used, model.parts[name], Bounds(0, 100)),
             )
             for (name, field), values in zip(fields.items(), fractions.T)
@@ -113,7 +119,8 @@ class TextureRun:
             **{name.capitalize(): field or "the remainder" for name, field in fields.items()},
             "Texture system": f"{system.title}, with silt up to {system.silt_limit} micrometres",
         }
-        del self.settings["Lowest value"], self.settings["Highest value"]
+        for key in ("Lowest value", "Highest value", "Value unit"):
+            del self.settings[key]
 
     def models_in_words(self) -> dict[str, str]:
         """What the method used for each fraction."""
@@ -138,8 +145,8 @@ class TextureRun:
         if output := outputs.get("CLASSES"):
             rasters[output.name] = Raster.of_classes(output, "value", fitted.legend)
         if output := outputs.get("CLASS_PROBABILITY"):
-            style = RampStyle(VALUE_COLOURS, 0, 1, False)
-            rasters[output.name] = Raster(output, [PROBABILITY], lambda *_: style)
+            style = RampStyle(Ramp.between(0, 1, PROBABILITY_COLOURS))
+            rasters[output.name] = Raster(output, [PROBABILITY], lambda _: style)
         with ExitStack() as stack:
             sinks.append(stack.enter_context(band_sink(fitted.area, rasters, self.settings)))
             for name, part in self._parts.items():

@@ -34,7 +34,7 @@ from .job import MappingJob, Order, Sink
 from .points import points_output, targets_parameter, write_points
 from .sinks import raster_sink
 from .tally import Tally
-from .validation import MapValidation
+from .validation import MapValidation, is_quick_to_validate
 
 Own = TypeVar("Own", bound=Model)
 
@@ -69,7 +69,6 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
     fitted_at_percent: ClassVar[int] = 15
     # Roughly, on two cores with a few hundred samples.
     seconds_per_million_cells: ClassVar[float] = 4
-    is_smooth: ClassVar[bool] = True
     maps_by_default: ClassVar[bool] = True
     # The outputs whose tiles a cluster could predict.
     tiled_outputs: ClassVar[tuple[str, ...]] = (*RASTERS, "APPLICABILITY")
@@ -137,7 +136,7 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
     def summary(self, outcome: Outcome[Own], validation: MapValidation) -> list[str]:
         """The sentences that end the log and open the report."""
         return [
-            verdict(validation.own, outcome.model.scale.confidence),
+            verdict(validation.own, outcome.model.scale.confidence, outcome.fitted.unit),
             validation.reach(),
             gain(validation.own, validation.baselines.get(ORDINARY)),
             validation.note,
@@ -146,8 +145,8 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
     def preview(self, outcome: Outcome[Own]) -> Preview:
         return outcome.job.preview(outcome.fitted)
 
-    def map_report(self, page: Page, preview: Preview) -> None:
-        map_section(page, preview, self.is_smooth)
+    def map_report(self, page: Page, outcome: Outcome[Own], preview: Preview) -> None:
+        map_section(page, preview, outcome.fitted.ramp)
 
     def baselines_report(self, page: Page, model: Own, validation: MapValidation) -> None:
         baselines_section(page, {self.title: validation.own, **validation.baselines})
@@ -243,6 +242,8 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
         if self.validates(run):
             log.step("Validating", 92)
             self._validate(outcome, validation(), settings)
+        elif calibrates and run.destinations.open_rasters and is_quick_to_validate(outcome.model):
+            validation().note_in(run.lineage)
         definitions = self.destinationParameterDefinitions()
         if not any(run.destinations.wants(item.name()) for item in definitions):
             log.inform("No map was made, as every output is empty. Give 'Prediction' a file.")
@@ -283,6 +284,7 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
         self.compare(outcome, validation)
         validation.warn_of_lost_points()
         validation.warn_if_worse_than_mean()
+        validation.note_in(run.lineage)
         if validation.own.usable.any():
             scores = validation.own.scores()
             run.results.update(
@@ -297,12 +299,12 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
         if not run.destinations.wants("REPORT"):
             return
         run.log.step("Writing the report", 100)
-        page = Page(f"{fitted.survey.field}: {in_sentence(self.title)}", run.log)
+        page = Page(f"{fitted.survey.field}: {in_sentence(self.title)}", run.log, fitted.unit)
         preview, scale = self.preview(outcome), outcome.model.scale
         if overlay and not run.destinations.wants("APPLICABILITY"):
             overlay.publish(run, preview)
         page.lead(f"{summary} {overlay.blame.in_words()}" if overlay else summary)
-        self.map_report(page, preview)
+        self.map_report(page, outcome, preview)
         validation_section(page, validation.own, scale, validation.refitting)
         self.baselines_report(page, outcome.model, validation)
         if overlay:
@@ -310,7 +312,7 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
         self.own_report(page, outcome, preview, validation)
         samples = fitted.survey.samples
         values = outcome.model.samples.plausible if samples.is_censored.any() else samples.values
-        statistics_section(page, values, outcome.model.transform)
+        statistics_section(page, values, outcome.model.transform, fitted.survey.unit)
         page.save(run.destinations.path("REPORT"), settings)
 
 

@@ -18,15 +18,24 @@ from ....core.validation.differences import Difference
 from ....core.validation.method import Method, Model
 from ....core.validation.out_of_fold import predict_out_of_fold
 from ....core.validation.scores import Validation
-from ....core.validation.skill import errors_of_mean, warn_if_worse_than_mean
+from ....core.validation.skill import errors_of_mean, warn_if_overconfident, warn_if_worse_than_mean
 from ....core.validation.splits import even_splits
+from ...layers.files.lineage import MapRecord
 from ...reports.page import readable
+from ...reports.validation import verdict
+from ..lineage import Lineage, figures_of
 from .fitted_map import FittedMap
 from .job import MappingJob
 
 # The single most remote sample would vouch for too much.
 _TESTED_QUANTILE, _NOTABLE_SHARE = 0.99, 0.05
-_ENOUGH_NEAR_SAMPLES = 5000
+_ENOUGH_NEAR_SAMPLES, _FEW_SAMPLES = 5000, 500
+
+
+def is_quick_to_validate(model: Model) -> bool:
+    """Whether that takes a few hundredths of a second, so that it is done without a report too."""
+    points = model.for_points()
+    return len(points.samples) <= _FEW_SAMPLES and not (points.folds or points.refits_singly)
 
 
 class MapValidation:
@@ -122,7 +131,7 @@ class MapValidation:
         """
         if not self.own.usable.any():
             return ""
-        return " ".join(filter(None, (self._in_blocks(near_error), self._untested())))
+        return " ".join(filter(None, (self._in_blocks(near_error), self._untested)))
 
     def _in_blocks(self, near_error: float | None) -> str:
         if self.splits is None or not self.splits.is_matched:
@@ -144,7 +153,10 @@ class MapValidation:
         checked = self.bounded(Validation.of(model.samples[near.rows], found, model.scale))
         return checked.errors_beside(checked)[0]
 
+    @cached_property
     def _untested(self) -> str:
+        if not self.own.usable.any():
+            return ""
         points = self._model.samples.coordinates
         tree = spatial.cKDTree(points)
         if self.splits:
@@ -160,6 +172,23 @@ class MapValidation:
             f"{self._fitted.area.projection.length(float(f'{reach:.2g}'))} from the nearest "
             "sample. Expect larger errors there."
         )
+
+    def record(self) -> MapRecord:
+        """What the map's rasters are to say of its accuracy."""
+        confidence = self._model.scale.confidence
+        sentences = verdict(self.own, confidence, self._fitted.unit), self._untested
+        return MapRecord(
+            accuracy=" ".join(sentences).strip(), figures=figures_of(self.own, confidence)
+        )
+
+    def note_in(self, lineage: Lineage) -> None:
+        """For a run that makes one map."""
+        self.warn_if_overconfident()
+        lineage.own = self.record()
+
+    def warn_if_overconfident(self) -> None:
+        if self.own.usable.any():
+            warn_if_overconfident(self.own.scores(), self._model.scale.confidence, self._log)
 
     def warn_if_worse_than_mean(self) -> None:
         own, values = self.own, self._fitted.measured

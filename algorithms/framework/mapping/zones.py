@@ -33,7 +33,7 @@ def write_zones(
         return
     table = open_table(run.vector("ZONES"), [], Shape.POLYGON, run.log)
     source = table.source
-    run.log.step("Estimating zone means", 35)
+    run.log.step("Predicting zone means", 35)
     projection = fitted.survey.projection
     zones = list(read_polygons(table, projection, projection.working))
     corners = [as_extent(part.boundingBox()) for _, parts in zones for part in parts]

@@ -25,8 +25,8 @@ from ....core.runtime.errors import InputError
 from ...layers.read.class_tables import open_class_table
 from ...layers.read.raster_source import RasterSource
 from ...layers.read.scan import each_tile
+from ...layers.write.ramps import VALUE_COLOURS, spread_colours
 from ...layers.write.rasters import Legend
-from ...layers.write.styles import VALUE_COLOURS, spread_colours
 from .. import parameters
 from ..run import Run
 from ..stored_maps.metadata import stored_transform
@@ -129,11 +129,11 @@ def _from_table(run: Run, source: RasterSource, names: tuple[str, ...]) -> Class
     return replace(table, classes=classes)
 
 
-def legend_of(table: ClassTable) -> Legend:
+def legend_of(table: ClassTable, unit: str) -> Legend:
     """A class without a colour of its own gets one from the usual ramp."""
     ramp = spread_colours(VALUE_COLOURS, len(table.classes))
     colours = [own or usual for own, usual in zip(table.colours or ramp, ramp)]
-    return list(zip(table.classes.labels, colours))
+    return list(zip(table.classes.labels_in(unit), colours))
 
 
 def subject_of(source: RasterSource) -> str:

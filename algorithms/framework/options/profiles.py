@@ -141,6 +141,7 @@ def write_profiles(
     table: ProfileTable,
     columns: Mapping[str, Array | list[str]],
     subject: str,
+    units: Mapping[str, str],
 ) -> None:
     """A point for each profile, coloured by the first of the `columns` that has a number."""
     run.log.step("Writing the profiles", 92)
@@ -159,7 +160,7 @@ def write_profiles(
         )
     shown = next(name for name, cells in numbers.items() if np.isfinite(cells).any())
     lists = (numbers[name].tolist() if name in numbers else columns[name] for name in columns)
-    style = GradedStyle(shown, numbers[shown], points=True)
+    style = GradedStyle(shown, numbers[shown], units.get(shown, ""), points=True)
     output = run.output("OUTPUT", subject)
     write_points_table(output, kinds, zip(names, *lists), table.places, table.crs, style)
 

@@ -38,6 +38,7 @@ class MapsAtPoints:
                 f"The limits were made for a confidence of {stated}, but are judged by "
                 f"{self.confidence:g}. Leave {run.label('CONFIDENCE')} empty."
             )
+        self.unit = sources["RASTER"].settings.get("VALUE_UNIT", "")
         self.subject = unused(sources["RASTER"].name, {PLAIN_MEAN})
         self.predictions = {self.subject: self._with_uncertainty(sources)}
         for layer in run.rasters("OTHER_RASTERS"):

@@ -14,6 +14,7 @@ from ....core.runtime.errors import InputError
 from ....core.uncertainty.reading import MapReading
 from ....core.uncertainty.scale import BACK_TRANSFORMS, OutputScale
 from ....core.uncertainty.shape import Shape
+from ...layers.files.lineage import LINEAGE
 from ...layers.read.raster_source import RasterSource
 from .. import parameters
 from ..inputs import read_bounds
@@ -97,7 +98,7 @@ def shared_settings(run: Run, sources: dict[str, RasterSource]) -> dict[str, str
             )
             if key in _ONE_MAP or (key == "CONFIDENCE" and is_interval):
                 raise InputError(text)
-            if key not in ("OUTPUT", "CONFIDENCE", "DISTRIBUTION"):
+            if key not in ("OUTPUT", "CONFIDENCE", "DISTRIBUTION", LINEAGE):
                 run.log.warn(text)
     # The interval's rasters come last, so the confidence is theirs.
     return {key: text for source in ours.values() for key, text in source.settings.items()}

@@ -68,6 +68,11 @@ class MapLayers:
             )
 
     @property
+    def unit(self) -> str:
+        """That of the property, also if the rasters are on a transformed scale."""
+        return self.noted.get("VALUE_UNIT") or self.first.unit
+
+    @property
     def names(self) -> str:
         return ", ".join(source.name for source in self._sources.values())
 

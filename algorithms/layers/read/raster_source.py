@@ -83,6 +83,19 @@ def _has_longitude_and_latitude(dataset: gdal.Dataset) -> bool:
     return bool(names & {"lon", "longitude"} and names & {"lat", "latitude"})
 
 
+def settings_of(layer: QgsRasterLayer) -> dict[str, str]:
+    """As `RasterSource.settings`, for a layer that may not be a file."""
+    with gdal_may_fail():
+        if dataset := open_dataset(layer):
+            return _settings_in(dataset)
+    return {}
+
+
+def _settings_in(dataset: gdal.Dataset) -> dict[str, str]:
+    items = dataset.GetMetadata().items()
+    return {key.removeprefix(PREFIX): text for key, text in items if key.startswith(PREFIX)}
+
+
 class RasterSource:
     """`label` tells where the user gave it, and `role` is what messages call it."""
 
@@ -133,8 +146,12 @@ class RasterSource:
     @property
     def settings(self) -> dict[str, str]:
         """What Soil Mapper noted in a raster of its own, by keys such as 'PROPERTY'."""
-        items = self._dataset.GetMetadata().items()
-        return {key.removeprefix(PREFIX): text for key, text in items if key.startswith(PREFIX)}
+        return _settings_in(self._dataset)
+
+    @property
+    def unit(self) -> str:
+        """That of its first band; empty if it names none."""
+        return str(self._dataset.GetRasterBand(1).GetUnitType() or "").strip()
 
     def band_name(self, number: int) -> str:
         if len(self.bands) == 1:
@@ -176,6 +193,11 @@ class RasterSource:
             f"The {self.role} {name} ({extent}; CRS {crs_name(self.crs)}) {fault} the samples "
             f"({own}; CRS {crs_name(theirs)}). {remedy}"
         )
+
+    def some_values(self, monitor: Monitor) -> Array:
+        """From all over its first band."""
+        with self._lock, self._checked():
+            return self._reader.scaled(self.bands[0], self._reader.glimpse(monitor)[0])
 
     def on_tile(self, tile: Tile, monitor: Monitor) -> Array:
         """The first band on a tile of its own grid."""

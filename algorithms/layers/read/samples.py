@@ -34,11 +34,13 @@ class Survey:
     field: str
     identifiers: Array
     secondaries: Sequence[Secondary] = ()
+    unit: str = ""
 
     @staticmethod
-    def of(points: Points, field: str, rows: Rows, projection: Projection) -> Survey:
+    def of(points: Points, field: str, rows: Rows, projection: Projection, unit: str) -> Survey:
         layer = points.source.sourceName() or "the input"
-        return Survey(_placed(points, rows, projection), projection, layer, field, rows.identifiers)
+        samples = _placed(points, rows, projection)
+        return Survey(samples, projection, layer, field, rows.identifiers, unit=unit)
 
     @property
     def sites(self) -> Array:
@@ -51,10 +53,16 @@ class Survey:
         places, firsts = np.unique(place_keys(self.samples.coordinates), return_index=True)
         return np.asarray(self.identifiers[firsts[places.searchsorted(place_keys(coordinates))]])
 
+    def all_features_at(self, coordinates: Array) -> list[int]:
+        """The ids of all features at some samples' places."""
+        is_there = np.isin(place_keys(self.samples.coordinates), place_keys(coordinates))
+        return list(np.unique(self.identifiers[is_there]).tolist())
+
     def settings(self) -> dict[str, str]:
         return {
             "Samples": f"{len(self.samples):,} from {self.layer}",
             "Property": self.field,
+            **({"Value unit": self.unit} if self.unit else {}),
             "Distances": f"in {self.projection.unit}; CRS {crs_name(self.projection.working)}",
         }
 

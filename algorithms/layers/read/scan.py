@@ -42,7 +42,7 @@ def new_preview(source: Gridded) -> Preview:
     """Without values, until the tiles are added."""
     grid, nowhere = source.grid.resampled(_CELLS_ACROSS), np.empty((0, 2))
     blank = Prediction(np.full(grid.shape, np.nan))
-    return Preview(grid, blank, nowhere, nowhere, source.crs.isGeographic())
+    return Preview(grid, blank, nowhere, nowhere, source.crs)
 
 
 def preview_of(source: Gridded, values: Array) -> Preview:

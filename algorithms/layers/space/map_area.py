@@ -29,6 +29,14 @@ class Gridded(Protocol):
     def crs(self) -> Crs: ...
 
 
+class Cells(NamedTuple):
+    """The plainest `Gridded`."""
+
+    grid: Grid
+    crs: Crs
+    name: str = "the map"
+
+
 class TileJob(NamedTuple):
     """`targets` are the centres, in the working CRS, of the tile's cells that are `present`.
 
@@ -100,13 +108,13 @@ class MapArea:
 
 @dataclass(frozen=True, eq=False)
 class Preview:
-    """A coarse copy of the map. `samples` are in its CRS, `mapped` cells in the working CRS."""
+    """A coarse copy of the map. `samples` are in its `crs`, `mapped` cells in the working CRS."""
 
     grid: Grid
     prediction: Prediction
     samples: Array
     mapped: Array
-    is_geographic: bool
+    crs: Crs
 
     def add(self, grid: Grid, tile: Tile, values: Array, layer: str = "value") -> None:
         """Take the nearest cells from a tile of the finer `grid`."""
@@ -116,6 +124,12 @@ class Preview:
             coarse.append(np.flatnonzero((nearest >= part.start) & (nearest < part.stop)))
             fine.append(nearest[coarse[-1]] - part.start)
         self.prediction.layers()[layer][np.ix_(*coarse)] = values[np.ix_(*fine)]
+
+    def on_grid(self, mapped_values: Array) -> Array:
+        """From one value for each mapped cell. The other cells are NaN."""
+        values = np.full(self.grid.shape, np.nan)
+        values[np.isfinite(self.prediction.value)] = mapped_values
+        return values
 
     def central_place(self, sample_coordinates: Array) -> Array:
         """The mapped cell nearest to the middle of the samples."""

@@ -11,7 +11,9 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
     QgsCoordinateTransformContext,
+    QgsDistanceArea,
     QgsLineString,
+    QgsPointXY,
     QgsUnitTypes,
 )
 
@@ -42,6 +44,25 @@ def gdal_text(crs: Crs) -> str:
 def metres_per_unit(crs: Crs) -> float:
     metres = QgsUnitTypes.DistanceUnit.DistanceMeters
     return float(QgsUnitTypes.fromUnitToUnitFactor(crs.mapUnits(), metres))
+
+
+def ground_metres(extent: Extent, crs: Crs) -> float | None:
+    """How long a unit of x is on the ground, in the middle of the extent; None without a CRS."""
+    if not crs.isValid():
+        return None
+    x, y, step = (
+        (extent.west + extent.east) / 2,
+        (extent.south + extent.north) / 2,
+        extent.width / 100,
+    )
+    measure = QgsDistanceArea()
+    measure.setSourceCrs(crs, QgsCoordinateTransformContext())
+    measure.setEllipsoid(crs.ellipsoidAcronym())
+    with suppress(QgsCsException):
+        length = measure.measureLine(QgsPointXY(x - step, y), QgsPointXY(x + step, y))
+        if measure.willUseEllipsoid() and 0 < length < math.inf:
+            return float(length / (2 * step))
+    return metres_per_unit(crs)
 
 
 def may_be_degrees(coordinates: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -14,15 +14,17 @@ from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
 from ..files.compatibility import QgsCsException
 from ..read.field import MOST_CELLS, Field
+from ..space.map_area import Cells
 from ..space.projection import Crs, crs_name
 from . import isoxml, styles
 from .field_patches import FieldPatches
 from .presentation import Destination
-from .rasters import raster_writers
+from .ramps import VALUE_COLOURS, Ramp
+from .rasters import raster_writer
 from .tables import write_polygons_table
 
 _SPLITS = (1, 2, 3, 5, 8, 13, 21)
-_MOST_LISTED = 12
+MOST_LISTED = 12
 _PROMISED_SHARE = 0.01
 
 
@@ -70,16 +72,27 @@ class Application:
             (polygon, (rate, str(self.unit), self.product, area))
             for polygon, rate, area in zip(self._in_degrees, self.rates, self.areas)
         )
-        different = np.unique(self.rates).tolist()
-        style: styles.Style = styles.GradedStyle(rate_field, self.rates)
-        if len(different) <= _MOST_LISTED:
-            colours = styles.spread_colours(styles.VALUE_COLOURS, len(different))
-            style = styles.CategoryStyle(rate_field, dict(zip(different, colours)), polygons=True)
+        style = self._level_style(rate_field) or styles.GradedStyle(
+            rate_field, self.rates, str(self.unit)
+        )
         write_polygons_table(output, columns, rows, Crs("EPSG:4326"), style)
 
-    def write_raster(self, outputs: Mapping[str, Destination], settings: dict[str, str]) -> None:
+    def _level_style(self, rate_field: str = "") -> styles.Style | None:
+        """None if there are too many rates to list."""
+        levels = np.unique(self.rates).tolist()
+        return (
+            styles.LevelStyle(levels, str(self.unit), rate_field)
+            if len(levels) <= MOST_LISTED
+            else None
+        )
+
+    @property
+    def ramp(self) -> Ramp:
+        return Ramp.over(self.cells(), VALUE_COLOURS)
+
+    def write_raster(self, output: Destination, settings: dict[str, str]) -> None:
         """A cell counts whole or not at all, so coarse ones are split until the total is right."""
-        if not outputs:
+        if not output.is_wanted:
             return
         whole = self.field.areas(is_cut=False)
         for splits in (count for count in _SPLITS if whole.size * count**2 <= MOST_CELLS):
@@ -94,12 +107,9 @@ class Application:
                 f"In the rate map each cell is split {splits} by {splits}, to follow the boundary."
             )
         self._note_total("rate map", total)
-        with raster_writers(outputs, grid, self.field.crs, settings) as writers:
-            for writer in writers.values():
-                writer.write_all(grid, rates, self._monitor)
-        for output in outputs.values():
-            ends = float(self.rates.min()), float(self.rates.max())
-            output.present(styles.RampStyle(styles.VALUE_COLOURS, *ends, False))
+        writer = raster_writer(output, Cells(grid, self.field.crs), settings, unit=str(self.unit))
+        writer.write_all(grid, rates, self._monitor)
+        output.present(self._level_style() or styles.RampStyle(self.ramp, str(self.unit)))
 
     def write_task(self, output: Destination, field_name: str, cell_metres: float) -> None:
         if not output.is_wanted:

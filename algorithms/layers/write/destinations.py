@@ -6,7 +6,7 @@ import re
 import textwrap
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Callable, NamedTuple
+from typing import Any, Callable, NamedTuple, Protocol
 
 from qgis.core import (
     QgsDataSourceUri,
@@ -27,6 +27,7 @@ from ..files.compatibility import holds_integers
 from ..files.earlier_tables import Origin, record_origin, table_name
 from ..files.formats import companions_of, parts_of, raster_driver, sharing_parts
 from ..files.geopackages import Merge, contents_of, merge_tables, require_unlocked
+from ..files.lineage import MapRecord
 from . import staging
 from .addresses import Output, given_address, parse_output
 from .containers import joins_database, require_nothing_lost
@@ -46,6 +47,21 @@ class SinkOptions(NamedTuple):
     is_large: bool = False
 
 
+class _Writer(Protocol):
+    band_count: int
+
+    def finish(self, monitor: Monitor, lineage: str) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class OpenRaster(NamedTuple):
+    """A raster that waits for the end of the run. Its `identity` has its subject and method."""
+
+    writer: _Writer
+    identity: MapRecord
+
+
 class Destinations:
     def __init__(
         self,
@@ -59,6 +75,7 @@ class Destinations:
         self._context = context
         self._monitor = monitor
         self.outputs: dict[str, Output] = {}
+        self.open_rasters: dict[str, OpenRaster] = {}
         self._staged: dict[str, Path] = {}
         self._origins: dict[str, Origin] = {}
         # For each path beside an output, the file to put there, or None to remove what is there.
@@ -288,6 +305,8 @@ class Destinations:
             replacement.put(new, path)
 
     def discard(self) -> None:
+        for raster in self.open_rasters.values():
+            raster.writer.close()
         for folder in self._folders:
             staging.remove_folder(folder)
         for folder in reversed(self._new_folders):

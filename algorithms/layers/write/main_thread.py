@@ -27,19 +27,22 @@ class _Call(QObject):
             self.done.set()
 
 
+def is_main_thread() -> bool:
+    return bool(QThread.currentThread() == QCoreApplication.instance().thread())
+
+
 def call_on_main_thread(function: Callable[[], None], wait_seconds: float) -> None:
     """The wait is limited, as the main thread may be waiting for this one. It then calls later.
 
     `postProcessAlgorithm` would not do: within a model, QGIS calls it on the model's thread.
     """
-    main = QCoreApplication.instance().thread()
-    if QThread.currentThread() == main:
+    if is_main_thread():
         function()
         return
     _WAITING.difference_update([old for old in list(_WAITING) if old.done.is_set()])
     call = _Call(function)
     _WAITING.add(call)
-    call.moveToThread(main)
+    call.moveToThread(QCoreApplication.instance().thread())
     call.requested.connect(call.call, Qt.ConnectionType.QueuedConnection)
     call.requested.emit()
     call.done.wait(wait_seconds)

@@ -6,7 +6,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable
 
 from qgis.core import QgsProcessingContext, QgsProcessingUtils, QgsProject
 
@@ -18,7 +18,7 @@ from . import style_files
 from .addresses import Output
 from .destinations import Destinations
 from .main_thread import call_on_main_thread
-from .result_layers import Result, post_processor
+from .result_layers import Naming, Result, post_processor
 from .stacking import LayerGroup
 from .styles import Style
 
@@ -39,6 +39,7 @@ class Presentation:
         self._context = context
         self._monitor = monitor
         self._results: dict[str, Result] = {}
+        self._postponed: list[Callable[[], None]] = []
         self._replaces_files = False
         self._group: LayerGroup | None = None
 
@@ -46,12 +47,22 @@ class Presentation:
         """An output that is written, but not yet published."""
         output = self._destinations.outputs[name]
         title = f"{redacted(subject)}: {in_sentence(output.definition.description())}"
-        self._results[name] = result = Result(title, style)
+        raster = self._destinations.open_rasters.get(name)
+        caption = raster.identity.method if raster and raster.writer.band_count == 1 else ""
+        self._results[name] = Result(title, style, caption)
         self._replaces_files |= output.file.is_file()
-        if output.is_raster and (renderer := style.cell_renderer(None)):
-            paths = style_files.style_paths(output)
-            kept = [self._save_style(output, path, renderer) for path in paths]
-            result.has_saved_style = kept[0]
+
+    def postpone(self, change: Callable[[], None]) -> None:
+        """A change to the project, to be made only if the run succeeds."""
+        self._postponed.append(change)
+
+    def save_styles(self) -> None:
+        for name, result in self._results.items():
+            output = self._destinations.outputs[name]
+            if output.is_raster and (renderer := result.style.cell_renderer(None)):
+                paths = style_files.style_paths(output)
+                kept = [self._save_style(output, path, renderer) for path in paths]
+                result.has_saved_style = kept[0]
 
     def load_in_group(self, names: Sequence[str], title: str) -> None:
         """Have these rasters of a folder loaded, in this order, into a new group of the legend."""
@@ -90,25 +101,32 @@ class Presentation:
         ]
         return next((path for path in rasters if identity(path) != identity(output.file)), None)
 
-    def show(self) -> None:
-        """Only after publishing, so that a failed run leaves QGIS no layer to look for."""
-        results = list(self._results.values())
+    def show(self, names_method: bool) -> None:
+        """Only after publishing, so that a failed run leaves QGIS no layer to look for.
+
+        If it `names_method`, the layers of a repeated run say which method made them.
+        """
+        results, rasters = list(self._results.values()), self._destinations.open_rasters.values()
+        method = next((in_sentence(raster.identity.method) for raster in rasters), "")
+        naming = Naming(results, method if names_method else "")
         for name, result in self._results.items():
             result.address = self._destinations.address(name)
-            self._load(self._destinations.outputs[name], result)
+            self._load(self._destinations.outputs[name], result, naming)
+        for change in self._postponed:
+            change()
         project = self._context.project()
 
         def reload_project() -> None:
             for result in results:
-                result.reload((project or QgsProject.instance()).mapLayers().values())
+                result.reload((project or QgsProject.instance()).mapLayers().values(), naming)
 
         for result in results:  # a script may use one context for several runs
-            result.reload(self._context.temporaryLayerStore().mapLayers().values())
+            result.reload(self._context.temporaryLayerStore().mapLayers().values(), Naming((), ""))
         # The next step of a model would read the earlier values from a layer of the project.
         must_wait = project is not None and self._replaces_files
         call_on_main_thread(reload_project, _RELOAD_SECONDS if must_wait else 0)
 
-    def _load(self, output: Output, result: Result) -> None:
+    def _load(self, output: Output, result: Result, naming: Naming) -> None:
         """If the user asked for that. QGIS has already noted a table that it wrote in place."""
         context, project = self._context, getattr(output.value, "destinationProject", None)
         title = getattr(output.value, "destinationName", "")
@@ -125,7 +143,7 @@ class Presentation:
             if details.name in ("", output.definition.description()):  # else a model names it
                 details.name = result.title
             details.forceName = True
-            details.setPostProcessor(post_processor(result, self._upper))
+            details.setPostProcessor(post_processor(result, naming, self._upper))
 
 
 @dataclass(frozen=True)

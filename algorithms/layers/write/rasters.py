@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
-from typing import Callable
+from typing import Callable, NamedTuple
 
 import numpy as np
 from osgeo import gdal
@@ -20,7 +19,10 @@ from ....core.runtime.monitor import Monitor, Steady
 from ....core.runtime.redaction import redacted
 from ..files.formats import PREFIX, raster_driver
 from ..files.gdal_errors import gdal_checked, gdal_may_fail
+from ..files.lineage import LINEAGE, MapRecord
+from ..space.map_area import Gridded
 from ..space.projection import Crs, gdal_text
+from .destinations import OpenRaster
 from .overviews import Overviews
 from .presentation import Destination
 from .staging import require_complete
@@ -32,6 +34,7 @@ _LARGEST = float(np.finfo(np.float32).max)
 NODATA = -9999.0
 # Compression saves about what the overviews add.
 _BYTES_FOR_ROUGH_VALUE = 4
+_VALUES_FOR_STYLE, _STYLED_BANDS = 50_000, 2
 _GEOTIFF_OPTIONS = [
     "TILED=YES",
     f"BLOCKXSIZE={TILE_SIZE}",
@@ -55,6 +58,14 @@ def progress_callback(monitor: Monitor) -> Callable[..., int]:
     return keep_going
 
 
+class _Glimpse(NamedTuple):
+    """Some `values` of a tile, and the extremes of all of it."""
+
+    values: Array
+    lowest: float
+    highest: float
+
+
 class RasterWriter:
     """Other formats than GeoTIFF are copied from one, as many cannot be written in pieces.
 
@@ -70,13 +81,16 @@ class RasterWriter:
         metadata: dict[str, str],
         legend: Legend = (),
         bands: Sequence[str] = (),
+        unit: str = "",
     ) -> None:
         """Without the names of several `bands`, it has one that is named after the output."""
         bands = bands or [metadata.get(f"{PREFIX}OUTPUT", "").lower()]
         self._path = path
         self._driver = raster_driver(path)
         self._tiff = path if self._driver.ShortName == "GTiff" else path.with_name("tiles.tif")
-        self.minimum, self.maximum = math.inf, -math.inf
+        self.band_count = len(bands)
+        self._stride = grid.cells // _VALUES_FOR_STYLE | 1
+        self._glimpses: dict[int, list[_Glimpse]] = {}
         self._dataset: gdal.Dataset = None
         is_bytes = bool(legend) and self._tiff == path
         self._nodata = 0 if is_bytes else NODATA
@@ -97,8 +111,12 @@ class RasterWriter:
                 dataset.SetProjection(gdal_text(crs))
             dataset.SetMetadata(metadata)
             for number, name in enumerate(bands, 1):
-                dataset.GetRasterBand(number).SetNoDataValue(self._nodata)
-                dataset.GetRasterBand(number).SetDescription(name)
+                band = dataset.GetRasterBand(number)
+                band.SetNoDataValue(self._nodata)
+                band.SetDescription(name)
+                band.SetUnitType(unit)
+                if not is_bytes:  # or QGIS adds '(Gray)' to the legend
+                    band.SetColorInterpretation(gdal.GCI_Undefined)
             if is_bytes:
                 _set_legend(dataset.GetRasterBand(1), legend)
             self._overviews = Overviews(dataset, grid) if self._tiff == path else None
@@ -107,9 +125,11 @@ class RasterWriter:
         """Into the band of that `number`."""
         is_missing = np.isnan(values)
         values = np.clip(values, -_LARGEST / 2, _LARGEST / 2).astype(np.float32)
-        if not is_missing.all():
-            self.minimum = min(self.minimum, float(np.nanmin(values)))
-            self.maximum = max(self.maximum, float(np.nanmax(values)))
+        if number <= _STYLED_BANDS and not is_missing.all():
+            ends = np.nanmin(values), np.nanmax(values)
+            self._glimpses.setdefault(number, []).append(
+                _Glimpse(values.flat[:: self._stride], *ends)
+            )
         values[np.abs(values - NODATA) < 0.02] = NODATA + 0.02  # a prediction must not vanish
         values[is_missing] = self._nodata
         with self._checked():
@@ -127,10 +147,19 @@ class RasterWriter:
             monitor.check()
             self.write(tile, values[tile.cells])
 
-    def finish(self, monitor: Monitor) -> None:
+    def some_values(self, number: int = 1) -> Array:
+        """An even subset of the first or second band so far, with its lowest and highest value."""
+        if not (glimpses := self._glimpses.get(number)):
+            return np.empty(0)
+        ends = min(item.lowest for item in glimpses), max(item.highest for item in glimpses)
+        return np.concatenate([*(item.values for item in glimpses), ends])
+
+    def finish(self, monitor: Monitor, lineage: str = "") -> None:
         keep_going = progress_callback(Steady(monitor))
         try:
             with self._checked():
+                if lineage:
+                    self._dataset.SetMetadataItem(f"{PREFIX}{LINEAGE}", lineage)
                 self._dataset.FlushCache()
                 if self._tiff != self._path:
                     self._driver.CreateCopy(str(self._path), self._dataset, callback=keep_going)
@@ -188,31 +217,23 @@ def require_room(output: Destination, values: float, remedy: str) -> None:
         )
 
 
-@contextmanager
-def raster_writers(
-    outputs: Mapping[str, Destination],
-    grid: Grid,
-    crs: Crs,
+def raster_writer(
+    output: Destination,
+    cells: Gridded,
     settings: dict[str, str],
     legend: Legend = (),
     bands: Sequence[str] = (),
-) -> Iterator[dict[str, RasterWriter]]:
-    """One for each output, by what it holds. The settings are metadata. They finish on leaving."""
+    unit: str = "",
+) -> RasterWriter:
+    """The settings are metadata. The run finishes the file last, when it knows its accuracy."""
+    grid, crs = cells.grid, cells.crs
+    items = {"Algorithm": output.files.algorithm_id, "Output": output.name, **settings}
     metadata = {
         f"{PREFIX}{key.upper().replace(' ', '_').replace('-', '_')}": redacted(value)
-        for key, value in settings.items()
+        for key, value in items.items()
     }
-    with ExitStack() as stack:
-        writers = {}
-        for name, output in outputs.items():
-            path = output.files.path(output.name)
-            own = {
-                f"{PREFIX}ALGORITHM": output.files.algorithm_id,
-                **metadata,
-                f"{PREFIX}OUTPUT": name,
-            }
-            writer = RasterWriter(path, grid, crs, own, legend, bands)
-            writers[name] = stack.enter_context(closing(writer))
-        yield writers
-        for name, output in outputs.items():
-            writers[name].finish(output.monitor)
+    writer = RasterWriter(output.files.path(output.name), grid, crs, metadata, legend, bands, unit)
+    subject = settings.get("Property") or output.subject
+    identity = MapRecord(subject, settings["Method"], grid=[grid.columns, grid.rows])
+    output.files.open_rasters[output.name] = OpenRaster(writer, identity)
+    return writer

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Any
 from qgis.core import (
     QgsDataProvider,
     QgsMapLayer,
+    QgsMapLayerLegendUtils,
     QgsProcessingContext,
     QgsProcessingFeedback,
     QgsProcessingLayerPostProcessorInterface,
@@ -33,10 +35,14 @@ _NAME_PROPERTY = "soilmapper/name"
 
 @dataclass
 class Result:
-    """How an output is to look. If it `has_saved_style`, the user's own .qml file styles it."""
+    """How an output is to look. If it `has_saved_style`, the user's own .qml file styles it.
+
+    The `caption` heads its colours in the legend, in place of the band's name.
+    """
 
     title: str
     style: Style
+    caption: str = ""
     has_saved_style: bool = False
     address: str = ""
     group: LayerGroup | None = None
@@ -50,29 +56,36 @@ class Result:
         if layer.renderer() is not None:
             mark(layer)
 
-    def reload(self, layers: Iterable[Any]) -> None:
+    def reload(self, layers: Collection[Any], naming: Naming) -> None:
         """Those of the layers that show this output. They keep a style or a name of the user's."""
         for layer in layers:
-            if not self._is_shown_by(layer):
+            if not self.is_shown_by(layer):
                 continue
             self.reloaded_ids.add(layer.id())
             if layer.isEditable():  # opening it again would discard the unsaved edits
                 continue
-            is_repainted = has_our_style(layer) or _is_unstyled(layer)
+            is_repainted = has_our_style(layer) or is_unstyled(layer)
             is_renamed = layer.customProperty(_NAME_PROPERTY) == layer.name()
             _close_earlier_file(layer)
             # Unlike reloading, this also reads the new extent, CRS and fields.
             options = QgsDataProvider.ProviderOptions()
             options.transformContext = layer.transformContext()
-            name = self.title if is_renamed else layer.name()
+            name = naming.name_of(self, layers) if is_renamed else layer.name()
             layer.setDataSource(layer.source(), name, layer.providerType(), options)
             if is_renamed:
                 layer.setCustomProperty(_NAME_PROPERTY, name)
             if is_repainted and layer.isValid():
                 self.paint(layer)
+            self.head_legend(layer)
             layer.triggerRepaint()
 
-    def _is_shown_by(self, layer: Any) -> bool:
+    def head_legend(self, layer: Any) -> None:
+        project = layer.project()
+        node = project.layerTreeRoot().findLayer(layer.id()) if project else None
+        if node is not None and self.caption and has_our_style(layer):
+            QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, 0, self.caption)
+
+    def is_shown_by(self, layer: Any) -> bool:
         if not isinstance(layer, (QgsRasterLayer, QgsVectorLayer)):
             return False
         provider, source = layer.providerType(), without_credentials(layer.source())
@@ -85,6 +98,32 @@ class Result:
             return True
         shown = parts.get("layerName") or tables[min(parts.get("layerId") or 0, len(tables) - 1)]
         return provider != "gdal" and bool(shown.lower() == (table or tables[0]).lower())
+
+
+class Naming:
+    """A first run's layers have their plain titles. Later ones add the `method` and a number."""
+
+    def __init__(self, results: Sequence[Result], method: str) -> None:
+        self._results, self._method = results, method
+        self._ending: str | None = None
+
+    def name_of(self, result: Result, layers: Collection[Any]) -> str:
+        """All of one run get the same ending."""
+        if self._ending is None:
+            number = 1 + max(map(self._run_number, layers), default=0)
+            words = ", ".join(filter(None, (self._method, f"run {number}")))
+            self._ending = f" ({words})" if number > 1 else ""
+        return result.title + self._ending
+
+    def _run_number(self, layer: Any) -> int:
+        """0 unless it is a layer of an earlier run with one of these titles."""
+        for result in self._results:
+            found = re.fullmatch(rf"{re.escape(result.title)}(?: \(.*run (\d+)\))?", layer.name())
+            # A scratch layer, or one in another database, has no file to be known by.
+            is_own = result.address in (layer.id(), layer.source())
+            if found and not (is_own or result.is_shown_by(layer)):
+                return int(found[1] or 1)
+        return 0
 
 
 def _close_earlier_file(layer: Any) -> None:
@@ -103,7 +142,7 @@ def _close_earlier_file(layer: Any) -> None:
                 file.unlink(missing_ok=True)
 
 
-def _is_unstyled(layer: Any) -> bool:
+def is_unstyled(layer: Any) -> bool:
     """A raster with the grey that QGIS stretched over the values when it opened the file."""
     renderer = layer.renderer()
     if not isinstance(layer, QgsRasterLayer) or renderer is None:
@@ -115,9 +154,9 @@ def _is_unstyled(layer: Any) -> bool:
 
 
 class _PostProcessor(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, result: Result, upper: Sequence[str]) -> None:
+    def __init__(self, result: Result, naming: Naming, upper: Sequence[str]) -> None:
         super().__init__()
-        self._result, self._upper = result, upper
+        self._result, self._naming, self._upper = result, naming, upper
 
     def postProcessLayer(
         self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
@@ -128,13 +167,18 @@ class _PostProcessor(QgsProcessingLayerPostProcessorInterface):
             if result.has_saved_style:  # Processing opens its results without their default style
                 layer.loadDefaultStyle()
         if layer.name() == result.title:
-            layer.setCustomProperty(_NAME_PROPERTY, result.title)
+            project = layer.project()
+            layer.setName(
+                self._naming.name_of(result, project.mapLayers().values() if project else ())
+            )
+            layer.setCustomProperty(_NAME_PROPERTY, layer.name())
+        result.head_legend(layer)
         layer.triggerRepaint()
         if result.group:
             details = context.layerToLoadOnCompletionDetails(result.address)
             result.group.take(layer, details.outputName, context)
         else:
-            restack(layer, context, self._upper)
+            restack(context, self._upper)
 
 
 # A post-processor that Python lets go of silently does nothing.
@@ -142,8 +186,8 @@ _ALIVE: set[_PostProcessor] = set()
 
 
 def post_processor(
-    result: Result, upper: Sequence[str]
+    result: Result, naming: Naming, upper: Sequence[str]
 ) -> QgsProcessingLayerPostProcessorInterface:
     _ALIVE.difference_update([old for old in list(_ALIVE) if sip.isdeleted(old)])
-    _ALIVE.add(processor := _PostProcessor(result, upper))
+    _ALIVE.add(processor := _PostProcessor(result, naming, upper))
     return processor

@@ -1,18 +1,34 @@
-"""Keep one run's layers from hiding each other: features on top, then any overlay and the map.
+"""Place a run's layers in the legend, so that they hide neither each other nor the user's points.
+
+Maps go beneath points, lines and outlines, but above other rasters and filled polygons, which would
+hide them. Within a run, features lie on top, then any overlay, and then the map.
 
 QGIS's own `layerSortKey` is missing before 3.32, and turned over in 3.40 if a layer is selected.
 """
 
 from __future__ import annotations
 
+import itertools
 import sys
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from qgis.core import QgsMapLayer, QgsProcessingContext, QgsProcessingUtils, QgsRasterLayer
+from qgis.core import (
+    QgsMapLayer,
+    QgsProcessingContext,
+    QgsProcessingUtils,
+    QgsRasterLayer,
+    QgsRenderContext,
+    QgsSettings,
+    QgsSimpleFillSymbolLayer,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtCore import Qt
 
 _GROUP_PROPERTY = "soilmapper/group"
+_RESULTS_GROUP = "Processing/Configuration/RESULTS_GROUP_NAME"
+_SEE_THROUGH_OPACITY = 0.6
 
 
 @dataclass
@@ -27,7 +43,7 @@ class LayerGroup:
     _places: dict[str, int] = field(default_factory=dict)
 
     def take(self, layer: QgsMapLayer, output: str, context: QgsProcessingContext) -> None:
-        """Move a layer that has arrived. The first makes the group, where QGIS has put it."""
+        """Move a layer that has arrived. The first makes the group."""
         project = context.project()
         root = project.layerTreeRoot() if project else None
         node: Any = root.findLayer(layer.id()) if root else None
@@ -35,7 +51,9 @@ class LayerGroup:
             return
         earlier = [found for key in self._places if (found := root.findLayer(key))]
         parent, place = node.parent(), [*self.outputs, output].index(output)
-        group: Any = earlier[0].parent() if earlier else self._new_group(node)
+        group: Any = (
+            earlier[0].parent() if earlier else self._new_group(node, root, _arrivals(context))
+        )
         # The copy comes first, as a layer leaves the project with its last node.
         copy = node.clone()
         copy.setItemVisibilityChecked(place == 0)
@@ -47,44 +65,111 @@ class LayerGroup:
         parent.removeChildNode(node)
         self._places[layer.id()] = place
 
-    def _new_group(self, node: Any) -> Any:
-        """In the place of the `node`, but never inside the group of an earlier run."""
-        if node.parent().customProperty(_GROUP_PROPERTY):
-            node = node.parent()
-        group = node.parent().insertGroup(node.parent().children().index(node), self.title)
+    def _new_group(self, node: Any, root: Any, own: Container[str]) -> Any:
+        parent, place = _place_for_maps(root, own) or _place_of(_outside_groups_of_runs(node))
+        titles = (self.title, *(f"{self.title} (run {number})" for number in range(2, 1000)))
+        title = next((text for text in titles if root.findGroup(text) is None), self.title)
+        group = parent.insertGroup(place, title)
         group.setCustomProperty(_GROUP_PROPERTY, True)
         return group
 
 
-def restack(arrived: Any, context: QgsProcessingContext, upper: Sequence[str]) -> None:
-    """Those of the run that are in the legend so far, and in the same group as this one.
+def restack(context: QgsProcessingContext, upper: Sequence[str]) -> None:
+    """Those of the run that are in the legend so far.
 
     The rasters of the `upper` outputs lie above the others, in that order.
     """
-    project = context.project()
-    own = project.layerTreeRoot().findLayer(arrived.id()) if project else None
-    if own is None:
+    if (project := context.project()) is None:
         return
-    group: Any = own.parent()
+    root, outputs = project.layerTreeRoot(), _arrivals(context)
+    maps = [at for at in root.findLayers() if at.layerId() in outputs and _covers(at.layer())]
+    if not maps:
+        return
+
+    def depth(node: Any) -> int:
+        name = outputs[node.layerId()]
+        return isinstance(node.layer(), QgsRasterLayer) * (1 + [*upper, name].index(name))
+
+    ordered = sorted(maps, key=depth)
+    parent, place = _place_for_maps(root, outputs) or _place_of(maps[0])
+    # The run's own points and lines may have arrived below that place.
+    below = [node for node in parent.children()[place:] if hasattr(node, "layerId")]
+    features = [at for at in below if at.layerId() in outputs and _is_see_through(at.layer())]
+    moved = [*features, *ordered]
+    if parent.children()[place : place + len(moved)] == moved:
+        return
+    top = moved[0].layer()
+    # Copies come first, as a layer leaves the project with its last node.
+    parent.insertChildNodes(place, [node.clone() for node in moved])
+    for node in moved:
+        _place_of(node)[0].removeChildNode(node)
+    if iface := getattr(sys.modules.get("qgis.utils"), "iface", None):
+        iface.setActiveLayer(top)  # a model's later layers, such as contours, arrive above it
+
+
+def _arrivals(context: QgsProcessingContext) -> dict[str, str]:
+    """By the id of each layer that the run loads, the name of its output."""
     # A layer's source need not be spelt like the address that it was loaded from.
-    loaded = {
-        found.id(): details
+    return {
+        found.id(): details.outputName
         for address, details in context.layersToLoadOnCompletion().items()
         if (found := QgsProcessingUtils.mapLayerFromString(address, context, False)) is not None
     }
-    nodes = []
-    for place, node in enumerate(group.children()):
-        layer = node.layer() if hasattr(node, "layerId") else None
-        details = None if layer is None else loaded.get(layer.id())
-        if details is not None:
-            rank = [*upper, details.outputName].index(details.outputName)
-            depth = isinstance(layer, QgsRasterLayer) * (1 + rank)
-            nodes.append((depth, place, node))
-    if nodes != (ordered := sorted(nodes)):
-        top = ordered[0][-1].layer()
-        # Copies come first, as a layer leaves the project with its last node.
-        group.insertChildNodes(nodes[0][1], [node.clone() for *_, node in ordered])
-        for *_, node in nodes:
-            group.removeChildNode(node)
-        if iface := getattr(sys.modules.get("qgis.utils"), "iface", None):
-            iface.setActiveLayer(top)  # a model's later layers, such as contours, arrive above it
+
+
+def _place_for_maps(root: Any, own: Container[str]) -> tuple[Any, int] | None:
+    """A group and a row in it, right beneath the user's layers that a map must not hide.
+
+    None if there are none, or if the user has set a group for all results.
+    """
+    if QgsSettings().value(_RESULTS_GROUP):
+        return None
+    shown = [at for at in root.findLayers() if at.isVisible() and at.layerId() not in own]
+    above = itertools.takewhile(lambda node: not _covers(node.layer()), shown)
+    if not (kept := [node for node in above if _is_see_through(node.layer())]):
+        return None
+    node = kept[-1]
+    # Out of the user's groups, as far as that leaves the map above the rest of them.
+    while node.parent() is not root and not _holds_maps(node.parent(), own):
+        node = node.parent()
+    parent, place = _place_of(_outside_groups_of_runs(node))
+    return parent, place + 1
+
+
+def _holds_maps(group: Any, own: Container[str]) -> bool:
+    nodes = (node for node in group.findLayers() if node.layerId() not in own)
+    is_free = not (group.customProperty("embedded") or group.isMutuallyExclusive())
+    return is_free and any(node.isVisible() and _covers(node.layer()) for node in nodes)
+
+
+def _outside_groups_of_runs(node: Any) -> Any:
+    return node.parent() if node.parent().customProperty(_GROUP_PROPERTY) else node
+
+
+def _place_of(node: Any) -> tuple[Any, int]:
+    return node.parent(), node.parent().children().index(node)
+
+
+def _is_see_through(layer: Any) -> bool:
+    return isinstance(layer, QgsVectorLayer) and layer.isSpatial() and not _covers(layer)
+
+
+def _covers(layer: Any) -> bool:
+    """Whether it hides what lies beneath it."""
+    if not isinstance(layer, QgsVectorLayer):
+        return layer is not None
+    renderer = layer.renderer()
+    return renderer is not None and any(
+        _fill_opacity(part) * symbol.opacity() * layer.opacity() > _SEE_THROUGH_OPACITY
+        for symbol in renderer.symbols(QgsRenderContext())
+        for part in symbol.symbolLayers()
+    )
+
+
+def _fill_opacity(part: Any) -> float:
+    """0 for a marker, a line or a hatching."""
+    if isinstance(part, QgsSimpleFillSymbolLayer):
+        return (
+            float(part.color().alphaF()) if part.brushStyle() == Qt.BrushStyle.SolidPattern else 0
+        )
+    return float(part.layerType() in ("GradientFill", "ShapeburstFill", "RasterFill"))

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from qgis.core import (
-    QgsBasicNumericFormat,
     QgsCategorizedSymbolRenderer,
     QgsColorRampLegendNodeSettings,
     QgsColorRampShader,
@@ -34,14 +33,9 @@ from qgis.PyQt.QtGui import QColor
 
 from ....core.decisions.classes import Classes
 from ....core.runtime.arrays import Array
+from ....core.runtime.wording import with_unit
+from .ramps import SIGNED_COLOURS, VALUE_COLOURS, Ramp, legend_number, spread_colours
 
-# Viridis, and magma from light to dark. Both keep their order for colour-blind readers and in
-# grey. They are spelt out because a profile's style library may lack them.
-VALUE_COLOURS = ("#440154", "#443983", "#31688e", "#21918c", "#35b779", "#90d743", "#fde725")
-ERROR_COLOURS = ("#fcfdbf", "#feb078", "#f1605d", "#b73779", "#721f81", "#2c115f")
-# Blue through white to brown; and a ring that ends where it starts.
-SIGNED_COLOURS = ("#1f5a96", "#8fb8da", "#f7f7f7", "#e3ad74", "#96500f")
-COMPASS_COLOURS = ("#2f1437", "#5f7fbb", "#e2d9e2", "#b9654f", "#2f1437")
 # Paul Tol's muted scheme, which colour-blind readers can tell apart, and five more.
 CATEGORY_COLOURS = (
     *("#bbbbbb", "#777777", "#ee7733", "#999933", "#000000", "#aa4499", "#ddcc77"),
@@ -57,24 +51,9 @@ SITE_COLOUR = "#56b4e9"
 OVERLAY_COLOURS = ("#d7191c", "#ff9e4a", "#f781d4", "#000000", "#8c510a", "#999999", "#fbd5c0")
 
 
-def spread_colours(colours: Sequence[str], count: int) -> list[str]:
-    """That many, evenly along a ramp."""
-    channels = np.array([list(bytes.fromhex(colour[1:])) for colour in colours]).T
-    places = np.linspace(0, len(colours) - 1, count)
-    mixed = np.round([np.interp(places, np.arange(len(colours)), each) for each in channels])
-    return [f"#{bytes(colour).hex()}" for colour in mixed.T.astype(np.uint8).tolist()]
-
-
 def distinct_colours(count: int) -> list[str]:
     """For classes without an order: each is far from those beside it."""
     return [QColor.fromHsv(137 * at % 360, 140, 240 - 50 * (at % 3)).name() for at in range(count)]
-
-
-def coefficient_ramp(lowest: float, highest: float) -> tuple[tuple[str, ...], float, float]:
-    """The colours and their limits. Where the sign changes, white is zero."""
-    if lowest < 0 < highest:
-        return SIGNED_COLOURS, min(lowest, -highest), max(-lowest, highest)
-    return VALUE_COLOURS, lowest, highest
 
 
 class Style:
@@ -95,48 +74,61 @@ class Style:
 
 
 class RampStyle(Style):
-    """Colours from `minimum` to `maximum`; if `is_skewed`, evenly spaced in their logarithms."""
+    """The colours blend between the stops of the `ramp`, which the legend lists with the `unit`."""
 
-    def __init__(
-        self,
-        colours: tuple[str, ...],
-        minimum: float,
-        maximum: float,
-        is_skewed: bool,
-        band: int = 1,
-    ) -> None:
+    def __init__(self, ramp: Ramp, unit: str = "", band: int = 1) -> None:
         super().__init__()
-        if maximum <= minimum:
-            maximum = minimum + (abs(minimum) or 1) / 100
-        self._colours, self._band = colours, band
-        self._limits = minimum, maximum
-        spaced = np.geomspace if is_skewed and minimum > 0 else np.linspace
-        self._values = spaced(minimum, maximum, len(colours)).tolist()
+        self._entries, self._band = list(zip(ramp.stops, ramp.labels(unit), ramp.colours)), band
 
     def cell_renderer(self, provider: Any) -> QgsRasterRenderer:
-        colours = [QColor(colour) for colour in self._colours]
-        shares = np.linspace(0, 1, len(colours)).tolist()
-        stops = [QgsGradientStop(*stop) for stop in zip(shares[1:-1], colours[1:-1])]
-        ramp = QgsColorRampShader(
-            *self._limits, QgsGradientColorRamp(colours[0], colours[-1], False, stops)
-        )
-        ramp.setColorRampItemList(
-            [
-                QgsColorRampShader.ColorRampItem(x, colour, f"{x:.4g}")
-                for x, colour in zip(self._values, colours)
-            ]
-        )
-        legend, figures = QgsColorRampLegendNodeSettings(), QgsBasicNumericFormat()
-        figures.setRoundingType(QgsBasicNumericFormat.RoundingType.SignificantFigures)
-        figures.setNumberDecimalPlaces(4)
-        legend.setNumericFormat(figures)
-        ramp.setLegendSettings(legend)
-        shader = QgsRasterShader(*self._limits)
-        shader.setRasterShaderFunction(ramp)
-        renderer = QgsSingleBandPseudoColorRenderer(provider, self._band, shader)
-        renderer.setClassificationMin(self._limits[0])
-        renderer.setClassificationMax(self._limits[1])
-        return renderer
+        return _shaded(provider, self._band, self._entries, QgsColorRampShader.Type.Interpolated)
+
+
+class LevelStyle(Style):
+    """A colour for each of a few ascending `levels`, such as rates: in a raster or a `field`."""
+
+    def __init__(self, levels: Sequence[float], unit: str, field: str = "") -> None:
+        super().__init__()
+        self._levels, self._field = levels, field
+        self._labels = [with_unit(legend_number(level), unit) for level in levels]
+        self._colours = spread_colours(VALUE_COLOURS, len(levels))
+
+    def cell_renderer(self, provider: Any) -> QgsRasterRenderer:
+        # Each class ends midway to the next, as a raster holds the levels in single precision.
+        ends = [(low + high) / 2 for low, high in zip(self._levels, self._levels[1:])]
+        entries = list(zip([*ends, 2 * abs(self._levels[-1]) + 1], self._labels, self._colours))
+        return _shaded(provider, 1, entries, QgsColorRampShader.Type.Discrete)
+
+    def paint_features(self, layer: QgsVectorLayer) -> None:
+        categories = [
+            QgsRendererCategory(level, _fill(colour), text)
+            for level, text, colour in zip(self._levels, self._labels, self._colours)
+        ]
+        layer.setRenderer(QgsCategorizedSymbolRenderer(self._field, categories))
+
+
+def _shaded(
+    provider: Any, band: int, entries: Sequence[tuple[float, str, str]], kind: Any
+) -> QgsRasterRenderer:
+    """From ascending values, each with its label and its colour."""
+    limits, colours = (entries[0][0], entries[-1][0]), [QColor(entry[2]) for entry in entries]
+    shares = np.linspace(0, 1, len(colours)).tolist()
+    stops = [QgsGradientStop(*stop) for stop in zip(shares[1:-1], colours[1:-1])]
+    gradient = QgsGradientColorRamp(colours[0], colours[-1], False, stops)
+    function = QgsColorRampShader(*limits, gradient, kind)
+    function.setColorRampItemList(
+        [QgsColorRampShader.ColorRampItem(x, QColor(colour), text) for x, text, colour in entries]
+    )
+    # A continuous legend would label only its two ends.
+    legend = QgsColorRampLegendNodeSettings()
+    legend.setUseContinuousLegend(False)
+    function.setLegendSettings(legend)
+    shader = QgsRasterShader(*limits)
+    shader.setRasterShaderFunction(function)
+    renderer = QgsSingleBandPseudoColorRenderer(provider, band, shader)
+    renderer.setClassificationMin(limits[0])
+    renderer.setClassificationMax(limits[1])
+    return renderer
 
 
 class ClassStyle(Style):
@@ -207,51 +199,57 @@ class NumberedStyle(Style):
 class SignedStyle(Style):
     """Points coloured by a field of errors, in classes around zero of about the `typical` one."""
 
-    def __init__(self, field: str, typical: float) -> None:
+    def __init__(self, field: str, typical: float, unit: str = "") -> None:
         super().__init__()
-        self._field, self._step = field, float(f"{typical / 2:.1g}") or 1.0
+        self._field, self._step, self._unit = field, float(f"{typical / 2:.1g}") or 1.0, unit
 
     def paint_features(self, layer: QgsVectorLayer) -> None:
         classes = Classes(tuple(factor * self._step for factor in (-3, -1, 1, 3)))
-        limits, ranges = np.clip(classes.limits, -1e300, 1e300).tolist(), []
-        for (low, high), text, colour, size in zip(limits, classes.ranges, SIGNED_COLOURS, "43234"):
-            marker = QgsMarkerSymbol.createSimple({"color": colour, "size": size})
-            ranges.append(QgsRendererRange(low, high, marker, text))
-        layer.setRenderer(QgsGraduatedSymbolRenderer(self._field, ranges))
+        markers = [
+            QgsMarkerSymbol.createSimple({"color": colour, "size": size})
+            for colour, size in zip(SIGNED_COLOURS, "43234")
+        ]
+        layer.setRenderer(_graduated(self._field, classes, markers, self._unit))
 
 
 class GradedStyle(Style):
-    """Polygons or `points` coloured by a field, in even classes over its `values`.
+    """Polygons or `points` coloured by a field, in round classes over the bulk of its `values`.
 
     The field may hold its numbers as text, as one from a CSV file does.
     """
 
-    def __init__(self, field: str, values: Sequence[float] | Array, points: bool = False) -> None:
+    def __init__(
+        self, field: str, values: Sequence[float] | Array, unit: str = "", points: bool = False
+    ) -> None:
         super().__init__()
-        known = np.array(values)[np.isfinite(values)]
-        count = min(len(np.unique(known)), 5)
-        self._field, self._ends = field, np.linspace(known.min(), known.max(), count + 1).tolist()
+        self._field, self._unit = field, unit
+        self._classes = Ramp.over(np.array(values), VALUE_COLOURS).classes
         self._symbol = _dot if points else _fill
 
     def paint_features(self, layer: QgsVectorLayer) -> None:
-        colours = spread_colours(VALUE_COLOURS, len(self._ends) - 1)
-        ranges = [
-            QgsRendererRange(low, high, self._symbol(colour), f"{low:.4g} to {high:.4g}")
-            for low, high, colour in zip(self._ends, self._ends[1:], colours)
-        ]
-        layer.setRenderer(QgsGraduatedSymbolRenderer(self._field, ranges))
+        symbols = list(map(self._symbol, spread_colours(VALUE_COLOURS, len(self._classes))))
+        layer.setRenderer(_graduated(self._field, self._classes, symbols, self._unit))
+
+
+def _graduated(field: str, classes: Classes, symbols: Sequence[Any], unit: str) -> Any:
+    limits = np.clip(classes.limits, -1e300, 1e300).tolist()
+    ranges = [
+        QgsRendererRange(low, high, symbol, text)
+        for (low, high), symbol, text in zip(limits, symbols, classes.ranges_in(unit))
+    ]
+    return QgsGraduatedSymbolRenderer(field, ranges)
 
 
 class CategoryStyle(Style):
-    """Points or `polygons` with a colour for each value of a field."""
+    """Points with a colour for each value of a field."""
 
-    def __init__(self, field: str, colours: Mapping[Any, str], polygons: bool = False) -> None:
+    def __init__(self, field: str, colours: Mapping[Any, str]) -> None:
         super().__init__()
-        self._field, self._colours, self._symbol = field, colours, _fill if polygons else _dot
+        self._field, self._colours = field, colours
 
     def paint_features(self, layer: QgsVectorLayer) -> None:
         categories = [
-            QgsRendererCategory(value, self._symbol(colour), str(value))
+            QgsRendererCategory(value, _dot(colour), str(value))
             for value, colour in self._colours.items()
         ]
         layer.setRenderer(QgsCategorizedSymbolRenderer(self._field, categories))

@@ -57,8 +57,8 @@ class Cokriging(KrigingSettings):
     calibrates: bool = True
 
     def fit(self, samples: Samples, monitor: Monitor = UNWATCHED) -> CokrigingModel:
-        given = self._given()
-        variables = self._variables(samples, given, monitor)
+        given = self.given_model()
+        variables = self.variables(samples, given, monitor)
         scale = OutputScale(variables.transforms[0], self.back_transform, self.confidence)
         counts = [len(item) for item in variables.modelled]
         neighbourhood = self.neighbourhood.resolved(counts[0], counts[1:])
@@ -101,7 +101,8 @@ class Cokriging(KrigingSettings):
             return with_calibrated_shape(fitted_model, self.seed, monitor)
         return fitted_model
 
-    def _given(self) -> Coregionalization | None:
+    def given_model(self) -> Coregionalization | None:
+        """Checked to be admissible, and to describe all the variables."""
         check_secondaries(self.secondaries)
         given = self.variogram
         if given is None:
@@ -123,9 +124,10 @@ class Cokriging(KrigingSettings):
         require_admissible(given, names)
         return given
 
-    def _variables(
+    def variables(
         self, samples: Samples, given: Coregionalization | None, monitor: Monitor
     ) -> Variables:
+        """On the scales that both the settings and the `given` model allow."""
         everything = [Secondary(samples, self.name, self.transform), *self.secondaries]
         following = self.transform
         if given is not None:

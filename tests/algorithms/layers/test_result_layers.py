@@ -24,6 +24,8 @@ from sweep import outputs_of, scattered
 from using import ZINC, Feedback, contents, numbers, raster
 from windows import lock_open_files
 
+from soilmapper.algorithms.layers.write.ramps import VALUE_COLOURS, Ramp
+
 QUICK = {"INPUT": ZINC["INPUT"], "FIELD": "zinc", "TRANSFORM": "none", "CELL_SIZE": 200}
 RAMP = "singlebandpseudocolor"
 
@@ -35,8 +37,9 @@ def colour_range(layer):
 
 
 def value_range(path):
-    values = raster(path).values
-    return np.nanmin(values), np.nanmax(values)
+    """That which a new style of the raster would have. `test_ramps.py` checks the ramp itself."""
+    stops = Ramp.over(raster(path).values, VALUE_COLOURS).stops
+    return stops[0], stops[-1]
 
 
 def shown_values(layer):
@@ -198,7 +201,8 @@ def test_the_statistics_of_a_loaded_raster_follow_the_next_run(
     run("idw", **{**QUICK, "FIELD": "lead"}, PREDICTION=path)
     for each in (layer, QgsRasterLayer(path)):
         found = each.dataProvider().bandStatistics(1)
-        assert (found.minimumValue, found.maximumValue) == pytest.approx(value_range(path))
+        ends = np.nanpercentile(raster(path).values, (0, 100))
+        assert (found.minimumValue, found.maximumValue) == pytest.approx(ends)
     assert raster(path).dataset.GetMetadata()["SOILMAPPER_PROPERTY"] == "lead"
 
 

@@ -17,6 +17,7 @@ from ....core.runtime.monitor import About, Part
 from ....core.runtime.wording import counted, in_sentence
 from ....core.validation.method import Method, Model
 from ...layers.files.formats import file_stems
+from ...layers.files.lineage import MapRecord
 from ...layers.read.class_polygons import ClassPolygons
 from ...layers.read.samples import Survey
 from ...layers.space.map_area import Preview
@@ -25,6 +26,7 @@ from ...layers.write.tables import write_table
 from ...reports import properties as sections
 from ...reports.page import Page
 from ...reports.properties import PropertyMap
+from ...reports.validation import SKILL_WARNINGS
 from ..inputs import Inputs, read_many_inputs, with_covariates
 from ..run import Run
 from ..settings import thread_limit
@@ -57,6 +59,7 @@ class PropertySheet:
             inputs = self._stratify(inputs)
         self._job = tool.start_job(self._borrowed, inputs, cluster, len(every))
         self._fitted: dict[str, FittedMap[Model]] = {}
+        self._records: dict[str, MapRecord] = {}
         self.maps: dict[str, PropertyMap] = {}
 
     def map(self) -> None:
@@ -74,6 +77,7 @@ class PropertySheet:
         for field, reason in self.failures.items():
             log.warn(f"{field} is not mapped. {reason}")
         previews = self._predict()
+        self._note_lineage()
         log.step("Writing the summary", 100)
         summary = sections.in_words(self.maps, self.failures, self._tool.title)
         log.inform(summary, keep=False)
@@ -135,6 +139,8 @@ class PropertySheet:
             settings = self._tool.settings(model)
         own, mean = validation.own, validation.plain_mean(self._baseline)
         validation.warn_of_lost_points()
+        validation.warn_if_overconfident()
+        self._records[field] = validation.record()
         self._fitted[field] = fitted
         self.maps[field] = PropertyMap(
             field,
@@ -145,7 +151,17 @@ class PropertySheet:
             validation.reach(),
             model.scale.confidence,
             settings,
+            fitted.unit,
         )
+
+    def _note_lineage(self) -> None:
+        """The rasters of a property get its own accuracy and warnings."""
+        lineage = self._run.lineage
+        for field, record in self._records.items():
+            record.warnings = lineage.own_warnings(set(self._fields) - {field})
+            if doubt := SKILL_WARNINGS.get(self.maps[field].grade):
+                record.warnings.append(doubt)
+            lineage.by_output.update({item.name: record for item in self._outputs[field].values()})
 
     def _predict(self) -> dict[str, Preview]:
         run, previews = self._run, {}
@@ -175,9 +191,10 @@ class PropertySheet:
             run.log,
         )
         page.lead(summary)
-        sections.summary_section(page, rows, run.number("CONFIDENCE"))
+        sections.summary_section(page, rows, self.maps, run.number("CONFIDENCE"))
         for field, item in self.maps.items():
-            sections.property_section(page, item, previews[field])
+            sections.property_section(page, item, previews[field], self._fitted[field].ramp)
         settings = self._tool.all_settings(self._borrowed, fitted, {})
         settings.update(Samples=fitted.survey.layer, Property="; ".join(self._fields))
+        settings.pop("Value unit", None)
         page.save(run.destinations.path("REPORT"), settings)

@@ -1,0 +1,222 @@
+"""soilmapper:mapsheet"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingOutputString,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterRasterLayer,
+    QgsProject,
+)
+
+from ...core.geometry.grid import Extent
+from ...core.runtime.errors import InputError
+from ..framework import parameters, shared_parameters
+from ..framework.base import Algorithm
+from ..framework.inputs import read_places
+from ..framework.run import Run
+from ..layers.files.lineage import MapRecord
+from ..layers.given import Given
+from ..layers.read.points import point_at
+from ..layers.read.polygons import all_polygons
+from ..layers.read.raster_source import RasterSource
+from ..layers.read.table_files import open_table
+from ..layers.space.geometries import Shape, as_extent
+from ..layers.space.projection import (
+    TOLERATED_DISTORTION,
+    Projection,
+    ground_metres,
+    metres_per_unit,
+)
+from ..layers.write.main_thread import is_main_thread
+from ..layers.write.sheet_layers import SheetLayers, add_to_project, styled_raster
+from ..reports.page import Page
+from ..reports.sheet.layout import FORMATS, PAPERS, compose, export, png_of
+from ..reports.sheet.text import SheetText
+
+_RESOLUTION_IN_REPORT = 100
+
+
+class MapSheetAlgorithm(Algorithm):
+    identifier = "mapsheet"
+    title = "Map sheet"
+    section = "Decide"
+    keywords = (
+        "print, layout, PDF, PNG, export, sheet, legend, scale bar, north arrow, client, soil"
+    )
+    brief = "One printable page with the map, its legend, its method and its accuracy"
+    explanation = (
+        "Makes a page to hand on, from any raster of Soil Mapper. It has the map, a legend, a "
+        "scale bar, a north arrow, the CRS, and a few sentences on the method and the accuracy. "
+        "For classes, zones and rate maps it adds the table of areas and amounts.\n"
+        "The map has the colours of its layer. To change anything else, open the sheet under "
+        "Project > Layouts."
+    )
+    source = (
+        "no paper. The accuracy is that of the map's validation, after Linnenbrink et al. (2024)."
+    )
+    page = "sheets"
+
+    def flags(self) -> Any:
+        """Only the main thread may use a layout."""
+        return super().flags() | QgsProcessingAlgorithm.Flag.FlagNoThreading
+
+    def define(self) -> Iterator[Any]:
+        yield parameters.explained(
+            QgsProcessingParameterRasterLayer("INPUT", "Map"),
+            "Any raster of Soil Mapper. For a prescription, give its rate map.",
+        )
+        yield parameters.text("TITLE", "Title", "Default: what the map shows.", advanced=False)
+        yield parameters.features(
+            "SAMPLES", "Samples", parameters.POINTS, "They are drawn as dots.", advanced=False
+        )
+        yield parameters.features(
+            "BOUNDARIES",
+            "Boundaries",
+            parameters.POLYGONS,
+            "They are drawn as outlines, with any labels that the layer has.",
+            advanced=False,
+        )
+        yield parameters.choice(
+            "PAPER",
+            "Paper",
+            tuple(PAPERS),
+            "In portrait or landscape, whichever shows the map larger.",
+            advanced=False,
+        )
+        yield parameters.switch(
+            "ADD_LAYOUT",
+            "Add the layout to the project",
+            "To open and edit under Project > Layouts. Any of its layers that the project lacks "
+            "are added too, in a group that is turned off.",
+            True,
+            advanced=False,
+        )
+        resolution = parameters.number(
+            "DPI", "Resolution", "In dots per inch.", default=300, minimum=50, whole=True
+        )
+        resolution.setMaximum(600)
+        yield resolution
+        yield shared_parameters.stored_value_unit()
+        yield from shared_parameters.place_options("SAMPLES")
+        yield parameters.explained(
+            QgsProcessingParameterFileDestination(
+                "OUTPUT", "Sheet", "PDF files (*.pdf);;PNG files (*.png)"
+            ),
+            "A PDF file to print, or a PNG picture.",
+        )
+        yield shared_parameters.report_output(by_default=False)
+        yield QgsProcessingOutputString("LAYOUT", "Name of the layout in the project")
+
+    def execute(self, run: Run) -> None:
+        log, wants = run.log, run.destinations.wants
+        if (raster := run.raster("INPUT")) is None:
+            raise InputError(f"Give a raster as {run.label('INPUT')}.")
+        if wants("OUTPUT") and run.destinations.suffix("OUTPUT") not in FORMATS:
+            raise InputError(f"Give {run.label('OUTPUT')} a name that ends in .pdf or .png.")
+        log.step("Reading the layers", 20)
+        source = RasterSource(raster, "map")
+        unit = run.value_unit() or source.unit
+        text = SheetText.of(source, _records(run, source))
+        text = text._replace(title=run.text("TITLE").strip() or text.title)
+        layers = _layers(run, styled_raster(raster.value, source, text.title, unit, log), source)
+
+        log.step("Arranging the sheet", 40)
+        project = run.context.project() or QgsProject()
+        sheet = compose(project, layers, text, run.choice("PAPER"))
+        if not sheet.fits:
+            log.warn(
+                f"The legend and the text do not fit on the page. Choose a larger "
+                f"{run.label('PAPER')}, or edit the layout."
+            )
+        log.step("Drawing the sheet", 90)
+        if wants("OUTPUT"):
+            export(sheet.layout, run.destinations.path("OUTPUT"), run.integer("DPI"))
+        if wants("REPORT"):
+            log.step("Writing the report", 100)
+            page = Page(f"{text.title}: map sheet", log)
+            page.lead(text.paragraphs[0])
+            page.picture(png_of(sheet.layout, _RESOLUTION_IN_REPORT), "The sheet.")
+            settings = {"Map": source.name, "Paper": run.choice("PAPER")}
+            page.save(run.destinations.path("REPORT"), settings)
+        if run.switch("ADD_LAYOUT") and run.context.project() and is_main_thread():
+            run.results["LAYOUT"] = name = _unused_name(project, text.title)
+            sheet.layout.setName(name)
+            run.presentation.postpone(partial(add_to_project, project, sheet.layout, layers))
+            log.inform(f"To edit the sheet, open Project > Layouts > {name}.", keep=False)
+
+
+def _records(run: Run, source: RasterSource) -> list[MapRecord]:
+    """Another tool may have cut the raster, and copied its metadata."""
+    if not (records := run.lineage.records_of(source.name, source.settings)):
+        return []
+    own, *inputs = records
+    if (own.summary or own.table) and own.grid != [source.grid.columns, source.grid.rows]:
+        run.log.warn(
+            f"'{source.name}' was cut or resampled after it was made, so the sheet leaves out its "
+            "areas and amounts. To have them, run the tool that made it on the land that is meant."
+        )
+        own = replace(own, summary="", table=[])
+    return [own, *inputs]
+
+
+def _layers(run: Run, raster: Any, source: RasterSource) -> SheetLayers:
+    projection = _projection(run, source)
+    crs = projection.working
+    extent = Extent.around(projection.outline(source.grid, 20, source.crs, crs))
+    layers = SheetLayers(raster, len(source.bands) == 1, crs, extent)
+    if run.is_given("SAMPLES"):
+        places = read_places(run, "SAMPLES", projection)
+        west, south, east, north = extent
+        is_on_map = ((places >= (west, south)) & (places <= (east, north))).all(axis=1)
+        _require_on_map(run, "SAMPLES", bool(is_on_map.any()), extent)
+        is_as_stored = not (run.is_given("X_FIELD") or run.is_given("INPUT_CRS"))
+        points = [point_at(*place) for place in places.tolist()]
+        layers.add_points("Samples", points, _whole_layer(run, "SAMPLES") if is_as_stored else None)
+    if run.is_given("BOUNDARIES"):
+        table = open_table(run.vector("BOUNDARIES"), [], Shape.POLYGON, run.log)
+        polygons = all_polygons(table, projection, crs)
+        boxes = (as_extent(polygon.boundingBox()) for polygon in polygons)
+        _require_on_map(run, "BOUNDARIES", any(map(extent.overlaps, boxes)), extent)
+        layers.add_outlines("Boundaries", polygons, _whole_layer(run, "BOUNDARIES"))
+    return layers
+
+
+def _projection(run: Run, source: RasterSource) -> Projection:
+    """The raster's own CRS, unless no one scale would hold for a map in it."""
+    crs, extent, context = source.crs, source.grid.extent, run.context.transformContext()
+    metres = ground_metres(extent, crs)
+    if metres is None or (
+        not crs.isGeographic() and abs(metres / metres_per_unit(crs) - 1) <= TOLERATED_DISTORTION
+    ):
+        return Projection.of_raster(crs, context)
+    subject = Given("the raster", "to it (Assign Projection)")
+    return Projection.in_metres(np.reshape(extent, (2, 2)), crs, subject, context)
+
+
+def _require_on_map(run: Run, name: str, is_on_map: bool, extent: Extent) -> None:
+    if not is_on_map:
+        raise InputError(
+            f"Nothing of {run.label(name)} lies on the map ({extent}). Check the CRS of each."
+        )
+
+
+def _whole_layer(run: Run, name: str) -> Any:
+    """None if only some of it is meant, or if QGIS could not draw it where it was read."""
+    given = run.vector(name)
+    layer = given.layer
+    is_drawable = layer is not None and layer.isSpatial() and layer.crs().isValid()
+    return layer if is_drawable and not given.is_partial else None
+
+
+def _unused_name(project: Any, title: str) -> str:
+    names = itertools.chain([title], (f"{title} ({number})" for number in itertools.count(2)))
+    return next(name for name in names if project.layoutManager().layoutByName(name) is None)

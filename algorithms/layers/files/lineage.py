@@ -1,0 +1,89 @@
+"""The metadata item in which a raster keeps its accuracy and its warnings, and those of its inputs.
+
+docs/outputs.md describes the format.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+from ....core.runtime.redaction import redacted
+from ....core.runtime.wording import in_sentence
+
+LINEAGE = "LINEAGE"
+_VERSION = 1
+# A GeoTIFF holds 32,000 bytes of metadata. GDAL puts any more into a file beside it.
+_MOST_MAPS, _MOST_WARNINGS, _LONGEST_WARNING = 10, 12, 600
+
+
+@dataclass
+class MapRecord:
+    """What is known of the map of a `subject`, such as 'zinc', that a `method` made.
+
+    `accuracy` is its validation in words, and `figures` the same in numbers. The `summary` and the
+    `table`, whose first row is its header, give areas and amounts. Those two hold only for the
+    whole `grid`, which is its columns and rows.
+    """
+
+    subject: str = ""
+    method: str = ""
+    accuracy: str = ""
+    figures: dict[str, float] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    summary: str = ""
+    table: list[list[str]] = field(default_factory=list)
+    grid: list[int] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return f"'{self.subject}' ({in_sentence(self.method)})"
+
+    def as_input(self) -> MapRecord:
+        """The part that travels on to the maps that are made from this one."""
+        return replace(self, summary="", table=[], grid=[])
+
+
+def lineage_text(records: Sequence[MapRecord]) -> str:
+    """The raster's own record comes first. If there are too many, those with warnings are kept."""
+    own, *inputs = records
+    inputs.sort(key=lambda record: not record.warnings)
+    maps = [_stored(record) for record in [own, *inputs][:_MOST_MAPS]]
+    return json.dumps({"version": _VERSION, "maps": maps}, ensure_ascii=False)
+
+
+def _stored(record: MapRecord) -> dict[str, Any]:
+    warnings = [textwrap.shorten(text, _LONGEST_WARNING) for text in record.warnings]
+    if (more := len(warnings) - _MOST_WARNINGS) > 0:
+        warnings[_MOST_WARNINGS:] = [f"Its report has {more:,} more warnings."]
+    figures = {name: number for name, number in record.figures.items() if math.isfinite(number)}
+    items = asdict(replace(record, figures=figures, warnings=warnings)).items()
+    return {
+        key: redacted(value) if isinstance(value, str) else value for key, value in items if value
+    }
+
+
+def read_lineage(noted: Mapping[str, str]) -> list[MapRecord]:
+    """Empty for a raster without the item. Raises ValueError if the item is damaged."""
+    if LINEAGE not in noted:
+        return []
+    try:
+        return [_record(item) for item in json.loads(noted[LINEAGE])["maps"]]
+    except (AttributeError, KeyError, RecursionError, TypeError) as error:
+        raise ValueError(str(error)) from None
+
+
+def _record(item: Mapping[str, Any]) -> MapRecord:
+    """Keys of a later version are passed over."""
+    texts = {key: str(item.get(key, "")) for key in ("subject", "method", "accuracy", "summary")}
+    return MapRecord(
+        **texts,
+        figures={name: float(number) for name, number in item.get("figures", {}).items()},
+        warnings=list(map(str, item.get("warnings", ()))),
+        table=[list(map(str, row)) for row in item.get("table", ())],
+        grid=list(map(int, item.get("grid", ()))),
+    )

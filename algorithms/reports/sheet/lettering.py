@@ -1,0 +1,81 @@
+"""Fonts for a layout, and line breaks that are the same in every version of QGIS."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from qgis.core import QgsTextFormat
+from qgis.PyQt.QtGui import QColor, QFont, QFontMetricsF, QTextLayout, QTextOption
+
+_MILLIMETRES_IN_POINT = 25.4 / 72
+# Small fonts are measured at this size in pixels, as their own metrics are rounded.
+_MEASURED_SIZE = 200
+# QGIS measures text in its own way, and must find that each line fits.
+_SPARE_WIDTH = 1.03
+
+
+@dataclass(frozen=True)
+class Lettering:
+    """The `size` is in points. Lengths are in millimetres."""
+
+    size: float
+    is_bold: bool = False
+    colour: str = "#222222"
+
+    def font(self) -> QFont:
+        """Qt takes any sign that Arial lacks, such as Chinese, from another font of the system."""
+        font = QFont("Arial")
+        font.setStyleHint(QFont.StyleHint.SansSerif)
+        font.setBold(self.is_bold)
+        font.setPointSizeF(self.size)
+        return font
+
+    def text_format(self) -> Any:
+        found = QgsTextFormat()
+        found.setFont(self.font())
+        found.setSize(self.size)
+        found.setColor(QColor(self.colour))
+        if self.is_bold and hasattr(found, "setForcedBold"):  # QGIS 3.26 and later
+            found.setForcedBold(True)
+        return found
+
+    @property
+    def line_height(self) -> float:
+        """With room for scripts that are taller than Latin."""
+        return 1.25 * self.size * _MILLIMETRES_IN_POINT
+
+    def width_of(self, text: str) -> float:
+        metrics = QFontMetricsF(self._measured_font())
+        widest = max(map(metrics.horizontalAdvance, text.split("\n")))
+        return float(widest * self._millimetres_in_pixel * _SPARE_WIDTH)
+
+    def lines(self, text: str, width: float) -> list[str]:
+        """Broken between words, between Chinese characters, or else within a word."""
+        layout, option = QTextLayout(" ".join(text.split()), self._measured_font()), QTextOption()
+        option.setWrapMode(QTextOption.WrapMode.WrapAtWordBoundaryOrAnywhere)
+        layout.setTextOption(option)
+        units, found = layout.text().encode("utf-16-le"), []  # Qt counts in these
+        layout.beginLayout()
+        while (line := layout.createLine()).isValid():
+            line.setLineWidth(width / _SPARE_WIDTH / self._millimetres_in_pixel)
+            start, end = line.textStart(), line.textStart() + line.textLength()
+            found.append(units[2 * start : 2 * end].decode("utf-16-le").rstrip())
+        layout.endLayout()
+        return found or [""]
+
+    def wrapped(self, text: str, width: float, most_lines: int) -> str:
+        """With an ellipsis for what does not fit. QGIS would evaluate text after '[%'."""
+        lines = self.lines(text.replace("[%", "[ %"), width)
+        if len(lines) > most_lines:
+            lines[most_lines - 1 :] = [f"{lines[most_lines - 1][:-2]}\N{HORIZONTAL ELLIPSIS}"]
+        return "\n".join(lines)
+
+    @property
+    def _millimetres_in_pixel(self) -> float:
+        return self.size * _MILLIMETRES_IN_POINT / _MEASURED_SIZE
+
+    def _measured_font(self) -> QFont:
+        font = self.font()
+        font.setPixelSize(_MEASURED_SIZE)
+        return font

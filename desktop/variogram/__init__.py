@@ -1,0 +1,1 @@
+"""The variogram window. It draws and passes on what the core computes."""

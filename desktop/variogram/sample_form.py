@@ -1,0 +1,102 @@
+"""The window's choice of samples, which it reads as the tools do."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import Any
+
+from qgis.core import QgsMapLayerProxyModel, QgsProcessingContext, QgsProcessingFeedback, QgsProject
+from qgis.gui import QgsFieldComboBox, QgsMapLayerComboBox, QgsProjectionSelectionWidget
+from qgis.PyQt.QtCore import pyqtSignal
+from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QGroupBox, QWidget
+
+from ...algorithms.explore.variogram import VariogramAlgorithm
+from ...algorithms.framework.inputs import read_survey
+from ...algorithms.framework.run import Run
+from ...algorithms.layers.read.samples import Survey
+from ...core.runtime.deferred import require_scipy
+from ...translation import tr
+
+
+class SampleForm(QGroupBox):
+    """It is `changed` by another choice, and by a new filter or saved edits of the layer."""
+
+    changed = pyqtSignal()
+    layers: Any
+    crs: Any
+
+    def __init__(self) -> None:
+        super().__init__(tr("Samples"))
+        self.layers, self.crs = QgsMapLayerComboBox(), QgsProjectionSelectionWidget()
+        self.field, self.x_field, self.y_field = (QgsFieldComboBox() for _ in range(3))
+        self._watched: Any = None
+        kinds: Any = QgsMapLayerProxyModel.Filter
+        self.layers.setFilters(kinds.PointLayer | kinds.NoGeometry)
+        form, self._columns = QFormLayout(self), QWidget()
+        form.addRow(tr("Layer"), self.layers)
+        form.addRow(tr("Property"), self.field)
+        form.addRow(self._columns)
+        columns = QFormLayout(self._columns)
+        columns.setContentsMargins(0, 0, 0, 0)
+        columns.addRow(tr("X field"), self.x_field)
+        columns.addRow(tr("Y field"), self.y_field)
+        columns.addRow(tr("CRS"), self.crs)
+        for box in (self.layers, *self._fields):  # a long name must not widen the window
+            box.setSizeAdjustPolicy(
+                QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+            )
+            box.setMinimumContentsLength(12)
+        for box in self._fields:
+            box.setAllowEmptyFieldName(True)
+            box.fieldChanged.connect(self.changed)
+        self.crs.crsChanged.connect(self.changed)
+        self.layers.layerChanged.connect(self._take_layer)
+        self._take_layer(self.layers.currentLayer())
+
+    @property
+    def _fields(self) -> tuple[Any, ...]:
+        return self.field, self.x_field, self.y_field
+
+    def offer(self, layer: Any) -> None:
+        """It is chosen if the list has it."""
+        if any(self.layers.layer(row) is layer for row in range(self.layers.count())):
+            self.layers.setLayer(layer)
+
+    def _take_layer(self, layer: Any) -> None:
+        """The list also reports the same layer again, when another one is added or removed."""
+        if layer is not None and layer is self._watched:
+            return
+        with suppress(AttributeError, RuntimeError):  # there was none, or it is deleted
+            self._watched.subsetStringChanged.disconnect(self.changed)
+            self._watched.afterCommitChanges.disconnect(self.changed)
+        self._watched = layer
+        if layer is not None:
+            layer.subsetStringChanged.connect(self.changed)
+            layer.afterCommitChanges.connect(self.changed)
+        for box in self._fields:
+            box.blockSignals(True)
+            box.setLayer(layer)
+            box.setCurrentIndex(0)
+            box.blockSignals(False)
+        self._columns.setVisible(layer is not None and not layer.isSpatial())
+        self.changed.emit()
+
+    def parameters(self) -> dict[str, Any]:
+        """As the tools take them; empty until the choice is complete."""
+        layer = self.layers.currentLayer()
+        found = {"INPUT": None if layer is None else layer.id(), "FIELD": self.field.currentField()}
+        if layer is not None and not layer.isSpatial():
+            found.update(X_FIELD=self.x_field.currentField(), Y_FIELD=self.y_field.currentField())
+            if self.crs.crs().isValid():
+                found["INPUT_CRS"] = self.crs.crs()
+        return found if all(found.values()) else {}
+
+    def read(self) -> tuple[Survey, list[str]]:
+        """With any warnings. It runs on the main thread, where no one can remove the layer."""
+        require_scipy()
+        context = QgsProcessingContext()
+        context.setProject(QgsProject.instance())
+        run = Run(
+            VariogramAlgorithm.ready(), self.parameters(), context, QgsProcessingFeedback(False)
+        )
+        return read_survey(run), run.log.warnings
