@@ -18,7 +18,7 @@ from ..files import MANUAL_SCHEME, MODELS, icon_path, manual_address
 from ..translation import tr
 from .manual import Manual
 from .meuse import open_meuse, open_survey
-from .results_viewer import ReportNames
+from .names import LegendCaptions, ReportNames
 
 _NAME = "Soil Mapper"
 _AUTOMATIC_MAP = "soilmapper:automap"
@@ -44,12 +44,13 @@ class Menu(QObject):
         menu.aboutToShow.connect(self._list_models)  # reading them would slow down QGIS's start
         _add(menu, tr("Manual"), partial(self.show_manual, QUrl(manual_address("README"))))
         iface.pluginMenu().addMenu(menu)
-        self._report_names = ReportNames()
+        self._report_names, self._captions = ReportNames(), LegendCaptions()
         QDesktopServices.setUrlHandler(MANUAL_SCHEME, self.show_manual)
 
     def remove(self) -> None:
         self._withdraw_invitation()
         self._report_names.stop()
+        self._captions.stop()
         QDesktopServices.unsetUrlHandler(MANUAL_SCHEME)
         self._iface.pluginMenu().removeAction(self._menu.menuAction())
         self._iface.removeToolBarIcon(self._button)

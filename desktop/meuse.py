@@ -41,6 +41,7 @@ def open_meuse(iface: Any) -> dict[str, Any]:
     return {
         "INPUT": layers["samples"].id(),
         "FIELD": "om",
+        "VALUE_UNIT": "%",
         "COVARIATES": [layers["distance"].id()],
         "CATEGORICAL_COVARIATES": [layers["soil"].id(), layers["flooding"].id()],
     }

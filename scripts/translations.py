@@ -24,7 +24,7 @@ def texts() -> Iterator[str]:
 
     for kind in ALGORITHMS:
         yield from (kind.title, kind.section, kind.keywords, kind.brief)
-        yield from (kind.explanation, kind.source)
+        yield from (kind.explanation, kind.source, kind.report_name())
         for item in kind().define():
             yield item.description()
             if isinstance(item, QgsProcessingParameterDefinition):

@@ -47,7 +47,7 @@ def steps(folder: Path) -> user.Steps:
     dialog = yield from user.window()
     found = {**results, **(yield from user.run(dialog))}
     dialog.close()
-    _show_only("samples", "om below 5: probability")
+    _show_only("samples", "om below 5%: probability")
     yield from picture(main, "probability")
 
     layers = user.layers()
@@ -61,6 +61,14 @@ def steps(folder: Path) -> user.Steps:
     figures = ("RMSE", "RMSE_MEAN", "RMSE_ORDINARY", "EXPECTED_AREA", "TOTAL_AREA")
     figures += ("AREA_BEYOND", "AREA_BEYOND_LOWER", "AREA_BEYOND_UPPER")
     (folder / "figures.txt").write_text("".join(f"{key} {found[key]:.3g}\n" for key in figures))
+
+    window = yield from user.variogram_window(layers["samples"], "zinc")
+    yield from picture(window, "variogram_window")
+    window.close()
+
+    settings = {"INPUT": layers["om: prediction"], "TITLE": "Organic matter in the topsoil"}
+    settings.update(SAMPLES=layers["samples"], BOUNDARIES=layers["flood_plain"], DPI=90)
+    processing.run("soilmapper:mapsheet", {**settings, "OUTPUT": str(folder / "sheet.png")})
 
     user.choose("Soil Mapper", "Example Models", "Block kriging and contours")
     designer = yield from user.window(QgsModelDesignerDialog)

@@ -18,14 +18,15 @@ from typing import Any, Callable, NoReturn
 import pyplugin_installer
 from qgis import gui
 from qgis.core import QgsProject
-from qgis.PyQt.QtCore import QTimer
+from qgis.PyQt.QtCore import QEvent, QPointF, Qt, QTimer
+from qgis.PyQt.QtGui import QMouseEvent
 from qgis.PyQt.QtWidgets import QApplication, QPushButton, QTextEdit
 from qgis.utils import iface
 
 Steps = Generator[Callable[[], Any], Any, Any]
 _PATIENCE_SECONDS = 120
 # QGIS 4.2 renames the class, and puts the widget inside a dialog or a panel.
-_ALGORITHM_DIALOG = (
+ALGORITHM_DIALOG = (
     getattr(gui, "QgsProcessingAlgorithmWidgetBase", None) or gui.QgsProcessingAlgorithmDialogBase
 )
 
@@ -87,13 +88,47 @@ def press(window: Any, text: str) -> None:
     soon(button.click)
 
 
+def mouse(widget: Any, action: str, place: QPointF) -> None:
+    """`action` is 'press', 'move' or 'release', of the left button."""
+    left, none, kinds = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton, QEvent.Type
+    kind, changed, held = {
+        "press": (kinds.MouseButtonPress, left, left),
+        "move": (kinds.MouseMove, none, left),
+        "release": (kinds.MouseButtonRelease, left, none),
+    }[action]
+    on_screen = QPointF(widget.mapToGlobal(place.toPoint()))
+    event = QMouseEvent(kind, place, on_screen, changed, held, Qt.KeyboardModifier.NoModifier)
+    QApplication.sendEvent(widget, event)
+
+
+def drag(widget: Any, start: QPointF, end: QPointF) -> None:
+    for action, place in (
+        ("press", start),
+        ("move", (start + end) / 2),
+        ("move", end),
+        ("release", end),
+    ):
+        mouse(widget, action, place)
+
+
+def variogram_window(layer: Any, field: str) -> Steps:
+    """Returns it once it shows all for that field."""
+    choose("Soil Mapper", "Variogram Window…")
+    module = yield lambda: sys.modules.get("soilmapper.desktop.variogram.window")
+    shown = yield from window(module.VariogramWindow)
+    shown.samples.layers.setLayer(layer)
+    shown.samples.field.setField(field)
+    yield lambda: not shown.is_busy
+    return shown
+
+
 def windows(kind: type) -> Iterator[Any]:
     for item in QApplication.allWidgets():
         if isinstance(item, kind) and item.isVisible():
             yield item
 
 
-def window(kind: type = _ALGORITHM_DIALOG) -> Steps:
+def window(kind: type = ALGORITHM_DIALOG) -> Steps:
     """Returns it once it shows."""
     found = yield lambda: next(windows(kind), None)
     yield from settle()

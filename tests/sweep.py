@@ -10,6 +10,7 @@ from qgis.core import QgsApplication, QgsProcessingException, QgsRasterLayer, Qg
 from using import (
     Feedback,
     field_values,
+    pages_of,
     points_layer,
     raster,
     report_text,
@@ -238,6 +239,8 @@ def numbers_in(name, results):
             found[key] = raster(value).values
         elif kind == "folderDestination":
             found |= {path.name: raster(str(path)).values for path in Path(value).glob("*.tif")}
+        elif str(value).endswith(".pdf"):
+            found[key] = np.array(pages_of(value))
         elif kind == "sink" and Path(value).is_file():
             layer = QgsVectorLayer(value)
             for field in layer.fields():

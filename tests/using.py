@@ -172,3 +172,8 @@ def room_for(size):
 def report_text(path):
     """Without its pictures."""
     return html.unescape(re.sub(r'src="[^"]*"', "", Path(path).read_text()))
+
+
+def pages_of(path):
+    """Of a PDF file."""
+    return int(re.search(rb"/Type ?/Pages\b.*?/Count (\d+)", Path(path).read_bytes(), re.DOTALL)[1])

@@ -168,7 +168,7 @@ class ManagementZonesAlgorithm(Algorithm):
 
         log.step("Writing the outputs", 95)
         settings = _settings(self.title, method, zoning, field, list(layers))
-        legend = _write_zones(run, field, zones, ranges, settings)
+        legend = _write_zones(run, field, zones, ranges, rasters[0].unit, settings)
         _write_polygons(run, field, patches, ranges, legend)
         rows = [(name, *skill[:5]) for name, skill in skills.items()]
         write_table(run.output("SUMMARY", _SUBJECT), _SUMMARY, rows)
@@ -249,12 +249,18 @@ def _settings(
 
 
 def _write_zones(
-    run: Run, field: Field, zones: Array, ranges: dict[str, ZoneRanges], settings: dict[str, str]
+    run: Run,
+    field: Field,
+    zones: Array,
+    ranges: dict[str, ZoneRanges],
+    unit: str,
+    settings: dict[str, str],
 ) -> list[tuple[str, str]]:
-    """Returns the legend."""
+    """Returns the legend. The `unit` is that of the first layer."""
     name, first = next(iter(ranges.items()))
     colours = spread_colours(VALUE_COLOURS, len(first.mean))
-    labels = [f"{code} ({name} about {mean:.3g})" for code, mean in enumerate(first.mean, 1)]
+    means = (readable(float(f"{mean:.3g}"), unit) for mean in first.mean)
+    labels = [f"{code} ({name} about {mean})" for code, mean in enumerate(means, 1)]
     legend, output = list(zip(labels, colours)), run.output("ZONES", _SUBJECT)
     if output.is_wanted:
         codes = np.where(zones > 0, zones.astype(np.float32), np.nan)

@@ -109,7 +109,7 @@ class MapSheetAlgorithm(Algorithm):
         yield from shared_parameters.place_options("SAMPLES")
         yield parameters.explained(
             QgsProcessingParameterFileDestination(
-                "OUTPUT", "Sheet", "PDF files (*.pdf);;PNG files (*.png)"
+                "OUTPUT", "Sheet", "PDF files (*.pdf);;PNG files (*.png)", None, True
             ),
             "A PDF file to print, or a PNG picture.",
         )

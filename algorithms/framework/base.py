@@ -22,7 +22,6 @@ from qgis.PyQt.QtGui import QIcon
 from ...core.runtime.deferred import require_scipy
 from ...core.runtime.errors import SoilMapperError
 from ...core.runtime.redaction import redacted
-from ...core.runtime.wording import in_sentence
 from ...files import icon_path, manual_address
 from ...translation import tr
 from ..layers.files.claims import file_behind
@@ -60,6 +59,10 @@ class Algorithm(QgsProcessingAlgorithm):
         tool = cls()
         tool.initAlgorithm()
         return tool
+
+    @classmethod
+    def report_name(cls) -> str:
+        return f"{cls.title}: report"
 
     def name(self) -> str:
         return self.identifier
@@ -109,8 +112,7 @@ class Algorithm(QgsProcessingAlgorithm):
         is_report = definition.name() == "REPORT"
         self.addParameter(definition, not is_report)
         if is_report:
-            name = f"{self.displayName()}: {in_sentence(definition.description())}"
-            self.addOutput(QgsProcessingOutputHtml("REPORT", name))
+            self.addOutput(QgsProcessingOutputHtml("REPORT", tr(self.report_name())))
 
     def checkParameterValues(
         self, parameters: dict[str, Any], context: QgsProcessingContext

@@ -63,13 +63,12 @@ class Lineage:
             columns = map(column_texts, zip(*rows))
             self.own.table = [list(header), *map(list, zip(*columns))]
 
-    def own_warnings(self, other_subjects: Iterable[str] = ()) -> list[str]:
-        """Without those of the inputs, and those that start with the name of another subject."""
-        starts = tuple(
-            f"{name}{end}" for name in other_subjects for end in (": ", " is not mapped")
-        )
+    def own_warnings(self, subject: str = "", subjects: Iterable[str] = ()) -> list[str]:
+        """Without those of the inputs. Of a run with many `subjects`, those that concern one."""
+        others = set(subjects) - {subject}
+        starts = tuple(f"{name}{end}" for name in others for end in (": ", " is not mapped"))
         return [
-            text
+            text.removeprefix(f"{subject}: ")
             for text in self._log.warnings
             if text not in self._repeated and not text.startswith(starts)
         ]

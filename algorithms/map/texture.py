@@ -178,7 +178,7 @@ def _note_accuracy(
         record = MapRecord(
             accuracy=verdict(own, confidence, "%"),
             figures=figures_of(own, confidence),
-            warnings=run.lineage.own_warnings(set(FRACTIONS) - {name}),
+            warnings=run.lineage.own_warnings(name, FRACTIONS),
         )
         for output in (name.upper(), f"{name.upper()}_UNCERTAINTY"):
             run.lineage.by_output[output] = record

@@ -13,6 +13,7 @@ from ...core.geometry.grid import Extent
 from ...core.geometry.region import Region
 from ...core.runtime.arrays import Array
 from ...core.runtime.errors import InputError
+from ...core.runtime.wording import in_unit
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
 from ..framework.inputs import sample_input
@@ -187,7 +188,11 @@ class CleanPointsAlgorithm(Algorithm):
             sections.maps_section(page, readings.samples, cleaned, readings.projection.working)
             sections.filters_section(page, counts, cleaned)
             sections.values_section(page, readings.samples.values, cleaned)
-            settings = {"Points": readings.name, "Property": field, "Preset": cleaning.preset}
+            settings = {
+                "Points": readings.name,
+                "Property": in_unit(field, page.unit),
+                "Preset": cleaning.preset,
+            }
             page.save(run.destinations.path("REPORT"), settings)
 
 

@@ -15,7 +15,7 @@ from ...core.profiles.standard_depths import STANDARD_DEPTHS, Harmonised, Standa
 from ...core.runtime.arrays import Array
 from ...core.runtime.errors import InputError
 from ...core.runtime.monitor import About
-from ...core.runtime.wording import counted, listed
+from ...core.runtime.wording import counted, in_unit, listed
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
 from ..framework.inputs import read_bounds, value_units
@@ -124,7 +124,8 @@ class StandardDepthsAlgorithm(Algorithm):
             run.log.step("Writing the report", 100)
             page = Page(f"{table.name}: standard depths", run.log)
             page.lead(summary)
-            sections.depths_sections(page, table.horizons, results, intervals)
+            with_units = {in_unit(field, units[field]): own for field, own in results.items()}
+            sections.depths_sections(page, table.horizons, with_units, intervals)
             page.save(run.destinations.path("REPORT"), options.settings(run, table))
 
 

@@ -24,7 +24,6 @@ def class_maps_figure(
     """The preview's value has the codes of the `colours`."""
 
     def draw(figure: Any) -> None:
-        figure.subplots_adjust(right=0.95)
         classes, chances = figure.subplots(1, 2)
         class_map(classes, preview.grid, preview.prediction.value, colours)
         frame_map(classes, title, preview, with_samples=False)

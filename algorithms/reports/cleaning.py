@@ -53,7 +53,6 @@ def maps_section(page: Page, samples: Samples, cleaned: Cleaned, crs: Crs) -> No
     dots = {"s": float(np.clip(30_000 / len(rows), 1.5, 30)), "linewidths": 0}
 
     def before_and_after(figure: Any) -> None:
-        figure.subplots_adjust(right=0.95)
         views = {
             "Before": (points, values),
             "After": (cleaned.coordinates[rows][codes == 0], values[codes == 0]),

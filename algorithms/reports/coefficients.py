@@ -55,7 +55,6 @@ def coefficients_section(page: Page, model: GwrkModel, preview: Preview) -> None
     )
 
     def draw(part: slice, figure: Any) -> None:
-        figure.subplots_adjust(right=0.93, wspace=0.35)
         for place, at in enumerate(range(part.start, part.stop), 1):
             axes = figure.add_subplot(1, 2, place)
             ramp_map(axes, preview.grid, layers[..., at], Ramp.signed(layers[..., at]))

@@ -39,7 +39,6 @@ def prediction_figure(
         panels.append(("UNCERTAINTY", titled("Uncertainty, as SD", unit), found.uncertainty))
 
     def draw(figure: Any) -> None:
-        figure.subplots_adjust(right=0.93, wspace=0.35)
         for place, (output, title, values) in enumerate(panels, 1):
             axes = figure.add_subplot(1, 2, place)
             if np.isfinite(values).any():
@@ -127,6 +126,9 @@ def class_map(axes: Any, grid: Grid, codes: Array, colours: Mapping[int, str]) -
 
 
 def colour_bar(axes: Any, drawn: Any) -> Any:
+    """It widens the figure's margins, if its labels need that."""
+    margins = axes.figure.subplotpars
+    axes.figure.subplots_adjust(right=min(margins.right, 0.925), wspace=max(margins.wspace, 0.36))
     bar = axes.figure.colorbar(drawn, ax=axes, fraction=0.05, pad=0.03)
     bar.ax.tick_params(labelsize=8)
     return bar

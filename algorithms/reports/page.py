@@ -42,7 +42,7 @@ pre { background: #f3f3f3; padding: .6em; white-space: pre-wrap; }
 # A header and its rows.
 Table = tuple[Sequence[str], Sequence[Sequence[Any]]]
 _GENERATOR = '<meta name="generator" content="Soil Mapper">'
-_MOST_OPEN_ROWS, _MOST_OPEN_INPUTS = 15, 2
+_MOST_OPEN_ROWS, _MOST_OPEN_INPUTS = 14, 2
 
 
 def readable(number: float, unit: str = "") -> str:

@@ -53,7 +53,6 @@ def maps_section(page: Page, plan: Plan, model: Any, area: MapArea, cells: Array
     limits = {"vmin": np.nanmin(after), "vmax": np.nanmax(before)}
 
     def draw(figure: Any) -> None:
-        figure.subplots_adjust(right=0.95)
         for axes, values, when in zip(
             figure.subplots(1, 2), (before, after), ("now", "afterwards")
         ):

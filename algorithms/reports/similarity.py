@@ -40,7 +40,6 @@ def maps_section(page: Page, preview: Preview, ramp_of: RampOf) -> None:
     layers = preview.prediction.layers()
 
     def draw(figure: Any) -> None:
-        figure.subplots_adjust(right=0.95)
         prediction, uncertainty = figure.subplots(1, 2)
         is_judged = np.where(np.isnan(layers["dissimilarity"]), np.nan, 0.22)
         grid_map(prediction, preview.grid, is_judged, False, cmap="Greys", vmin=0, vmax=1)

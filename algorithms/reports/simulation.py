@@ -24,7 +24,6 @@ def realisations_section(page: Page, preview: Preview, realisations: Array, ramp
     """They are at the preview's mapped cells."""
 
     def draw(figure: Any) -> None:
-        figure.subplots_adjust(right=0.95)
         for number, values in enumerate(realisations[:2], 1):
             axes = figure.add_subplot(1, 2, number)
             ramp_map(axes, preview.grid, preview.on_grid(values), ramp)

@@ -168,7 +168,7 @@ def fractions_section(page: Page, preview: Preview) -> None:
         return
 
     def draw(figure: Any) -> None:
-        figure.subplots_adjust(left=0.02, right=0.95, bottom=0.02, hspace=0.15, wspace=0.2)
+        figure.subplots_adjust(left=0.02, bottom=0.02, hspace=0.15)
         for name, (above, below) in zip(FRACTIONS, figure.subplots(2, 3).T):
             value_map(above, preview.grid, layers[name], VALUE_COLOURS)
             frame_map(above, f"{name.capitalize()} (%)", preview, with_samples=False)

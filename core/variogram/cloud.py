@@ -50,10 +50,10 @@ def variogram_cloud(
     """
     require_positive("number of pairs", most_pairs)
     longest = (classes or LagClasses()).limits(samples)[1]
-    random, kept, total = np.random.default_rng(seed), np.empty((5, 0)), 0
+    generator, kept, total = np.random.default_rng(seed), np.empty((5, 0)), 0
     for first, second, distance in pairs_within(samples.coordinates, longest, seed, monitor):
         gamma = (samples.values[first] - samples.values[second]) ** 2 / 2
-        kept = np.hstack([kept, [first, second, distance, gamma, random.random(len(gamma))]])
+        kept = np.hstack([kept, [first, second, distance, gamma, generator.random(len(gamma))]])
         total += len(gamma)
         if kept.shape[1] > most_pairs:
             *_, gammas, lots = kept

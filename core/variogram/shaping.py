@@ -15,6 +15,7 @@ from .models import Structure, Variogram, lag_vectors
 
 # A structure with no sill at all would drop out of the model, and could not be raised again.
 _LEAST_SHARE = 1e-3
+_SMALLEST = 1e-90
 
 
 def main_structure(variogram: Variogram) -> Structure | None:
@@ -87,4 +88,4 @@ def _with_spatial(variogram: Variogram, spatial: tuple[Structure, ...]) -> Vario
 
 
 def _short(number: float) -> float:
-    return float(f"{number:.4g}")
+    return float(f"{number:.4g}") if number > _SMALLEST else 0.0

@@ -13,6 +13,8 @@ from ...core.runtime.errors import CancelledError, SoilMapperError
 from ...core.runtime.monitor import Monitor
 from ...translation import tr
 
+THREAD_NAME = "Soil Mapper variogram"
+
 
 class Job(Monitor):
     """The monitor of one piece of work. It ends with a `result`, or with a `failure` in words."""
@@ -66,7 +68,7 @@ class Worker(QObject):
         self.cancel()
         self._job = Job(work)
         self._thread = threading.Thread(
-            target=self._run, args=(self._job, self._thread), daemon=True
+            name=THREAD_NAME, target=self._run, args=(self._job, self._thread), daemon=True
         )
         self._thread.start()
 

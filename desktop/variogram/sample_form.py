@@ -7,7 +7,7 @@ from typing import Any
 
 from qgis.core import QgsMapLayerProxyModel, QgsProcessingContext, QgsProcessingFeedback, QgsProject
 from qgis.gui import QgsFieldComboBox, QgsMapLayerComboBox, QgsProjectionSelectionWidget
-from qgis.PyQt.QtCore import pyqtSignal
+from qgis.PyQt.QtCore import pyqtSignal, pyqtSlot
 from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QGroupBox, QWidget
 
 from ...algorithms.explore.variogram import VariogramAlgorithm
@@ -24,11 +24,13 @@ class SampleForm(QGroupBox):
     changed = pyqtSignal()
     layers: Any
     crs: Any
+    _project: Any
 
     def __init__(self) -> None:
         super().__init__(tr("Samples"))
         self.layers, self.crs = QgsMapLayerComboBox(), QgsProjectionSelectionWidget()
         self.field, self.x_field, self.y_field = (QgsFieldComboBox() for _ in range(3))
+        self._project = QgsProject.instance()
         self._watched: Any = None
         kinds: Any = QgsMapLayerProxyModel.Filter
         self.layers.setFilters(kinds.PointLayer | kinds.NoGeometry)
@@ -50,8 +52,10 @@ class SampleForm(QGroupBox):
             box.setAllowEmptyFieldName(True)
             box.fieldChanged.connect(self.changed)
         self.crs.crsChanged.connect(self.changed)
-        self.layers.layerChanged.connect(self._take_layer)
-        self._take_layer(self.layers.currentLayer())
+        self.layers.layerChanged.connect(self._take_current_layer)
+        # The list keeps quiet if the next layer moves into the row of one that is removed.
+        self._project.layersRemoved.connect(self._take_current_layer)
+        self._take_current_layer()
 
     @property
     def _fields(self) -> tuple[Any, ...]:
@@ -62,8 +66,9 @@ class SampleForm(QGroupBox):
         if any(self.layers.layer(row) is layer for row in range(self.layers.count())):
             self.layers.setLayer(layer)
 
-    def _take_layer(self, layer: Any) -> None:
-        """The list also reports the same layer again, when another one is added or removed."""
+    @pyqtSlot()
+    def _take_current_layer(self) -> None:
+        layer = self.layers.currentLayer()
         if layer is not None and layer is self._watched:
             return
         with suppress(AttributeError, RuntimeError):  # there was none, or it is deleted
@@ -95,7 +100,7 @@ class SampleForm(QGroupBox):
         """With any warnings. It runs on the main thread, where no one can remove the layer."""
         require_scipy()
         context = QgsProcessingContext()
-        context.setProject(QgsProject.instance())
+        context.setProject(self._project)
         run = Run(
             VariogramAlgorithm.ready(), self.parameters(), context, QgsProcessingFeedback(False)
         )

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from qgis.core import QgsApplication, QgsProcessingContext
+from qgis.core import QgsApplication, QgsProcessingAlgorithm, QgsProcessingContext
 from sweep import EVERY, TRANSFORM, algorithm, having, numbers_in, outputs_of, scattered, three
 from using import Feedback, contents, points_layer, room_for, save_raster
 
@@ -135,9 +135,12 @@ def test_all_algorithms_at_once_give_what_each_gives_alone(bench):
 
     samples = str(bench.folder / "samples.csv")
     Path(samples).write_text("\n".join(["x,y,z", *(",".join(map(str, row)) for row in ROWS)]))
+    unthreaded = QgsProcessingAlgorithm.Flag.FlagNoThreading
+    names = [name for name in EVERY if not algorithm(name).flags() & unthreaded]
+    assert set(EVERY) - set(names) == {"mapsheet"}
     with ThreadPoolExecutor(4) as pool:
-        together = list(pool.map(run, EVERY, ["together"] * len(EVERY)))
-    for name, results in zip(EVERY, together):
+        together = list(pool.map(run, names, ["together"] * len(names)))
+    for name, results in zip(names, together):
         found, alone = numbers_in(name, results), numbers_in(name, run(name, "alone"))
         assert found.keys() == alone.keys() != set()
         for key in found:  # another run holds the BLAS to one thread, which sums in another order

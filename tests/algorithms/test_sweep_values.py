@@ -55,7 +55,7 @@ def test_coincident_samples_are_averaged(bench, without_figures, name):
         assert found.equals(averaged, but=(*IDS, *scored))
 
 
-@pytest.mark.parametrize("name", having("VARIOGRAM"))
+@pytest.mark.parametrize("name", having("VARIOGRAM", "CELL_SIZE"))
 def test_nearly_coincident_samples_under_a_gaussian_model_give_a_sane_map(bench, name):
     text = "1 Gau(150); 0.5 Gau(150); 1 Gau(150)" if name == "cokriging" else "1 Gau(150)"
     found = bench(name, [*SIX, (50.01, 50, 6.5)], VARIOGRAM=text)

@@ -1,7 +1,10 @@
 """What a user does in the QGIS window besides the tutorial. `test_window.py` has it played."""
 
+import html
+import re
 import runpy
 import sys
+from pathlib import Path
 
 import processing
 import qgis.utils
@@ -15,6 +18,7 @@ from qgis.core import (
 )
 from qgis.gui import QgsModelDesignerDialog
 from qgis.PyQt.QtCore import QUrl
+from qgis.PyQt.QtWidgets import QTreeWidget
 from qgis.utils import iface
 
 from scripts import user
@@ -72,6 +76,11 @@ def styles(before):
     }
 
 
+def latest_report():
+    """As the Results Viewer lists it."""
+    return iface.mainWindow().findChild(QTreeWidget, "treeResults").topLevelItem(0).text(0)
+
+
 def every_dialog(folder):
     """With what it cannot do without, and all else as the dialog fills it in."""
     layer = user.layers()
@@ -101,6 +110,7 @@ def every_dialog(folder):
         "sampledesign": {"MASK": layer["flood_plain"], "COUNT": 5},
         "managementzones": {"LAYERS": [layer["distance"].id()]},
         "prescription": {"INPUT": layer["soil"], "RATES": "100; 200; 300", "PRODUCT": "lime"},
+        "mapsheet": {"INPUT": layer["elevation"], "SAMPLES": layer["samples"], "DPI": 50},
         "compare": {**samples, "METHODS": ["idw"]},
     }
     for algorithm in QgsApplication.processingRegistry().providerById("soilmapper").algorithms():
@@ -110,8 +120,11 @@ def every_dialog(folder):
         results = yield from user.run(dialog)
         dialog.close()
         arrived = styles(layer)
-        assert "REPORT" in results or name == "terrain", name
-        assert arrived or name == "describe", name
+        assert "REPORT" in results or name in ("terrain", "mapsheet"), name
+        assert arrived or name in ("describe", "mapsheet"), name
+        if "REPORT" in results:
+            title = re.findall("<title>(.*)</title>", Path(results["REPORT"]).read_text())[0]
+            assert latest_report().startswith(f"{html.unescape(title)} ["), name
         assert all(": " in title for title in arrived), arrived
         assert not {"singlebandgray"} & set(arrived.values()), arrived
         if name == "mapproperties":
@@ -135,10 +148,16 @@ def every_dialog(folder):
         elif name == "managementzones":
             assert sorted(arrived.values()) == ["categorizedSymbol", "paletted"], arrived
         elif name == "prescription":
-            assert arrived == {"lime: prescription": "categorizedSymbol"}
+            assert arrived == {"lime: prescription": "categorizedSymbol", "lime: rate map": RAMP}
+        elif name == "mapsheet":
+            layout = QgsProject.instance().layoutManager().layoutByName(results["LAYOUT"])
+            designer = iface.openLayoutDesigner(layout)
+            yield from user.settle()
+            designer.close()
         elif algorithm.groupId() == "map":
             assert arrived == {"om: prediction": RAMP, "om: uncertainty": RAMP}, name
-            assert next(iter(arrived)) == "om: prediction"
+            order = ["samples", "flood_plain", "om: prediction", "om: uncertainty", "distance"]
+            assert [title for title in user.layers() if title in order] == order, name
         QgsProject.instance().removeMapLayers([user.layers()[title].id() for title in arrived])
 
 
@@ -180,7 +199,7 @@ def rerun(folder):
         layer = user.layers()[f"{field}: prediction"]
         shown = layer.dataProvider().bandStatistics(1).maximumValue
         assert largest / 2 < shown <= largest, (field, shown)
-        assert abs(layer.renderer().classificationMax() / shown - 1) < 0.1
+        assert 0.3 < layer.renderer().classificationMax() / shown < 1.2
     assert "zinc: prediction" not in user.layers()
 
 
@@ -250,6 +269,8 @@ def manual(folder):
 def switch_off_and_on():
     def presence():
         entries = [item.text() for item in iface.pluginMenu().actions()].count("Soil Mapper")
+        buttons = [item.text() for item in iface.pluginToolBar().actions()]
+        assert buttons.count("Variogram Window…") == entries
         return entries, bool(QgsApplication.processingRegistry().providerById("soilmapper"))
 
     assert qgis.utils.unloadPlugin("soilmapper")

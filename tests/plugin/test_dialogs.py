@@ -28,7 +28,7 @@ NEEDS = {
     "sampledesign": ["MASK"],
     "managementzones": ["LAYERS"],
     "prescription": ["INPUT"],
-    "mapsheet": ["INPUT", "OUTPUT"],
+    "mapsheet": ["INPUT"],
 }
 
 

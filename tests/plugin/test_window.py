@@ -23,3 +23,8 @@ def test_the_tutorial_gives_its_pictures_and_figures(tmp_path):
 def test_dialogs_batches_models_the_console_and_the_manual(tmp_path):
     play(Path(__file__).with_name("errands.py"), tmp_path)
     assert (tmp_path / "done").exists()
+
+
+def test_the_variogram_window(tmp_path):
+    play(Path(__file__).with_name("variogram_steps.py"), tmp_path)
+    assert (tmp_path / "done").exists()

@@ -8,6 +8,7 @@ from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 
+from ....core.data.transforms import is_skewed
 from ....core.geometry.grid import Grid
 from ....core.runtime.arrays import Array
 from ....core.uncertainty.prediction import Bounds, Derivation, Prediction
@@ -142,9 +143,11 @@ class FittedMap(BandMap[ModelType]):
         return "" if name in ("EXTRAPOLATION", "MOST_SIMILAR") else self.unit
 
     def ramp(self, name: str, values: Array) -> Ramp:
-        is_skewed = self.model.transform.is_logarithm and self.is_in_own_units
-        is_skewed &= name not in ("VARIANCE", "EXTRAPOLATION")
-        return Ramp.over(values, RASTERS[name][1], is_skewed)
+        transform = self.model.transform
+        has_long_tail = not transform.is_identity and is_skewed(self.survey.samples.values)
+        is_of_property = self.is_in_own_units and name not in ("VARIANCE", "EXTRAPOLATION")
+        grows = is_of_property and (transform.is_logarithm or has_long_tail)
+        return Ramp.over(values, RASTERS[name][1], grows)
 
     def style(self, name: str, values: Array) -> Style:
         return RampStyle(self.ramp(name, values), self.unit_of(name))

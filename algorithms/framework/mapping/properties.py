@@ -158,7 +158,7 @@ class PropertySheet:
         """The rasters of a property get its own accuracy and warnings."""
         lineage = self._run.lineage
         for field, record in self._records.items():
-            record.warnings = lineage.own_warnings(set(self._fields) - {field})
+            record.warnings = lineage.own_warnings(field, self._fields)
             if doubt := SKILL_WARNINGS.get(self.maps[field].grade):
                 record.warnings.append(doubt)
             lineage.by_output.update({item.name: record for item in self._outputs[field].values()})

@@ -14,7 +14,7 @@ from ....core.data.samples import Samples, Targets
 from ....core.methods.kriging.ordinary import ORDINARY
 from ....core.runtime.arrays import Array
 from ....core.runtime.cluster import Cluster
-from ....core.runtime.monitor import Quiet
+from ....core.runtime.monitor import Quiet, Steady
 from ....core.runtime.wording import in_sentence
 from ....core.validation.method import Method, Model
 from ...layers.space.map_area import Preview
@@ -252,7 +252,8 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
     def _validation(self, outcome: Outcome[Own], independent: Samples | None) -> MapValidation:
         run, fitted = outcome.run, outcome.fitted
         independent = independent and fitted.covariates.attached(independent, run.log)
-        return MapValidation(outcome.job, fitted, independent, run.integer("SEED"))
+        monitor = run.log if self.validates(run) else Steady(run.log)  # else it is no step
+        return MapValidation(outcome.job, fitted, independent, run.integer("SEED"), monitor)
 
     def _overlay(
         self,

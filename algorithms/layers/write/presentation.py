@@ -61,7 +61,7 @@ class Presentation:
             output = self._destinations.outputs[name]
             if output.is_raster and (renderer := result.style.cell_renderer(None)):
                 paths = style_files.style_paths(output)
-                kept = [self._save_style(output, path, renderer) for path in paths]
+                kept = [self._save_style(output, path, renderer, result.caption) for path in paths]
                 result.has_saved_style = kept[0]
 
     def load_in_group(self, names: Sequence[str], title: str) -> None:
@@ -69,7 +69,7 @@ class Presentation:
         if self._context.project() is not None:
             self._group = LayerGroup(redacted(title), list(names))
 
-    def _save_style(self, output: Output, path: Path, renderer: Any) -> bool:
+    def _save_style(self, output: Output, path: Path, renderer: Any, caption: str) -> bool:
         """Returns whether the file holds a style that the user saved for this raster."""
         raster, other = Path(output.path).name, self._other_raster(output, path)
         if os.path.lexists(path) and not style_files.is_our_style_file(path):
@@ -83,7 +83,8 @@ class Presentation:
             )
             return is_for_raster
         if other is None or style_files.holds_renderer(path, renderer):
-            self._destinations.put_sidecar(output.name, path, style_files.style_content(renderer))
+            content = style_files.style_content(renderer, caption)
+            self._destinations.put_sidecar(output.name, path, content)
         else:
             self._destinations.put_sidecar(output.name, path, None)
             self._monitor.warn(

@@ -115,8 +115,6 @@ class RasterWriter:
                 band.SetNoDataValue(self._nodata)
                 band.SetDescription(name)
                 band.SetUnitType(unit)
-                if not is_bytes:  # or QGIS adds '(Gray)' to the legend
-                    band.SetColorInterpretation(gdal.GCI_Undefined)
             if is_bytes:
                 _set_legend(dataset.GetRasterBand(1), legend)
             self._overviews = Overviews(dataset, grid) if self._tiff == path else None

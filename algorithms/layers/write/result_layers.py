@@ -12,7 +12,6 @@ from typing import Any
 from qgis.core import (
     QgsDataProvider,
     QgsMapLayer,
-    QgsMapLayerLegendUtils,
     QgsProcessingContext,
     QgsProcessingFeedback,
     QgsProcessingLayerPostProcessorInterface,
@@ -27,7 +26,7 @@ from ..files.datasets import without_credentials
 from ..files.geopackages import tables_in
 from ..files.sources import paths_in
 from .stacking import LayerGroup, restack
-from .style_marks import STYLE_PROPERTY, has_our_style, mark
+from .style_marks import CAPTION_PROPERTY, STYLE_PROPERTY, has_our_style, head_legend, mark
 from .styles import Style
 
 _NAME_PROPERTY = "soilmapper/name"
@@ -82,8 +81,10 @@ class Result:
     def head_legend(self, layer: Any) -> None:
         project = layer.project()
         node = project.layerTreeRoot().findLayer(layer.id()) if project else None
-        if node is not None and self.caption and has_our_style(layer):
-            QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, 0, self.caption)
+        if self.caption:
+            layer.setCustomProperty(CAPTION_PROPERTY, self.caption)
+        if node is not None:
+            head_legend(node)
 
     def is_shown_by(self, layer: Any) -> bool:
         if not isinstance(layer, (QgsRasterLayer, QgsVectorLayer)):

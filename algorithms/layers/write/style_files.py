@@ -17,7 +17,7 @@ from ....core.runtime.errors import InputError
 from ..files.formats import raster_driver
 from ..files.gdal_errors import gdal_may_fail
 from .addresses import Output
-from .style_marks import STYLE_PROPERTY, fingerprint
+from .style_marks import CAPTION_PROPERTY, STYLE_PROPERTY, fingerprint
 
 # QGIS drops this last line when the user saves a style, and any other edit breaks its checksum.
 _SIGNATURE = b"<!-- Soil Mapper replaces this file unless it is changed. Checksum: %s -->\n"
@@ -30,7 +30,7 @@ def style_paths(output: Output) -> list[Path]:
     return list(dict.fromkeys(path.parent.resolve() / f"{path.stem}.qml" for path in rasters))
 
 
-def style_content(renderer: Any) -> bytes:
+def style_content(renderer: Any, caption: str) -> bytes:
     """Made without a layer, so that any thread can do it and the raster stays closed."""
     document = QDomDocument()
     root, pipe = document.createElement("qgis"), document.createElement("pipe")
@@ -41,6 +41,7 @@ def style_content(renderer: Any) -> bytes:
     renderer.writeXml(document, pipe)
     properties = QgsObjectCustomProperties()
     properties.setValue(STYLE_PROPERTY, fingerprint(renderer))
+    properties.setValue(CAPTION_PROPERTY, caption)
     properties.writeXml(root, document)
     body = bytes(document.toByteArray(2))
     return body + _SIGNATURE % _checksum(body)

@@ -1,4 +1,4 @@
-"""Tell whether a layer still has the style that Soil Mapper gave it."""
+"""Tell whether a layer still has the style that Soil Mapper gave it, and head its legend."""
 
 from __future__ import annotations
 
@@ -7,12 +7,13 @@ from typing import Any
 
 from qgis.core import (
     QgsFeatureRenderer,
+    QgsMapLayerLegendUtils,
     QgsPalettedRasterRenderer,
     QgsSingleBandPseudoColorRenderer,
 )
 
-# A custom property of the layer, which QGIS saves with the project.
-STYLE_PROPERTY = "soilmapper/style"
+# Custom properties of the layer, which QGIS saves with the project.
+STYLE_PROPERTY, CAPTION_PROPERTY = "soilmapper/style", "soilmapper/caption"
 
 
 def fingerprint(renderer: Any) -> str:
@@ -42,3 +43,11 @@ def mark(layer: Any) -> None:
 def has_our_style(layer: Any) -> bool:
     renderer = layer.renderer()
     return renderer is not None and layer.customProperty(STYLE_PROPERTY) == fingerprint(renderer)
+
+
+def head_legend(node: Any) -> None:
+    """Show the layer's caption in place of 'Band 1: prediction (Gray)', as no style file can."""
+    layer = node.layer()
+    caption = "" if layer is None else layer.customProperty(CAPTION_PROPERTY, "")
+    if caption and has_our_style(layer):
+        QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, 0, caption)

@@ -37,7 +37,7 @@ from ...layers.write.sheet_layers import SheetLayers
 from .lettering import Lettering
 
 _MOST_IN_COLUMN, _MOST_LINES = 16, 60
-_CELL_MARGIN, _RULE = 0.5, 0.15
+_CELL_MARGIN, _RULE, _NARROWEST_COLUMN = 0.5, 0.15, 34
 
 
 def add_label(
@@ -161,11 +161,15 @@ def add_legend(
     model.rootGroup().removeAllChildren()
     node = model.rootGroup().addLayer(layers.raster)
     entries = model.layerLegendNodes(node)
-    columns = min(math.ceil(len(entries) / _MOST_IN_COLUMN), 3) or 1
+    columns = (
+        min(math.ceil(len(entries) / _MOST_IN_COLUMN), int(box.width() / _NARROWEST_COLUMN)) or 1
+    )
     width = box.width() / columns - legend.symbolWidth() - 4
     node.setCustomProperty("legend/title-label", bold.wrapped(heading, box.width() / columns, 2))
     for at, entry in enumerate(entries):
-        text = lettering.wrapped(entry.data(Qt.ItemDataRole.DisplayRole) or "", width, 2)
+        text = lettering.wrapped(
+            entry.data(Qt.ItemDataRole.DisplayRole) or "", width, 4 - min(columns, 2)
+        )
         QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, at, text)
     if len(entries) > 1 and isinstance(entries[0], QgsSimpleLegendNode) and layers.has_one_band:
         QgsMapLayerLegendUtils.setLegendNodeOrder(node, list(range(1, len(entries))))  # 'Band 1'

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import itertools
 import math
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -40,21 +41,29 @@ class Sheet(NamedTuple):
 def compose(project: Any, layers: SheetLayers, text: SheetText, paper: str) -> Sheet:
     """In portrait or landscape, whichever shows the map larger. The project is not changed."""
     short, long = PAPERS[paper]
-    for size in _TEXT_SIZES:
-        lettering = Lettering(size * math.sqrt(short / PAPERS["a4"][0]))
+    for size, is_wide in itertools.product(_TEXT_SIZES, (False, True)):
+        lettering = Lettering(size * _enlargement(short, long))
         tried = [
-            _Composer(project, layers, text, lettering).on_page(*sides)
+            _Composer(project, layers, text, lettering, is_wide).on_page(*sides)
             for sides in ((short, long), (long, short))
         ]
         if (best := max(tried, key=lambda sheet: (sheet.fits, sheet.zoom))).fits:
-            break
-    return best
+            return best
+    return compose(project, layers, text.without_table(), paper) if text.table else best
 
 
 class _Composer:
+    """If it `is_wide`, the legend gets the room for several columns, and the map less."""
+
     def __init__(
-        self, project: Any, layers: SheetLayers, text: SheetText, lettering: Lettering
+        self,
+        project: Any,
+        layers: SheetLayers,
+        text: SheetText,
+        lettering: Lettering,
+        is_wide: bool,
     ) -> None:
+        self._is_wide = is_wide
         self._layers, self._text, self._lettering = layers, text, lettering
         self._small = Lettering(max(6, 0.8 * lettering.size), colour=_FAINT_COLOUR)
         self._layout = QgsPrintLayout(project)
@@ -64,7 +73,7 @@ class _Composer:
     def on_page(self, width: float, height: float) -> Sheet:
         self._layout.pageCollection().page(0).setPageSize(QgsLayoutSize(width, height))
         free = QRectF(_MARGIN, _MARGIN, width - 2 * _MARGIN, height - 2 * _MARGIN)
-        title = Lettering(16 * math.sqrt(min(width, height) / PAPERS["a4"][0]), is_bold=True)
+        title = Lettering(16 * _enlargement(width, height), is_bold=True)
         used = items.add_label(self._layout, "title", self._text.title, free, title, lines=2)
         free.setTop(free.top() + used + _GAP / 2)
         arrange = self._panel_below if width < height else self._panel_beside
@@ -74,7 +83,7 @@ class _Composer:
     def _panel_beside(self, free: QRectF) -> tuple[QRectF, bool]:
         """It returns the room that is left for the map, and whether all fits."""
         panel = QRectF(free)
-        panel.setLeft(free.right() - 0.31 * free.width())
+        panel.setLeft(free.right() - (0.42 if self._is_wide else 0.31) * free.width())
         panel.setTop(panel.top() + self._small.line_height + 1)  # level with the map's frame
         panel.setTop(panel.top() + self._add_legend(panel) + _GAP)
         fits = self._add_account(panel) <= panel.height()
@@ -82,10 +91,11 @@ class _Composer:
 
     def _panel_below(self, free: QRectF) -> tuple[QRectF, bool]:
         """The panel is laid out at the top, and moved down once its height is known."""
-        earlier, split = set(self._items()), 0.38 * free.width()
+        earlier, split = set(self._items()), (0.55 if self._is_wide else 0.38) * free.width()
         legend = self._add_legend(free.adjusted(0, 0, split - free.width() - _GAP, 0))
         needed = max(legend, self._add_account(free.adjusted(split, 0, 0, 0)))
-        fits, used = needed <= 0.45 * free.height(), min(needed, 0.6 * free.height())
+        most = (0.55 if self._is_wide else 0.4) * free.height()
+        fits, used = needed <= most, min(needed, most)
         for item in set(self._items()) - earlier:
             item.attemptMoveBy(0, free.height() - used)
         return free.adjusted(0, 0, 0, -used - _GAP), fits
@@ -140,6 +150,11 @@ class _Composer:
         credit = f"{scale}Made with Soil Mapper, {datetime.date.today().isoformat()}."
         items.add_label(layout, "credit", credit, strip.adjusted(0, used, 0, 0), small, lines=1)
         return zoom
+
+
+def _enlargement(width: float, height: float) -> float:
+    """Text grows with the paper, but less than the map does."""
+    return math.sqrt(max(1, max(width, height) / PAPERS["a4"][1]))
 
 
 def _at_round_scale(extent: Extent, frame: QRectF, zoom: float, crs: Crs) -> tuple[Extent, str]:

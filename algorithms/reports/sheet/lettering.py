@@ -13,6 +13,7 @@ _MILLIMETRES_IN_POINT = 25.4 / 72
 _MEASURED_SIZE = 200
 # QGIS measures text in its own way, and must find that each line fits.
 _SPARE_WIDTH = 1.03
+_LONGEST_END = 28
 
 
 @dataclass(frozen=True)
@@ -52,10 +53,12 @@ class Lettering:
 
     def lines(self, text: str, width: float) -> list[str]:
         """Broken between words, between Chinese characters, or else within a word."""
-        layout, option = QTextLayout(" ".join(text.split()), self._measured_font()), QTextOption()
+        text = " ".join(text.split())
+        # A letter of the same width keeps a unit such as mg/kg on one line.
+        layout, option = QTextLayout(text.replace("/", "t"), self._measured_font()), QTextOption()
         option.setWrapMode(QTextOption.WrapMode.WrapAtWordBoundaryOrAnywhere)
         layout.setTextOption(option)
-        units, found = layout.text().encode("utf-16-le"), []  # Qt counts in these
+        units, found = text.encode("utf-16-le"), []  # Qt counts in these
         layout.beginLayout()
         while (line := layout.createLine()).isValid():
             line.setLineWidth(width / _SPARE_WIDTH / self._millimetres_in_pixel)
@@ -65,10 +68,14 @@ class Lettering:
         return found or [""]
 
     def wrapped(self, text: str, width: float, most_lines: int) -> str:
-        """With an ellipsis for what does not fit. QGIS would evaluate text after '[%'."""
-        lines = self.lines(text.replace("[%", "[ %"), width)
-        if len(lines) > most_lines:
-            lines[most_lines - 1 :] = [f"{lines[most_lines - 1][:-2]}\N{HORIZONTAL ELLIPSIS}"]
+        """A long text loses its middle, as the end of a class's label has its range."""
+        text = text.replace("[%", "[ %")  # or QGIS would evaluate what follows
+        lines, kept = self.lines(text, width), len(text)
+        while len(lines) > most_lines and kept:
+            kept = min(kept - 1, kept * (most_lines + 1) // len(lines))
+            end = min(kept // 2, _LONGEST_END)
+            short = f"{text[: kept - end].rstrip()}\N{HORIZONTAL ELLIPSIS}{text[len(text) - end :]}"
+            lines = self.lines(short, width)
         return "\n".join(lines)
 
     @property

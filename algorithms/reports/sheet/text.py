@@ -10,7 +10,7 @@ from ....core.runtime.wording import counted, in_sentence
 from ...layers.files.lineage import MapRecord
 from ...layers.read.raster_source import RasterSource
 
-_MOST_CAUTIONS, _MOST_INPUTS, _MOST_ROWS = 4, 2, 32
+_MOST_CAUTIONS, _MOST_INPUTS = 4, 2
 _INTERVAL = "limit of the {confidence} prediction interval of {subject}"
 _ERROR = "the uncertainty of the predicted {subject}, as the standard deviation of its error"
 # For each kind of raster: its name, and what it shows.
@@ -56,7 +56,7 @@ _METHODS = {
     "automap": "a blend of methods that was chosen by validation",
     "randomforest": "a random forest",
     "soilclasses": "a random forest",
-    "spline": "a thin-plate spline",
+    "spline": "a thin plate spline",
 }
 
 
@@ -82,14 +82,15 @@ class SheetText(NamedTuple):
         first = f"The map shows {shown.format(subject=subject, confidence=confidence)}."
         paragraphs = [f"{first} {_method(noted)}".strip(), own.summary]
         paragraphs += _accuracy(noted, own, inputs)
-        table = own.table
-        if len(table) > _MOST_ROWS:
-            table, paragraphs = [], [*paragraphs, "The areas of the classes are in the report."]
         title = "Management zones" if noted["OUTPUT"] == "ZONES" else f"{subject}: {name.lower()}"
         if re.match(r"[a-z]{4,}\b", title):  # not a symbol such as pH
             title = title[0].upper() + title[1:]
         cautions = _cautions([text for record in (own, *inputs) for text in record.warnings])
-        return SheetText(title, name, list(filter(None, paragraphs)), cautions, table)
+        return SheetText(title, name, list(filter(None, paragraphs)), cautions, own.table)
+
+    def without_table(self) -> SheetText:
+        note = "The table of areas is too long for this page. It is in the report."
+        return self._replace(table=[], paragraphs=[*self.paragraphs, note])
 
 
 def _kind(noted: Mapping[str, str]) -> tuple[str, str]:

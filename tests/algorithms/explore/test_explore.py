@@ -1,9 +1,19 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 from known import SIX, column, meuse_samples, reference
 from numpy.testing import assert_allclose
-from using import TEMPORARY, ZINC, field_values, layer_of, numbers, points_layer, raster
+from using import (
+    TEMPORARY,
+    ZINC,
+    field_values,
+    layer_of,
+    numbers,
+    points_layer,
+    raster,
+    report_text,
+)
 
 SAMPLES = {"INPUT": ZINC["INPUT"], "FIELD": "zinc"}
 
@@ -78,3 +88,26 @@ def test_the_fitted_text_reproduces_the_automatic_map(run, rows):
     )
     assert automatic["FITTED_VARIOGRAM"] == typed["FITTED_VARIOGRAM"] == text
     assert (raster(automatic["PREDICTION"]).values == raster(typed["PREDICTION"]).values).all()
+
+
+def test_a_typed_model_is_drawn_over_the_classes_of_its_scale(run, refused, feedback):
+    fitted = run("variogram", **{**ZINC, "VARIOGRAM": ""}, TRANSFORM="log", OUTPUT=TEMPORARY)
+    typed = run("variogram", **ZINC, OUTPUT=TEMPORARY, REPORT=TEMPORARY)
+    assert typed["FITTED_VARIOGRAM"] == ZINC["VARIOGRAM"] == "log: 0.05 Nug + 0.59 Sph(900)"
+    assert_allclose(numbers(typed["OUTPUT"], "gamma"), numbers(fitted["OUTPUT"], "gamma"))
+    lags = np.minimum(numbers(typed["OUTPUT"], "distance") / 900, 1)
+    assert_allclose(numbers(typed["OUTPUT"], "model"), 0.05 + 0.59 * (1.5 * lags - lags**3 / 2))
+    assert "as the model was given" in report_text(typed["REPORT"])
+    assert feedback.warned == ""
+    refused("belongs to the scale 'log'", "variogram", **ZINC, TRANSFORM="sqrt")
+    run("variogram", **{**ZINC, "VARIOGRAM": "0.05 Nug + 0.59 Sph(900)"})
+    assert "whether it needs a prefix" in feedback.warned
+
+
+def test_a_typed_joint_model_is_drawn_too(run, refused):
+    given = {**ZINC, "SECONDARY_FIELDS": ["lead"]}
+    refused("describes 1 variable, but there are 2", "variogram", **given)
+    given["VARIOGRAM"] = "log: 0.6 Sph(900); 0.5 Sph(900); 0.55 Sph(900)"
+    found = run("variogram", **given, OUTPUT=TEMPORARY, REPORT=TEMPORARY)
+    assert found["FITTED_VARIOGRAM"] == given["VARIOGRAM"]
+    assert {0.6, 0.5, 0.55} <= set(numbers(found["OUTPUT"], "model").round(9))

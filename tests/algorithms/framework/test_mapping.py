@@ -204,9 +204,11 @@ def test_negative_predictions_draw_a_warning_and_can_be_bounded(run, feedback):
 def test_the_report_is_whole_and_self_contained(run, name):
     results = run(name, **ZINC, WEIGHTS_AT="179500,331000 [EPSG:28992]", REPORT=TEMPORARY)
     report = Path(results["REPORT"]).read_text()
-    for heading in ("Maps", "Validation", "Variogram", "Weights at one", "Statistics", "Settings"):
-        assert f"<h2>{heading}" in report
-    assert report.count("src=") == report.count('src="data:image/png') == 6
+    headings = ("Maps", "Validation", "Variogram", "Weights at one", "Statistics")
+    places = [report.index(part) for part in ('"lead">', *(f"<h2>{at}" for at in headings))]
+    assert places == sorted(places)
+    assert "<summary>Show the settings</summary><table>" in report
+    assert report.count("src=") == report.count('src="data:image/png') == 5
     assert "At x 179500, y 331000" in report
 
 

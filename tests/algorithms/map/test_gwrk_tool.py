@@ -36,7 +36,9 @@ def test_the_coefficients_are_named_styled_and_those_of_mgwr(run, feedback, tmp_
         assert_allclose(band[tuple(cells)], column(rows, name), rtol=0.04)
     layer = QgsRasterLayer(str(path))
     assert layer.renderer().band() == 2
-    assert layer.renderer().classificationMax() == pytest.approx(bands[1].max(), rel=1e-5)
+    low, high = np.percentile(bands[1][~np.isnan(found.values)], (5, 95))
+    assert 1.5 * low < layer.renderer().classificationMin() <= low
+    assert high <= layer.renderer().classificationMax() < high / 1.5
     text = report_text(results["REPORT"])
     for words in (
         "bandwidth of 500 metres",

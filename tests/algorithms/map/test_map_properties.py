@@ -1,3 +1,4 @@
+import json
 import math
 from pathlib import Path
 
@@ -67,7 +68,10 @@ def test_the_maps_and_figures_are_those_of_single_runs(run, many, method, tmp_pa
                 raster(single[kind]),
             )
             assert_array_equal(own.values, other.values)
-            assert own.dataset.GetMetadata() == other.dataset.GetMetadata()
+            items = own.dataset.GetMetadata(), other.dataset.GetMetadata()
+            mine, theirs = (json.loads(at.pop("SOILMAPPER_LINEAGE"))["maps"][0] for at in items)
+            assert items[0] == items[1]
+            assert mine["figures"] == pytest.approx(theirs["figures"])
         assert summary(results, "rmse")[row] == pytest.approx(single["RMSE"])
     assert summary(results, "samples") == [counts[field] for field in fields]
 
@@ -246,7 +250,9 @@ def test_the_group_keeps_its_order_where_qgis_inserts_into_groups(processing, pr
         bridge.setLayerInsertionPoint(bridge.InsertionPoint(root, 0))
     names = [f"{field}: {kind}" for field in ("pH", "K") for kind in ("prediction", "uncertainty")]
     found = [[node.name() for node in group.children()] for group in root.children()]
-    assert found == [[*names, "lab: summary"]] * 2
+    endings = (" (inverse distance weighting, run 2)", "")
+    assert found == [[name + ending for name in (*names, "lab: summary")] for ending in endings]
+    assert [group.name()[-7:] for group in root.children()] == ["(run 2)", "ighting"]
 
 
 def test_a_sink_writes_several_named_bands_into_one_raster(tmp_path):
