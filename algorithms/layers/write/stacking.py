@@ -8,7 +8,6 @@ QGIS's own `layerSortKey` is missing before 3.32, and turned over in 3.40 if a l
 
 from __future__ import annotations
 
-import itertools
 import sys
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
@@ -124,9 +123,16 @@ def _place_for_maps(root: Any, own: Container[str]) -> tuple[Any, int] | None:
     """
     if QgsSettings().value(_RESULTS_GROUP):
         return None
-    shown = [at for at in root.findLayers() if at.isVisible() and at.layerId() not in own]
-    above = itertools.takewhile(lambda node: not _covers(node.layer()), shown)
-    if not (kept := [node for node in above if _is_see_through(node.layer())]):
+    kept, is_past_a_map = [], False
+    for node in (at for at in root.findLayers() if at.layerId() not in own):
+        if _covers(node.layer()):
+            if node.isVisible():
+                break
+            is_past_a_map = True
+        # One that is turned off is no reason to go beneath an earlier map.
+        elif _is_see_through(node.layer()) and (node.isVisible() or not is_past_a_map):
+            kept.append(node)
+    if not kept:
         return None
     node = kept[-1]
     # Out of the user's groups, as far as that leaves the map above the rest of them.

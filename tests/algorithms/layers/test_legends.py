@@ -124,11 +124,12 @@ def test_each_tool_has_its_own_name_for_its_report(processing):
 
 
 def own_layer(name, bench):
-    if name.startswith("raster"):
+    word = name.removesuffix("_off")
+    if word == "raster":
         return QgsRasterLayer(bench.map, name)
-    kind = {"points": "Point", "lines": "LineString", "table": "None"}.get(name, "Polygon")
+    kind = {"points": "Point", "lines": "LineString", "table": "None"}.get(word, "Polygon")
     layer = layer_of(kind, [], name=name)
-    if name == "outline":
+    if word == "outline":
         layer.renderer().setSymbol(QgsFillSymbol.createSimple({"style": "no"}))
     if name == "faint":
         layer.setOpacity(0.3)
@@ -143,6 +144,7 @@ def own_layer(name, bench):
         "points * filled",
         "* raster points",
         "points raster_off outline * filled lines",
+        "points outline_off * raster_off lines_off",
         "[points outline] * raster",
         "[points * raster] lines",
     ],
@@ -153,7 +155,7 @@ def test_maps_lie_beneath_points_and_outlines_and_are_never_hidden(load, project
     for word in expected.replace("*", "").split():
         group = root.addGroup("mine") if word[0] == "[" else group
         layer = project.addMapLayer(own_layer(word.strip("[]"), bench), False)
-        group.addLayer(layer).setItemVisibilityChecked(word != "raster_off")
+        group.addLayer(layer).setItemVisibilityChecked(not word.endswith("_off"))
         group = root if word[-1] == "]" else group
     load(**BOTH)
     words = [word.strip("[]") for word in expected.split()]
