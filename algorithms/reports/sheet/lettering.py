@@ -73,7 +73,7 @@ class Lettering:
         lines, kept = self.lines(text, width), len(text)
         while len(lines) > most_lines and kept:
             kept = min(kept - 1, kept * (most_lines + 1) // len(lines))
-            end = min(kept // 2, _LONGEST_END)
+            end = min(2 * kept // 3, _LONGEST_END)
             short = f"{text[: kept - end].rstrip()}\N{HORIZONTAL ELLIPSIS}{text[len(text) - end :]}"
             lines = self.lines(short, width)
         return "\n".join(lines)

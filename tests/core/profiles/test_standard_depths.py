@@ -52,7 +52,7 @@ def test_the_spline_equals_mpspline(notes, field):
     assert_allclose(found.values, expected, atol=1e-10)
     met = counts(found.findings)
     assert met["with a gap between horizons"] > 5
-    assert field == "smooth" or met["passing the lowest or highest possible value"] > 5
+    assert field == "smooth" or met["going beyond the lowest or highest possible value"] > 5
 
 
 def test_the_example_of_mpspline2_is_told_to_end_early(notes):
