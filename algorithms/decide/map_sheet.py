@@ -14,20 +14,25 @@ from qgis.core import (
     QgsProcessingOutputString,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterRasterLayer,
+    QgsProcessingUtils,
     QgsProject,
 )
 
 from ...core.geometry.grid import Extent
+from ...core.parsing.numbers import as_typed
 from ...core.runtime.errors import InputError
+from ...core.runtime.monitor import Quiet
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
 from ..framework.inputs import read_places
+from ..framework.mapping.fitted_map import RASTERS
 from ..framework.run import Run
 from ..layers.files.lineage import MapRecord
 from ..layers.given import Given
 from ..layers.read.points import point_at
 from ..layers.read.polygons import all_polygons
 from ..layers.read.raster_source import RasterSource
+from ..layers.read.scan import each_tile
 from ..layers.read.table_files import open_table
 from ..layers.space.geometries import Shape, as_extent
 from ..layers.space.projection import (
@@ -36,8 +41,12 @@ from ..layers.space.projection import (
     ground_metres,
     metres_per_unit,
 )
+from ..layers.write.application import MOST_LISTED
 from ..layers.write.main_thread import is_main_thread
-from ..layers.write.sheet_layers import SheetLayers, add_to_project, styled_raster
+from ..layers.write.ramps import VALUE_COLOURS, Ramp
+from ..layers.write.sheet_layers import SheetLayers, add_to_project, raster_for_sheet
+from ..layers.write.styles import LegendStyle, LevelStyle, RampStyle, Style
+from ..reports.decisions import EXCEEDANCE
 from ..reports.page import Page
 from ..reports.sheet.layout import FORMATS, PAPERS, compose, export, png_of
 from ..reports.sheet.text import SheetText
@@ -95,8 +104,8 @@ class MapSheetAlgorithm(Algorithm):
         yield parameters.switch(
             "ADD_LAYOUT",
             "Add the layout to the project",
-            "To open and edit under Project > Layouts. Any of its layers that the project lacks "
-            "are added too, in a group that is turned off.",
+            "To open and edit under Project > Layouts. Copies of its layers are added too, in a "
+            "group that is turned off.",
             True,
             advanced=False,
         )
@@ -105,7 +114,7 @@ class MapSheetAlgorithm(Algorithm):
         )
         resolution.setMaximum(600)
         yield resolution
-        yield shared_parameters.stored_value_unit()
+        yield shared_parameters.value_unit("It serves a raster that has no unit.")
         yield from shared_parameters.place_options("SAMPLES")
         yield parameters.explained(
             QgsProcessingParameterFileDestination(
@@ -124,10 +133,14 @@ class MapSheetAlgorithm(Algorithm):
             raise InputError(f"Give {run.label('OUTPUT')} a name that ends in .pdf or .png.")
         log.step("Reading the layers", 20)
         source = RasterSource(raster, "map")
-        unit = run.value_unit() or source.unit
-        text = SheetText.of(source, _records(run, source))
+        shown = raster_for_sheet(raster.value, source.name, partial(_usual_style, run, source))
+        shown.setCrs(source.crs)
+        band = source.band_description(shown.renderer().usesBands()[0]) if source.bands[1:] else ""
+        text = SheetText.of(
+            source, _records(run, source), band, "" if source.unit else run.value_unit()
+        )
         text = text._replace(title=run.text("TITLE").strip() or text.title)
-        layers = _layers(run, styled_raster(raster.value, source, text.title, unit, log), source)
+        layers = _layers(run, shown, source)
 
         log.step("Arranging the sheet", 40)
         project = run.context.project() or QgsProject()
@@ -152,6 +165,12 @@ class MapSheetAlgorithm(Algorithm):
             sheet.layout.setName(name)
             run.presentation.postpone(partial(add_to_project, project, sheet.layout, layers))
             log.inform(f"To edit the sheet, open Project > Layouts > {name}.", keep=False)
+            if raster.value.source().startswith(QgsProcessingUtils.tempFolder()):
+                log.inform(
+                    "The map is a temporary file, so the layout will lose it when QGIS closes. To "
+                    "edit the sheet later, make it from a saved map.",
+                    keep=False,
+                )
 
 
 def _records(run: Run, source: RasterSource) -> list[MapRecord]:
@@ -159,7 +178,7 @@ def _records(run: Run, source: RasterSource) -> list[MapRecord]:
     if not (records := run.lineage.records_of(source.name, source.settings)):
         return []
     own, *inputs = records
-    if (own.summary or own.table) and own.grid != [source.grid.columns, source.grid.rows]:
+    if (own.summary or own.table) and own.grid != _cells_of(run, source):
         run.log.warn(
             f"'{source.name}' was cut or resampled after it was made, so the sheet leaves out its "
             "areas and amounts. To have them, run the tool that made it on the land that is meant."
@@ -168,11 +187,34 @@ def _records(run: Run, source: RasterSource) -> list[MapRecord]:
     return [own, *inputs]
 
 
+def _cells_of(run: Run, source: RasterSource) -> list[int]:
+    tiles = each_tile(source, Quiet(run.log))
+    mapped = sum(int(np.isfinite(values).sum()) for _, values in tiles)
+    return [source.grid.columns, source.grid.rows, mapped]
+
+
+def _usual_style(run: Run, source: RasterSource) -> Style:
+    """For a raster that has lost its style file, or never had one."""
+    kind, values = source.settings.get("OUTPUT", ""), source.some_values(run.log)
+    if source.has_palette:
+        return (
+            LegendStyle(list(source.legend.values()), codes=list(source.legend))
+            if source.legend
+            else Style()
+        )
+    if kind == "PROBABILITY":
+        return RampStyle(EXCEEDANCE)
+    if kind == "RATE_MAP" and len(levels := np.unique(values)) <= MOST_LISTED:
+        return LevelStyle(as_typed(levels).tolist(), source.unit)
+    colours = RASTERS[kind][1] if kind in RASTERS else VALUE_COLOURS
+    return RampStyle(Ramp.over(values, colours), source.unit)
+
+
 def _layers(run: Run, raster: Any, source: RasterSource) -> SheetLayers:
     projection = _projection(run, source)
     crs = projection.working
     extent = Extent.around(projection.outline(source.grid, 20, source.crs, crs))
-    layers = SheetLayers(raster, len(source.bands) == 1, crs, extent)
+    layers = SheetLayers(raster, crs, extent)
     if run.is_given("SAMPLES"):
         places = read_places(run, "SAMPLES", projection)
         west, south, east, north = extent

@@ -9,6 +9,7 @@ from typing import Any
 from ...core.validation.scores import Validation
 from ..layers.files.lineage import LINEAGE, MapRecord, lineage_text, read_lineage
 from ..layers.read.raster_source import settings_of
+from ..layers.write.destinations import OpenRaster
 from ..reports.page import column_texts
 from .log import Log
 
@@ -68,16 +69,15 @@ class Lineage:
         others = set(subjects) - {subject}
         starts = tuple(f"{name}{end}" for name in others for end in (": ", " is not mapped"))
         return [
-            text.removeprefix(f"{subject}: ")
+            type(text)(text.removeprefix(f"{subject}: "))
             for text in self._log.warnings
             if text not in self._repeated and not text.startswith(starts)
         ]
 
-    def text_for(self, output: str, identity: MapRecord) -> str:
-        """For the raster of that output, which knows its subject, method and grid."""
+    def text_for(self, output: str, raster: OpenRaster) -> str:
         record = self.by_output.get(output) or replace(self.own, warnings=self.own_warnings())
         named = replace(
-            record, subject=identity.subject, method=identity.method, grid=identity.grid
+            record, subject=raster.subject, method=raster.method, grid=raster.writer.cells
         )
         return lineage_text([named, *self.inputs])
 

@@ -99,8 +99,8 @@ class Log(Notes):
 
     def warn(self, message: str, keep: bool = True) -> None:
         """Without `keep` it stays out of the report, because it is not about the result."""
-        message = redacted(message)
-        if message not in self.warnings:
+        text = redacted(message)
+        if text not in self.warnings:
             if keep:
-                self.warnings.append(message)
-            self._feedback.pushWarning(message)
+                self.warnings.append(type(message)(text))
+            self._feedback.pushWarning(text)

@@ -90,8 +90,8 @@ class Run:
                 self.log.check()
                 for name, value in self.results.items():  # Processing logs them
                     self.results[name] = redacted(value) if isinstance(value, str) else value
-                for name, (writer, identity) in self.destinations.open_rasters.items():
-                    writer.finish(self.log, self.lineage.text_for(name, identity))
+                for name, raster in self.destinations.open_rasters.items():
+                    raster.writer.finish(self.log, self.lineage.text_for(name, raster))
                 self.presentation.save_styles()
                 self.results.update(self.destinations.publish())
                 self.presentation.show(names_method=self.algorithm.groupId() == "map")

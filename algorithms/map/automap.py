@@ -117,7 +117,7 @@ class AutoMapAlgorithm(MappingAlgorithm[AutoModel]):
             RMSE_MEAN=validation.error_of(PLAIN_MEAN), HAS_SKILL=skill.is_gain, VERDICT=grade.value
         )
         if own.usable.any() and own.measured[own.usable].std() and grade in SKILL_WARNINGS:
-            run.log.warn(SKILL_WARNINGS[grade])
+            run.log.caution(SKILL_WARNINGS[grade])
 
     def summary(self, outcome: Outcome[AutoModel], validation: MapValidation) -> list[str]:
         model, own = outcome.model, validation.own

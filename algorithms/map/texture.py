@@ -196,7 +196,7 @@ def _publish(run: Run, validation: TextureValidation) -> None:
     accuracy, (_, without_map) = float(validation.is_right.mean()), validation.commonest()
     run.results["ACCURACY"] = accuracy
     if accuracy < without_map:
-        run.log.warn(
+        run.log.caution(
             "At held-out samples, the map's class is right less often than the commonest class "
             "would be. Rely on the fractions, and on the class only where its probability is high."
         )

@@ -6,6 +6,10 @@ import warnings
 from typing import Callable
 
 
+class Caution(str):
+    """A warning that whoever relies on the map must hear, and not only its maker."""
+
+
 class Monitor:
     """Receives the progress and the messages of long work, and can stop it.
 
@@ -25,6 +29,10 @@ class Monitor:
     def warn(self, message: str) -> None:
         """Something that may make the result wrong."""
         warnings.warn(message, stacklevel=2)
+
+    def caution(self, message: str) -> None:
+        """A warning that the result cannot be trusted. It reaches `warn` as a `Caution`."""
+        self.warn(Caution(message))
 
 
 UNWATCHED = Monitor()
@@ -101,4 +109,4 @@ class About(Part):
         super().inform(f"{self._subject}: {message}")
 
     def warn(self, message: str) -> None:
-        super().warn(f"{self._subject}: {message}")
+        super().warn(type(message)(f"{self._subject}: {message}"))

@@ -53,7 +53,7 @@ def warn_if_worse_than_mean(errors: Array, mean_errors: Array, monitor: Monitor)
     is_usable = np.isfinite(errors + mean_errors)
     own, plain = (np.linalg.norm(item[is_usable]) for item in (errors, mean_errors))
     if is_usable.sum() >= _FEWEST_ERRORS and own > _TOLERATED_RATIO * plain > 0:
-        monitor.warn(WORSE_THAN_MEAN)
+        monitor.caution(WORSE_THAN_MEAN)
 
 
 def errors_of_mean(values: Array, splits: Splits) -> Array:
@@ -73,7 +73,7 @@ def warn_if_overconfident(scores: Scores, confidence: float, monitor: Monitor) -
     allowed = min(2 * (1 - confidence), 1 - confidence / 2)
     margin = 2 * math.sqrt(allowed * (1 - allowed) / scores.count)
     if 1 - scores.coverage > allowed + margin:
-        monitor.warn(
+        monitor.caution(
             f"The {100 * confidence:g}% intervals hold only {scores.coverage:.0%} of the held-out "
             "measurements. The uncertainty is too small, and any probability from it is too sure. "
             "Check the transform and any variogram that you gave."

@@ -278,7 +278,7 @@ class _Selection:
                 "The residuals show no clear spatial pattern, so kriging adds little to the drift."
             )
         else:
-            self._monitor.warn(
+            self._monitor.caution(
                 "The samples show no clear spatial pattern, so a map from them will say little "
                 "more than their mean. Samples closer together may reveal one."
             )
@@ -286,7 +286,7 @@ class _Selection:
 
 def warn_if_few(count: int, monitor: Monitor) -> None:
     if count < RELIABLE_SAMPLES:
-        monitor.warn(
+        monitor.caution(
             f"The variogram is unreliable: it rests on only {count} samples, where "
             f"{RELIABLE_SAMPLES} is a bare minimum and 100 is usual. So is the uncertainty."
         )

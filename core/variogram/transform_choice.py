@@ -59,7 +59,7 @@ def modelled_samples(
     prepared = samples.prepared(monitor)
     transform = fit_transform(transform_name, samples, monitor)
     if np.ptp(prepared.values) == 0:
-        monitor.warn(
+        monitor.caution(
             f"All values equal {prepared.values[0]:g}, so a map from them alone is that constant, "
             "with an error SD of 0. Check that this is the right field."
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import Any, Callable
 
 from qgis.PyQt.QtCore import pyqtSignal
@@ -59,8 +60,10 @@ class NumberBox(QDoubleSpinBox):
 
 
 def _number(text: str) -> float:
+    """A comma parts thousands, as on the axes, if it can: 12,000. Else it is a decimal comma."""
+    has_thousands = re.fullmatch(r"\s*[1-9]\d{0,2}(,\d{3})+(\.\d*)?\s*", text)
     try:
-        return float(text.replace(",", "."))
+        return float(text.replace(",", "" if has_thousands else "."))
     except ValueError:
         return math.nan
 
@@ -80,6 +83,13 @@ class LagForm(QGroupBox):
         form.addRow(tr("Transform"), self.transform)
         form.addRow(tr("Lag width"), self.lag_width)
         form.addRow(tr("Maximum distance"), self.longest)
+
+    def reset(self) -> None:
+        """For another property. A transform with typed limits was meant for the last one."""
+        self.classes = LagClasses()
+        self.show_lags(self.classes)
+        if self.transform.currentIndex() >= len(TRANSFORM_CHOICES):
+            self.transform.setCurrentIndex(0)
 
     def show_lags(self, used: LagClasses) -> None:
         self.lag_width.show_number(used.width or 0)

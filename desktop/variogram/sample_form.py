@@ -19,7 +19,7 @@ from ...translation import tr
 
 
 class SampleForm(QGroupBox):
-    """It is `changed` by another choice, and by a new filter or saved edits of the layer."""
+    """It is `changed` by another choice, and by a change of the layer."""
 
     changed = pyqtSignal()
     layers: Any
@@ -71,19 +71,20 @@ class SampleForm(QGroupBox):
         layer = self.layers.currentLayer()
         if layer is not None and layer is self._watched:
             return
-        with suppress(AttributeError, RuntimeError):  # there was none, or it is deleted
-            self._watched.subsetStringChanged.disconnect(self.changed)
-            self._watched.afterCommitChanges.disconnect(self.changed)
+        with suppress(RuntimeError):  # it is deleted
+            for signal in _changes_of(self._watched):
+                signal.disconnect(self.changed)
         self._watched = layer
-        if layer is not None:
-            layer.subsetStringChanged.connect(self.changed)
-            layer.afterCommitChanges.connect(self.changed)
+        for signal in _changes_of(layer):
+            signal.connect(self.changed)
         for box in self._fields:
             box.blockSignals(True)
             box.setLayer(layer)
             box.setCurrentIndex(0)
             box.blockSignals(False)
-        self._columns.setVisible(layer is not None and not layer.isSpatial())
+        self._columns.setVisible(layer is not None and not _is_placed(layer))
+        for box in (self.x_field, self.y_field):
+            box.setEnabled(layer is not None and not layer.isSpatial())
         self.changed.emit()
 
     def parameters(self) -> dict[str, Any]:
@@ -92,8 +93,8 @@ class SampleForm(QGroupBox):
         found = {"INPUT": None if layer is None else layer.id(), "FIELD": self.field.currentField()}
         if layer is not None and not layer.isSpatial():
             found.update(X_FIELD=self.x_field.currentField(), Y_FIELD=self.y_field.currentField())
-            if self.crs.crs().isValid():
-                found["INPUT_CRS"] = self.crs.crs()
+        if layer is not None and not _is_placed(layer) and self.crs.crs().isValid():
+            found["INPUT_CRS"] = self.crs.crs()
         return found if all(found.values()) else {}
 
     def read(self) -> tuple[Survey, list[str]]:
@@ -105,3 +106,18 @@ class SampleForm(QGroupBox):
             VariogramAlgorithm.ready(), self.parameters(), context, QgsProcessingFeedback(False)
         )
         return read_survey(run), run.log.warnings
+
+
+def _changes_of(layer: Any) -> list[Any]:
+    if layer is None:
+        return []
+    return [
+        layer.subsetStringChanged,
+        layer.afterCommitChanges,
+        layer.crsChanged,
+        layer.updatedFields,
+    ]
+
+
+def _is_placed(layer: Any) -> bool:
+    return bool(layer.isSpatial() and layer.crs().isValid())

@@ -29,10 +29,14 @@ _PREVIEW_CELLS_ACROSS = 80
 
 
 class Classes(NamedTuple):
-    """`empirical` is that of all directions, then four. `fitted` is None if none was asked for."""
+    """`empirical` is that of all directions, then four. `fitted` is None if none was asked for.
+
+    The `lags` are the `given_lags` with their defaults filled in.
+    """
 
     modelled: Samples
     transform: str
+    given_lags: LagClasses
     lags: LagClasses
     empirical: list[EmpiricalVariogram]
     fitted: Variogram | None
@@ -57,9 +61,11 @@ def classify(samples: Samples, fitting: VariogramFitting, fits: bool, monitor: M
     lags = LagClasses(*fitting.classes.limits(modelled))
     if fits:
         fit = fitting.fit_prepared(modelled, transform, monitor)
-        return Classes(modelled, transform.name, lags, fit.empirical, fit.variogram)
+        return Classes(
+            modelled, transform.name, fitting.classes, lags, fit.empirical, fit.variogram
+        )
     empirical = empirical_variograms(modelled, lags, COMPASS, monitor=monitor)
-    return Classes(modelled, transform.name, lags, empirical, None)
+    return Classes(modelled, transform.name, fitting.classes, lags, empirical, None)
 
 
 def find_pairs(classes: Classes, monitor: Monitor) -> Pairs:

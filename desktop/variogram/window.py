@@ -26,7 +26,6 @@ from ...algorithms.reports.variogram import in_words
 from ...core.data.transform_names import TRANSFORM_CHOICES
 from ...core.runtime.arrays import Array
 from ...core.runtime.errors import SoilMapperError
-from ...core.variogram.empirical import LagClasses
 from ...core.variogram.models import Variogram
 from ...core.variogram.notation import format_variogram, parse_variogram
 from ...core.variogram.selection import VariogramFitting
@@ -62,6 +61,8 @@ class VariogramWindow(QWidget):
         self._fitted: Variogram | None = None
         # By the step that they come from: reading, classes, text or trial.
         self._messages: dict[str, list[str]] = {}
+        self._is_fitting = False
+        self._choice: dict[str, Any] = {}
         self._resume: Callable[[], None] | None = None
 
         self.samples, self.lags, self.numbers = SampleForm(), LagForm(), ModelForm()
@@ -100,7 +101,7 @@ class VariogramWindow(QWidget):
 
     def closeEvent(self, event: Any) -> None:
         if self.is_busy:
-            self._resume = partial(self._classify, self.model is None)
+            self._resume = partial(self._classify, self._is_fitting)
         self._cancel()
 
     def showEvent(self, event: Any) -> None:
@@ -179,11 +180,17 @@ class VariogramWindow(QWidget):
             worker.cancel()
 
     def _read(self) -> None:
+        """If only the layer's contents have changed, the lags and a shaped model stay."""
         self._cancel()
+        is_same = self._choice == self.samples.parameters()
+        shaped = self.model if is_same and self._is_shaped else None
         self.survey, self._messages, self._resume = None, {}, None
-        self.lags.classes = LagClasses()
+        self._choice = self.samples.parameters()
         self._clear()
-        if not self.samples.parameters():
+        self._show_model(shaped)
+        if not is_same:
+            self.lags.reset()
+        if not self._choice:
             self._messages["reading"] = [tr("Pick a layer of samples, and the property to study.")]
         elif self.isHidden():
             self._resume = self._read
@@ -192,7 +199,12 @@ class VariogramWindow(QWidget):
                 self.survey, self._messages["reading"] = self.samples.read()
             except SoilMapperError as error:
                 self._messages["reading"] = [str(error)]
-        self._classify(fits=True)
+        self._classify(fits=shaped is None)
+
+    @property
+    def _is_shaped(self) -> bool:
+        """Whether the model is the user's own, and not the fitted one."""
+        return self.model is not None and self.model != self._fitted
 
     def _clear(self) -> None:
         self.classes = self._fitted = None
@@ -205,23 +217,38 @@ class VariogramWindow(QWidget):
     def _set_lags(self, **change: Any) -> None:
         """A model that the user has shaped stays."""
         self.lags.classes = replace(self.lags.classes, **change)
-        self._classify(fits=self.model == self._fitted or self.model is None)
+        self._classify(fits=not self._is_shaped)
 
     def _classify(self, fits: bool) -> None:
         if self.survey is not None:
             self._cancel()
             self.trial.fade()
-            transform = self.lags.transform.currentText()
+            self._is_fitting, transform = fits, self.lags.transform.currentText()
             if not fits and self.model is not None:
-                transform = self.model.scale or "none"
+                transform = self._keep_scale_of(self.model)
             form, lags = self.numbers.form.currentText(), self.lags.classes
             fitting = VariogramFitting(form, classes=lags, transform=transform)
             self._classifier.start(partial(study.classify, self.survey.samples, fitting, fits))
         self._show_notes()
 
+    def _keep_scale_of(self, model: Variogram) -> str:
+        """The box of the transform must not name another. It returns that scale."""
+        scale = model.scale or "none"
+        if self.lags.transform.currentText() != "auto":
+            self.lags.show_transform(scale)
+        return scale
+
     def _show_classes(self, job: Job) -> None:
         self._messages.update(classes=[job.failure] if job.failure else job.warnings, trial=[])
-        if job.failure:
+        self._is_fitting = False
+        if job.failure and self.classes and self.model and self._is_on_scale(self.model):
+            # The change was refused, so all goes back to how it was.
+            self.lags.classes = self.classes.given_lags
+            self.lags.show_lags(self.classes.lags)
+            self._keep_scale_of(self.model)
+            self._pairer.start(partial(study.find_pairs, self.classes))
+            self._try_model()
+        elif job.failure:
             self._clear()
         else:
             self.classes = classes = job.result
@@ -235,6 +262,9 @@ class VariogramWindow(QWidget):
             self._pairer.start(partial(study.find_pairs, classes))
             self._try_model()
         self._show_notes()
+
+    def _is_on_scale(self, model: Variogram) -> bool:
+        return self.classes is not None and self.classes.transform == (model.scale or "none")
 
     def _show_pairs(self, job: Job | None) -> None:
         cloud, found = job.result if job and job.result else (None, None)

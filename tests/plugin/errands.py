@@ -81,6 +81,15 @@ def latest_report():
     return iface.mainWindow().findChild(QTreeWidget, "treeResults").topLevelItem(0).text(0)
 
 
+def designed(name):
+    """Open a sheet's layout, and then remove its layers."""
+    project = QgsProject.instance()
+    designer = iface.openLayoutDesigner(project.layoutManager().layoutByName(name))
+    yield from user.settle()
+    designer.close()
+    project.removeMapLayers(project.layerTreeRoot().findGroup(name).findLayerIds())
+
+
 def every_dialog(folder):
     """With what it cannot do without, and all else as the dialog fills it in."""
     layer = user.layers()
@@ -121,7 +130,10 @@ def every_dialog(folder):
         dialog.close()
         arrived = styles(layer)
         assert "REPORT" in results or name in ("terrain", "mapsheet"), name
-        assert arrived or name in ("describe", "mapsheet"), name
+        if name == "mapsheet":
+            yield from designed(results["LAYOUT"])
+            continue
+        assert arrived or name == "describe", name
         if "REPORT" in results:
             title = re.findall("<title>(.*)</title>", Path(results["REPORT"]).read_text())[0]
             assert latest_report().startswith(f"{html.unescape(title)} ["), name
@@ -149,11 +161,12 @@ def every_dialog(folder):
             assert sorted(arrived.values()) == ["categorizedSymbol", "paletted"], arrived
         elif name == "prescription":
             assert arrived == {"lime: prescription": "categorizedSymbol", "lime: rate map": RAMP}
-        elif name == "mapsheet":
-            layout = QgsProject.instance().layoutManager().layoutByName(results["LAYOUT"])
-            designer = iface.openLayoutDesigner(layout)
-            yield from user.settle()
-            designer.close()
+        elif name == "classareas":
+            node = (
+                QgsProject.instance().layerTreeRoot().findLayer(user.layers()["elevation: classes"])
+            )
+            entries = iface.layerTreeView().layerTreeModel().layerLegendNodes(node)
+            assert entries[0].data(0) == "Class areas"
         elif algorithm.groupId() == "map":
             assert arrived == {"om: prediction": RAMP, "om: uncertainty": RAMP}, name
             order = ["samples", "flood_plain", "om: prediction", "om: uncertainty", "distance"]

@@ -81,14 +81,16 @@ def drags(window, samples, folder):
     assert has_curve_at(chart, 1400, first.sill)
     drag(chart, "sill", None, 0.5)
     assert_allclose(model_of(window).sill, 0.5, atol=0.005)
-    assert has_curve_at(chart, 1400, 0.5)
+    assert has_curve_at(chart, 1400, model_of(window).sill)
     assert not has_curve_at(chart, 1400, first.sill)
     drag(chart, "range", 700, None)
     drag(chart, "nugget", None, 0.15)
     model = model_of(window)
     assert_allclose((model.nugget, model.sill), (0.15, 0.5), atol=0.005)
     assert_allclose(model.practical_range, 700, atol=10)
-    assert has_curve_at(chart, 350, 0.15 + 0.35 * (0.75 - 0.0625))  # spherical, at half its range
+    assert has_curve_at(
+        chart, model.practical_range / 2, model.nugget + 0.6875 * model.spatial[0].sill
+    )
     assert window.numbers.range.value() == model.practical_range
 
     window.tabs.setCurrentIndex(2)
@@ -129,7 +131,22 @@ def typing(window, samples, folder):
     yield from idle(window)
     assert len(window.classes.empirical[0].gamma) == 4
     assert window.text.text() == "log: 0.1 Nug + 0.54 Sph(800, 0, 0.5)"
+    type_into(window.lags.lag_width, "0.001")
+    yield from idle(window)
+    assert "more than 1,000 classes" in window.notes.toPlainText()
+    assert window.lags.lag_width.value() == 400
+    type_into(window.numbers.range, "1,200")
+    samples.setSubsetString("zinc < 1000")
+    yield from idle(window)
+    assert len(window.survey.samples) == samples.featureCount() < 155
+    assert window.text.text() == "log: 0.1 Nug + 0.54 Sph(1200, 0, 0.5)"
+    samples.setSubsetString("")
+    yield from idle(window)
     type_into(window.lags.lag_width, "0")
+    pick(window.lags.transform, "sqrt")
+    type_into(window.numbers.nugget, "0.2")  # before that fit has ended
+    yield from idle(window)
+    assert window.lags.transform.currentText() == window.model.scale == "log"
 
     type_into(window.text, "0.05 Nug + 0.59 Spl(900)")
     assert "Cannot read the variogram" in window.notes.toPlainText()
@@ -173,12 +190,6 @@ def cloud(window, samples, folder):
     user.drag(chart, chart.point(0, 5), chart.point(1600, 3))
     assert samples.selectedFeatureCount() > 10
     window.tabs.setCurrentIndex(0)
-
-    samples.setSubsetString("zinc < 1000")
-    yield from idle(window)
-    assert len(window.survey.samples) == samples.featureCount() < 155
-    samples.setSubsetString("")
-    yield from idle(window)
 
 
 def every_tool(window, samples, folder):

@@ -13,7 +13,7 @@ from ....core.methods.interpolation.baselines import PlainMean
 from ....core.methods.stratified import Stratified, StratifiedModel
 from ....core.runtime.cluster import Cluster
 from ....core.runtime.errors import InputError
-from ....core.runtime.monitor import About, Part
+from ....core.runtime.monitor import About, Caution, Part
 from ....core.runtime.wording import counted, in_sentence
 from ....core.validation.method import Method, Model
 from ...layers.files.formats import file_stems
@@ -160,7 +160,7 @@ class PropertySheet:
         for field, record in self._records.items():
             record.warnings = lineage.own_warnings(field, self._fields)
             if doubt := SKILL_WARNINGS.get(self.maps[field].grade):
-                record.warnings.append(doubt)
+                record.warnings.append(Caution(doubt))
             lineage.by_output.update({item.name: record for item in self._outputs[field].values()})
 
     def _predict(self) -> dict[str, Preview]:

@@ -203,7 +203,7 @@ def _publish(run: Run, validation: ClassValidation, names: dict[int, str]) -> st
         ((labels[row], labels[at], int(matrix[row, at])) for row, at in zip(*matrix.nonzero())),
     )
     if not validation.skill().is_gain:
-        run.log.warn(
+        run.log.caution(
             "The map has no proven skill: its probabilities are not clearly better than the "
             "classes' shares. More samples, or covariates that are related to them, may help."
         )

@@ -78,19 +78,19 @@ class Tally:
             mapped, where = self.count - self.missing, ""
             if run.algorithm.parameterDefinition("EXTRAPOLATION"):
                 where = f" {run.label('EXTRAPOLATION')} maps such places."
-            (log.warn if self.extrapolated > _USUAL_EXTRAPOLATION * mapped else log.inform)(
+            (log.caution if self.extrapolated > _USUAL_EXTRAPOLATION * mapped else log.inform)(
                 f"{self.extrapolated:,} of the {mapped:,} predicted {self._noun} have covariates "
                 "outside the sampled range, or a class without enough samples, so their values "
                 f"are an extrapolation.{where}"
             )
         if self._wild:
-            log.warn(
+            log.caution(
                 f"{self._wild:,} {among} are predicted far outside the samples' values "
                 f"({self._lowest:.4g} to {self._highest:.4g}). Check the uncertainty there, and "
                 f"give {run.label('MASK')} to keep the map to the surveyed land."
             )
         if self._negative and expects_no_negatives:
-            log.warn(
+            log.caution(
                 f"{self._negative:,} {among} are predicted negative, though "
                 f"no sample is. Set {run.label('MIN_VALUE')} to 0, or transform by log or sqrt."
             )

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from urllib.parse import quote, unquote
 
 from osgeo import gdal
 from qgis.core import QgsRasterFileWriter, QgsVectorFileWriter
@@ -15,6 +16,8 @@ from ....core.runtime.wording import numbered
 
 # Of the metadata items that Soil Mapper writes.
 PREFIX = "SOILMAPPER_"
+# netCDF puts its own prefix before each key.
+_OUR_KEY = re.compile(rf"(?:NC_GLOBAL#(?:GDAL_)?)?{PREFIX}(\w+)")
 _LONGEST_STEM = 100
 # Statistics, overviews, indexes and journals of an earlier file would misdescribe or corrupt the
 # one that replaces it.
@@ -34,6 +37,20 @@ _PARTS = {
     ".rst": (".rdc",),
     ".sdat": (".sgrd", ".prj"),
 }
+
+
+def escaped_for_netcdf(metadata: Mapping[str, str]) -> dict[str, str]:
+    """GDAL would drop the quotation marks of JSON, so such items are percent-encoded."""
+    return {key: quote(text) if text.startswith("{") else text for key, text in metadata.items()}
+
+
+def our_items(metadata: Mapping[str, str]) -> dict[str, str]:
+    """Those that Soil Mapper wrote, by their keys without a prefix."""
+    return {
+        found[1]: unquote(text) if text.startswith(quote("{")) else text
+        for key, text in metadata.items()
+        if (found := _OUR_KEY.fullmatch(key))
+    }
 
 
 def table_path(address: str, default_extension: str) -> str:

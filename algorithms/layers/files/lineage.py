@@ -12,8 +12,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+from ....core.runtime.monitor import Caution
 from ....core.runtime.redaction import redacted
-from ....core.runtime.wording import in_sentence
+from ....core.runtime.wording import counted, in_sentence
 
 LINEAGE = "LINEAGE"
 _VERSION = 1
@@ -25,9 +26,9 @@ _MOST_MAPS, _MOST_WARNINGS, _LONGEST_WARNING = 10, 12, 600
 class MapRecord:
     """What is known of the map of a `subject`, such as 'zinc', that a `method` made.
 
-    `accuracy` is its validation in words, and `figures` the same in numbers. The `summary` and the
-    `table`, whose first row is its header, give areas and amounts. Those two hold only for the
-    whole `grid`, which is its columns and rows.
+    `accuracy` is its validation in words, and `figures` the same in numbers. Some `warnings` may be
+    a `Caution`. The `summary` and the `table`, whose first row is its header, give areas and
+    amounts. Those two hold only for the whole `grid`: its columns, rows and mapped cells.
     """
 
     subject: str = ""
@@ -41,7 +42,12 @@ class MapRecord:
 
     @property
     def name(self) -> str:
-        return f"'{self.subject}' ({in_sentence(self.method)})"
+        method = in_sentence(self.method)
+        return (
+            f"'{method}'"
+            if method.startswith(f"{self.subject} ")
+            else f"'{self.subject}' ({method})"
+        )
 
     def as_input(self) -> MapRecord:
         """The part that travels on to the maps that are made from this one."""
@@ -57,14 +63,14 @@ def lineage_text(records: Sequence[MapRecord]) -> str:
 
 
 def _stored(record: MapRecord) -> dict[str, Any]:
-    warnings = [textwrap.shorten(text, _LONGEST_WARNING) for text in record.warnings]
-    if (more := len(warnings) - _MOST_WARNINGS) > 0:
-        warnings[_MOST_WARNINGS:] = [f"Its report has {more:,} more warnings."]
-    figures = {name: number for name, number in record.figures.items() if math.isfinite(number)}
-    items = asdict(replace(record, figures=figures, warnings=warnings)).items()
-    return {
-        key: redacted(value) if isinstance(value, str) else value for key, value in items if value
-    }
+    items = asdict(record)
+    items["figures"] = {name: at for name, at in record.figures.items() if math.isfinite(at)}
+    for key, is_caution in (("cautions", True), ("warnings", False)):
+        texts = [text for text in record.warnings if isinstance(text, Caution) == is_caution]
+        items[key] = [textwrap.shorten(text, _LONGEST_WARNING) for text in texts[:_MOST_WARNINGS]]
+        if more := len(texts[_MOST_WARNINGS:]):
+            items[key].append(f"It had {counted(more, 'more warning')}.")
+    return {key: redacted(at) if isinstance(at, str) else at for key, at in items.items() if at}
 
 
 def read_lineage(noted: Mapping[str, str]) -> list[MapRecord]:
@@ -83,7 +89,7 @@ def _record(item: Mapping[str, Any]) -> MapRecord:
     return MapRecord(
         **texts,
         figures={name: float(number) for name, number in item.get("figures", {}).items()},
-        warnings=list(map(str, item.get("warnings", ()))),
+        warnings=[*map(Caution, item.get("cautions", ())), *map(str, item.get("warnings", ()))],
         table=[list(map(str, row)) for row in item.get("table", ())],
         grid=list(map(int, item.get("grid", ()))),
     )

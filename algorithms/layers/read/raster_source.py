@@ -21,7 +21,7 @@ from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
 from ..files.claims import file_behind
 from ..files.datasets import open_dataset
-from ..files.formats import PREFIX
+from ..files.formats import our_items
 from ..files.gdal_errors import gdal_checked, gdal_may_fail
 from ..files.subdatasets import require_one_raster
 from ..given import Given
@@ -87,13 +87,8 @@ def settings_of(layer: QgsRasterLayer) -> dict[str, str]:
     """As `RasterSource.settings`, for a layer that may not be a file."""
     with gdal_may_fail():
         if dataset := open_dataset(layer):
-            return _settings_in(dataset)
+            return our_items(dataset.GetMetadata())
     return {}
-
-
-def _settings_in(dataset: gdal.Dataset) -> dict[str, str]:
-    items = dataset.GetMetadata().items()
-    return {key.removeprefix(PREFIX): text for key, text in items if key.startswith(PREFIX)}
 
 
 class RasterSource:
@@ -136,27 +131,32 @@ class RasterSource:
     def legend(self) -> dict[int, tuple[str, str]]:
         """The name and the colour of each code that has both, if this is a raster of classes."""
         band = self._dataset.GetRasterBand(1)
-        table, names = band.GetColorTable(), band.GetCategoryNames() or []
+        table, names = band.GetColorTable(), dict(enumerate(band.GetCategoryNames() or ()))
+        listed = re.findall(r"(\d+): (.*?)(?=; \d+: |$)", self.settings.get("CLASSES", ""))
+        names = names or {int(code): name for code, name in listed}
         return {
             code: (name, f"#{bytes(table.GetColorEntry(code)[:3]).hex()}")
-            for code, name in enumerate(names[: table.GetCount() if table else 0])
-            if name
+            for code, name in names.items()
+            if name and table and code < table.GetCount()
         }
 
     @property
     def settings(self) -> dict[str, str]:
         """What Soil Mapper noted in a raster of its own, by keys such as 'PROPERTY'."""
-        return _settings_in(self._dataset)
+        return our_items(self._dataset.GetMetadata())
 
     @property
     def unit(self) -> str:
         """That of its first band; empty if it names none."""
         return str(self._dataset.GetRasterBand(1).GetUnitType() or "").strip()
 
+    def band_description(self, number: int) -> str:
+        return str(self._dataset.GetRasterBand(number).GetDescription().strip())
+
     def band_name(self, number: int) -> str:
         if len(self.bands) == 1:
             return str(self.name)
-        description = self._dataset.GetRasterBand(number).GetDescription().strip()[:40]
+        description = self.band_description(number)[:40]
         return f"{self.name}_{description or f'b{number}'}"
 
     def read(

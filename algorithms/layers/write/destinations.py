@@ -27,7 +27,6 @@ from ..files.compatibility import holds_integers
 from ..files.earlier_tables import Origin, record_origin, table_name
 from ..files.formats import companions_of, parts_of, raster_driver, sharing_parts
 from ..files.geopackages import Merge, contents_of, merge_tables, require_unlocked
-from ..files.lineage import MapRecord
 from . import staging
 from .addresses import Output, given_address, parse_output
 from .containers import joins_database, require_nothing_lost
@@ -49,6 +48,7 @@ class SinkOptions(NamedTuple):
 
 class _Writer(Protocol):
     band_count: int
+    cells: list[int]
 
     def finish(self, monitor: Monitor, lineage: str) -> None: ...
 
@@ -56,10 +56,11 @@ class _Writer(Protocol):
 
 
 class OpenRaster(NamedTuple):
-    """A raster that waits for the end of the run. Its `identity` has its subject and method."""
+    """A raster that waits for the end of the run, with what it maps and by which method."""
 
     writer: _Writer
-    identity: MapRecord
+    subject: str
+    method: str
 
 
 class Destinations:

@@ -48,7 +48,7 @@ class Presentation:
         output = self._destinations.outputs[name]
         title = f"{redacted(subject)}: {in_sentence(output.definition.description())}"
         raster = self._destinations.open_rasters.get(name)
-        caption = raster.identity.method if raster and raster.writer.band_count == 1 else ""
+        caption = raster.method if raster and raster.writer.band_count == 1 else ""
         self._results[name] = Result(title, style, caption)
         self._replaces_files |= output.file.is_file()
 
@@ -108,7 +108,7 @@ class Presentation:
         If it `names_method`, the layers of a repeated run say which method made them.
         """
         results, rasters = list(self._results.values()), self._destinations.open_rasters.values()
-        method = next((in_sentence(raster.identity.method) for raster in rasters), "")
+        method = next((in_sentence(raster.method) for raster in rasters), "")
         naming = Naming(results, method if names_method else "")
         for name, result in self._results.items():
             result.address = self._destinations.address(name)

@@ -17,9 +17,9 @@ from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError, SoilMapperError
 from ....core.runtime.monitor import Monitor, Steady
 from ....core.runtime.redaction import redacted
-from ..files.formats import PREFIX, raster_driver
+from ..files.formats import PREFIX, escaped_for_netcdf, raster_driver
 from ..files.gdal_errors import gdal_checked, gdal_may_fail
-from ..files.lineage import LINEAGE, MapRecord
+from ..files.lineage import LINEAGE
 from ..space.map_area import Gridded
 from ..space.projection import Crs, gdal_text
 from .destinations import OpenRaster
@@ -89,6 +89,7 @@ class RasterWriter:
         self._driver = raster_driver(path)
         self._tiff = path if self._driver.ShortName == "GTiff" else path.with_name("tiles.tif")
         self.band_count = len(bands)
+        self.cells = [grid.columns, grid.rows, 0]  # the last counts those with a value
         self._stride = grid.cells // _VALUES_FOR_STYLE | 1
         self._glimpses: dict[int, list[_Glimpse]] = {}
         self._dataset: gdal.Dataset = None
@@ -123,6 +124,8 @@ class RasterWriter:
         """Into the band of that `number`."""
         is_missing = np.isnan(values)
         values = np.clip(values, -_LARGEST / 2, _LARGEST / 2).astype(np.float32)
+        if number == 1:
+            self.cells[-1] += is_missing.size - int(np.count_nonzero(is_missing))
         if number <= _STYLED_BANDS and not is_missing.all():
             ends = np.nanmin(values), np.nanmax(values)
             self._glimpses.setdefault(number, []).append(
@@ -159,6 +162,8 @@ class RasterWriter:
                 if lineage:
                     self._dataset.SetMetadataItem(f"{PREFIX}{LINEAGE}", lineage)
                 self._dataset.FlushCache()
+                if self._driver.ShortName == "netCDF":
+                    self._dataset.SetMetadata(escaped_for_netcdf(self._dataset.GetMetadata()))
                 if self._tiff != self._path:
                     self._driver.CreateCopy(str(self._path), self._dataset, callback=keep_going)
                 self._dataset = None
@@ -226,12 +231,14 @@ def raster_writer(
     """The settings are metadata. The run finishes the file last, when it knows its accuracy."""
     grid, crs = cells.grid, cells.crs
     items = {"Algorithm": output.files.algorithm_id, "Output": output.name, **settings}
+    if legend:  # GDAL keeps the names only in a file beside the raster
+        names = (f"{code}: {name}" for code, (name, _) in enumerate(legend, 1) if name)
+        items["Classes"] = "; ".join(names)
     metadata = {
         f"{PREFIX}{key.upper().replace(' ', '_').replace('-', '_')}": redacted(value)
         for key, value in items.items()
     }
     writer = RasterWriter(output.files.path(output.name), grid, crs, metadata, legend, bands, unit)
     subject = settings.get("Property") or output.subject
-    identity = MapRecord(subject, settings["Method"], grid=[grid.columns, grid.rows])
-    output.files.open_rasters[output.name] = OpenRaster(writer, identity)
+    output.files.open_rasters[output.name] = OpenRaster(writer, subject, settings["Method"])
     return writer

@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 from qgis.core import (
     QgsFeature,
     QgsFillSymbol,
     QgsGeometry,
-    QgsMapLayerStyle,
     QgsMarkerSymbol,
     QgsRasterLayer,
     QgsSingleSymbolRenderer,
@@ -20,61 +19,49 @@ from qgis.core import (
 )
 
 from ....core.geometry.grid import Extent
-from ....core.runtime.monitor import Monitor
-from ..read.raster_source import RasterSource
 from ..space.projection import Crs
-from .ramps import VALUE_COLOURS, Ramp
 from .result_layers import is_unstyled
-from .styles import LegendStyle, RampStyle, Style
+from .style_marks import STYLE_PROPERTY
+from .styles import Style
 
 
 @dataclass
 class SheetLayers:
-    """The `extent` is in the `crs` that the sheet is drawn in.
+    """The `extent` is in the `crs` that the sheet is drawn in. `overlays` lie on the raster.
 
-    `overlays` lie on the raster, by their names in the legend. `styles` has, by their ids, the
-    look that the user's own layers take on the sheet alone.
+    All are the sheet's own copies, so that restyling the project does not change the sheet.
     """
 
     raster: Any
-    has_one_band: bool
     crs: Crs
     extent: Extent
-    overlays: dict[str, Any] = field(default_factory=dict)
-    styles: dict[str, str] = field(default_factory=dict)
+    overlays: list[Any] = field(default_factory=list)
 
     @property
     def from_the_top(self) -> list[Any]:
-        return [*self.overlays.values(), self.raster]
+        return [*self.overlays, self.raster]
 
     def add_points(self, name: str, points: Sequence[QgsGeometry], layer: Any) -> None:
         """The `layer` is one that holds just these, or None."""
         size = float(np.clip(30 / np.sqrt(len(points)), 0.4, 1.6))
         look = {"color": "white", "outline_color": "black", "outline_width": f"{size / 10}"}
-        symbol = QgsMarkerSymbol.createSimple({**look, "size": f"{size}"})
-        self._add(name, self._scratch("Point", name, points) if layer is None else layer, symbol)
+        copy = self._scratch("Point", points) if layer is None else _copy_of(layer)
+        self._add(name, copy, QgsMarkerSymbol.createSimple({**look, "size": f"{size}"}))
 
     def add_outlines(self, name: str, polygons: Sequence[QgsGeometry], layer: Any) -> None:
         look = {"style": "no", "outline_color": "#222222", "outline_width": "0.35"}
-        symbol = QgsFillSymbol.createSimple(look)
-        self._add(
-            name, self._scratch("Polygon", name, polygons) if layer is None else layer, symbol
-        )
+        copy = self._scratch("Polygon", polygons) if layer is None else _copy_of(layer)
+        self._add(name, copy, QgsFillSymbol.createSimple(look))
 
-    def _add(self, name: str, layer: Any, symbol: Any) -> None:
-        """Any labels of the user's stay. A layer that Processing opened dies with its context."""
-        copy = layer.clone()
+    def _add(self, name: str, copy: Any, symbol: Any) -> None:
+        """Any labels of the user's stay."""
+        copy.setName(name)
         copy.setRenderer(QgsSingleSymbolRenderer(symbol))
-        copy.setScaleBasedVisibility(False)
         copy.setOpacity(1)
-        if layer.project() is not None:
-            style = QgsMapLayerStyle()
-            style.readFromLayer(copy)
-            self.styles[layer.id()] = style.xmlData()
-        self.overlays[name] = copy if layer.project() is None else layer
+        self.overlays.append(copy)
 
-    def _scratch(self, kind: str, name: str, geometries: Sequence[QgsGeometry]) -> QgsVectorLayer:
-        layer = QgsVectorLayer(kind, name, "memory")
+    def _scratch(self, kind: str, geometries: Sequence[QgsGeometry]) -> QgsVectorLayer:
+        layer = QgsVectorLayer(kind, "", "memory")
         layer.setCrs(self.crs)
         features = [QgsFeature() for _ in geometries]
         for feature, geometry in zip(features, geometries):
@@ -84,26 +71,30 @@ class SheetLayers:
         return layer
 
 
-def styled_raster(layer: Any, source: RasterSource, title: str, unit: str, monitor: Monitor) -> Any:
-    """The layer itself if the project shows it in colours; else a new one with its saved style."""
+def _copy_of(layer: Any) -> Any:
+    copy = layer.clone()
+    copy.setScaleBasedVisibility(False)
+    return copy
+
+
+def raster_for_sheet(layer: Any, title: str, usual_style: Callable[[], Style]) -> Any:
+    """With the colours that it has in the project, or else with its saved or its usual style."""
     if layer.project() is not None and not is_unstyled(layer):
-        return layer
-    own = QgsRasterLayer(layer.source(), title, layer.providerType())
-    own.setCrs(source.crs)
-    if not Path(own.styleURI()).is_file() and (source.legend or not source.has_palette):
-        style: Style = LegendStyle(list(source.legend.values()), codes=list(source.legend))
-        if not source.legend:
-            style = RampStyle(Ramp.over(source.some_values(monitor), VALUE_COLOURS), unit)
-        style.paint_cells(own)
-    return own
+        copy = _copy_of(layer)
+        copy.setName(f"{layer.name()} (sheet)")
+    else:
+        copy = QgsRasterLayer(layer.source(), title, layer.providerType())
+        if not Path(copy.styleURI()).is_file():
+            usual_style().paint_cells(copy)
+    copy.removeCustomProperty(STYLE_PROPERTY)  # so that no later run gives it other colours
+    return copy
 
 
 def add_to_project(project: Any, layout: Any, layers: SheetLayers) -> None:
-    """Layers that the project lacks go into a group that is turned off, below all others."""
-    if missing := [layer for layer in layers.from_the_top if layer.project() is None]:
-        group = project.layerTreeRoot().addGroup(layout.name())
-        group.setItemVisibilityChecked(False)
-        for layer in missing:
-            group.addLayer(project.addMapLayer(layer, False))
-        group.setExpanded(False)
+    """The layers go into a group that is turned off, below all others."""
+    group = project.layerTreeRoot().addGroup(layout.name())
+    group.setItemVisibilityChecked(False)
+    for layer in layers.from_the_top:
+        group.addLayer(project.addMapLayer(layer, False))
+    group.setExpanded(False)
     project.layoutManager().addLayout(layout)

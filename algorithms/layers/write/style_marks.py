@@ -51,3 +51,4 @@ def head_legend(node: Any) -> None:
     caption = "" if layer is None else layer.customProperty(CAPTION_PROPERTY, "")
     if caption and has_our_style(layer):
         QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, 0, caption)
+        layer.legendChanged.emit()  # or the panel keeps the entries that it has made

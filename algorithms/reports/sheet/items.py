@@ -36,7 +36,7 @@ from ...layers.space.projection import metres_per_unit
 from ...layers.write.sheet_layers import SheetLayers
 from .lettering import Lettering
 
-_MOST_IN_COLUMN, _MOST_LINES = 16, 60
+MOST_IN_COLUMN, _MOST_LINES = 16, 60
 _CELL_MARGIN, _RULE, _NARROWEST_COLUMN = 0.5, 0.15, 34
 
 
@@ -63,8 +63,6 @@ def new_map(layout: Any, layers: SheetLayers) -> Any:
     item.setCrs(layers.crs)
     item.setLayers(layers.from_the_top)
     item.setKeepLayerSet(True)
-    item.setLayerStyleOverrides(layers.styles)
-    item.setKeepLayerStyles(bool(layers.styles))
     item.setFrameEnabled(True)
     item.setFrameStrokeWidth(QgsLayoutMeasurement(0.2))
     item.setBackgroundColor(QColor("white"))
@@ -139,7 +137,7 @@ def add_legend(
     layout: Any, map_item: Any, layers: SheetLayers, heading: str, box: QRectF, lettering: Lettering
 ) -> float:
     """It returns its height."""
-    legend, styles, bold = QgsLayoutItemLegend(layout), QgsLegendStyle.Style, _bold(lettering)
+    legend, styles = QgsLayoutItemLegend(layout), QgsLegendStyle.Style
     legend.setLinkedMap(map_item)
     legend.setAutoUpdateModel(False)
     legend.setBoxSpace(0)
@@ -147,7 +145,7 @@ def add_legend(
     legend.setSymbolHeight(0.9 * lettering.line_height)
     legend.setBackgroundEnabled(False)
     for style, own, space in (
-        (styles.Subgroup, bold, 0),
+        (styles.Subgroup, lettering, 0),
         (styles.Symbol, lettering, 0.2 * lettering.line_height),
         (styles.SymbolLabel, lettering, 0),
     ):
@@ -162,24 +160,23 @@ def add_legend(
     node = model.rootGroup().addLayer(layers.raster)
     entries = model.layerLegendNodes(node)
     columns = (
-        min(math.ceil(len(entries) / _MOST_IN_COLUMN), int(box.width() / _NARROWEST_COLUMN)) or 1
+        min(math.ceil(len(entries) / MOST_IN_COLUMN), int(box.width() / _NARROWEST_COLUMN)) or 1
     )
     width = box.width() / columns - legend.symbolWidth() - 4
-    node.setCustomProperty("legend/title-label", bold.wrapped(heading, box.width() / columns, 2))
+    heading = lettering.wrapped(heading, box.width() / columns, 2)
+    node.setCustomProperty("legend/title-label", heading)
+    # Only where it is needed, as such a label would not follow a change of the layer's style.
     for at, entry in enumerate(entries):
-        text = lettering.wrapped(
-            entry.data(Qt.ItemDataRole.DisplayRole) or "", width, 4 - min(columns, 2)
-        )
-        QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, at, text)
-    if len(entries) > 1 and isinstance(entries[0], QgsSimpleLegendNode) and layers.has_one_band:
-        QgsMapLayerLegendUtils.setLegendNodeOrder(node, list(range(1, len(entries))))  # 'Band 1'
+        text = entry.data(Qt.ItemDataRole.DisplayRole) or ""
+        wrapped = lettering.wrapped(text, width, 4 - min(columns, 2))
+        if at == 0 and isinstance(entry, QgsSimpleLegendNode):  # the band's name
+            QgsLegendRenderer.setNodeLegendStyle(node, styles.Hidden)
+            wrapped = heading
+        if wrapped != text:
+            QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, at, wrapped)
     model.refreshLayerLegend(node)
-    for name, layer in layers.overlays.items():
-        node = model.rootGroup().addLayer(layer)
-        node.setCustomProperty("legend/title-label", lettering.wrapped(name, width, 2))
-        QgsLegendRenderer.setNodeLegendStyle(node, styles.Hidden)
-        model.refreshLayerLegend(node)
-    model.setLayerStyleOverrides(layers.styles)
+    for layer in layers.overlays:
+        QgsLegendRenderer.setNodeLegendStyle(model.rootGroup().addLayer(layer), styles.Hidden)
     legend.setColumnCount(columns)
     legend.setSplitLayer(True)
     height = QgsLegendRenderer(model, legend.legendSettings()).minimumSize().height()

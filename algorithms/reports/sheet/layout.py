@@ -31,29 +31,29 @@ _CAUTION_COLOUR, _FAINT_COLOUR = "#a33b00", "#555555"
 
 
 class Sheet(NamedTuple):
-    """If it does not `fit`, its text runs off the page. `zoom` is millimetres for a unit of CRS."""
+    """If it does not `fit`, its text runs off the page. A larger `merit` is a larger map."""
 
     layout: Any
     fits: bool
-    zoom: float
+    merit: float
 
 
 def compose(project: Any, layers: SheetLayers, text: SheetText, paper: str) -> Sheet:
     """In portrait or landscape, whichever shows the map larger. The project is not changed."""
     short, long = PAPERS[paper]
-    for size, is_wide in itertools.product(_TEXT_SIZES, (False, True)):
+    for size, is_crowded in itertools.product(_TEXT_SIZES, (False, True)):
         lettering = Lettering(size * _enlargement(short, long))
         tried = [
-            _Composer(project, layers, text, lettering, is_wide).on_page(*sides)
+            _Composer(project, layers, text, lettering, is_crowded).on_page(*sides)
             for sides in ((short, long), (long, short))
         ]
-        if (best := max(tried, key=lambda sheet: (sheet.fits, sheet.zoom))).fits:
+        if (best := max(tried, key=lambda sheet: (sheet.fits, sheet.merit))).fits:
             return best
     return compose(project, layers, text.without_table(), paper) if text.table else best
 
 
 class _Composer:
-    """If it `is_wide`, the legend gets the room for several columns, and the map less."""
+    """If it `is_crowded`, the map gives up more of the page."""
 
     def __init__(
         self,
@@ -61,9 +61,11 @@ class _Composer:
         layers: SheetLayers,
         text: SheetText,
         lettering: Lettering,
-        is_wide: bool,
+        is_crowded: bool,
     ) -> None:
-        self._is_wide = is_wide
+        self._is_crowded = is_crowded
+        entries = layers.raster.renderer().legendSymbologyItems()
+        self._has_long_legend = len(entries) > items.MOST_IN_COLUMN
         self._layers, self._text, self._lettering = layers, text, lettering
         self._small = Lettering(max(6, 0.8 * lettering.size), colour=_FAINT_COLOUR)
         self._layout = QgsPrintLayout(project)
@@ -78,12 +80,14 @@ class _Composer:
         free.setTop(free.top() + used + _GAP / 2)
         arrange = self._panel_below if width < height else self._panel_beside
         map_box, fits = arrange(free)
-        return Sheet(self._layout, fits, self._add_map(map_box))
+        extent = self._layers.extent
+        suits_shape = (extent.width > extent.height) == (width > height)
+        return Sheet(self._layout, fits, self._add_map(map_box) * (1.15 if suits_shape else 1))
 
     def _panel_beside(self, free: QRectF) -> tuple[QRectF, bool]:
         """It returns the room that is left for the map, and whether all fits."""
         panel = QRectF(free)
-        panel.setLeft(free.right() - (0.42 if self._is_wide else 0.31) * free.width())
+        panel.setLeft(free.right() - (0.42 if self._is_crowded else 0.31) * free.width())
         panel.setTop(panel.top() + self._small.line_height + 1)  # level with the map's frame
         panel.setTop(panel.top() + self._add_legend(panel) + _GAP)
         fits = self._add_account(panel) <= panel.height()
@@ -91,10 +95,13 @@ class _Composer:
 
     def _panel_below(self, free: QRectF) -> tuple[QRectF, bool]:
         """The panel is laid out at the top, and moved down once its height is known."""
-        earlier, split = set(self._items()), (0.55 if self._is_wide else 0.38) * free.width()
+        earlier, split = (
+            set(self._items()),
+            (0.55 if self._has_long_legend else 0.36) * free.width(),
+        )
         legend = self._add_legend(free.adjusted(0, 0, split - free.width() - _GAP, 0))
         needed = max(legend, self._add_account(free.adjusted(split, 0, 0, 0)))
-        most = (0.55 if self._is_wide else 0.4) * free.height()
+        most = (0.55 if self._is_crowded else 0.4) * free.height()
         fits, used = needed <= most, min(needed, most)
         for item in set(self._items()) - earlier:
             item.attemptMoveBy(0, free.height() - used)

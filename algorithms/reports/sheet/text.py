@@ -6,11 +6,13 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ....core.runtime.wording import counted, in_sentence
+from ....core.runtime.monitor import Caution
+from ....core.runtime.wording import counted, in_sentence, in_unit, with_unit
 from ...layers.files.lineage import MapRecord
 from ...layers.read.raster_source import RasterSource
 
 _MOST_CAUTIONS, _MOST_INPUTS = 4, 2
+_WITH_TABLE = ("CLASSES", "PROBABILITY", "ZONES", "RATE_MAP")
 _INTERVAL = "limit of the {confidence} prediction interval of {subject}"
 _ERROR = "the uncertainty of the predicted {subject}, as the standard deviation of its error"
 # For each kind of raster: its name, and what it shows.
@@ -24,16 +26,20 @@ _KINDS = {
     "EXTRAPOLATION": ("Extrapolation", "how many covariates lie outside their sampled range"),
     "APPLICABILITY": (
         "Outside the area of applicability",
-        "where the land is unlike the samples of {subject}, so that the accuracy is unknown",
+        "where the land is unlike the samples of {subject}, so that the accuracy is unknown. "
+        "Each colour names the covariate that differs most",
     ),
     "MOST_SIMILAR": ("Most similar sample", "which sample's environment is most like each place"),
-    "COEFFICIENTS": ("Local coefficient", "a local coefficient of the regression for {subject}"),
+    "COEFFICIENTS": (
+        "Local coefficient",
+        "the local coefficient of {band}, in the regression for {subject}",
+    ),
     "PROBABILITY": ("Probability", "the probability, from 0 to 1, of {subject}"),
     "CLASSES": ("Classes", "classes of {subject}"),
-    "PROBABILITIES": ("Probability", "the probability, from 0 to 1, of one class of {subject}"),
+    "PROBABILITIES": ("Probability", "the probability, from 0 to 1, that {subject} is {band}"),
     "CLASS_PROBABILITY": ("Probability", "the probability that the mapped class is right"),
     "ZONES": ("Zones", "zones within which the field is alike, numbered from low to high"),
-    "RATE_MAP": ("Rate", "the rates of {subject}"),
+    "RATE_MAP": ("Rate", "the application rates of {product}"),
 }
 # Where a tool's raster means something else than its kind suggests.
 _KINDS_BY_TOOL = {
@@ -53,10 +59,10 @@ _KINDS_BY_TOOL = {
 }
 # Where a tool's title does not read as the name of a method.
 _METHODS = {
-    "automap": "a blend of methods that was chosen by validation",
-    "randomforest": "a random forest",
-    "soilclasses": "a random forest",
-    "spline": "a thin plate spline",
+    "Automatic map": "a blend of methods that was chosen by validation",
+    "Random forest": "a random forest",
+    "Soil classes": "a random forest",
+    "Thin plate spline": "a thin plate spline",
 }
 
 
@@ -70,23 +76,35 @@ class SheetText(NamedTuple):
     table: list[list[str]]
 
     @staticmethod
-    def of(source: RasterSource, records: Sequence[MapRecord]) -> SheetText:
-        """The `records` are its lineage, which a raster of version 0.6 lacks."""
+    def of(source: RasterSource, records: Sequence[MapRecord], band: str, unit: str) -> SheetText:
+        """The `records` are its lineage, which a raster of version 0.6 lacks.
+
+        `band` names the one that is shown, if there are several. `unit` is one that it lacks.
+        """
         noted, (own, *inputs) = source.settings, records or [MapRecord()]
         if "OUTPUT" not in noted:
             unknown = "The raster does not say how it was made, or how accurate it is."
-            return SheetText(source.name, "Values", [unknown], [], [])
+            return SheetText(source.name, in_unit(band or "Values", unit), [unknown], [], [])
         subject = own.subject or noted.get("PROPERTY") or noted.get("EVENT") or source.name
         name, shown = _kind(noted)
-        confidence = _percent(noted.get("CONFIDENCE", ""))
-        first = f"The map shows {shown.format(subject=subject, confidence=confidence)}."
-        paragraphs = [f"{first} {_method(noted)}".strip(), own.summary]
+        shown = shown.format(
+            subject=subject,
+            band=band or "one class",
+            confidence=_percent(noted.get("CONFIDENCE", "")),
+            product=_product(noted) or "one product",
+        )
+        paragraphs = [f"The map shows {shown}. {_method(noted)}".strip(), own.summary]
         paragraphs += _accuracy(noted, own, inputs)
-        title = "Management zones" if noted["OUTPUT"] == "ZONES" else f"{subject}: {name.lower()}"
-        if re.match(r"[a-z]{4,}\b", title):  # not a symbol such as pH
-            title = title[0].upper() + title[1:]
-        cautions = _cautions([text for record in (own, *inputs) for text in record.warnings])
-        return SheetText(title, name, list(filter(None, paragraphs)), cautions, own.table)
+        warnings = [text for record in (own, *inputs) for text in record.warnings]
+        if others := sum(not isinstance(text, Caution) for text in warnings):
+            paragraphs.append(f"The raster's metadata holds {counted(others, 'further warning')}.")
+        return SheetText(
+            _title(noted, subject, name),
+            in_unit(f"{name}: {band}" if band and name.lower() not in band else band or name, unit),
+            list(filter(None, paragraphs)),
+            _cautions([text for text in warnings if isinstance(text, Caution)]),
+            own.table if noted["OUTPUT"] in _WITH_TABLE else [],
+        )
 
     def without_table(self) -> SheetText:
         note = "The table of areas is too long for this page. It is in the report."
@@ -100,6 +118,21 @@ def _kind(noted: Mapping[str, str]) -> tuple[str, str]:
     return _KINDS_BY_TOOL.get((tool, output)) or _KINDS.get(output, other)
 
 
+def _title(noted: Mapping[str, str], subject: str, name: str) -> str:
+    title = f"{subject}: {name.lower()}"
+    if noted["OUTPUT"] == "ZONES":
+        title = "management zones"
+    elif noted["OUTPUT"] == "RATE_MAP":
+        title = ": ".join(filter(None, (_product(noted), "application rates")))
+    is_word = re.match(r"[a-z]{4,}\b", title)  # and not a symbol such as pH
+    return title[0].upper() + title[1:] if is_word else title
+
+
+def _product(noted: Mapping[str, str]) -> str:
+    """Empty if the user named none."""
+    return "" if noted.get("PRODUCT", "product") == "product" else noted["PRODUCT"]
+
+
 def _percent(share: str) -> str:
     return f"{100 * float(share):g}%" if re.fullmatch(r"0\.\d+", share) else "stated"
 
@@ -109,15 +142,16 @@ def _method(noted: Mapping[str, str]) -> str:
     count = noted.get("SAMPLES", "").partition(" ")[0]
     if not (count and noted.get("METHOD")):
         return ""
-    tool = noted.get("ALGORITHM", "").partition(":")[2]
-    method = _METHODS.get(tool) or in_sentence(noted["METHOD"])
+    method = _METHODS.get(noted["METHOD"]) or in_sentence(noted["METHOD"])
     text = f"It was made from {count} samples by {method}"
     if (covariates := noted.get("COVARIATES", "none")) != "none":
         text += f", with {counted(len(covariates.split('; ')), 'covariate')}"
     if noted.get("BACK_TRANSFORM") == "none" and noted.get("TRANSFORM", "none") != "none":
         text += f", and is on the {noted['TRANSFORM']} scale"
     if size := noted.get("BLOCK_SIZE"):
-        text += f". Each value is the mean of a block of side {size}"
+        unit = re.match(r"in (\w+);", noted.get("DISTANCES", ""))
+        side = with_unit(size, unit[1] if unit else "")
+        text += f". Each value is the mean of a block of side {side}"
     return f"{text}."
 
 
@@ -133,7 +167,7 @@ def _accuracy(noted: Mapping[str, str], own: MapRecord, inputs: Sequence[MapReco
         for record in tested[:_MOST_INPUTS]
     ]
     if more := len(tested[_MOST_INPUTS:]):
-        found.append(f"The report gives the accuracy of {counted(more, 'more map')}.")
+        found.append(f"The raster's metadata holds the accuracy of {counted(more, 'more map')}.")
     if not found and "DEM" not in noted:
         found.append("The accuracy of the maps that it rests on was not recorded.")
     return found
@@ -143,5 +177,5 @@ def _cautions(warnings: Sequence[str]) -> list[str]:
     """The first sentence of a warning names the fault. The rest is advice to the map's maker."""
     faults = list(dict.fromkeys(re.split(r"(?<=\.) (?=[A-Z'])", text)[0] for text in warnings))
     if (more := len(faults) - _MOST_CAUTIONS) > 0:
-        faults[_MOST_CAUTIONS:] = [f"The report has {counted(more, 'more warning')}."]
+        faults[_MOST_CAUTIONS:] = [f"The raster's metadata holds {counted(more, 'more caution')}."]
     return [f"Caution: {text}" for text in faults]

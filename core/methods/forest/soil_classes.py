@@ -66,7 +66,7 @@ class SoilClasses:
         classes, members = np.unique(samples.values, return_inverse=True)
         require_classes(len(classes), len(samples))
         if len(samples) < RELIABLE_SAMPLES:
-            monitor.warn(
+            monitor.caution(
                 f"With {len(samples)} samples a map of classes is unreliable, and so are its "
                 f"probabilities: {RELIABLE_SAMPLES} is a bare minimum."
             )

@@ -103,7 +103,7 @@ def check_given(
     warn_if_inadmissible(variogram, monitor)
     nearest = Spacing.of(modelled.coordinates).nearest
     if 0 < variogram.practical_range < nearest / 20:
-        monitor.warn(
+        monitor.caution(
             f"The variogram's range ends at {variogram.practical_range:.3g}, but neighbouring "
             f"samples lie about {nearest:.3g} apart, so the map will be flat. Check its unit: for "
             "longitude/latitude it is metres."
@@ -118,7 +118,7 @@ def check_given(
         harm = "Check its units, and whether it needs a prefix such as 'log:'."
         if scale.corrects_bias:
             harm = "The back-transformed mean will be biased too; the median will not."
-        monitor.warn(
+        monitor.caution(
             f"The variogram implies a variance of {expected:.3g} among the {what}, but theirs is "
             f"{found:.3g}, so the uncertainty will be wrong. {harm} Leave the variogram empty to "
             "have one fitted."

@@ -164,17 +164,29 @@ def test_zones_have_the_areas_of_their_polygons_unless_they_were_cut(run, sheet,
     expected = [feature["area"] for feature in found["OUTPUT_POLYGONS"].getFeatures()]
     assert areas == pytest.approx(expected, abs=0.06)
     gdal.Translate(cut := f"{found['ZONES']}.cut.tif", found["ZONES"], srcWin=(0, 50, 40, 40))
-    assert "table" not in items_of(sheet(cut))
+    gdal.Translate(masked := f"{found['ZONES']}.masked.tif", found["ZONES"])
+    assert table_of(whole := sheet(masked))
+    assert sum("about" in entry for entry in legend_of(whole)) == 3  # without its side files too
+    gdal.Translate(masked := f"{masked}.tif", found["ZONES"])
+    dataset = gdal.Open(masked, gdal.GA_Update)
+    dataset.GetRasterBand(1).WriteArray(np.zeros((40, 70)))
+    del dataset
+    for path in (cut, masked):
+        assert "table" not in items_of(sheet(path))
     assert "was cut or resampled after it was made" in feedback.warned
 
 
 def test_a_wrong_map_says_so_on_the_sheet_of_its_probability(run, sheet):
-    given = {**ZINC, "VARIOGRAM": "0.05 Nug + 0.59 Sph(900)", "CELL_SIZE": 100}
+    given = {**ZINC, "FIELD": "om", "VARIOGRAM": "0.0001 Sph(900)", "CELL_SIZE": 100}
     maps = run(**given, PREDICTION=TEMPORARY, UNCERTAINTY=TEMPORARY)
-    found = run("exceedance", **maps, THRESHOLD=500, PROBABILITY=TEMPORARY)
+    found = run("exceedance", **maps, THRESHOLD=7, PROBABILITY=TEMPORARY)
     words = words_of(sheet(found["PROBABILITY"]))
-    assert "Caution: The 90% intervals hold only 0% of the held-out measurements." in words
+    assert re.search(
+        r"Caution: The 90% intervals hold only \d% of the held-out measurements.", words
+    )
     assert "Leave the variogram empty" not in words
+    assert "Skipped 2" not in words
+    assert "metadata holds 1 further warning" in words
 
 
 @pytest.mark.parametrize(
@@ -186,6 +198,7 @@ def test_every_kind_of_raster_gets_a_tidy_sheet(bench, sheet, feedback, name):
         if results.get(key, "").endswith(".tif"):
             layout = sheet(results[key])
             assert is_tidy(layout), key
+            assert not any("Band" in entry for entry in legend_of(layout)), key
             assert re.search(r"The map shows [^{}]+\.", words_of(layout)), key
     assert "do not fit" not in feedback.warned
 
@@ -218,15 +231,23 @@ def test_rasters_without_lineage_or_crs_claim_nothing(sheet, tmp_path):
     assert "north arrow" not in items_of(bare)
 
 
-def test_the_layout_shows_the_users_layers_and_survives_saving(sheet, zinc, project, tmp_path):
+def test_the_layout_keeps_its_look_through_a_restyle_a_rerun_and_saving(
+    run, sheet, zinc, project, tmp_path
+):
     layers = [QgsRasterLayer(zinc["PREDICTION"], "mine"), QgsVectorLayer(FIELD, "field")]
+    layers[0].setScaleBasedVisibility(True)
+    layers[0].setMinimumScale(100)
     project.addMapLayers(layers)
     fill = layers[1].renderer().symbol().symbolLayer(0).properties()
     names = [sheet(layers[0], BOUNDARIES=layers[1]).name() for _ in range(2)]
     assert names == ["Zinc: prediction", "Zinc: prediction (2)"]
-    before = pixels_of(project.layoutManager().layoutByName(names[0]), 40)
-    assert project.count() == 2
     assert layers[1].renderer().symbol().symbolLayer(0).properties() == fill
+    layout = project.layoutManager().layoutByName(names[0])
+    before, entries = pixels_of(layout, 40), legend_of(layout)
+    assert (np.ptp(before[:3], axis=0) > 50).mean() > 0.05  # the map is there, in colours
+    run("idw", **{**ZINC, "FIELD": "om"}, CELL_SIZE=200, PREDICTION=zinc["PREDICTION"])
+    assert legend_of(layout) == entries
+    before = pixels_of(layout, 40)
     assert project.write(saved := str(tmp_path / "farm.qgs"))
     assert project.read(saved)
     project.setFileName("")

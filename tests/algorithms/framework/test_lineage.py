@@ -28,7 +28,7 @@ def wrong_map(processing, tmp_path):
     return wrong_map
 
 
-@pytest.mark.parametrize("suffix", ["tif", "gpkg", "asc", "img"])
+@pytest.mark.parametrize("suffix", ["tif", "gpkg", "asc", "img", "nc"])
 def test_exceedance_repeats_them_once(run, feedback, wrong_map, suffix):
     found = run("exceedance", **wrong_map(suffix), THRESHOLD=500, REPORT=TEMPORARY)
     assert feedback.warned.count(WARNING) == 1
@@ -70,7 +70,7 @@ def test_they_travel_through_a_chain(run, feedback, wrong_map):
     assert feedback.warned.count(WARNING) == 1
     assert feedback.warned.count("came with") == 2
     own, origin = records(classes)
-    assert ("warnings" in own, origin["subject"], origin["figures"]["coverage"]) == (
+    assert ("cautions" in own, origin["subject"], origin["figures"]["coverage"]) == (
         False,
         "zinc",
         0,
