@@ -137,7 +137,7 @@ def add_legend(
     layout: Any, map_item: Any, layers: SheetLayers, heading: str, box: QRectF, lettering: Lettering
 ) -> float:
     """It returns its height."""
-    legend, styles = QgsLayoutItemLegend(layout), QgsLegendStyle.Style
+    legend, styles, bold = QgsLayoutItemLegend(layout), QgsLegendStyle.Style, _bold(lettering)
     legend.setLinkedMap(map_item)
     legend.setAutoUpdateModel(False)
     legend.setBoxSpace(0)
@@ -145,7 +145,7 @@ def add_legend(
     legend.setSymbolHeight(0.9 * lettering.line_height)
     legend.setBackgroundEnabled(False)
     for style, own, space in (
-        (styles.Subgroup, lettering, 0),
+        (styles.Subgroup, bold, 0),
         (styles.Symbol, lettering, 0.2 * lettering.line_height),
         (styles.SymbolLabel, lettering, 0),
     ):
@@ -163,15 +163,15 @@ def add_legend(
         min(math.ceil(len(entries) / MOST_IN_COLUMN), int(box.width() / _NARROWEST_COLUMN)) or 1
     )
     width = box.width() / columns - legend.symbolWidth() - 4
-    heading = lettering.wrapped(heading, box.width() / columns, 2)
-    node.setCustomProperty("legend/title-label", heading)
+    node.setCustomProperty("legend/title-label", bold.wrapped(heading, box.width() / columns, 2))
     # Only where it is needed, as such a label would not follow a change of the layer's style.
     for at, entry in enumerate(entries):
         text = entry.data(Qt.ItemDataRole.DisplayRole) or ""
         wrapped = lettering.wrapped(text, width, 4 - min(columns, 2))
-        if at == 0 and isinstance(entry, QgsSimpleLegendNode):  # the band's name
-            QgsLegendRenderer.setNodeLegendStyle(node, styles.Hidden)
-            wrapped = heading
+        if at == 0 and isinstance(entry, QgsSimpleLegendNode):
+            # The band's name is blanked. Removing it would fix the number of the other entries.
+            wrapped, overlap = " ", 0.55 * lettering.line_height
+            legend.rstyle(styles.Subgroup).setMargin(QgsLegendStyle.Side.Bottom, -overlap)
         if wrapped != text:
             QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, at, wrapped)
     model.refreshLayerLegend(node)
