@@ -119,7 +119,7 @@ class ExceedanceAlgorithm(Algorithm):
             expected += float((chances * areas).sum())
             least, most = chances.min(initial=least), chances.max(initial=most)
         if writer:
-            output.present(styles.RampStyle(sections.EXCEEDANCE))
+            output.present(styles.RampStyle(sections.EXCEEDANCE), "Probability")
         _tell_limits(run, layers)
         if most < _FOREGONE or least > 1 - _FOREGONE:
             log.warn(

@@ -61,7 +61,8 @@ def drag(chart, name, x, y):
 
 
 def has_curve_at(chart, x, y):
-    picture, middle = chart.grab().toImage(), chart.point(x, y).toPoint()
+    picture = chart.grab().toImage()
+    middle = (chart.point(x, y) * picture.devicePixelRatio()).toPoint()
     near = (picture.pixelColor(middle.x(), middle.y() + step) for step in range(-2, 3))
     return CURVE in near
 

@@ -16,6 +16,8 @@ from ....core.runtime.wording import numbered
 
 # Of the metadata items that Soil Mapper writes.
 PREFIX = "SOILMAPPER_"
+# The setting that lists the names of a raster's classes, which GDAL keeps only in a side file.
+CLASS_NAMES = "Classes"
 # netCDF puts its own prefix before each key.
 _OUR_KEY = re.compile(rf"(?:NC_GLOBAL#(?:GDAL_)?)?{PREFIX}(\w+)")
 _LONGEST_STEM = 100
@@ -37,6 +39,11 @@ _PARTS = {
     ".rst": (".rdc",),
     ".sdat": (".sgrd", ".prj"),
 }
+
+
+def item_key(setting: str) -> str:
+    """The key of a setting such as 'Back-transform' in the metadata, without the prefix."""
+    return setting.upper().replace(" ", "_").replace("-", "_")
 
 
 def escaped_for_netcdf(metadata: Mapping[str, str]) -> dict[str, str]:

@@ -43,12 +43,13 @@ class Presentation:
         self._replaces_files = False
         self._group: LayerGroup | None = None
 
-    def add(self, name: str, style: Style, subject: str) -> None:
+    def add(self, name: str, style: Style, subject: str, caption: str = "") -> None:
         """An output that is written, but not yet published."""
         output = self._destinations.outputs[name]
         title = f"{redacted(subject)}: {in_sentence(output.definition.description())}"
         raster = self._destinations.open_rasters.get(name)
-        caption = raster.method if raster and raster.writer.band_count == 1 else ""
+        if not caption and raster and raster.writer.band_count == 1:
+            caption = raster.method
         self._results[name] = Result(title, style, caption)
         self._replaces_files |= output.file.is_file()
 
@@ -161,6 +162,9 @@ class Destination:
     def is_wanted(self) -> bool:
         return self.files.wants(self.name)
 
-    def present(self, style: Style | None = None) -> None:
-        """Give the finished output its style and its layer's name."""
-        self.presentation.add(self.name, style or Style(), self.subject)
+    def present(self, style: Style | None = None, caption: str = "") -> None:
+        """Give the finished output its style and its layer's name.
+
+        A raster's legend is headed by the `caption`, or else by its method.
+        """
+        self.presentation.add(self.name, style or Style(), self.subject, caption)

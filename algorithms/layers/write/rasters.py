@@ -17,7 +17,7 @@ from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError, SoilMapperError
 from ....core.runtime.monitor import Monitor, Steady
 from ....core.runtime.redaction import redacted
-from ..files.formats import PREFIX, escaped_for_netcdf, raster_driver
+from ..files.formats import CLASS_NAMES, PREFIX, escaped_for_netcdf, item_key, raster_driver
 from ..files.gdal_errors import gdal_checked, gdal_may_fail
 from ..files.lineage import LINEAGE
 from ..space.map_area import Gridded
@@ -231,13 +231,10 @@ def raster_writer(
     """The settings are metadata. The run finishes the file last, when it knows its accuracy."""
     grid, crs = cells.grid, cells.crs
     items = {"Algorithm": output.files.algorithm_id, "Output": output.name, **settings}
-    if legend:  # GDAL keeps the names only in a file beside the raster
+    if legend:
         names = (f"{code}: {name}" for code, (name, _) in enumerate(legend, 1) if name)
-        items["Classes"] = "; ".join(names)
-    metadata = {
-        f"{PREFIX}{key.upper().replace(' ', '_').replace('-', '_')}": redacted(value)
-        for key, value in items.items()
-    }
+        items[CLASS_NAMES] = "; ".join(names)
+    metadata = {f"{PREFIX}{item_key(key)}": redacted(value) for key, value in items.items()}
     writer = RasterWriter(output.files.path(output.name), grid, crs, metadata, legend, bands, unit)
     subject = settings.get("Property") or output.subject
     output.files.open_rasters[output.name] = OpenRaster(writer, subject, settings["Method"])

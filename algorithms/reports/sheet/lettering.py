@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from qgis.core import QgsTextFormat
-from qgis.PyQt.QtGui import QColor, QFont, QFontMetricsF, QTextLayout, QTextOption
+from qgis.PyQt.QtGui import QColor, QFont, QFontInfo, QFontMetricsF, QTextLayout, QTextOption
 
 _MILLIMETRES_IN_POINT = 25.4 / 72
 # Small fonts are measured at this size in pixels, as their own metrics are rounded.
@@ -28,6 +28,8 @@ class Lettering:
         """Qt takes any sign that Arial lacks, such as Chinese, from another font of the system."""
         font = QFont("Arial")
         font.setStyleHint(QFont.StyleHint.SansSerif)
+        # A saved project that names a missing font would open with one of other widths.
+        font.setFamily(QFontInfo(font).family())
         font.setBold(self.is_bold)
         font.setPointSizeF(self.size)
         return font

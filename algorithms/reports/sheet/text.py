@@ -97,7 +97,8 @@ class SheetText(NamedTuple):
         paragraphs += _accuracy(noted, own, inputs)
         warnings = [text for record in (own, *inputs) for text in record.warnings]
         if others := sum(not isinstance(text, Caution) for text in warnings):
-            paragraphs.append(f"The raster's metadata holds {counted(others, 'further warning')}.")
+            count = counted(others, "note")
+            paragraphs.append(f"The raster's metadata has {count} about the input and settings.")
         return SheetText(
             _title(noted, subject, name),
             in_unit(f"{name}: {band}" if band and name.lower() not in band else band or name, unit),

@@ -186,7 +186,7 @@ def test_a_wrong_map_says_so_on_the_sheet_of_its_probability(run, sheet):
     )
     assert "Leave the variogram empty" not in words
     assert "Skipped 2" not in words
-    assert "metadata holds 1 further warning" in words
+    assert "metadata has 1 note about the input" in words
 
 
 @pytest.mark.parametrize(
