@@ -195,15 +195,13 @@ def _cells_of(run: Run, source: RasterSource) -> list[int]:
 
 def _usual_style(run: Run, source: RasterSource) -> Style:
     """For a raster that has lost its style file, or never had one."""
-    kind, values = source.settings.get("OUTPUT", ""), source.some_values(run.log)
+    if legend := source.legend:
+        return LegendStyle(list(legend.values()), codes=list(legend))
     if source.has_palette:
-        return (
-            LegendStyle(list(source.legend.values()), codes=list(source.legend))
-            if source.legend
-            else Style()
-        )
-    if kind == "PROBABILITY":
+        return Style()
+    if (kind := source.settings.get("OUTPUT", "")) == "PROBABILITY":
         return RampStyle(EXCEEDANCE)
+    values = source.some_values(run.log)
     if kind == "RATE_MAP" and len(levels := np.unique(values)) <= MOST_LISTED:
         return LevelStyle(as_typed(levels).tolist(), source.unit)
     colours = RASTERS[kind][1] if kind in RASTERS else VALUE_COLOURS

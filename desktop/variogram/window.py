@@ -182,10 +182,10 @@ class VariogramWindow(QWidget):
     def _read(self) -> None:
         """If only the layer's contents have changed, the lags and a shaped model stay."""
         self._cancel()
-        is_same = self._choice == self.samples.parameters()
+        earlier, self._choice = self._choice, self.samples.parameters()
+        is_same = self._choice == earlier
         shaped = self.model if is_same and self._is_shaped else None
         self.survey, self._messages, self._resume = None, {}, None
-        self._choice = self.samples.parameters()
         self._clear()
         self._show_model(shaped)
         if not is_same:

@@ -12,6 +12,7 @@ from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Quiet
 from ....core.runtime.wording import listed
 from ....core.validation.class_scores import ClassValidation
+from ...layers.files.formats import CLASSES_SETTING, class_list
 from ...layers.read.class_samples import ClassRows
 from ...layers.read.ground_areas import GroundAreas
 from ...layers.read.samples import independent_samples
@@ -85,7 +86,7 @@ class SoilClassRun:
         settings = {
             "Method": title,
             **fitted.survey.settings(),
-            "Classes": "; ".join(f"{code}: {name}" for code, name in fitted.names.items()),
+            CLASSES_SETTING: class_list(fitted.names),
             "Covariates": "; ".join(model.covariates.names) or "none",
             "Forest": f"{model.settings.trees:,} trees, shrinkage {model.shrinkage:g}",
             **fitted.area.settings(),

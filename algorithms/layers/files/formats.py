@@ -17,7 +17,7 @@ from ....core.runtime.wording import numbered
 # Of the metadata items that Soil Mapper writes.
 PREFIX = "SOILMAPPER_"
 # The setting that lists the names of a raster's classes, which GDAL keeps only in a side file.
-CLASS_NAMES = "Classes"
+CLASSES_SETTING = "Classes"
 # netCDF puts its own prefix before each key.
 _OUR_KEY = re.compile(rf"(?:NC_GLOBAL#(?:GDAL_)?)?{PREFIX}(\w+)")
 _LONGEST_STEM = 100
@@ -44,6 +44,17 @@ _PARTS = {
 def item_key(setting: str) -> str:
     """The key of a setting such as 'Back-transform' in the metadata, without the prefix."""
     return setting.upper().replace(" ", "_").replace("-", "_")
+
+
+def class_list(names: Mapping[int, str]) -> str:
+    """The text of the setting `CLASSES_SETTING`, such as '1: sand; 2: clay'."""
+    return "; ".join(f"{code}: {name}" for code, name in names.items() if name)
+
+
+def listed_classes(items: Mapping[str, str]) -> dict[int, str]:
+    """The names by their codes, from the items of a raster's metadata."""
+    pairs = re.findall(r"(\d+): (.*?)(?=; \d+: |$)", items.get(item_key(CLASSES_SETTING), ""))
+    return {int(code): name for code, name in pairs}
 
 
 def escaped_for_netcdf(metadata: Mapping[str, str]) -> dict[str, str]:

@@ -21,7 +21,7 @@ from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
 from ..files.claims import file_behind
 from ..files.datasets import open_dataset
-from ..files.formats import CLASS_NAMES, item_key, our_items
+from ..files.formats import listed_classes, our_items
 from ..files.gdal_errors import gdal_checked, gdal_may_fail
 from ..files.subdatasets import require_one_raster
 from ..given import Given
@@ -132,10 +132,7 @@ class RasterSource:
         """The name and the colour of each code that has both, if this is a raster of classes."""
         band = self._dataset.GetRasterBand(1)
         table, names = band.GetColorTable(), dict(enumerate(band.GetCategoryNames() or ()))
-        listed = re.findall(
-            r"(\d+): (.*?)(?=; \d+: |$)", self.settings.get(item_key(CLASS_NAMES), "")
-        )
-        names = names or {int(code): name for code, name in listed}
+        names = names or listed_classes(self.settings)
         return {
             code: (name, f"#{bytes(table.GetColorEntry(code)[:3]).hex()}")
             for code, name in names.items()

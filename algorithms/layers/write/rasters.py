@@ -17,7 +17,14 @@ from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError, SoilMapperError
 from ....core.runtime.monitor import Monitor, Steady
 from ....core.runtime.redaction import redacted
-from ..files.formats import CLASS_NAMES, PREFIX, escaped_for_netcdf, item_key, raster_driver
+from ..files.formats import (
+    CLASSES_SETTING,
+    PREFIX,
+    class_list,
+    escaped_for_netcdf,
+    item_key,
+    raster_driver,
+)
 from ..files.gdal_errors import gdal_checked, gdal_may_fail
 from ..files.lineage import LINEAGE
 from ..space.map_area import Gridded
@@ -232,8 +239,9 @@ def raster_writer(
     grid, crs = cells.grid, cells.crs
     items = {"Algorithm": output.files.algorithm_id, "Output": output.name, **settings}
     if legend:
-        names = (f"{code}: {name}" for code, (name, _) in enumerate(legend, 1) if name)
-        items[CLASS_NAMES] = "; ".join(names)
+        items[CLASSES_SETTING] = class_list(
+            {code: name for code, (name, _) in enumerate(legend, 1)}
+        )
     metadata = {f"{PREFIX}{item_key(key)}": redacted(value) for key, value in items.items()}
     writer = RasterWriter(output.files.path(output.name), grid, crs, metadata, legend, bands, unit)
     subject = settings.get("Property") or output.subject

@@ -27,6 +27,8 @@ _MARGIN, _GAP = 12, 4
 _TEXT_SIZES = (9, 8, 7, 6)
 _ROUND_SCALES = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 7.5, 10)
 _MARGIN_OF_MAP = 1.04
+# A page of the map's own shape is preferred, unless the other shows the map this much larger.
+_PREFERENCE_FOR_SHAPE = 1.15
 _CAUTION_COLOUR, _FAINT_COLOUR = "#a33b00", "#555555"
 
 
@@ -82,7 +84,8 @@ class _Composer:
         map_box, fits = arrange(free)
         extent = self._layers.extent
         suits_shape = (extent.width > extent.height) == (width > height)
-        return Sheet(self._layout, fits, self._add_map(map_box) * (1.15 if suits_shape else 1))
+        merit = self._add_map(map_box) * (_PREFERENCE_FOR_SHAPE if suits_shape else 1)
+        return Sheet(self._layout, fits, merit)
 
     def _panel_beside(self, free: QRectF) -> tuple[QRectF, bool]:
         """It returns the room that is left for the map, and whether all fits."""
@@ -95,10 +98,8 @@ class _Composer:
 
     def _panel_below(self, free: QRectF) -> tuple[QRectF, bool]:
         """The panel is laid out at the top, and moved down once its height is known."""
-        earlier, split = (
-            set(self._items()),
-            (0.55 if self._has_long_legend else 0.36) * free.width(),
-        )
+        earlier = set(self._items())
+        split = (0.55 if self._has_long_legend else 0.36) * free.width()
         legend = self._add_legend(free.adjusted(0, 0, split - free.width() - _GAP, 0))
         needed = max(legend, self._add_account(free.adjusted(split, 0, 0, 0)))
         most = (0.55 if self._is_crowded else 0.4) * free.height()
