@@ -82,16 +82,14 @@ def drags(window, samples, folder):
     assert has_curve_at(chart, 1400, first.sill)
     drag(chart, "sill", None, 0.5)
     assert_allclose(model_of(window).sill, 0.5, atol=0.005)
-    assert has_curve_at(chart, 1400, model_of(window).sill)
+    assert has_curve_at(chart, 1400, 0.5)
     assert not has_curve_at(chart, 1400, first.sill)
     drag(chart, "range", 700, None)
     drag(chart, "nugget", None, 0.15)
     model = model_of(window)
     assert_allclose((model.nugget, model.sill), (0.15, 0.5), atol=0.005)
     assert_allclose(model.practical_range, 700, atol=10)
-    assert has_curve_at(
-        chart, model.practical_range / 2, model.nugget + 0.6875 * model.spatial[0].sill
-    )
+    assert has_curve_at(chart, 350, 0.15 + 0.35 * (0.75 - 0.0625))  # spherical, at half its range
     assert window.numbers.range.value() == model.practical_range
 
     window.tabs.setCurrentIndex(2)
