@@ -225,7 +225,7 @@ def _usable(samples: Samples, near: OutOfFold, monitor: Monitor) -> OutOfFold:
         others = (samples.values.sum() - samples.values) / (len(samples) - 1)
         return near._replace(predicted=others)
     if len(used.rows) < RELIABLE_SAMPLES and np.ptp(samples.values):
-        monitor.warn(
+        monitor.caution(
             f"The uncertainty is unreliable: it rests on the errors at only "
             f"{counted(len(used.rows), 'sample')}, where {RELIABLE_SAMPLES} is a bare minimum."
         )

@@ -294,7 +294,7 @@ def warn_if_few(count: int, monitor: Monitor) -> None:
 
 def warn_if_inadmissible(variogram: Variogram, monitor: Monitor) -> None:
     if not all(structure.is_admissible for structure in variogram.spatial):
-        monitor.warn(
+        monitor.caution(
             "Linear to a sill, Lin(range), is not a valid model in two dimensions and can give "
             "wrong variances. Sph is its nearest valid relative."
         )

@@ -57,7 +57,7 @@ class AutoMap:
         places, _, transform = modelled_samples(samples, self.transform, monitor)
         scale = OutputScale(transform, self.back_transform, self.confidence)
         if len(places) < RELIABLE_SAMPLES and np.ptp(places.values):
-            monitor.warn(
+            monitor.caution(
                 f"With {len(places)} samples the variogram, the map and its stated accuracy are "
                 f"all unreliable: {RELIABLE_SAMPLES} is a bare minimum, and 100 is better."
             )

@@ -88,7 +88,7 @@ class RandomForest:
         )
         scale = OutputScale(transform, self.back_transform, self.confidence)
         if len(samples) < RELIABLE_SAMPLES and np.ptp(samples.values):
-            monitor.warn(
+            monitor.caution(
                 f"With {len(samples)} samples a forest is unreliable, and so is its uncertainty: "
                 f"{RELIABLE_SAMPLES} is a bare minimum."
             )

@@ -9,6 +9,7 @@ import pytest
 from known import MEUSE
 from osgeo import gdal
 from qgis.core import (
+    QgsFeatureRequest,
     QgsLayoutItem,
     QgsProcessingContext,
     QgsProcessingModelAlgorithm,
@@ -181,9 +182,7 @@ def test_a_wrong_map_says_so_on_the_sheet_of_its_probability(run, sheet):
     maps = run(**given, PREDICTION=TEMPORARY, UNCERTAINTY=TEMPORARY)
     found = run("exceedance", **maps, THRESHOLD=7, PROBABILITY=TEMPORARY)
     words = words_of(sheet(found["PROBABILITY"]))
-    assert re.search(
-        r"Caution: The 90% intervals hold only \d% of the held-out measurements.", words
-    )
+    assert "Caution: The 90% intervals hold only 0% of the held-out measurements." in words
     assert "Leave the variogram empty" not in words
     assert "Skipped 2" not in words
     assert "metadata has 1 note about the input" in words
@@ -245,6 +244,9 @@ def test_the_layout_keeps_its_look_through_a_restyle_a_rerun_and_saving(
     layout = project.layoutManager().layoutByName(names[0])
     before, entries = pixels_of(layout, 40), legend_of(layout)
     assert (np.ptp(before[:3], axis=0) > 50).mean() > 0.05  # the map is there, in colours
+    assert project.count() == 2 + 2 * 2  # each sheet has its copies
+    layers[0].setOpacity(0)
+    assert (pixels_of(layout, 40) == before).all()
     run("idw", **{**ZINC, "FIELD": "om"}, CELL_SIZE=200, PREDICTION=zinc["PREDICTION"])
     assert legend_of(layout) == entries
     before = pixels_of(layout, 40)
@@ -291,3 +293,13 @@ def test_a_failure_changes_neither_files_nor_the_project(refused, zinc, project,
     refused("ends in .pdf or .png", "mapsheet", **{**given, "OUTPUT": str(tmp_path / "map.jpg")})
     assert not list(Path(tmp_path).glob("map.*"))
     assert (project.count(), project.layoutManager().layouts()) == (0, [])
+
+
+@pytest.mark.parametrize("name", ["automap", "randomforest", "idw"])
+def test_a_map_from_few_samples_says_that_it_is_unreliable(run, sheet, name):
+    few = QgsVectorLayer(str(MEUSE / "samples.geojson"), "few")
+    few = few.materialize(QgsFeatureRequest().setLimit(20))
+    found = run(name, INPUT=few, FIELD="zinc", PREDICTION=TEMPORARY, UNCERTAINTY=TEMPORARY)
+    assert re.search(
+        r"Caution: [^.]*unreliable[^.]*30 is a bare", words_of(sheet(found["PREDICTION"]))
+    )
