@@ -9,7 +9,6 @@ ROOT = Path(__file__).parent
 MANUAL = ROOT / "docs"
 MEUSE = ROOT / "examples" / "meuse"
 MODELS = ROOT / "examples" / "models"
-TRANSLATIONS = ROOT / "i18n"
 # Addresses of this scheme open in the plugin's own reader, as few computers show Markdown.
 MANUAL_SCHEME = "soilmapper"
 

@@ -7,14 +7,13 @@ from typing import Any
 from qgis.core import QgsApplication
 
 from .provider import SoilMapperProvider
-from .translation import install_translator
 
 
 class SoilMapperPlugin:
     """`iface` is None without the desktop."""
 
     def __init__(self, iface: Any) -> None:
-        self._iface, self._translator = iface, install_translator()
+        self._iface = iface
         self._menu: Any = None
         self.provider: SoilMapperProvider | None = None
 
@@ -37,4 +36,4 @@ class SoilMapperPlugin:
             self._menu.remove()
         if self.provider is not None:
             QgsApplication.processingRegistry().removeProvider("soilmapper")
-        self._menu = self.provider = self._translator = None
+        self._menu = self.provider = None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from qgis.core import QgsProcessingProvider
+from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from .algorithms.decide.class_areas import ClassAreasAlgorithm
@@ -29,6 +29,7 @@ from .algorithms.prepare.standard_depths import StandardDepthsAlgorithm
 from .algorithms.prepare.terrain import TerrainAlgorithm
 from .algorithms.validate.compare import CompareAlgorithm
 from .algorithms.validate.validate import ValidateAlgorithm
+from .core.runtime.translation import set_language
 from .files import icon_path, version
 
 ALGORITHMS: tuple[type[Algorithm], ...] = (
@@ -74,6 +75,8 @@ class SoilMapperProvider(QgsProcessingProvider):
         return icon_path("soilmapper")
 
     def load(self) -> bool:
+        # The first also knows a language that was chosen with `qgis --lang`.
+        set_language(QgsApplication.instance().translation() or QgsApplication.locale())
         add_settings(self)
         self.refreshAlgorithms()
         return True

@@ -19,7 +19,7 @@ from qgis.PyQt.QtGui import (
 from qgis.PyQt.QtWidgets import QMainWindow, QTextBrowser, QWidget
 
 from ..files import MANUAL
-from ..translation import tr
+from ..core.runtime.translation import tr
 
 
 def anchor_of(heading: str) -> str:

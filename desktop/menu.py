@@ -15,7 +15,7 @@ from qgis.PyQt.QtGui import QDesktopServices, QIcon
 from qgis.PyQt.QtWidgets import QMenu, QPushButton
 
 from ..files import MANUAL_SCHEME, MODELS, icon_path, manual_address
-from ..translation import tr
+from ..core.runtime.translation import tr
 from .manual import Manual
 from .meuse import open_meuse, open_survey
 from .names import LegendCaptions, ReportNames

@@ -20,7 +20,7 @@ from ..algorithms.layers.write.styles import (
     Style,
 )
 from ..files import MEUSE
-from ..translation import tr
+from ..core.runtime.translation import tr
 
 # From the top of the legend down.
 _FILES = (

@@ -23,7 +23,7 @@ from ...core.runtime.deferred import require_scipy
 from ...core.runtime.errors import SoilMapperError
 from ...core.runtime.redaction import redacted
 from ...files import icon_path, manual_address
-from ...translation import tr
+from ...core.runtime.translation import tr
 from ..layers.files.claims import file_behind
 from .batch import withhold_reports
 from .run import Run, plain_values

@@ -101,7 +101,7 @@ class Candidates:
             try:
                 methods[name] = self._method(name, run, inputs)
             except InputError as error:
-                reasons[name] = str(error)
+                reasons[name] = error.message
         return methods, reasons
 
     def changed_settings(self, run: Run) -> dict[str, str]:

@@ -19,7 +19,7 @@ from ...core.runtime.cluster import Cluster, ClusterError, connected, require_ad
 from ...core.runtime.installation import blas_remedy
 from ...core.runtime.monitor import Monitor
 from ...core.runtime.parallel import default_threads
-from ...translation import tr
+from ...core.runtime.translation import tr
 from .log import Log
 
 SCHEDULER = "SOILMAPPER_DASK_SCHEDULER"

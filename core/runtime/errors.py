@@ -4,9 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
+from .translation import translated
+
 
 class SoilMapperError(Exception):
-    """The base of the errors meant for users, whose messages name the cause and the remedy."""
+    """The base of the errors meant for users, whose messages name the cause and the remedy.
+
+    `str(error)` is in the user's language. `message` is in English, and can be translated later.
+    """
+
+    @property
+    def message(self) -> str:
+        return str(self.args[0]) if self.args else ""
+
+    def __str__(self) -> str:
+        return translated(self.message)
 
 
 class InputError(SoilMapperError, ValueError):

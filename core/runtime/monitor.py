@@ -5,8 +5,11 @@ from __future__ import annotations
 import warnings
 from typing import Callable
 
+from .translation import Message, translated
+from .wording import labelled
 
-class Caution(str):
+
+class Caution(Message):
     """A warning that whoever relies on the map must hear, and not only its maker."""
 
 
@@ -28,7 +31,7 @@ class Monitor:
 
     def warn(self, message: str) -> None:
         """Something that may make the result wrong."""
-        warnings.warn(message, stacklevel=2)
+        warnings.warn(translated(message), stacklevel=2)
 
     def caution(self, message: str) -> None:
         """A warning that the result cannot be trusted. It reaches `warn` as a `Caution`."""
@@ -106,7 +109,7 @@ class About(Part):
         self._subject = subject
 
     def inform(self, message: str) -> None:
-        super().inform(f"{self._subject}: {message}")
+        super().inform(labelled(self._subject, message))
 
     def warn(self, message: str) -> None:
-        super().warn(type(message)(f"{self._subject}: {message}"))
+        super().warn(type(message)(labelled(self._subject, message)))

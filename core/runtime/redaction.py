@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 
+from .translation import edited
+
 _MASK = "***"
 _SHORTEST_SECRET = 6  # a shorter one would also match ordinary words and numbers
 _VALUE = r"""\*\*\*|'(?:\\.|[^'\\\n])*'?|"[^"\n]*"?|\{[^}\n]*\}?|[^\s|&'"]+"""
@@ -40,9 +42,13 @@ def redacted(text: str, sources: Iterable[str] = ()) -> str:
         for pattern in _PATTERNS
         for found in pattern.finditer(source)
     }
-    for secret in sorted(secrets, key=len, reverse=True):
-        if len(secret) >= _SHORTEST_SECRET:
-            text = text.replace(secret, _MASK)
-    for pattern in _PATTERNS:
-        text = pattern.sub(rf"\1{_MASK}", text)
-    return text
+
+    def masked(part: str) -> str:
+        for secret in sorted(secrets, key=len, reverse=True):
+            if len(secret) >= _SHORTEST_SECRET:
+                part = part.replace(secret, _MASK)
+        for pattern in _PATTERNS:
+            part = pattern.sub(rf"\1{_MASK}", part)
+        return part
+
+    return edited(text, masked)

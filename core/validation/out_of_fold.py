@@ -52,7 +52,7 @@ def predict_out_of_fold(
             found = fit(kept, quiet).predict(samples.places[rows], monitor=quiet)
         except InputError as error:
             if failures is not None:
-                failures.append(str(error))
+                failures.append(error.message)
             return Prediction.missing(len(rows))
         return replace(found, extrapolation=None)
 

@@ -137,7 +137,7 @@ class _Parser:
             for sill in np.unique(np.abs(model.matrices)).tolist():
                 Structure("Nug", sill)
         except InputError as error:
-            self._fail(str(error))
+            self._fail(error.message)
         return model
 
     def _prefix(self) -> str | None:
@@ -176,7 +176,7 @@ class _Parser:
                 Structure(kind, abs(sill) if is_cross else sill, **arguments), sill=1
             )
         except InputError as error:
-            self._fail(str(error), start)
+            self._fail(error.message, start)
 
     def _arguments(self, kind: str) -> dict[str, float]:
         arguments = {"range": self._number("a range")}

@@ -11,7 +11,7 @@ from qgis.PyQt.QtCore import QObject, Qt, pyqtSignal, pyqtSlot
 
 from ...core.runtime.errors import CancelledError, SoilMapperError
 from ...core.runtime.monitor import Monitor
-from ...translation import tr
+from ...core.runtime.translation import tr
 
 THREAD_NAME = "Soil Mapper variogram"
 
@@ -37,7 +37,7 @@ class Job(Monitor):
             self.check()
             self.result = self._work(self)
         except SoilMapperError as error:
-            self.failure = str(error)
+            self.failure = error.message
         except Exception as error:  # nothing else would tell the user that the thread has ended
             QgsMessageLog.logMessage(traceback.format_exc(), "Soil Mapper")
             remedy = tr("Try other settings. The details are under View > Panels > Log Messages.")

@@ -20,7 +20,7 @@ from ...core.variogram.cloud import VariogramMap
 from ...core.variogram.empirical import EmpiricalVariogram
 from ...core.variogram.least_squares import PooledClasses
 from ...core.variogram.models import Variogram, lag_vectors
-from ...translation import tr
+from ...core.runtime.translation import tr
 from .chart import Chart, Handle, pen
 from .study import Classes
 

@@ -22,7 +22,7 @@ from ...core.variogram import shaping
 from ...core.variogram.empirical import LagClasses
 from ...core.variogram.models import Variogram
 from ...core.variogram.selection import MODELS
-from ...translation import tr
+from ...core.runtime.translation import tr
 
 
 class NumberBox(QDoubleSpinBox):

@@ -13,7 +13,7 @@ from ...algorithms.reports.figures import BLUE, BROWN
 from ...core.geometry.grid import Extent
 from ...core.runtime.arrays import Array, random_subset
 from ...core.variogram.cloud import VariogramCloud
-from ...translation import tr
+from ...core.runtime.translation import tr
 from .chart import GRIP_PIXELS, Chart, pen
 from .model_charts import semivariance_title
 from .study import Classes, Trial

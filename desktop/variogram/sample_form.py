@@ -15,7 +15,7 @@ from ...algorithms.framework.inputs import read_survey
 from ...algorithms.framework.run import Run
 from ...algorithms.layers.read.samples import Survey
 from ...core.runtime.deferred import require_scipy
-from ...translation import tr
+from ...core.runtime.translation import tr
 
 
 class SampleForm(QGroupBox):

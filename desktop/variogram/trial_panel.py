@@ -7,7 +7,7 @@ from qgis.PyQt.QtWidgets import QGridLayout, QGroupBox, QLabel, QVBoxLayout
 
 from ...algorithms.reports.page import readable
 from ...core.runtime.arrays import Array
-from ...translation import tr
+from ...core.runtime.translation import tr
 from .sample_charts import PreviewChart
 from .study import Trial
 

@@ -30,7 +30,7 @@ from ...core.variogram.models import Variogram
 from ...core.variogram.notation import format_variogram, parse_variogram
 from ...core.variogram.selection import VariogramFitting
 from ...files import icon_path, manual_address
-from ...translation import tr
+from ...core.runtime.translation import tr
 from . import study
 from .background import Job, Worker
 from .model_charts import CurveChart, DirectionsChart, MapChart
@@ -198,7 +198,7 @@ class VariogramWindow(QWidget):
             try:
                 self.survey, self._messages["reading"] = self.samples.read()
             except SoilMapperError as error:
-                self._messages["reading"] = [str(error)]
+                self._messages["reading"] = [error.message]
         self._classify(fits=shaped is None)
 
     @property
@@ -284,7 +284,7 @@ class VariogramWindow(QWidget):
         try:
             typed = parse_variogram(self.text.text())
         except SoilMapperError as error:
-            self._messages["text"] = [str(error)] if is_finished else []
+            self._messages["text"] = [error.message] if is_finished else []
             self.map_button.setEnabled(False)
             self._show_notes()
             return

@@ -33,8 +33,8 @@ FOLDERS = [
     "core/runtime",
 ]
 GROUPS = FOLDERS[1:7]
-# These two lie below all but the core.
-SHARED = {"files", "translation"}
+# This lies below all but the core.
+SHARED = {"files"}
 TREES = {
     path.relative_to(ROOT).with_suffix("").as_posix(): ast.parse(path.read_text("utf-8"))
     for pattern in ("*.py", "core/**/*.py", "algorithms/**/*.py", "desktop/**/*.py")

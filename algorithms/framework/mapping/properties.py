@@ -70,7 +70,7 @@ class PropertySheet:
             try:
                 self._fit(survey)
             except InputError as error:
-                self.failures[survey.field] = str(error)
+                self.failures[survey.field] = error.message
         if not self.maps:
             field, reason = next(iter(self.failures.items()))
             raise InputError(f"No field could be mapped. {field}: {reason}")

@@ -91,7 +91,7 @@ def read_fields(
             points = shared or samples.open([field])
             found[field] = points, read_rows(points, field, f"{field}: ")
         except InputError as error:
-            failures[field] = str(error)
+            failures[field] = error.message
     return found
 
 

@@ -243,7 +243,7 @@ class _File:
                 # The user may have filtered that row out, or named other quotation marks.
                 if self._is_whole() and "quote=" not in layer.source():
                     raise
-                log.warn(str(error))
+                log.warn(error.message)
                 return False
         if layout and has_quotes and not can_reread:
             require_same_cells(layer, self.path, layout, wanted, log)

@@ -112,7 +112,7 @@ class Ensemble:
             except InputError as error:
                 if name == first:
                     raise
-                reasons[name] = str(error)
+                reasons[name] = error.message
                 return None
 
         found = all_results(fit, methods, len(methods), monitor, threads_for(shown, self.threads))
