@@ -18,8 +18,8 @@ from qgis.PyQt.QtGui import (
 )
 from qgis.PyQt.QtWidgets import QMainWindow, QTextBrowser, QWidget
 
-from ..files import MANUAL
 from ..core.runtime.translation import tr
+from ..files import MANUAL
 
 
 def anchor_of(heading: str) -> str:

@@ -14,8 +14,8 @@ from qgis.PyQt.QtCore import QObject, QUrl, pyqtSlot
 from qgis.PyQt.QtGui import QDesktopServices, QIcon
 from qgis.PyQt.QtWidgets import QMenu, QPushButton
 
-from ..files import MANUAL_SCHEME, MODELS, icon_path, manual_address
 from ..core.runtime.translation import tr
+from ..files import MANUAL_SCHEME, MODELS, icon_path, manual_address
 from .manual import Manual
 from .meuse import open_meuse, open_survey
 from .names import LegendCaptions, ReportNames

@@ -19,8 +19,8 @@ from ..algorithms.layers.write.styles import (
     RampStyle,
     Style,
 )
-from ..files import MEUSE
 from ..core.runtime.translation import tr
+from ..files import MEUSE
 
 # From the top of the legend down.
 _FILES = (

@@ -19,6 +19,7 @@ from ...core.decisions.class_table import ClassTable
 from ...core.parsing.numbers import written
 from ...core.runtime.arrays import Array
 from ...core.runtime.errors import InputError
+from ...core.runtime.translation import tr
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
 from ..framework.inputs import check_zone_field, ground_areas, single_bands
@@ -42,68 +43,76 @@ _LEGEND_COLUMNS = {"name": str, "colour": str}
 
 class ClassAreasAlgorithm(Algorithm):
     identifier = "classareas"
-    title = "Class areas"
-    section = "Decide"
-    keywords = (
+    title = tr("Class areas")
+    section = tr("Decide")
+    keywords = tr(
         "classify, reclassify, classes, grades, breaks, area, hectares, zonal, pH, polygons, "
         "statistics, class table, legend, soil"
     )
-    brief = "Classes of a map, their polygons, and their true areas, also by zone"
-    explanation = (
+    brief = tr("Classes of a map, their polygons, and their true areas, also by zone")
+    explanation = tr(
         "Turns a map into classes, and tells how much land lies in each: in all, or in each zone, "
-        "such as a field or a district. Type the breaks, take the classes of pH, or load a "
-        "table of classes with their names and colours.\n"
+        "such as a field or a district. Type the breaks, take the classes of pH, or load a table "
+        "of classes with their names and colours.\n"
         "Areas are those on the ground, also for a raster in degrees, feet or Web Mercator. A "
         "value on a break belongs to the class below it, unless you choose otherwise.\n"
         "A predicted map is smoother than the soil, so its outer classes come out too small. For "
         "the area beyond a limit, use 'Probability of exceeding a threshold'."
     )
-    source = "Shi et al. (2011), for the classes of pH."
+    source = tr("Shi et al. (2011), for the classes of pH.")
     page = "decisions"
 
     def define(self) -> Iterator[Any]:
         yield parameters.explained(
-            QgsProcessingParameterRasterLayer("INPUT", "Map"), "Any raster with one band."
+            QgsProcessingParameterRasterLayer("INPUT", tr("Map")), tr("Any raster with one band.")
         )
         yield from class_options.definitions()
         yield from shared_parameters.zones(
-            "In any CRS. The table then has rows for each zone. A cell counts with the share of it "
-            "that lies in the zone, and land in two zones counts in both."
+            tr(
+                "In any CRS. The table then has rows for each zone. A cell counts with the share "
+                "of it that lies in the zone, and land in two zones counts in both."
+            )
         )
         yield shared_parameters.area_unit()
         yield shared_parameters.stored_value_unit()
         yield parameters.raster_output(
             "CLASSES",
-            "Classes",
-            "Numbered from 1 for the lowest values. A GeoTIFF keeps its colours, and its labels in "
-            "an .aux.xml file.",
+            tr("Classes"),
+            tr(
+                "Numbered from 1 for the lowest values. A GeoTIFF keeps its colours, and its "
+                "labels in an .aux.xml file."
+            ),
             True,
         )
         yield parameters.table_output(
             "OUTPUT",
-            "Class areas",
+            tr("Class areas"),
             parameters.TABLE,
-            "A row for each class, or for each zone and class: its label, lower and upper end, "
-            "cells, area, unit, percent of the mapped area, name and colour.",
+            tr(
+                "A row for each class, or for each zone and class: its label, lower and upper "
+                "end, cells, area, unit, percent of the mapped area, name and colour."
+            ),
             True,
         )
         yield parameters.table_output(
             "OUTPUT_POLYGONS",
-            "Class polygons",
+            tr("Class polygons"),
             parameters.POLYGONS,
-            "One for each patch of cells that share a side and a class: its label, lower and upper "
-            "end, area, unit, percent, name and colour. Zones do not cut them.",
+            tr(
+                "One for each patch of cells that share a side and a class: its label, lower and "
+                "upper end, area, unit, percent, name and colour. Zones do not cut them."
+            ),
             False,
         )
         yield shared_parameters.report_output()
-        yield QgsProcessingOutputNumber("TOTAL_AREA", "Mapped area")
-        yield QgsProcessingOutputString("USED_BREAKS", "Class breaks, ready for BREAKS")
+        yield QgsProcessingOutputNumber("TOTAL_AREA", tr("Mapped area"))
+        yield QgsProcessingOutputString("USED_BREAKS", tr("Class breaks, ready for BREAKS"))
 
     def execute(self, run: Run) -> None:
-        remedy = "so extract the one to classify (Rearrange bands)."
+        remedy = tr("so extract the one to classify (Rearrange bands).")
         source = single_bands(run, {"INPUT": "map"}, remedy).get("INPUT")
         if source is None:
-            raise InputError(f"Give a raster as {run.label('INPUT')}.")
+            raise InputError(tr("Give a raster as {input}.", input=run.label("INPUT")))
         check_zone_field(run)
         run.log.tell_grid(source.grid)
         ground = ground_areas(run, source)
@@ -111,11 +120,11 @@ class ClassAreasAlgorithm(Algorithm):
         classes, subject = census.classes, class_options.subject_of(source)
         legend, breaks = census.legend, "; ".join(map(written, classes.breaks))
         settings = {
-            "Method": self.title,
-            "Map": source.name,
-            "Breaks": breaks,
-            "On a break": f"the {classes.on_break} class",
-            "Areas": ground.in_words,
+            tr("Method"): self.title,
+            tr("Map"): source.name,
+            tr("Breaks"): breaks,
+            "On a break": tr("the {on_break} class", on_break=classes.on_break),
+            tr("Areas"): ground.in_words,
         }
         wants = run.destinations.wants
         output = run.output("CLASSES", subject)
@@ -123,14 +132,14 @@ class ClassAreasAlgorithm(Algorithm):
         with ExitStack() as on_failure:
             if patches:
                 on_failure.callback(patches.close)
-            run.log.step("Classifying", 50 if patches else 90)
+            run.log.step(tr("Classifying"), 50 if patches else 90)
             writers = [raster_writer(output, source, settings, legend)] if output.is_wanted else []
             census.take([*writers, *([patches.writer] if patches else [])])
             if output.is_wanted:
                 output.present(styles.LegendStyle(legend))
             census.write_table(subject)
             if patches:
-                run.log.step("Tracing the polygons", 90)
+                run.log.step(tr("Tracing the polygons"), 90)
                 patches.trace(run.log)
                 census.write_polygons(patches, styles.LegendStyle(legend, "class"), subject)
             run.results.update(TOTAL_AREA=float(census.areas.sum()), USED_BREAKS=breaks)
@@ -138,11 +147,11 @@ class ClassAreasAlgorithm(Algorithm):
             run.log.inform(summary, keep=False)
             labels = [label for label, _ in legend]
             run.lineage.note_result(
-                summary, *sections.area_table("Class", labels, census.areas, ground.unit)
+                summary, *sections.area_table(tr("Class"), labels, census.areas, ground.unit)
             )
             if wants("REPORT"):
-                run.log.step("Writing the report", 100)
-                page = Page(f"{subject}: class areas", run.log)
+                run.log.step(tr("Writing the report"), 100)
+                page = Page(tr("{subject}: class areas", subject=subject), run.log)
                 page.lead(summary)
                 sections.classes_section(page, census.preview, legend, census.areas, ground.unit)
                 if zones := census.zones:

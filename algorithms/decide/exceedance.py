@@ -11,6 +11,7 @@ from qgis.core import QgsProcessingOutputNumber, QgsProcessingParameterNumber
 
 from ...core.decisions.classes import LIKELIHOODS
 from ...core.parsing.numbers import written
+from ...core.runtime.translation import tr
 from ...core.runtime.wording import counted, with_unit
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
@@ -33,49 +34,56 @@ _FROM_A_MODEL = ("kriging", "oklm", "regression", "gwrk")
 
 class ExceedanceAlgorithm(Algorithm):
     identifier = "exceedance"
-    title = "Probability of exceeding a threshold"
-    section = "Decide"
-    keywords = (
+    title = tr("Probability of exceeding a threshold")
+    section = tr("Decide")
+    keywords = tr(
         "probability, exceedance, threshold, limit, risk, contamination, deficiency, uncertainty, "
         "area, soil"
     )
-    brief = "Where a limit is likely to be exceeded, and over how much land"
-    explanation = (
+    brief = tr("Where a limit is likely to be exceeded, and over how much land")
+    explanation = tr(
         "Maps the chance that the true value lies above or below a threshold, such as a legal "
         "limit, and estimates the area beyond it.\n"
         "Give a map's prediction and uncertainty. Soil Mapper's rasters hold the shape of their "
         "distribution, so nothing more is needed. From other software, the limits of an interval "
-        "will do as well. The threshold is in the property's units, "
-        "whatever scale the map was made on.\n"
+        "will do as well. The threshold is in the property's units, whatever scale the map was "
+        "made on.\n"
         "The probabilities are only as good as the map's uncertainty: see in its report whether "
         "the interval held as many samples as it should."
     )
-    source = "the usual form. For background, see Goovaerts (1997) on local uncertainty."
+    source = tr("the usual form. For background, see Goovaerts (1997) on local uncertainty.")
     page = "decisions"
 
     def define(self) -> Iterator[Any]:
         raster = parameters.raster
-        yield raster("PREDICTION", "Prediction", "The map. Give its uncertainty too.", False)
+        yield raster(
+            "PREDICTION", tr("Prediction"), tr("The map. Give its uncertainty too."), False
+        )
         yield raster(
             "UNCERTAINTY",
-            "Uncertainty",
-            "The standard deviation of the error, in the prediction's units. From 'Environmental "
-            "similarity', give the error SD.",
+            tr("Uncertainty"),
+            tr(
+                "The standard deviation of the error, in the prediction's units. From "
+                "'Environmental similarity', give the error SD."
+            ),
             False,
         )
-        for name in ("Lower", "Upper"):
+        for name in (tr("Lower"), tr("Upper")):
             yield raster(
                 name.upper(),
-                f"{name} limit",
-                "Of the prediction interval. With both limits, the prediction and the uncertainty "
-                "are needed only where a lowest or highest possible value cut the interval off.",
+                tr("{name} limit", name=name),
+                tr(
+                    "Of the prediction interval. With both limits, the prediction and the "
+                    "uncertainty are needed only where a lowest or highest possible value cut the "
+                    "interval off."
+                ),
                 False,
             )
         yield parameters.explained(
             QgsProcessingParameterNumber(
-                "THRESHOLD", "Threshold", QgsProcessingParameterNumber.Type.Double
+                "THRESHOLD", tr("Threshold"), QgsProcessingParameterNumber.Type.Double
             ),
-            "In the property's units, also if the rasters hold its logarithm or square root.",
+            tr("In the property's units, also if the rasters hold its logarithm or square root."),
         )
         yield shared_parameters.side()
         yield shared_parameters.area_unit()
@@ -83,15 +91,17 @@ class ExceedanceAlgorithm(Algorithm):
         yield from foreign_options(takes_limits=True)
         yield parameters.raster_output(
             "PROBABILITY",
-            "Probability",
-            "From 0 to 1. For areas by zone, give it to 'Class areas'.",
+            tr("Probability"),
+            tr("From 0 to 1. For areas by zone, give it to 'Class areas'."),
             True,
         )
         yield shared_parameters.report_output()
-        yield QgsProcessingOutputNumber("EXPECTED_AREA", "Expected area beyond the threshold")
-        yield QgsProcessingOutputNumber("EXPECTED_SHARE", "Its share of the mapped area, 0 to 1")
-        yield QgsProcessingOutputNumber("LIKELY_AREA", "Area with a probability above 0.5")
-        yield QgsProcessingOutputNumber("TOTAL_AREA", "Mapped area")
+        yield QgsProcessingOutputNumber("EXPECTED_AREA", tr("Expected area beyond the threshold"))
+        yield QgsProcessingOutputNumber(
+            "EXPECTED_SHARE", tr("Its share of the mapped area, 0 to 1")
+        )
+        yield QgsProcessingOutputNumber("LIKELY_AREA", tr("Area with a probability above 0.5"))
+        yield QgsProcessingOutputNumber("TOTAL_AREA", tr("Mapped area"))
 
     def execute(self, run: Run) -> None:
         threshold, side, log = run.number("THRESHOLD"), run.choice("SIDE"), run.log
@@ -101,13 +111,13 @@ class ExceedanceAlgorithm(Algorithm):
         ground, preview = ground_areas(run, source), new_preview(source)
         limit = with_unit(written(threshold), run.value_unit() or layers.unit)
         event = f"{layers.noted.get('PROPERTY') or source.name} {side} {limit}"
-        settings = {"Method": self.title, "Event": event, **_settings(layers, ground)}
+        settings = {tr("Method"): self.title, tr("Event"): event, **_settings(layers, ground)}
         output = run.output("PROBABILITY", event)
         writer = raster_writer(output, source, settings) if output.is_wanted else None
         by_likelihood, expected = np.zeros(len(LIKELIHOODS)), 0.0
         least, most = 1.0, 0.0
 
-        log.step("Mapping the probability", 90)
+        log.step(tr("Mapping the probability"), 90)
         for tile, distribution in layers.distributions():
             chances = distribution.exceedance(threshold, side)
             if writer:
@@ -119,12 +129,16 @@ class ExceedanceAlgorithm(Algorithm):
             expected += float((chances * areas).sum())
             least, most = chances.min(initial=least), chances.max(initial=most)
         if writer:
-            output.present(styles.RampStyle(sections.EXCEEDANCE), "Probability")
+            output.present(styles.RampStyle(sections.EXCEEDANCE), tr("Probability"))
         _tell_limits(run, layers)
         if most < _FOREGONE or least > 1 - _FOREGONE:
             log.warn(
-                f"The probability is about {round(most)} everywhere. Check that the threshold, "
-                f"{written(threshold)}, is in the property's units, and not on a transformed scale."
+                tr(
+                    "The probability is about {most} everywhere. Check that the threshold, "
+                    "{threshold}, is in the property's units, and not on a transformed scale.",
+                    most=round(most),
+                    threshold=written(threshold),
+                )
             )
 
         total = float(by_likelihood.sum())
@@ -137,10 +151,12 @@ class ExceedanceAlgorithm(Algorithm):
         )
         summary = sections.exceedance_in_words(event, expected, likely, total, ground.unit)
         log.inform(summary, keep=False)
-        table = sections.area_table("Probability", LIKELIHOODS.labels, by_likelihood, ground.unit)
+        table = sections.area_table(
+            tr("Probability"), LIKELIHOODS.labels, by_likelihood, ground.unit
+        )
         run.lineage.note_result(summary, *table)
         if run.destinations.wants("REPORT"):
-            log.step("Writing the report", 100)
+            log.step(tr("Writing the report"), 100)
             page = Page(f"{event}: probability", log)
             page.lead(summary)
             sections.probability_section(page, preview, event, by_likelihood, ground.unit)
@@ -150,34 +166,48 @@ class ExceedanceAlgorithm(Algorithm):
 def _settings(layers: MapLayers, ground: GroundAreas) -> dict[str, str]:
     """Not under the keys of a map, whose transform does not apply to a probability."""
     reading, scale = layers.reading, layers.reading.scale
-    route = f"the interval of confidence {scale.confidence:g}"
-    error = "as calibrated for the map" if scale.shape.is_calibrated else "Gaussian"
+    route = tr("the interval of confidence {confidence:g}", confidence=scale.confidence)
+    error = tr("as calibrated for the map") if scale.shape.is_calibrated else tr("Gaussian")
     if scale.freedom:
         error = "Student's"
     if not scale.transform.is_identity:
-        error += f" on the {scale.transform.name} scale; back-transform {scale.back_transform}"
-    bounds = (("at least", reading.minimum), ("at most", reading.maximum))
+        error += tr(
+            " on the {name} scale; back-transform {back_transform}",
+            name=scale.transform.name,
+            back_transform=scale.back_transform,
+        )
+    bounds = ((tr("at least"), reading.minimum), (tr("at most"), reading.maximum))
     return {
-        "Rasters": layers.names,
-        "Worked out from": route if layers.has_interval else "the prediction and its uncertainty",
-        "Error": error,
-        "Possible values": ", ".join(f"{word} {x:g}" for word, x in bounds if math.isfinite(x))
+        tr("Rasters"): layers.names,
+        tr("Worked out from"): route
+        if layers.has_interval
+        else tr("the prediction and its uncertainty"),
+        tr("Error"): error,
+        tr("Possible values"): ", ".join(f"{word} {x:g}" for word, x in bounds if math.isfinite(x))
         or "any",
-        "Areas": ground.in_words,
+        tr("Areas"): ground.in_words,
     }
 
 
 def _tell_limits(run: Run, layers: MapLayers) -> None:
-    rough, better = layers.cut_off, f"Give {run.label('LOWER')} and {run.label('UPPER')} too"
+    rough, better = (
+        layers.cut_off,
+        tr("Give {lower} and {upper} too", lower=run.label("LOWER"), upper=run.label("UPPER")),
+    )
     if layers.has_interval and rough:
         run.log.inform(
-            f"In {counted(rough, 'cell')} the interval is cut off, so its width comes from the "
-            "uncertainty."
+            tr(
+                "In {cells} the interval is cut off, so its width comes from the uncertainty.",
+                cells=counted(rough, "cell"),
+            )
         )
     elif rough:
         run.log.warn(
-            f"In {counted(rough, 'cell')} the prediction is cut off at the lowest or highest "
-            f"possible value, so the probability is that of a prediction right on it."
+            tr(
+                "In {cells} the prediction is cut off at the lowest or highest possible value, so "
+                "the probability is that of a prediction right on it.",
+                cells=counted(rough, "cell"),
+            )
             + ("" if layers.is_lopsided else f" {better}.")
         )
     is_measured = not layers.noted.get("ALGORITHM", "kriging").endswith(_FROM_A_MODEL)
@@ -185,11 +215,17 @@ def _tell_limits(run: Run, layers: MapLayers) -> None:
     is_told = layers.has_interval or layers.has_distribution or layers.is_lopsided
     if not is_told and (is_measured or is_undone):
         (run.log.warn if is_measured and is_undone else run.log.inform)(
-            "The prediction and its uncertainty tell this map's interval only approximately. "
-            f"{better}, for probabilities that agree with it."
+            tr(
+                "The prediction and its uncertainty tell this map's interval only approximately. "
+                "{better}, for probabilities that agree with it.",
+                better=better,
+            )
         )
     if size := layers.noted.get("BLOCK_SIZE"):
         run.log.inform(
-            f"The map is of the means of blocks of side {size}, and so are the probabilities and "
-            "the areas. Single points vary more."
+            tr(
+                "The map is of the means of blocks of side {size}, and so are the probabilities "
+                "and the areas. Single points vary more.",
+                size=size,
+            )
         )

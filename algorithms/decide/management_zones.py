@@ -19,6 +19,7 @@ from ...core.decisions.management_zones import ManagementZones, ZoneRanges, Zoni
 from ...core.decisions.zone_skill import ZoneSkill, zone_skill
 from ...core.runtime.arrays import Array
 from ...core.runtime.errors import InputError
+from ...core.runtime.translation import tr
 from ...core.runtime.wording import counted
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
@@ -51,113 +52,145 @@ _SUBJECT = "management"
 
 class ManagementZonesAlgorithm(Algorithm):
     identifier = "managementzones"
-    title = "Management zones"
-    section = "Decide"
-    keywords = (
+    title = tr("Management zones")
+    section = tr("Decide")
+    keywords = tr(
         "management zones, fuzzy c-means, clustering, FPI, NCE, yield, conductivity, NDVI, "
         "precision agriculture, soil"
     )
-    brief = "A few zones from any rasters, and whether they beat one uniform field"
-    explanation = (
+    brief = tr("A few zones from any rasters, and whether they beat one uniform field")
+    explanation = tr(
         "Divides a field into zones that are alike in some rasters, such as yield, conductivity "
         "and elevation. The zones are numbered from low to high in the first raster, and go "
         "straight into 'Prescription'.\n"
         "Any field can be divided, whether or not its soil differs. So give soil samples too: the "
         "report then says whether the zones predict them better than one mean for the whole field."
     )
-    source = "Bezdek (1981), Fridgen et al. (2004)."
+    source = tr("Bezdek (1981), Fridgen et al. (2004).")
     page = "zones"
 
     def define(self) -> Iterator[Any]:
         yield parameters.explained(
             QgsProcessingParameterMultipleLayers(
-                "LAYERS", "Layers", QgsProcessing.SourceType.TypeRaster
+                "LAYERS", tr("Layers"), QgsProcessing.SourceType.TypeRaster
             ),
-            "Rasters of measurements, in any units, CRS and cell size. Every band counts. The "
-            "finest sets the grid.",
+            tr(
+                "Rasters of measurements, in any units, CRS and cell size. Every band counts. The "
+                "finest sets the grid."
+            ),
         )
         yield shared_parameters.boundary()
         yield parameters.number(
             "ZONE_COUNT",
-            "Number of zones",
-            "From 2 to 15. Empty or 0 takes the number up to 8 after which a further zone gains "
-            "much less.",
+            tr("Number of zones"),
+            tr(
+                "From 2 to 15. Empty or 0 takes the number up to 8 after which a further zone "
+                "gains much less."
+            ),
             whole=True,
             advanced=False,
         )
-        yield shared_parameters.least_area("Default: half a percent of the field.")
+        yield shared_parameters.least_area(tr("Default: half a percent of the field."))
         yield parameters.features(
-            "INPUT", "Samples to test by", parameters.POINTS, "They do not shape the zones.", False
+            "INPUT",
+            tr("Samples to test by"),
+            parameters.POINTS,
+            tr("They do not shape the zones."),
+            False,
         )
         yield parameters.explained(
             QgsProcessingParameterField(
-                "FIELDS", "Properties to test by", None, "INPUT", allowMultiple=True, optional=True
+                "FIELDS",
+                tr("Properties to test by"),
+                None,
+                "INPUT",
+                allowMultiple=True,
+                optional=True,
             ),
-            "The fields with the measurements. Each gets a verdict of its own.",
+            tr("The fields with the measurements. Each gets a verdict of its own."),
         )
         yield parameters.number(
             "SMOOTHING",
-            "Smoothing, in cells",
-            "The odd width of a median filter for each layer. 1 turns it off. Default: 5, or 3 for "
-            "a field of up to 2,500 cells.",
+            tr("Smoothing, in cells"),
+            tr(
+                "The odd width of a median filter for each layer. 1 turns it off. Default: 5, or "
+                "3 for a field of up to 2,500 cells."
+            ),
             minimum=1,
             whole=True,
         )
         yield parameters.number(
-            "EXPONENT", "Fuzziness exponent", "From 1.05 to 3. Larger is fuzzier.", default=1.3
+            "EXPONENT",
+            tr("Fuzziness exponent"),
+            tr("From 1.05 to 3. Larger is fuzzier."),
+            default=1.3,
         )
         yield shared_parameters.area_unit(advanced=True)
         yield from shared_parameters.place_options()
         yield shared_parameters.seed(
-            "Fixes the starts of the clustering, so that a run can be repeated."
+            tr("Fixes the starts of the clustering, so that a run can be repeated.")
         )
         yield parameters.raster_output(
-            "ZONES", "Zones", "Numbered from 1. A cell counts if its centre is in the field.", True
+            "ZONES",
+            tr("Zones"),
+            tr("Numbered from 1. A cell counts if its centre is in the field."),
+            True,
         )
         yield parameters.table_output(
             "OUTPUT_POLYGONS",
-            "Zone polygons",
+            tr("Zone polygons"),
             parameters.POLYGONS,
-            "A feature for each zone, cut at the boundary: its area, unit, percent and patches, "
-            "and its ranges in words. For the first layer it has mean_1, min_1 and max_1, and so "
-            "on.",
+            tr(
+                "A feature for each zone, cut at the boundary: its area, unit, percent and "
+                "patches, and its ranges in words. For the first layer it has mean_1, min_1 and "
+                "max_1, and so on."
+            ),
             True,
         )
         yield parameters.table_output(
             "SUMMARY",
-            "Test by samples",
+            tr("Test by samples"),
             parameters.TABLE,
-            "A row for each field: its samples, the held-out rmse of the zones' means and "
-            "rmse_unif of one mean, the p_value of their difference, and the verdict.",
+            tr(
+                "A row for each field: its samples, the held-out rmse of the zones' means and "
+                "rmse_unif of one mean, the p_value of their difference, and the verdict."
+            ),
             False,
         )
         yield shared_parameters.report_output()
-        yield QgsProcessingOutputNumber("USED_ZONE_COUNT", "Number of zones")
+        yield QgsProcessingOutputNumber("USED_ZONE_COUNT", tr("Number of zones"))
 
     def execute(self, run: Run) -> None:
         log, method = run.log, _method(run)
-        log.step("Reading the layers", 25)
+        log.step(tr("Reading the layers"), 25)
         rasters = [RasterSource(layer, "layer") for layer in run.rasters("LAYERS")]
         if (base := finest(rasters)) is None:
-            raise InputError(f"Give one or more rasters as {run.label('LAYERS')}.")
+            raise InputError(
+                tr("Give one or more rasters as {layers}.", layers=run.label("LAYERS"))
+            )
         projection = Projection.of_raster(base.crs, run.context.transformContext())
         field = read_field(run, cut_to(base, rasters, projection))
         samples = _samples(run, field, rasters)
         areas = field.areas()
         layers = read_layers(run.given("LAYERS", rasters), field, areas, log)
 
-        log.step("Clustering", 70)
+        log.step(tr("Clustering"), 70)
         zoning = method.delineate(list(layers.values()), areas, list(layers), log)
 
-        log.step("Tracing the polygons", 85)
+        log.step(tr("Tracing the polygons"), 85)
         traced = FieldPatches(field, zoning.zones, zoning.min_area, None, log)
         traced.renumber()
         zones, patches = traced.raster()[1], traced.placed()
         count = patches[-1].code
         if count < zoning.chosen.zone_count:
             log.warn(
-                f"Only {count} of {zoning.chosen.zone_count} zones are left, as the rest had no "
-                f"patch of the least area. For more, give a smaller {run.label('MIN_AREA')}."
+                tr(
+                    "Only {count} of {zone_count} zones are left, as the rest had no patch of the "
+                    "least area. For more, give a smaller {min_area}.",
+                    count=count,
+                    zone_count=zoning.chosen.zone_count,
+                    min_area=run.label("MIN_AREA"),
+                )
             )
         ranges = {name: zone_ranges(zones, layer, count) for name, layer in layers.items()}
         skills = {name: _skill(run, name, own, traced, count) for name, own in samples.items()}
@@ -166,15 +199,15 @@ class ManagementZonesAlgorithm(Algorithm):
         log.inform(summary, keep=False)
         run.lineage.note_result(summary, *sections.zone_table(field, patches, ranges))
 
-        log.step("Writing the outputs", 95)
+        log.step(tr("Writing the outputs"), 95)
         settings = _settings(self.title, method, zoning, field, list(layers))
         legend = _write_zones(run, field, zones, ranges, rasters[0].unit, settings)
         _write_polygons(run, field, patches, ranges, legend)
         rows = [(name, *skill[:5]) for name, skill in skills.items()]
         write_table(run.output("SUMMARY", _SUBJECT), _SUMMARY, rows)
         if run.destinations.wants("REPORT"):
-            log.step("Writing the report", 100)
-            page = Page("Management zones", log)
+            log.step(tr("Writing the report"), 100)
+            page = Page(tr("Management zones"), log)
             page.lead(summary)
             sections.zones_section(page, field, zones, legend, patches, ranges)
             sections.skill_section(page, skills)
@@ -200,7 +233,13 @@ def _samples(run: Run, field: Field, rasters: list[RasterSource]) -> dict[str, S
     """For each property, in the field's CRS."""
     names = list(dict.fromkeys(run.fields("FIELDS")))
     if bool(names) != run.is_given("INPUT"):
-        raise InputError(f"Give both {run.label('INPUT')} and {run.label('FIELDS')}, or neither.")
+        raise InputError(
+            tr(
+                "Give both {input} and {fields}, or neither.",
+                input=run.label("INPUT"),
+                fields=run.label("FIELDS"),
+            )
+        )
     if not names:
         return {}
     given, failures, samples = sample_input(run, handling="half"), dict[str, str](), {}
@@ -209,20 +248,29 @@ def _samples(run: Run, field: Field, rasters: list[RasterSource]) -> dict[str, S
         places = field.projection.onto(field.grid, own, field.crs, rows.coordinates)
         if not field.grid.holds(places).any():
             raise InputError(
-                f"No sample of '{name}' lies on the layers ({field.grid.extent}). Check the CRS of "
-                f"each, or give that of the samples as {given.crs.label}."
+                tr(
+                    "No sample of '{name}' lies on the layers ({extent}). Check the CRS of each, "
+                    "or give that of the samples as {label}.",
+                    name=name,
+                    extent=field.grid.extent,
+                    label=given.crs.label,
+                )
             )
         is_placed = np.isfinite(places[:, 0])
         samples[name] = Samples(places[is_placed], rows.values[is_placed])
     if not samples:
         raise InputError(next(iter(failures.values())))
     for name, failure in failures.items():
-        run.log.warn(f"'{name}' was not tested. {failure}")
+        run.log.warn(tr("'{name}' was not tested. {failure}", name=name, failure=failure))
     for raster in rasters:
         if (name := raster.settings.get("PROPERTY", "")) in samples:
             run.log.warn(
-                f"'{raster.name}' is a map of '{name}'. If it was made from these samples, they "
-                "are not truly held out, and the test flatters the zones."
+                tr(
+                    "'{name}' is a map of '{name_2}'. If it was made from these samples, they are "
+                    "not truly held out, and the test flatters the zones.",
+                    name=raster.name,
+                    name_2=name,
+                )
             )
     return samples
 
@@ -230,7 +278,13 @@ def _samples(run: Run, field: Field, rasters: list[RasterSource]) -> dict[str, S
 def _skill(run: Run, name: str, samples: Samples, traced: FieldPatches, count: int) -> ZoneSkill:
     zones = traced.codes_at(samples.coordinates)
     if outside := int((zones == 0).sum()):
-        run.log.inform(f"Left out {counted(outside, 'sample')} of '{name}' outside the zones.")
+        run.log.inform(
+            tr(
+                "Left out {samples} of '{name}' outside the zones.",
+                samples=counted(outside, "sample"),
+                name=name,
+            )
+        )
     return zone_skill(samples, zones, count)
 
 
@@ -238,13 +292,13 @@ def _settings(
     title: str, method: ManagementZones, zoning: Zoning, field: Field, names: list[str]
 ) -> dict[str, str]:
     return {
-        "Method": title,
-        "Layers": ", ".join(names),
-        "Smoothing": counted(zoning.smoothing, "cell"),
-        "Exponent": f"{method.exponent:g}",
-        "Least area": f"{zoning.min_area:.4g} {field.ground.unit}",
-        "Areas": field.ground.in_words,
-        "Seed": str(method.seed),
+        tr("Method"): title,
+        tr("Layers"): ", ".join(names),
+        tr("Smoothing"): counted(zoning.smoothing, "cell"),
+        tr("Exponent"): f"{method.exponent:g}",
+        tr("Least area"): f"{zoning.min_area:.4g} {field.ground.unit}",
+        tr("Areas"): field.ground.in_words,
+        tr("Seed"): str(method.seed),
     }
 
 
@@ -260,7 +314,10 @@ def _write_zones(
     name, first = next(iter(ranges.items()))
     colours = spread_colours(VALUE_COLOURS, len(first.mean))
     means = (readable(float(f"{mean:.3g}"), unit) for mean in first.mean)
-    labels = [f"{code} ({name} about {mean})" for code, mean in enumerate(means, 1)]
+    labels = [
+        tr("{code} ({name} about {mean})", code=code, name=name, mean=mean)
+        for code, mean in enumerate(means, 1)
+    ]
     legend, output = list(zip(labels, colours)), run.output("ZONES", _SUBJECT)
     if output.is_wanted:
         codes = np.where(zones > 0, zones.astype(np.float32), np.nan)
@@ -292,7 +349,12 @@ def _write_polygons(
     for at in range(len(legend)):
         polygons, _, areas = zip(*(patch for patch in patches if patch.code == at + 1))
         words = (
-            f"{name} {readable(own.minimum[at])} to {readable(own.maximum[at])}"
+            tr(
+                "{name} {minimum} to {maximum}",
+                name=name,
+                minimum=readable(own.minimum[at]),
+                maximum=readable(own.maximum[at]),
+            )
             for name, own in ranges.items()
         )
         figures = (of[at] for own in ranges.values() for of in (own.mean, own.minimum, own.maximum))

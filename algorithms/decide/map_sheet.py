@@ -22,6 +22,7 @@ from ...core.geometry.grid import Extent
 from ...core.parsing.numbers import as_typed
 from ...core.runtime.errors import InputError
 from ...core.runtime.monitor import Quiet
+from ...core.runtime.translation import tr
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
 from ..framework.inputs import read_places
@@ -56,20 +57,20 @@ _RESOLUTION_IN_REPORT = 100
 
 class MapSheetAlgorithm(Algorithm):
     identifier = "mapsheet"
-    title = "Map sheet"
-    section = "Decide"
-    keywords = (
+    title = tr("Map sheet")
+    section = tr("Decide")
+    keywords = tr(
         "print, layout, PDF, PNG, export, sheet, legend, scale bar, north arrow, client, soil"
     )
-    brief = "One printable page with the map, its legend, its method and its accuracy"
-    explanation = (
+    brief = tr("One printable page with the map, its legend, its method and its accuracy")
+    explanation = tr(
         "Makes a page to hand on, from any raster of Soil Mapper. It has the map, a legend, a "
         "scale bar, a north arrow, the CRS, and a few sentences on the method and the accuracy. "
         "For classes, zones and rate maps it adds the table of areas and amounts.\n"
         "The map has the colours of its layer. To change anything else, open the sheet under "
         "Project > Layouts."
     )
-    source = (
+    source = tr(
         "no paper. The accuracy is that of the map's validation, after Linnenbrink et al. (2024)."
     )
     page = "sheets"
@@ -80,58 +81,68 @@ class MapSheetAlgorithm(Algorithm):
 
     def define(self) -> Iterator[Any]:
         yield parameters.explained(
-            QgsProcessingParameterRasterLayer("INPUT", "Map"),
-            "Any raster of Soil Mapper. For a prescription, give its rate map.",
+            QgsProcessingParameterRasterLayer("INPUT", tr("Map")),
+            tr("Any raster of Soil Mapper. For a prescription, give its rate map."),
         )
-        yield parameters.text("TITLE", "Title", "Default: what the map shows.", advanced=False)
+        yield parameters.text(
+            "TITLE", tr("Title"), tr("Default: what the map shows."), advanced=False
+        )
         yield parameters.features(
-            "SAMPLES", "Samples", parameters.POINTS, "They are drawn as dots.", advanced=False
+            "SAMPLES",
+            tr("Samples"),
+            parameters.POINTS,
+            tr("They are drawn as dots."),
+            advanced=False,
         )
         yield parameters.features(
             "BOUNDARIES",
-            "Boundaries",
+            tr("Boundaries"),
             parameters.POLYGONS,
-            "They are drawn as outlines, with any labels that the layer has.",
+            tr("They are drawn as outlines, with any labels that the layer has."),
             advanced=False,
         )
         yield parameters.choice(
             "PAPER",
-            "Paper",
+            tr("Paper"),
             tuple(PAPERS),
-            "In portrait or landscape, whichever shows the map larger.",
+            tr("In portrait or landscape, whichever shows the map larger."),
             advanced=False,
         )
         yield parameters.switch(
             "ADD_LAYOUT",
-            "Add the layout to the project",
-            "To open and edit under Project > Layouts. Copies of its layers are added too, in a "
-            "group that is turned off.",
+            tr("Add the layout to the project"),
+            tr(
+                "To open and edit under Project > Layouts. Copies of its layers are added too, in "
+                "a group that is turned off."
+            ),
             True,
             advanced=False,
         )
         resolution = parameters.number(
-            "DPI", "Resolution", "In dots per inch.", default=300, minimum=50, whole=True
+            "DPI", tr("Resolution"), tr("In dots per inch."), default=300, minimum=50, whole=True
         )
         resolution.setMaximum(600)
         yield resolution
-        yield shared_parameters.value_unit("It serves a raster that has no unit.")
+        yield shared_parameters.value_unit(tr("It serves a raster that has no unit."))
         yield from shared_parameters.place_options("SAMPLES")
         yield parameters.explained(
             QgsProcessingParameterFileDestination(
-                "OUTPUT", "Sheet", "PDF files (*.pdf);;PNG files (*.png)", None, True
+                "OUTPUT", tr("Sheet"), tr("PDF files (*.pdf);;PNG files (*.png)"), None, True
             ),
-            "A PDF file to print, or a PNG picture.",
+            tr("A PDF file to print, or a PNG picture."),
         )
         yield shared_parameters.report_output(by_default=False)
-        yield QgsProcessingOutputString("LAYOUT", "Name of the layout in the project")
+        yield QgsProcessingOutputString("LAYOUT", tr("Name of the layout in the project"))
 
     def execute(self, run: Run) -> None:
         log, wants = run.log, run.destinations.wants
         if (raster := run.raster("INPUT")) is None:
-            raise InputError(f"Give a raster as {run.label('INPUT')}.")
+            raise InputError(tr("Give a raster as {input}.", input=run.label("INPUT")))
         if wants("OUTPUT") and run.destinations.suffix("OUTPUT") not in FORMATS:
-            raise InputError(f"Give {run.label('OUTPUT')} a name that ends in .pdf or .png.")
-        log.step("Reading the layers", 20)
+            raise InputError(
+                tr("Give {output} a name that ends in .pdf or .png.", output=run.label("OUTPUT"))
+            )
+        log.step(tr("Reading the layers"), 20)
         source = RasterSource(raster, "map")
         shown = raster_for_sheet(raster.value, source.name, partial(_usual_style, run, source))
         shown.setCrs(source.crs)
@@ -142,33 +153,40 @@ class MapSheetAlgorithm(Algorithm):
         text = text._replace(title=run.text("TITLE").strip() or text.title)
         layers = _layers(run, shown, source)
 
-        log.step("Arranging the sheet", 40)
+        log.step(tr("Arranging the sheet"), 40)
         project = run.context.project() or QgsProject()
         sheet = compose(project, layers, text, run.choice("PAPER"))
         if not sheet.fits:
             log.warn(
-                f"The legend and the text do not fit on the page. Choose a larger "
-                f"{run.label('PAPER')}, or edit the layout."
+                tr(
+                    "The legend and the text do not fit on the page. Choose a larger {paper}, or "
+                    "edit the layout.",
+                    paper=run.label("PAPER"),
+                )
             )
-        log.step("Drawing the sheet", 90)
+        log.step(tr("Drawing the sheet"), 90)
         if wants("OUTPUT"):
             export(sheet.layout, run.destinations.path("OUTPUT"), run.integer("DPI"))
         if wants("REPORT"):
-            log.step("Writing the report", 100)
-            page = Page(f"{text.title}: map sheet", log)
+            log.step(tr("Writing the report"), 100)
+            page = Page(tr("{title}: map sheet", title=text.title), log)
             page.lead(text.paragraphs[0])
-            page.picture(png_of(sheet.layout, _RESOLUTION_IN_REPORT), "The sheet.")
-            settings = {"Map": source.name, "Paper": run.choice("PAPER")}
+            page.picture(png_of(sheet.layout, _RESOLUTION_IN_REPORT), tr("The sheet."))
+            settings = {tr("Map"): source.name, tr("Paper"): run.choice("PAPER")}
             page.save(run.destinations.path("REPORT"), settings)
         if run.switch("ADD_LAYOUT") and run.context.project() and is_main_thread():
             run.results["LAYOUT"] = name = _unused_name(project, text.title)
             sheet.layout.setName(name)
             run.presentation.postpone(partial(add_to_project, project, sheet.layout, layers))
-            log.inform(f"To edit the sheet, open Project > Layouts > {name}.", keep=False)
+            log.inform(
+                tr("To edit the sheet, open Project > Layouts > {name}.", name=name), keep=False
+            )
             if raster.value.source().startswith(QgsProcessingUtils.tempFolder()):
                 log.inform(
-                    "The map is a temporary file, so the layout will lose it when QGIS closes. To "
-                    "edit the sheet later, make it from a saved map.",
+                    tr(
+                        "The map is a temporary file, so the layout will lose it when QGIS "
+                        "closes. To edit the sheet later, make it from a saved map."
+                    ),
                     keep=False,
                 )
 
@@ -180,8 +198,12 @@ def _records(run: Run, source: RasterSource) -> list[MapRecord]:
     own, *inputs = records
     if (own.summary or own.table) and own.grid != _cells_of(run, source):
         run.log.warn(
-            f"'{source.name}' was cut or resampled after it was made, so the sheet leaves out its "
-            "areas and amounts. To have them, run the tool that made it on the land that is meant."
+            tr(
+                "'{name}' was cut or resampled after it was made, so the sheet leaves out its "
+                "areas and amounts. To have them, run the tool that made it on the land that is "
+                "meant.",
+                name=source.name,
+            )
         )
         own = replace(own, summary="", table=[])
     return [own, *inputs]
@@ -220,13 +242,15 @@ def _layers(run: Run, raster: Any, source: RasterSource) -> SheetLayers:
         _require_on_map(run, "SAMPLES", bool(is_on_map.any()), extent)
         is_as_stored = not (run.is_given("X_FIELD") or run.is_given("INPUT_CRS"))
         points = [point_at(*place) for place in places.tolist()]
-        layers.add_points("Samples", points, _whole_layer(run, "SAMPLES") if is_as_stored else None)
+        layers.add_points(
+            tr("Samples"), points, _whole_layer(run, "SAMPLES") if is_as_stored else None
+        )
     if run.is_given("BOUNDARIES"):
         table = open_table(run.vector("BOUNDARIES"), [], Shape.POLYGON, run.log)
         polygons = all_polygons(table, projection, crs)
         boxes = (as_extent(polygon.boundingBox()) for polygon in polygons)
         _require_on_map(run, "BOUNDARIES", any(map(extent.overlaps, boxes)), extent)
-        layers.add_outlines("Boundaries", polygons, _whole_layer(run, "BOUNDARIES"))
+        layers.add_outlines(tr("Boundaries"), polygons, _whole_layer(run, "BOUNDARIES"))
     return layers
 
 
@@ -238,14 +262,18 @@ def _projection(run: Run, source: RasterSource) -> Projection:
         not crs.isGeographic() and abs(metres / metres_per_unit(crs) - 1) <= TOLERATED_DISTORTION
     ):
         return Projection.of_raster(crs, context)
-    subject = Given("the raster", "to it (Assign Projection)")
+    subject = Given(tr("the raster"), tr("to it (Assign Projection)"))
     return Projection.in_metres(np.reshape(extent, (2, 2)), crs, subject, context)
 
 
 def _require_on_map(run: Run, name: str, is_on_map: bool, extent: Extent) -> None:
     if not is_on_map:
         raise InputError(
-            f"Nothing of {run.label(name)} lies on the map ({extent}). Check the CRS of each."
+            tr(
+                "Nothing of {label} lies on the map ({extent}). Check the CRS of each.",
+                label=run.label(name),
+                extent=extent,
+            )
         )
 
 

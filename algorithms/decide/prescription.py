@@ -15,6 +15,7 @@ from qgis.core import (
 from ...core.decisions.rate_units import RATE_UNITS
 from ...core.decisions.sieve import sieved
 from ...core.runtime.errors import InputError
+from ...core.runtime.translation import tr
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
 from ..framework.inputs import read_field, single_bands
@@ -36,112 +37,131 @@ _OTHER_FIELDS = ("fid", "unit", "product", "area")
 
 class PrescriptionAlgorithm(Algorithm):
     identifier = "prescription"
-    title = "Prescription"
-    section = "Decide"
-    keywords = (
+    title = tr("Prescription")
+    section = tr("Decide")
+    keywords = tr(
         "prescription, variable rate, application map, VRA, lime, fertiliser, seeding, spreader, "
         "ISOXML, ISOBUS, terminal, precision agriculture"
     )
-    brief = "Your rates from a map or from zones, as polygons and ISOXML for the machine"
-    explanation = (
-        "Turns a map into the rates of one product, by your table or your formula, and writes them "
-        "for the machine's terminal. It gives no agronomic advice.\n"
+    brief = tr("Your rates from a map or from zones, as polygons and ISOXML for the machine")
+    explanation = tr(
+        "Turns a map into the rates of one product, by your table or your formula, and writes "
+        "them for the machine's terminal. It gives no agronomic advice.\n"
         "Set the least area to what the machine can follow. Limits and steps of the rates are "
-        "under the advanced parameters. There too, the map's uncertainty and a cost ratio give the "
-        "rates of least expected loss.\n"
+        "under the advanced parameters. There too, the map's uncertainty and a cost ratio give "
+        "the rates of least expected loss.\n"
         "A gap in the map gets no product, unless you give a rate for gaps."
     )
-    source = "ISO 11783-10 for the task file, and Goovaerts (1997) for the expected loss."
+    source = tr("ISO 11783-10 for the task file, and Goovaerts (1997) for the expected loss.")
     page = "prescription"
 
     def define(self) -> Iterator[Any]:
         yield parameters.explained(
-            QgsProcessingParameterRasterLayer("INPUT", "Map or zones"),
-            "A raster with one band and a CRS: a soil property, or zones that are numbered from 1.",
+            QgsProcessingParameterRasterLayer("INPUT", tr("Map or zones")),
+            tr(
+                "A raster with one band and a CRS: a soil property, or zones that are numbered "
+                "from 1."
+            ),
         )
         yield from rate_options.rules()
         yield parameters.choice(
             "UNIT",
-            "Unit of the rates",
+            tr("Unit of the rates"),
             tuple(RATE_UNITS),
-            "Of the product as it is spread. The ton and the gallon are those of the USA.",
+            tr("Of the product as it is spread. The ton and the gallon are those of the USA."),
             advanced=False,
         )
-        yield parameters.text("PRODUCT", "Product", "Its name, for the terminal.", advanced=False)
+        yield parameters.text(
+            "PRODUCT", tr("Product"), tr("Its name, for the terminal."), advanced=False
+        )
         yield shared_parameters.boundary()
-        yield shared_parameters.least_area("It takes the nearest rate there. Default: none.")
+        yield shared_parameters.least_area(tr("It takes the nearest rate there. Default: none."))
         yield from rate_options.limits()
         yield parameters.number(
             "GAP_RATE",
-            "Rate for gaps in the map",
-            "For land without a value within the boundary, or else enclosed by the map. Default: "
-            "it gets no product.",
+            tr("Rate for gaps in the map"),
+            tr(
+                "For land without a value within the boundary, or else enclosed by the map. "
+                "Default: it gets no product."
+            ),
         )
         yield parameters.number(
             "UNIFORM_RATE",
-            "Uniform rate to compare with",
-            "Default: the rate for the field's mean value, or for its median zone.",
+            tr("Uniform rate to compare with"),
+            tr("Default: the rate for the field's mean value, or for its median zone."),
         )
         yield parameters.raster(
-            "UNCERTAINTY", "Uncertainty", "The standard deviation of the map's error.", True
+            "UNCERTAINTY", tr("Uncertainty"), tr("The standard deviation of the map's error."), True
         )
         yield parameters.number(
             "COST_RATIO",
-            "Cost of too little over too much",
-            "For each unit of product. With 3, each place gets a rate that is enough with a chance "
-            "of 3 in 4. It needs the uncertainty. Default: 1.",
+            tr("Cost of too little over too much"),
+            tr(
+                "For each unit of product. With 3, each place gets a rate that is enough with a "
+                "chance of 3 in 4. It needs the uncertainty. Default: 1."
+            ),
         )
         yield from foreign_options(takes_limits=False)
         yield shared_parameters.area_unit(advanced=True)
         yield parameters.text(
             "RATE_FIELD",
-            "Name of the rate's field",
-            "Some terminals look for RATE or TGT_RATE. Default: rate.",
+            tr("Name of the rate's field"),
+            tr("Some terminals look for RATE or TGT_RATE. Default: rate."),
         )
         yield parameters.table_output(
             "OUTPUT",
-            "Prescription",
+            tr("Prescription"),
             parameters.POLYGONS,
-            "A polygon for each patch, in WGS 84, with its rate, the rate's unit, the product and "
-            "the area. For a terminal, save it as a shapefile with a name of up to eight letters.",
+            tr(
+                "A polygon for each patch, in WGS 84, with its rate, the rate's unit, the product "
+                "and the area. For a terminal, save it as a shapefile with a name of up to eight "
+                "letters."
+            ),
             True,
         )
         yield parameters.raster_output(
             "RATE_MAP",
-            "Rate map",
-            "On the map's grid. Its cells are split if they are too coarse to follow the boundary. "
-            "'Map sheet' prints it with the areas and amounts.",
+            tr("Rate map"),
+            tr(
+                "On the map's grid. Its cells are split if they are too coarse to follow the "
+                "boundary. 'Map sheet' prints it with the areas and amounts."
+            ),
             True,
         )
         yield parameters.explained(
             QgsProcessingParameterFileDestination(
-                "ISOXML", "ISOXML task", "ZIP files (*.zip)", None, True, False
+                "ISOXML", tr("ISOXML task"), tr("ZIP files (*.zip)"), None, True, False
             ),
-            "Unpack its folder TASKDATA to the top of a USB stick.",
+            tr("Unpack its folder TASKDATA to the top of a USB stick."),
         )
         yield shared_parameters.report_output()
-        yield QgsProcessingOutputNumber("TOTAL_PRODUCT", "Total of product, in the unit's amount")
-        yield QgsProcessingOutputNumber("UNIFORM_PRODUCT", "Total at the uniform rate")
-        yield QgsProcessingOutputNumber("TOTAL_AREA", "Area with a rate")
+        yield QgsProcessingOutputNumber(
+            "TOTAL_PRODUCT", tr("Total of product, in the unit's amount")
+        )
+        yield QgsProcessingOutputNumber("UNIFORM_PRODUCT", tr("Total at the uniform rate"))
+        yield QgsProcessingOutputNumber("TOTAL_AREA", tr("Area with a rate"))
 
     def execute(self, run: Run) -> None:
         log, unit, wants = run.log, RATE_UNITS[run.choice("UNIT")], run.destinations.wants
-        remedy = "so extract the one that is meant (Rearrange bands)."
+        remedy = tr("so extract the one that is meant (Rearrange bands).")
         source = single_bands(run, {"INPUT": "map"}, remedy).get("INPUT")
         if source is None or not source.crs.isValid():
             raise InputError(
-                f"Give a raster with a CRS as {run.label('INPUT')}: a machine needs positions on "
-                "the Earth. Assign it its CRS (Assign Projection)."
+                tr(
+                    "Give a raster with a CRS as {input}: a machine needs positions on the Earth. "
+                    "Assign it its CRS (Assign Projection).",
+                    input=run.label("INPUT"),
+                )
             )
         prescription, rate_field = rate_options.read(run, source), _rate_field(run)
         field = read_field(run, source, extends=run.is_given("GAP_RATE"))
 
-        log.step("Working out the rates", 40)
+        log.step(tr("Working out the rates"), 40)
         found = read_rate_map(run, source, field, prescription)
         if wants("ISOXML"):
             require_storable(found.levels, unit, run.label("ISOXML"), log)
 
-        log.step("Tracing the polygons", 70)
+        log.step(tr("Tracing the polygons"), 70)
         least_area = run.optional_number("MIN_AREA") or 0
         codes = found.codes
         if least_area:
@@ -152,8 +172,12 @@ class PrescriptionAlgorithm(Algorithm):
         unmerged = application.amount(found.rate_times_area) if least_area else None
         if unmerged and abs(change := application.total / unmerged - 1) > _LARGE_CHANGE:
             log.warn(
-                f"Merging the small patches changed the total by {change:+.0%}. For rates nearer "
-                f"to the map's, give a smaller {run.label('MIN_AREA')}."
+                tr(
+                    "Merging the small patches changed the total by {change:+.0%}. For rates "
+                    "nearer to the map's, give a smaller {min_area}.",
+                    change=change,
+                    min_area=run.label("MIN_AREA"),
+                )
             )
         run.results.update(
             TOTAL_PRODUCT=application.total,
@@ -164,15 +188,15 @@ class PrescriptionAlgorithm(Algorithm):
         log.inform(summary, keep=False)
         run.lineage.note_result(summary, *sections.rate_table(application))
 
-        log.step("Writing the outputs", 95)
+        log.step(tr("Writing the outputs"), 95)
         settings = {
-            "Method": self.title,
-            "Map": source.name,
-            "Product": product,
-            "Unit": str(unit),
+            tr("Method"): self.title,
+            tr("Map"): source.name,
+            tr("Product"): product,
+            tr("Unit"): str(unit),
             **rate_options.settings(run, prescription),
             **found.settings,
-            "Least area": f"{least_area:g} {field.ground.unit}" if least_area else "none",
+            tr("Least area"): f"{least_area:g} {field.ground.unit}" if least_area else "none",
         }
         subject = run.text("PRODUCT").strip() or subject_of(source)
         application.write_polygons(run.output("OUTPUT", subject), rate_field)
@@ -181,7 +205,7 @@ class PrescriptionAlgorithm(Algorithm):
             run.output("ISOXML", subject), _field_name(run, source), source.metres_per_cell
         )
         if wants("REPORT"):
-            log.step("Writing the report", 100)
+            log.step(tr("Writing the report"), 100)
             page = Page(f"{subject}: prescription", log)
             page.lead(summary)
             sections.rates_section(page, application)
@@ -198,22 +222,41 @@ def _rate_field(run: Run) -> str:
     name = run.text("RATE_FIELD").strip() or "rate"
     if not re.fullmatch(r"[A-Za-z]\w{0,9}", name, re.ASCII) or name.lower() in _OTHER_FIELDS:
         raise InputError(
-            f"{run.label('RATE_FIELD')} cannot be '{name}'. Give up to ten plain letters, digits "
-            "or underscores, such as TGT_RATE."
+            tr(
+                "{rate_field} cannot be '{name}'. Give up to ten plain letters, digits or "
+                "underscores, such as TGT_RATE.",
+                rate_field=run.label("RATE_FIELD"),
+                name=name,
+            )
         )
     return name
 
 
 def _warn_of_patches(run: Run, application: Application) -> None:
     hectares = application.areas * application.field.ground.hectares_in_unit
-    remedy = f"Give {run.label('MIN_AREA')} or {run.label('RATE_STEP')}, or larger ones."
+    remedy = tr(
+        "Give {min_area} or {rate_step}, or larger ones.",
+        min_area=run.label("MIN_AREA"),
+        rate_step=run.label("RATE_STEP"),
+    )
     if len(hectares) > _MOST_FOR_TERMINALS:
         run.log.warn(
-            f"There are {len(hectares):,} polygons, and some terminals take only "
-            f"{_MOST_FOR_TERMINALS}. {remedy}"
+            tr(
+                "There are {count:,} polygons, and some terminals take only {most_for_terminals}. "
+                "{remedy}",
+                count=len(hectares),
+                most_for_terminals=_MOST_FOR_TERMINALS,
+                remedy=remedy,
+            )
         )
     elif (small := int((hectares < _SMALL_HECTARES).sum())) and not run.is_given("MIN_AREA"):
         run.log.warn(
-            f"{small:,} of the {len(hectares):,} polygons are under {_SMALL_HECTARES * 1e4:g} m², "
-            f"which a spreader can hardly follow. Give {run.label('MIN_AREA')}."
+            tr(
+                "{small:,} of the {count:,} polygons are under {small_hectares:g} m², which a "
+                "spreader can hardly follow. Give {min_area}.",
+                small=small,
+                count=len(hectares),
+                small_hectares=_SMALL_HECTARES * 10000.0,
+                min_area=run.label("MIN_AREA"),
+            )
         )

@@ -12,7 +12,8 @@ from qgis.core import QgsGeometry, QgsProcessingOutputNumber
 from ...core.data.samples import Samples
 from ...core.decisions.totals import Totals
 from ...core.parsing.numbers import written
-from ...core.runtime.wording import with_unit
+from ...core.runtime.translation import tr
+from ...core.runtime.wording import separated, with_unit
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
 from ..framework.inputs import check_zone_field
@@ -37,8 +38,12 @@ from ..reports.validation import validation_section, verdict
 _METHODS = MethodChoice(MAPPING_ALGORITHMS)
 _ALL = "(all)"
 _MANY_UNDECIDED = 0.1
-_QUANTITIES = {"mean": "Mean", "total": "Total", "area_beyond": "Area beyond the threshold"}
-_ENDS = {"": "", "_lower": ", lower limit", "_upper": ", upper limit"}
+_QUANTITIES = {
+    "mean": tr("Mean"),
+    "total": tr("Total"),
+    "area_beyond": tr("Area beyond the threshold"),
+}
+_ENDS = {"": "", "_lower": tr(", lower limit"), "_upper": tr(", upper limit")}
 _FIGURES = {
     name + end: title + words for name, title in _QUANTITIES.items() for end, words in _ENDS.items()
 }
@@ -47,21 +52,25 @@ _COLUMNS = {"zone": str, "area": float, **dict.fromkeys(_FIGURES, float), "unit"
 
 class ZoneTotalsAlgorithm(Algorithm):
     identifier = "zonetotals"
-    title = "Totals and areas with intervals"
-    section = "Decide"
-    keywords = (
+    title = tr("Totals and areas with intervals")
+    section = tr("Decide")
+    keywords = tr(
         "total, mean, area, interval, margin, uncertainty, zones, polygons, zonal, stock, carbon, "
         "threshold, contamination, simulation, soil"
     )
-    brief = "The mean, the total and the area beyond a limit in each polygon, with their margins"
-    explanation = (
+    brief = tr(
+        "The mean, the total and the area beyond a limit in each polygon, with their margins"
+    )
+    explanation = tr(
         "Maps the samples by any method, and gives for each zone and for all together the mean, "
         "the total and the area beyond a threshold. Each has an interval, which allows for errors "
         "that neighbouring cells share.\n"
         "The total is the mean times the hectares, so a stock in t/ha gives tonnes. Choose the "
         "method of the map that you publish: the figures are sums over that map."
     )
-    source = "conditional simulation (Journel and Huijbregts 1978); Wadoux and Heuvelink (2023)."
+    source = tr(
+        "conditional simulation (Journel and Huijbregts 1978); Wadoux and Heuvelink (2023)."
+    )
     page = "totals"
 
     def define(self) -> Iterator[Any]:
@@ -71,13 +80,15 @@ class ZoneTotalsAlgorithm(Algorithm):
             is_rare = definition.name() == "CATEGORICAL_COVARIATES"
             yield parameters.explained(definition, definition.help(), is_rare)
         yield from shared_parameters.zones(
-            "In any CRS. A cell counts with the share of it that lies in the zone. Without zones, "
-            "the figures are for the area to map."
+            tr(
+                "In any CRS. A cell counts with the share of it that lies in the zone. Without "
+                "zones, the figures are for the area to map."
+            )
         )
         yield parameters.number(
             "THRESHOLD",
-            "Threshold",
-            "In the property's units. Without it, no area beyond it is estimated.",
+            tr("Threshold"),
+            tr("In the property's units. Without it, no area beyond it is estimated."),
             minimum=None,
             advanced=False,
         )
@@ -87,8 +98,11 @@ class ZoneTotalsAlgorithm(Algorithm):
             yield parameters.explained(definition, definition.help(), advanced=True)
         yield parameters.text(
             "VARIOGRAM",
-            "Variogram, for kriging",
-            f"{kriging_options.MODEL_HELP} The intervals take a given model as certain.",
+            tr("Variogram, for kriging"),
+            tr(
+                "{model_help} The intervals take a given model as certain.",
+                model_help=kriging_options.MODEL_HELP,
+            ),
         )
         yield shared_parameters.transform()
         yield shared_parameters.confidence()
@@ -97,17 +111,19 @@ class ZoneTotalsAlgorithm(Algorithm):
         yield shared_parameters.seed()
         yield parameters.table_output(
             "OUTPUT",
-            "Zone totals",
+            tr("Zone totals"),
             parameters.POLYGONS,
-            f"A row for each zone, in order, and then one for all. Its fields are "
-            f"{', '.join(_COLUMNS)}.",
+            tr(
+                "A row for each zone, in order, and then one for all. Its fields are {columns}.",
+                columns=separated(_COLUMNS),
+            ),
             True,
         )
         yield from shared_rasters(MappingAlgorithm.uncertainty_help, by_default=False)
         yield shared_parameters.report_output()
-        yield QgsProcessingOutputNumber("AREA", "Mapped area of all zones")
+        yield QgsProcessingOutputNumber("AREA", tr("Mapped area of all zones"))
         for name, title in _FIGURES.items():
-            yield QgsProcessingOutputNumber(name.upper(), f"{title}, for all zones")
+            yield QgsProcessingOutputNumber(name.upper(), tr("{title}, for all zones", title=title))
 
     def execute(self, run: Run) -> None:
         check_zone_field(run)
@@ -135,14 +151,17 @@ class ZoneTotalsAlgorithm(Algorithm):
         validation.warn_if_worse_than_mean()
         validation.note_in(run.lineage)
         if wants_report:
-            run.log.step("Writing the report", 100)
-            page, scale = Page(f"{field}: totals and areas", run.log, unit), fitted.model.scale
+            run.log.step(tr("Writing the report"), 100)
+            page, scale = (
+                Page(tr("{field}: totals and areas", field=field), run.log, unit),
+                fitted.model.scale,
+            )
             page.lead(summary)
             map_section(page, job.preview(fitted), fitted.ramp)
             sections.totals_section(page, rows, event, estimator.variogram is not None)
             in_words = f"{verdict(validation.own, scale.confidence, unit)} {validation.reach()}"
             validation_section(page, validation.own, scale, validation.refitting, in_words)
-            settings = {**summed.settings, "Areas": summed.ground.in_words}
+            settings = {**summed.settings, tr("Areas"): summed.ground.in_words}
             page.save(run.destinations.path("REPORT"), settings)
 
 
@@ -172,8 +191,11 @@ def _publish(run: Run, rows: list[dict[str, Any]], zones: Zones | None) -> None:
 def _warn_if_wild(run: Run, totals: Totals, samples: Samples) -> None:
     if totals.mean.upper[-1] > samples.upper_ends.max() + 1e-6 * np.abs(samples.values).max():
         run.log.warn(
-            "The interval of the mean reaches above the highest sample, as much of the land lies "
-            f"far from any. Give {run.label('ZONES')} that keep to the surveyed land."
+            tr(
+                "The interval of the mean reaches above the highest sample, as much of the land "
+                "lies far from any. Give {zones} that keep to the surveyed land.",
+                zones=run.label("ZONES"),
+            )
         )
 
 
@@ -181,13 +203,20 @@ def _warn_of_threshold(run: Run, totals: Totals, samples: Samples) -> None:
     _, lower, upper = (column[-1] for column in totals.share_beyond)
     if upper < 1e-6 or lower > 1 - 1e-6:
         run.log.warn(
-            f"{'No' if upper < 0.5 else 'All'} land is beyond the threshold. Check that "
-            f"{run.label('THRESHOLD')} is in the property's units."
+            tr(
+                "{value} land is beyond the threshold. Check that {threshold} is in the "
+                "property's units.",
+                value="No" if upper < 0.5 else "All",
+                threshold=run.label("THRESHOLD"),
+            )
         )
     is_undecided = samples.is_censored & (samples.upper_ends > run.number("THRESHOLD"))
     if is_undecided.mean() > _MANY_UNDECIDED:
         run.log.warn(
-            f"The threshold lies below the detection limit of {is_undecided.mean():.0%} of the "
-            "samples, which cannot tell on which side of it they are. The area may be far outside "
-            "its interval."
+            tr(
+                "The threshold lies below the detection limit of {mean:.0%} of the samples, which "
+                "cannot tell on which side of it they are. The area may be far outside its "
+                "interval.",
+                mean=is_undecided.mean(),
+            )
         )

@@ -11,6 +11,7 @@ from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString
 from ...core.data.advice import advise
 from ...core.data.statistics import frequency_table, summarize
 from ...core.data.transform_names import PLAIN_CHOICES, transform_by_skewness
+from ...core.runtime.translation import tr
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
 from ..framework.inputs import non_detect_rule
@@ -27,11 +28,11 @@ from ..reports.statistics import STATISTICS, frequency_section, scales, statisti
 
 class DescribeAlgorithm(Algorithm):
     identifier = "describe"
-    title = "Describe samples"
-    section = "Explore"
-    keywords = "statistics, histogram, skewness, normal, transform, summary, soil"
-    brief = "Statistics, histograms, and advice on a transform"
-    explanation = (
+    title = tr("Describe samples")
+    section = tr("Explore")
+    keywords = tr("statistics, histogram, skewness, normal, transform, summary, soil")
+    brief = tr("Statistics, histograms, and advice on a transform")
+    explanation = tr(
         "Summary statistics and histograms of a property, beside the frequencies that a normal "
         "distribution would give, before and after a transform. Run it first: it finds values "
         "that look like mistakes, and advises on the transform to map with. A table without "
@@ -46,31 +47,41 @@ class DescribeAlgorithm(Algorithm):
         yield shared_parameters.value_unit()
         yield shared_parameters.detection_limit()
         classes = parameters.number(
-            "CLASSES", "Number of classes", "Of the histogram.", default=12, minimum=2, whole=True
+            "CLASSES",
+            tr("Number of classes"),
+            tr("Of the histogram."),
+            default=12,
+            minimum=2,
+            whole=True,
         )
         classes.setMaximum(200)
         yield classes
         yield parameters.table_output(
             "OUTPUT",
-            "Frequency table",
+            tr("Frequency table"),
             parameters.TABLE,
-            "A row for each class, before and after the transform: its lower and upper end, its "
-            "count, and the count expected of a normal distribution.",
+            tr(
+                "A row for each class, before and after the transform: its lower and upper end, "
+                "its count, and the count expected of a normal distribution."
+            ),
             False,
         )
         yield shared_parameters.report_output()
         for key, (label, _) in STATISTICS.items():
             yield QgsProcessingOutputNumber(key, label)
-        yield QgsProcessingOutputString("SUGGESTED_TRANSFORM", "Suggested transform")
-        yield QgsProcessingOutputString("ADVICE", "Advice")
+        yield QgsProcessingOutputString("SUGGESTED_TRANSFORM", tr("Suggested transform"))
+        yield QgsProcessingOutputString("ADVICE", tr("Advice"))
 
     def execute(self, run: Run) -> None:
-        run.log.step("Describing the samples", 100)
+        run.log.step(tr("Describing the samples"), 100)
         field = run.text("FIELD")
         table = open_table(run.vector("INPUT"), [field], None, run.log)
         points = Points(table, non_detect_rule(run, "half"))
         values, layer = read_rows(points, field).values, table.source.sourceName()
-        settings = {"Samples": f"{len(values):,} from {layer}", "Property": field}
+        settings = {
+            tr("Samples"): tr("{count:,} from {layer}", count=len(values), layer=layer),
+            tr("Property"): field,
+        }
         summary = summarize(values)
         warn_if_constant(values, run.log)
         transform = transform_by_skewness(run.choice("TRANSFORM"), values)
@@ -108,4 +119,6 @@ class DescribeAlgorithm(Algorithm):
             page.lead(advice)
             statistics_section(page, values, transform, run.value_unit(), classes)
             frequency_section(page, tables)
-            page.save(run.destinations.path("REPORT"), {**settings, "Transform": transform.name})
+            page.save(
+                run.destinations.path("REPORT"), {**settings, tr("Transform"): transform.name}
+            )

@@ -10,6 +10,7 @@ from ...core.methods.regression.drift import Drift
 from ...core.methods.regression.method import Regression
 from ...core.methods.regression.screening import KEPT
 from ...core.runtime.errors import InputError
+from ...core.runtime.translation import tr
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
 from ..framework.inputs import covariate_rasters, read_survey, with_covariates
@@ -47,11 +48,11 @@ _DRIFT_COLUMNS = {
 
 class ScreenCovariatesAlgorithm(Algorithm):
     identifier = "screencovariates"
-    title = "Screen covariates"
-    section = "Explore"
-    keywords = "band selection, correlation, VIF, collinearity, regression, covariates, Landsat"
-    brief = "Which bands or rasters explain the property"
-    explanation = (
+    title = tr("Screen covariates")
+    section = tr("Explore")
+    keywords = tr("band selection, correlation, VIF, collinearity, regression, covariates, Landsat")
+    brief = tr("Which bands or rasters explain the property")
+    explanation = tr(
         "Finds which bands or rasters explain a property without repeating each other, and "
         "compares linear and quadratic equations in them. The regression and drift tools do this "
         "by themselves; run it to see why, or to choose rasters."
@@ -67,51 +68,58 @@ class ScreenCovariatesAlgorithm(Algorithm):
         yield from shared_parameters.sample_options()
         yield parameters.table_output(
             "OUTPUT",
-            "Screening table",
+            tr("Screening table"),
             parameters.TABLE,
-            "A row for each covariate: its min, max, mean and sd at the samples, its correlation r "
-            "with the property and the p value, its variance inflation factor among all (vif_all) "
-            "and among those kept (vif), whether it is kept, and the reason.",
+            tr(
+                "A row for each covariate: its min, max, mean and sd at the samples, its "
+                "correlation r with the property and the p value, its variance inflation factor "
+                "among all (vif_all) and among those kept (vif), whether it is kept, and the "
+                "reason."
+            ),
             True,
         )
         yield parameters.table_output(
             "OUTPUT_CORRELATIONS",
-            "Correlations",
+            tr("Correlations"),
             parameters.TABLE,
-            "A row for each pair of covariates: first, second, r and its p value.",
+            tr("A row for each pair of covariates: first, second, r and its p value."),
             False,
         )
         yield parameters.table_output(
             "OUTPUT_DRIFTS",
-            "Candidate drifts",
+            tr("Candidate drifts"),
             parameters.TABLE,
-            "A row for each drift that was tried: its terms, r2, rmse and cross-validated cv_rmse "
-            "on the modelled scale, and whether it is chosen.",
+            tr(
+                "A row for each drift that was tried: its terms, r2, rmse and cross-validated "
+                "cv_rmse on the modelled scale, and whether it is chosen."
+            ),
             False,
         )
         yield shared_parameters.report_output()
         yield from drift_options.outputs()
 
     def execute(self, run: Run) -> None:
-        run.log.step("Reading the samples and the covariates", 40)
+        run.log.step(tr("Reading the samples and the covariates"), 40)
         rules, rasters = drift_options.read_rules(run), covariate_rasters(run)
         base = finest(rasters.all)
         if base is None:
-            raise InputError(f"Give some rasters as {run.label('COVARIATES')}.")
+            raise InputError(
+                tr("Give some rasters as {covariates}.", covariates=run.label("COVARIATES"))
+            )
         survey = read_survey(run)
         # Read as a map on the default grid would read them, so that both agree.
         crs = survey.projection.crs_of(base.label, base.crs, run.log)
         covariates = Covariates.of(rasters, survey.projection, base.grid, crs, run.log)
         [survey] = with_covariates([survey], covariates, run.log)
 
-        run.log.step("Screening", 70)
+        run.log.step(tr("Screening"), 70)
         method = Regression(Drift(covariates.described, screening=rules), run.choice("TRANSFORM"))
         model = method.fit(survey.samples, run.log)
         drift, screening = model.drift, model.drift.screening
         run.log.inform(in_words(drift), keep=False)
         drift_options.publish(run, drift, model.equation, model.transform.name)
 
-        run.log.step("Writing the outputs", 100)
+        run.log.step(tr("Writing the outputs"), 100)
         figures = zip(
             screening.relation, screening.p_values, screening.inflation_before, screening.inflation
         )
@@ -137,5 +145,9 @@ class ScreenCovariatesAlgorithm(Algorithm):
             candidates_section(page, drift)
             equation_section(page, run.results["EQUATION"], model.equation)
             limits = "p < {:g}, |r| up to {:g}, VIF up to {:g}".format(*astuple(rules))
-            settings = {**survey.settings(), "Transform": model.transform.name, "Rules": limits}
+            settings = {
+                **survey.settings(),
+                tr("Transform"): model.transform.name,
+                tr("Rules"): limits,
+            }
             page.save(run.destinations.path("REPORT"), settings)

@@ -13,6 +13,7 @@ from ...core.methods.kriging.cokriging import Cokriging
 from ...core.methods.kriging.setup import agreed_transform, check_given, single_variogram
 from ...core.runtime.arrays import Array
 from ...core.runtime.errors import InputError
+from ...core.runtime.translation import tr
 from ...core.uncertainty.scale import OutputScale
 from ...core.variogram.cross import variogram_matrix
 from ...core.variogram.empirical import (
@@ -39,25 +40,27 @@ from ..reports.page import Page
 from ..reports.variogram import classes_section, in_words, variogram_section
 
 _MOST_DIRECTIONS = 12
-_TYPED = "none, as the model was given"
+_TYPED = tr("none, as the model was given")
 _COLUMNS = {"distance": float, "gamma": float, "pairs": int, "direction": float, "model": float}
 
 
 class VariogramAlgorithm(Algorithm):
     identifier = "variogram"
-    title = "Variogram"
-    section = "Explore"
-    keywords = "semivariogram, semivariance, nugget, sill, range, anisotropy, REML, autocorrelation"
-    brief = "Direct and cross variograms, fitted models, and a choice among them"
-    explanation = (
+    title = tr("Variogram")
+    section = tr("Explore")
+    keywords = tr(
+        "semivariogram, semivariance, nugget, sill, range, anisotropy, REML, autocorrelation"
+    )
+    brief = tr("Direct and cross variograms, fitted models, and a choice among them")
+    explanation = tr(
         "Shows how the difference between samples grows with their distance, fits the usual "
         "models, and chooses one. The kriging tools do this by themselves; run it to inspect or "
-        "steer the fit, and give the resulting model to their Variogram parameter. To "
-        "shape a model by hand, open Plugins > Soil Mapper > Variogram Window.\n"
-        "With secondary variables it adds their cross variograms, and fits one model to all, "
-        "for Cokriging."
+        "steer the fit, and give the resulting model to their Variogram parameter. To shape a "
+        "model by hand, open Plugins > Soil Mapper > Variogram Window.\n"
+        "With secondary variables it adds their cross variograms, and fits one model to all, for "
+        "Cokriging."
     )
-    source = "Xu and Webster (1983); Ma, Li and Zhao (2001) for cross variograms."
+    source = tr("Xu and Webster (1983); Ma, Li and Zhao (2001) for cross variograms.")
     page = "variograms"
 
     def define(self) -> Iterator[Any]:
@@ -66,57 +69,67 @@ class VariogramAlgorithm(Algorithm):
         yield shared_parameters.transform(advanced=False)
         yield parameters.choice(
             "MODEL",
-            "Model",
+            tr("Model"),
             MODELS,
-            "'auto' fits them all and chooses. 'linear' has no sill; 'linear_sill' is not valid "
-            "in two dimensions; 'nested' is two spherical structures.",
+            tr(
+                "'auto' fits them all and chooses. 'linear' has no sill; 'linear_sill' is not "
+                "valid in two dimensions; 'nested' is two spherical structures."
+            ),
             advanced=False,
         )
         yield parameters.text(
             "VARIOGRAM",
-            "Model to draw, instead of fitting one",
-            "Such as 0.05 Nug + 0.59 Sph(900). A prefix such as 'log:' names the scale that it "
-            "belongs to. With secondary variables, give a joint model as for Cokriging.",
+            tr("Model to draw, instead of fitting one"),
+            tr(
+                "Such as 0.05 Nug + 0.59 Sph(900). A prefix such as 'log:' names the scale that "
+                "it belongs to. With secondary variables, give a joint model as for Cokriging."
+            ),
         )
         for name, label, default in (
-            ("LAG_WIDTH", "Lag width", "a fifteenth of the maximum distance"),
+            ("LAG_WIDTH", tr("Lag width"), tr("a fifteenth of the maximum distance")),
             (
                 "MAX_DISTANCE",
-                "Maximum distance",
-                "a third of the samples' diagonal, or all of it below 30 samples",
+                tr("Maximum distance"),
+                tr("a third of the samples' diagonal, or all of it below 30 samples"),
             ),
         ):
-            help_text = f"{parameters.DISTANCE_UNIT} Default: {default}."
+            help_text = tr(
+                "{distance_unit} Default: {default}.",
+                distance_unit=parameters.DISTANCE_UNIT,
+                default=default,
+            )
             yield parameters.number(name, label, help_text, advanced=False)
         yield parameters.choice(
             "FIT_METHOD",
-            "Fitting method",
+            tr("Fitting method"),
             FIT_METHODS,
-            "'reml' is restricted maximum likelihood, and 'auto' the same held close to the "
-            "classes. The others are least squares, weighted by the number of pairs, or by that "
-            "over the squared distance as in gstat.",
+            tr(
+                "'reml' is restricted maximum likelihood, and 'auto' the same held close to the "
+                "classes. The others are least squares, weighted by the number of pairs, or by "
+                "that over the squared distance as in gstat."
+            ),
         )
         yield parameters.choice(
             "ANISOTROPY",
-            "Anisotropy",
+            tr("Anisotropy"),
             ANISOTROPY_CHOICES,
-            "'auto' lets the range depend on direction only if the data clearly support it.",
+            tr("'auto' lets the range depend on direction only if the data clearly support it."),
         )
         yield parameters.choice(
             "ESTIMATOR",
-            "Estimator",
+            tr("Estimator"),
             ESTIMATORS,
-            "'robust' (Cressie and Hawkins) gives outliers less weight.",
+            tr("'robust' (Cressie and Hawkins) gives outliers less weight."),
         )
         yield parameters.text(
             "DIRECTIONS",
-            "Directions",
-            "Degrees clockwise from north, such as 0, 45, 90, 135. Each is added to the table.",
+            tr("Directions"),
+            tr("Degrees clockwise from north, such as 0, 45, 90, 135. Each is added to the table."),
         )
         yield parameters.number(
             "ANGLE_TOLERANCE",
-            "Angle tolerance",
-            "Pairs within this many degrees of a direction count for it.",
+            tr("Angle tolerance"),
+            tr("Pairs within this many degrees of a direction count for it."),
             default=DEFAULT_TOLERANCE,
         )
         yield shared_parameters.target_crs()
@@ -124,19 +137,23 @@ class VariogramAlgorithm(Algorithm):
         yield shared_parameters.seed()
         yield parameters.table_output(
             "OUTPUT",
-            "Variogram table",
+            tr("Variogram table"),
             parameters.TABLE,
-            "A row for each class: its mean distance, semivariance (gamma), number of pairs, "
-            "direction (empty for all directions), and the value of the chosen model. With "
-            "secondary variables, also the first and second variable, and the kind of variogram: "
-            "direct, cross or pseudo-cross.",
+            tr(
+                "A row for each class: its mean distance, semivariance (gamma), number of pairs, "
+                "direction (empty for all directions), and the value of the chosen model. With "
+                "secondary variables, also the first and second variable, and the kind of "
+                "variogram: direct, cross or pseudo-cross."
+            ),
             True,
         )
         yield shared_parameters.report_output()
-        yield QgsProcessingOutputString("FITTED_VARIOGRAM", "Variogram model, ready for VARIOGRAM")
+        yield QgsProcessingOutputString(
+            "FITTED_VARIOGRAM", tr("Variogram model, ready for VARIOGRAM")
+        )
 
     def execute(self, run: Run) -> None:
-        run.log.step("Reading the samples", 5)
+        run.log.step(tr("Reading the samples"), 5)
         classes = LagClasses(
             run.distance("LAG_WIDTH"), run.distance("MAX_DISTANCE"), run.choice("ESTIMATOR")
         )
@@ -153,23 +170,25 @@ class VariogramAlgorithm(Algorithm):
             if run.destinations.wants("REPORT")
             else None
         )
-        run.log.step("Fitting the models", 85)
+        run.log.step(tr("Fitting the models"), 85)
         explore = _several_variables if survey.secondaries else _one_variable
         found = explore(run, survey, fitting, page)
         run.results["FITTED_VARIOGRAM"] = found.text
-        run.log.inform(f"Variogram: {found.text}", keep=False)
+        run.log.inform(tr("Variogram: {text}", text=found.text), keep=False)
 
-        run.log.step("Writing the outputs", 100)
+        run.log.step(tr("Writing the outputs"), 100)
         write_table(run.output("OUTPUT"), found.columns, found.rows)
         if page:
             width, longest = classes.limits(found.modelled)
             settings = {
                 **survey.settings(),
                 **found.settings,
-                "Classes": f"{width:.6g} wide, up to {longest:.6g}",
-                "Estimator": classes.estimator,
-                "Model": fitting.model,
-                "Anisotropy": fitting.anisotropy,
+                tr("Classes"): tr(
+                    "{width:.6g} wide, up to {longest:.6g}", width=width, longest=longest
+                ),
+                tr("Estimator"): classes.estimator,
+                tr("Model"): fitting.model,
+                tr("Anisotropy"): fitting.anisotropy,
             }
             page.save(run.destinations.path("REPORT"), settings)
 
@@ -208,7 +227,10 @@ def _one_variable(run: Run, survey: Survey, fitting: VariogramFitting, page: Pag
         page.lead(in_words(variogram))
         variogram_section(page, variogram, plotted, fit)
         classes_section(page, listed)
-    settings = {"Transform": transform.name, "Fitting method": fit.method if fit else _TYPED}
+    settings = {
+        tr("Transform"): transform.name,
+        tr("Fitting method"): fit.method if fit else _TYPED,
+    }
     return _Found(format_variogram(variogram), _COLUMNS, rows, modelled, settings)
 
 
@@ -243,9 +265,9 @@ def _several_variables(
         page.lead(cross.in_words(model, names))
         cross.matrix_section(page, model, variables, matrix, fit)
     settings = {
-        "Transform": variables.scales[0],
-        "Secondary variables": variables.described(),
-        "Fitting method": fit.method if fit else _TYPED,
+        tr("Transform"): variables.scales[0],
+        tr("Secondary variables"): variables.described(),
+        tr("Fitting method"): fit.method if fit else _TYPED,
     }
     columns = {**_COLUMNS, "first": str, "second": str, "kind": str}
     return _Found(format_variogram(model), columns, rows, modelled[0], settings)
@@ -260,7 +282,10 @@ def _directions(text: str) -> list[float]:
     is_readable = all(re.fullmatch(r"-?[0-9]{1,3}(\.[0-9]*)?", word) for word in words)
     if not is_readable or len(words) > _MOST_DIRECTIONS:
         raise InputError(
-            f"Cannot read the directions. Give up to {_MOST_DIRECTIONS} angles in degrees "
-            "clockwise from north, such as 0, 45, 90, 135."
+            tr(
+                "Cannot read the directions. Give up to {most_directions} angles in degrees "
+                "clockwise from north, such as 0, 45, 90, 135.",
+                most_directions=_MOST_DIRECTIONS,
+            )
         )
     return list(dict.fromkeys(float(word) % 180 for word in words))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import traceback
 from collections.abc import Iterable
 from typing import Any, ClassVar, TypeVar
@@ -22,18 +23,19 @@ from qgis.PyQt.QtGui import QIcon
 from ...core.runtime.deferred import require_scipy
 from ...core.runtime.errors import SoilMapperError
 from ...core.runtime.redaction import redacted
+from ...core.runtime.translation import Message, tr, translated
+from ...core.runtime.wording import paragraphs, separated
 from ...files import icon_path, manual_address
-from ...core.runtime.translation import tr
 from ..layers.files.claims import file_behind
 from .batch import withhold_reports
 from .run import Run, plain_values
 
-UNFORESEEN = "Soil Mapper met a case that it does not foresee"
+UNFORESEEN = tr("Soil Mapper met a case that it does not foresee")
 Tool = TypeVar("Tool", bound="Algorithm")
 
 
 class Algorithm(QgsProcessingAlgorithm):
-    """Its texts, and those of its parameters, are written in English and translated here."""
+    """Its texts, and the labels of its parameters, are translated here."""
 
     identifier: ClassVar[str]
     title: ClassVar[str]
@@ -44,6 +46,10 @@ class Algorithm(QgsProcessingAlgorithm):
     source: ClassVar[str]
     page: ClassVar[str]  # of the manual
     main_output: ClassVar[str] = "PREDICTION"  # the raster that lies above the others
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._labels: dict[str, str] = {}
 
     def define(self) -> Iterable[Any]:
         """The definitions of the parameters and outputs, in the dialog's order."""
@@ -68,23 +74,26 @@ class Algorithm(QgsProcessingAlgorithm):
         return self.identifier
 
     def displayName(self) -> str:
-        return tr(self.title)
+        return translated(self.title)
 
     def group(self) -> str:
-        return tr(self.section)
+        return translated(self.section)
 
     def groupId(self) -> str:
         return self.section.lower()
 
     def tags(self) -> list[str]:
         """English ones stay, as the literature and the manual use them."""
-        return list(dict.fromkeys(f"{tr(self.keywords)}, {self.keywords}".split(", ")))
+        keywords = f"{translated(self.keywords)}, {self.keywords}"
+        return list(
+            dict.fromkeys(re.split(", |\N{FULLWIDTH COMMA}|\N{IDEOGRAPHIC COMMA}", keywords))
+        )
 
     def shortDescription(self) -> str:
-        return tr(self.brief)
+        return translated(self.brief)
 
     def shortHelpString(self) -> str:
-        return f"{tr(self.explanation)}\n{tr('Source:')} {tr(self.source)}"
+        return translated(paragraphs(self.explanation, tr("Source: {source}", source=self.source)))
 
     def helpUrl(self) -> str:
         return manual_address(self.page)
@@ -100,19 +109,24 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         for definition in self.define():
-            definition.setDescription(tr(definition.description()))
+            # QGIS has kept only the English, so a label must be a template without values.
+            label = self._labels[definition.name()] = Message(definition.description())
+            definition.setDescription(translated(label))
             if isinstance(definition, QgsProcessingOutputDefinition):
                 self.addOutput(definition)
             else:
-                definition.setHelp(tr(definition.help()))
                 self._add_parameter(definition)
+
+    def label_of(self, name: str) -> str:
+        """That of a parameter or an output, in English and still translatable."""
+        return self._labels[name]
 
     def _add_parameter(self, definition: Any) -> None:
         """QGIS would list every tool's report as 'Report' in the Results Viewer."""
         is_report = definition.name() == "REPORT"
         self.addParameter(definition, not is_report)
         if is_report:
-            self.addOutput(QgsProcessingOutputHtml("REPORT", tr(self.report_name())))
+            self.addOutput(QgsProcessingOutputHtml("REPORT", translated(self.report_name())))
 
     def checkParameterValues(
         self, parameters: dict[str, Any], context: QgsProcessingContext
@@ -145,23 +159,27 @@ class Algorithm(QgsProcessingAlgorithm):
             withhold_reports(run, feedback)
             return run.results
         except SoilMapperError as error:
-            message = str(error)
+            message = error.message
         except MemoryError:
-            message = "Out of memory. Use fewer neighbours or samples, or close other programs."
+            message = tr("Out of memory. Use fewer neighbours or samples, or close other programs.")
         except OSError as error:
-            message = (
-                f"Could not write the outputs: {error}. Check that the disk has room and that the "
-                "folder can be written to."
+            message = tr(
+                "Could not write the outputs: {error}. Check that the disk has room and that the "
+                "folder can be written to.",
+                error=error,
             )
         except QgsProcessingException as error:
             message = str(error)
         except Exception as error:
             QgsMessageLog.logMessage(redacted(traceback.format_exc(), sources), "Soil Mapper")
-            message = (
-                f"{UNFORESEEN} ({type(error).__name__}: {error}). No output was written. Try other "
-                "settings, and report it with the details under View > Panels > Log Messages."
+            message = tr(
+                "{unforeseen} ({name}: {error}). No output was written. Try other settings, and "
+                "report it with the details under View > Panels > Log Messages.",
+                unforeseen=UNFORESEEN,
+                name=type(error).__name__,
+                error=error,
             )
-        raise QgsProcessingException(redacted(message, sources))
+        raise QgsProcessingException(translated(redacted(message, sources)))
 
 
 def _sources(values: Iterable[Any]) -> list[str]:
@@ -179,9 +197,9 @@ def _sources(values: Iterable[Any]) -> list[str]:
 
 def _remedy(definition: Any) -> str:
     if definition.type() == "enum":
-        return f"Choose one of: {', '.join(definition.options())}."
+        return tr("Choose one of: {options}.", options=separated(definition.options()))
     if definition.type() == "number":
-        limits = {"from": definition.minimum(), "up to": definition.maximum()}
+        limits = {"from": definition.minimum(), tr("up to"): definition.maximum()}
         words = "".join(f" {word} {end:g}" for word, end in limits.items() if abs(end) < 1e300)
-        return f"Give a number{words}, with a decimal point."
+        return tr("Give a number{words}, with a decimal point.", words=words)
     return f"'{definition.description()}': {definition.help()}"

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from ...core.runtime.translation import tr
 from .run import Run
 
 # Processing's Python class in QGIS 3.22, and the C++ class that later replaced it.
@@ -21,4 +22,4 @@ def withhold_reports(run: Run, feedback: Any) -> None:
         return
     for output in run.algorithm.outputDefinitions():
         if output.type() == "outputHtml" and output.name() in run.results:
-            run.log.inform(f"The report is in {run.results.pop(output.name())}.")
+            run.log.inform(tr("The report is in {pop}.", pop=run.results.pop(output.name())))

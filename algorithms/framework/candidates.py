@@ -16,6 +16,7 @@ from ...core.methods.interpolation.baselines import (
 from ...core.methods.interpolation.inverse_distance import InverseDistance
 from ...core.methods.kriging.cokriging import Cokriging
 from ...core.runtime.errors import InputError, require_choice
+from ...core.runtime.translation import tr
 from ...core.runtime.wording import in_sentence
 from ...core.validation.method import AnyMethod, Model
 from . import parameters, shared_parameters
@@ -29,8 +30,8 @@ from .settings import thread_limit
 
 _BASELINES = {
     "mean": PLAIN_MEAN,
-    "neighbourmean": "Mean of the neighbours",
-    "linear": "Linear interpolation",
+    "neighbourmean": tr("Mean of the neighbours"),
+    "linear": tr("Linear interpolation"),
 }
 _SHORT_TITLES = {"hasm": "HASM", "oklm": "OKLM", "gwrk": "GWRK"}
 # A shapefile's field names have ten characters at most.
@@ -67,30 +68,38 @@ class Candidates:
 
     def methods_parameter(self) -> Any:
         return parameters.explained(
-            ChoiceList("METHODS", "Methods", list(self.titles)),
-            "Empty takes 'ordinarykriging', 'idw', 'spline', 'randomforest' and the baselines; "
-            "with covariates also the five methods with a drift, with secondary variables "
-            "'cokriging', and with terrain 'similarity'. The baselines are 'neighbourmean', "
-            "'linear' (between the corners of triangles) and 'mean', which is always added. "
-            "'hasm' is slow. A setting that is not offered here is at its default.",
+            ChoiceList("METHODS", tr("Methods"), list(self.titles)),
+            tr(
+                "Empty takes 'ordinarykriging', 'idw', 'spline', 'randomforest' and the "
+                "baselines; with covariates also the five methods with a drift, with secondary "
+                "variables 'cokriging', and with terrain 'similarity'. The baselines are "
+                "'neighbourmean', 'linear' (between the corners of triangles) and 'mean', which "
+                "is always added. 'hasm' is slow. A setting that is not offered here is at its "
+                "default."
+            ),
         )
 
     def options(self) -> Iterator[Any]:
         yield from kriging_options.neighbours(
-            f"For all methods that have neighbours. Empty takes each one's own default, and "
-            f"{MEAN_NEIGHBOURS} for their mean."
+            tr(
+                "For all methods that have neighbours. Empty takes each one's own default, and "
+                "{mean_neighbours} for their mean.",
+                mean_neighbours=MEAN_NEIGHBOURS,
+            )
         )
         for definition in shared_parameters.secondaries(required=False):
             yield parameters.explained(
                 definition,
-                f"For cokriging and the automatic map. {definition.help()}",
+                tr("For cokriging and the automatic map. {help}", help=definition.help()),
                 advanced=True,
             )
         for name, borrowed in _BORROWED.items():
             definitions = {item.name(): item for item in self._tools[name]().define()}
             for key in borrowed:
                 definition = definitions[key]
-                users = "Methods with a drift" if name in _WITH_COVARIATES else self.titles[name]
+                users = (
+                    tr("Methods with a drift") if name in _WITH_COVARIATES else self.titles[name]
+                )
                 definition.setDescription(f"{users}: {in_sentence(definition.description())}")
                 yield parameters.explained(definition, definition.help(), advanced=True)
 

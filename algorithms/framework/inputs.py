@@ -16,6 +16,7 @@ from ...core.geometry.ties import distinct
 from ...core.runtime.arrays import Array
 from ...core.runtime.errors import InputError
 from ...core.runtime.monitor import Monitor
+from ...core.runtime.translation import tr
 from ...core.runtime.wording import counted
 from ...core.uncertainty.prediction import Bounds
 from ...core.variogram.secondaries import require_secondaries
@@ -108,9 +109,13 @@ def value_units(run: Run, fields: Sequence[str]) -> dict[str, str]:
     )
     if len(units) not in (1, len(fields)):
         raise InputError(
-            f"{run.label('VALUE_UNIT')} names {len(units)} units for "
-            f"{counted(len(fields), 'field')}. Give one for all, or one for each in their order, "
-            "such as: mg/kg; ; %"
+            tr(
+                "{value_unit} names {count} units for {fields}. Give one for all, or one for each "
+                "in their order, such as: mg/kg; ; %",
+                value_unit=run.label("VALUE_UNIT"),
+                count=len(units),
+                fields=counted(len(fields), "field"),
+            )
         )
     return dict(zip(fields, itertools.cycle(map(str.strip, units))))
 
@@ -153,7 +158,10 @@ def with_covariates(
 def sample_input(run: Run, name: str = "INPUT", handling: str = "") -> SampleInput:
     """The `handling` of non-detects is for a tool that leaves the user no choice."""
     names = [run.text(name) for name in ("X_FIELD", "Y_FIELD") if run.is_given(name)]
-    columns, crs = Given(names, "X_FIELD and Y_FIELD"), run.given("INPUT_CRS", run.crs("INPUT_CRS"))
+    columns, crs = (
+        Given(names, tr("X_FIELD and Y_FIELD")),
+        run.given("INPUT_CRS", run.crs("INPUT_CRS")),
+    )
     has_choice = run.algorithm.parameterDefinition("NON_DETECTS") is not None
     chosen = run.choice("NON_DETECTS") if has_choice else HANDLINGS[0]
     rule = non_detect_rule(run, handling or chosen)
@@ -167,7 +175,13 @@ def read_places(run: Run, name: str, projection: Projection) -> Array:
     crs = projection.crs_of(label, given.crs_of(points), run.log)
     places = projection.convert(points.features()[1], crs, projection.working)
     if lost := int((~is_on_earth(places)).sum()):
-        run.log.warn(f"Skipped {counted(lost, 'row')} of {label} without a position.")
+        run.log.warn(
+            tr(
+                "Skipped {rows} of {label} without a position.",
+                rows=counted(lost, "row"),
+                label=label,
+            )
+        )
     return np.asarray(places[is_on_earth(places)])
 
 
@@ -181,7 +195,7 @@ def grid_settings(run: Run) -> GridSettings:
     return GridSettings(
         template or run.given("TEMPLATE", None),
         run.given("TARGET_CRS", run.crs("TARGET_CRS")),
-        partial(run.read, "Extent", "EXTENT") if run.is_given("EXTENT") else None,
+        partial(run.read, tr("Extent"), "EXTENT") if run.is_given("EXTENT") else None,
         run.distance("CELL_SIZE"),
         _mask(run),
     )
@@ -226,7 +240,11 @@ def read_survey(
     survey = Survey.of(points, field, rows, projection, run.value_unit())
     if is_apart and not others and is_lenient:
         run.log.warn(
-            f"{run.label('SECONDARY')} is not used, as {run.label('SECONDARY_FIELDS')} is empty."
+            tr(
+                "{secondary} is not used, as {secondary_fields} is empty.",
+                secondary=run.label("SECONDARY"),
+                secondary_fields=run.label("SECONDARY_FIELDS"),
+            )
         )
         return survey
     if not (others or is_apart):
@@ -244,8 +262,13 @@ def _secondary_transforms(run: Run, count: int) -> list[str | None]:
     words: list[str | None] = re.findall(r"[^,;\s]+", run.text("SECONDARY_TRANSFORMS").lower())
     if len(words) not in (0, 1, count):
         raise InputError(
-            f"{run.label('SECONDARY_TRANSFORMS')} names {len(words)} transforms for "
-            f"{counted(count, 'variable')}. Give one for all, or one for each."
+            tr(
+                "{secondary_transforms} names {count} transforms for {variables}. Give one for "
+                "all, or one for each.",
+                secondary_transforms=run.label("SECONDARY_TRANSFORMS"),
+                count=len(words),
+                variables=counted(count, "variable"),
+            )
         )
     return words if len(words) == count else (words or [None]) * count
 
@@ -260,7 +283,13 @@ def read_validation(run: Run, survey: Survey) -> Samples | None:
 
 def check_zone_field(run: Run) -> None:
     if run.is_given("ZONE_FIELD") and not run.is_given("ZONES"):
-        raise InputError(f"{run.label('ZONE_FIELD')} needs {run.label('ZONES')} to go with it.")
+        raise InputError(
+            tr(
+                "{zone_field} needs {zones} to go with it.",
+                zone_field=run.label("ZONE_FIELD"),
+                zones=run.label("ZONES"),
+            )
+        )
 
 
 def ground_areas(run: Run, source: Gridded) -> GroundAreas:
@@ -277,5 +306,11 @@ def read_field(run: Run, raster: RasterSource, extends: bool = False) -> Field:
 def read_bounds(run: Run) -> Bounds:
     low, high = run.optional_number("MIN_VALUE"), run.optional_number("MAX_VALUE")
     if low is not None and high is not None and low >= high:
-        raise InputError(f"{run.label('MIN_VALUE')} must lie below {run.label('MAX_VALUE')}.")
+        raise InputError(
+            tr(
+                "{min_value} must lie below {max_value}.",
+                min_value=run.label("MIN_VALUE"),
+                max_value=run.label("MAX_VALUE"),
+            )
+        )
     return Bounds(low, high)

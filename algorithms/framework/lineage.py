@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from ...core.runtime.translation import tr
 from ...core.validation.scores import Validation
 from ..layers.files.lineage import LINEAGE, MapRecord, lineage_text, read_lineage
 from ..layers.read.raster_source import settings_of
@@ -38,10 +39,20 @@ class Lineage:
             self.inputs.append(record)
             if record.accuracy:
                 self._log.tell_input_accuracy(
-                    f"Accuracy of the map {record.name}: {record.accuracy}"
+                    tr(
+                        "Accuracy of the map {name}: {accuracy}",
+                        name=record.name,
+                        accuracy=record.accuracy,
+                    )
                 )
             for warning in record.warnings:
-                self._repeated.append(f"The map {record.name} came with a warning: {warning}")
+                self._repeated.append(
+                    tr(
+                        "The map {name} came with a warning: {warning}",
+                        name=record.name,
+                        warning=warning,
+                    )
+                )
                 self._log.warn(self._repeated[-1])
 
     def records_of(self, name: str, noted: Mapping[str, str]) -> list[MapRecord]:
@@ -50,8 +61,12 @@ class Lineage:
             return read_lineage(noted)
         except ValueError:
             self._log.warn(
-                f"The metadata item SOILMAPPER_{LINEAGE} of '{name}' is damaged, so its accuracy "
-                "and any warnings are unknown. See the report of that map."
+                tr(
+                    "The metadata item SOILMAPPER_{lineage} of '{name}' is damaged, so its "
+                    "accuracy and any warnings are unknown. See the report of that map.",
+                    lineage=LINEAGE,
+                    name=name,
+                )
             )
             return []
 
@@ -67,7 +82,7 @@ class Lineage:
     def own_warnings(self, subject: str = "", subjects: Iterable[str] = ()) -> list[str]:
         """Without those of the inputs. Of a run with many `subjects`, those that concern one."""
         others = set(subjects) - {subject}
-        starts = tuple(f"{name}{end}" for name in others for end in (": ", " is not mapped"))
+        starts = tuple(f"{name}{end}" for name in others for end in (": ", tr(" is not mapped")))
         return [
             type(text)(text.removeprefix(f"{subject}: "))
             for text in self._log.warnings

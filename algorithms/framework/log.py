@@ -10,6 +10,7 @@ from ...core.geometry.grid import Grid
 from ...core.runtime.errors import CancelledError
 from ...core.runtime.parallel import default_threads
 from ...core.runtime.redaction import redacted
+from ...core.runtime.translation import tr
 from ...core.runtime.wording import duration
 from ..reports.page import Notes
 
@@ -78,7 +79,7 @@ class Log(Notes):
         self._feedback.setProgress(self._start + fraction * (self._end - self._start))
         self._pace.advance(fraction)
         if left := self._pace.forecast():
-            self._feedback.setProgressText(f"{self._text}: {left} left")
+            self._feedback.setProgressText(tr("{text}: {left} left", text=self._text, left=left))
 
     def inform(self, message: str, keep: bool = True) -> None:
         """Without `keep` it goes to the log alone, because the report says it in its own way."""
@@ -93,9 +94,13 @@ class Log(Notes):
         self.inform(message, keep=False)
 
     def tell_grid(self, grid: Grid, cell_size: str = "") -> None:
-        size = f" of {cell_size}" if cell_size else ""
-        shape = f"{grid.columns:,} by {grid.rows:,} cells{size}"
-        self.inform(f"Grid: {shape}, {grid.cells:,} in all", keep=False)
+        size = tr(" of {cell_size}", cell_size=cell_size) if cell_size else ""
+        shape = tr(
+            "{columns:,} by {rows:,} cells{size}", columns=grid.columns, rows=grid.rows, size=size
+        )
+        self.inform(
+            tr("Grid: {shape}, {cells:,} in all", shape=shape, cells=grid.cells), keep=False
+        )
 
     def warn(self, message: str, keep: bool = True) -> None:
         """Without `keep` it stays out of the report, because it is not about the result."""

@@ -21,14 +21,16 @@ from qgis.core import (
     QgsProcessingParameterString,
 )
 
+from ...core.runtime.translation import tr, translated
+
 POINTS = QgsProcessing.SourceType.TypeVectorPoint
 POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
 TABLE = QgsProcessing.SourceType.TypeVector
-DISTANCE_UNIT = "In the units of the output CRS; metres for longitude/latitude."
+DISTANCE_UNIT = tr("In the units of the output CRS; metres for longitude/latitude.")
 
 
 def explained(parameter: Any, help_text: str, advanced: bool = False) -> Any:
-    parameter.setHelp(help_text)
+    parameter.setHelp(translated(help_text))
     if advanced:
         parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
     return parameter

@@ -24,6 +24,7 @@ from qgis.core import (
 
 from ...core.runtime.errors import InputError, require_choice
 from ...core.runtime.redaction import redacted
+from ...core.runtime.translation import tr
 from ..layers.files.claims import file_behind, layer_behind
 from ..layers.files.compatibility import is_null
 from ..layers.files.datasets import without_credentials
@@ -139,7 +140,9 @@ class Run:
         if not self.is_given(name):
             return str(definition.defaultValue())
         chosen = option_named(definition.options(), str(self.value(name)))
-        require_choice(f"value of {self.label(name)}:", chosen, definition.options())
+        require_choice(
+            tr("value of {label}:", label=self.label(name)), chosen, definition.options()
+        )
         return chosen
 
     def listing(self, name: str) -> str:
@@ -156,7 +159,7 @@ class Run:
         return bool(self.read("Boolean", name))
 
     def fields(self, name: str) -> list[str]:
-        kind = "Strings" if hasattr(self.algorithm, "parameterAsStrings") else "Fields"
+        kind = tr("Strings") if hasattr(self.algorithm, "parameterAsStrings") else tr("Fields")
         return list(self.read(kind, name)) if self.is_given(name) else []
 
     def integer(self, name: str) -> int:
@@ -172,8 +175,12 @@ class Run:
             value = math.nan
         if not definition.minimum() <= value <= definition.maximum():
             raise InputError(
-                f"{self.label(name)} cannot be '{given}'. Give a number in its range, with a "
-                "decimal point."
+                tr(
+                    "{label} cannot be '{given}'. Give a number in its range, with a decimal "
+                    "point.",
+                    label=self.label(name),
+                    given=given,
+                )
             )
         return value
 
@@ -189,12 +196,17 @@ class Run:
             return None
         crs = self.read("Crs", name)
         if not crs.isValid() and isinstance(self.parameters[name], str):
-            raise InputError(f"{self.label(name)} is not a known CRS. Give a code like EPSG:32650.")
+            raise InputError(
+                tr(
+                    "{label} is not a known CRS. Give a code like EPSG:32650.",
+                    label=self.label(name),
+                )
+            )
         return crs if crs.isValid() else None
 
     def vector(self, name: str) -> VectorInput:
         if not self.is_given(name):
-            raise InputError(f"Give a layer as {self.label(name)}.")
+            raise InputError(tr("Give a layer as {label}.", label=self.label(name)))
         value = self.value(name)
         layer = layer_behind(self.algorithm.parameterDefinition(name), value, self.context)
         layer = layer if isinstance(layer, QgsVectorLayer) and layer.isValid() else None
@@ -247,8 +259,12 @@ class Run:
                 require_one_raster(file_behind(item))
                 source = item.source() if isinstance(item, QgsMapLayer) else str(item)
                 raise InputError(
-                    f"Could not open '{without_credentials(source)}' of {self.label(name)}. Check "
-                    "its path and its format."
+                    tr(
+                        "Could not open '{without_credentials}' of {label}. Check its path and "
+                        "its format.",
+                        without_credentials=without_credentials(source),
+                        label=self.label(name),
+                    )
                 )
             for layer in found:
                 self._name_without_secrets(layer)
@@ -260,7 +276,9 @@ class Run:
         """The parameter as both dialog users and script writers know it."""
         owner = self._user_algorithm if self.offers(name) else self.algorithm
         definition = owner.parameterDefinition(name)
-        return f"'{definition.description()}' ({name})" if definition else name
+        return (
+            tr("'{label}' ({name})", label=owner.label_of(name), name=name) if definition else name
+        )
 
     def given(self, name: str, value: Value) -> Given[Value]:
         """The value that was read from that parameter, for a reader that may have to name it."""
@@ -280,6 +298,10 @@ class Run:
         has_input, has_output = self.is_given(input_name), self.destinations.wants(output_name)
         if has_input != has_output:
             self.log.warn(
-                f"{self.label(output_name)} was not made: set both it and {self.label(input_name)}."
+                tr(
+                    "{label} was not made: set both it and {label_2}.",
+                    label=self.label(output_name),
+                    label_2=self.label(input_name),
+                )
             )
         return has_input and has_output

@@ -59,8 +59,11 @@ def tell_once_of_slow_blas(log: Log) -> None:
     """It says nothing about the map, so it stays out of the report."""
     if not speeds().has_fast_blas and _SLOW_BLAS_TOLD.acquire(blocking=False):
         log.inform(
-            "Neither numpy nor scipy has a fast library for linear algebra (BLAS) here. With one, "
-            f"kriging can be several times faster. {blas_remedy()}",
+            tr(
+                "Neither numpy nor scipy has a fast library for linear algebra (BLAS) here. With "
+                "one, kriging can be several times faster. {blas_remedy}",
+                blas_remedy=blas_remedy(),
+            ),
             keep=False,
         )
 
@@ -74,17 +77,26 @@ def chosen_cluster(monitor: Monitor, obstacle: str) -> Iterator[Cluster | None]:
     """None without a scheduler, or if there is an `obstacle` to using it."""
     address = scheduler_address()
     if address and obstacle:
-        monitor.inform(f"The Dask cluster is not used, as {obstacle}.")
+        monitor.inform(tr("The Dask cluster is not used, as {obstacle}.", obstacle=obstacle))
     if obstacle or not address:
         yield None
         return
     try:
         with connected(address, monitor) as cluster:
-            monitor.inform(f"The samples are sent to the Dask cluster at {address}, which maps.")
+            monitor.inform(
+                tr(
+                    "The samples are sent to the Dask cluster at {address}, which maps.",
+                    address=address,
+                )
+            )
             yield cluster
     except ClusterError as error:
         raise ClusterError(
-            f"{error} To map on this computer, clear the Dask scheduler under {_PLACE}."
+            tr(
+                "{error} To map on this computer, clear the Dask scheduler under {place}.",
+                error=error,
+                place=_PLACE,
+            )
         ) from error
 
 

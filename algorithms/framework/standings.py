@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString
 
-from ...core.runtime.wording import in_sentence
+from ...core.runtime.translation import tr
+from ...core.runtime.wording import in_sentence, separated
 from ..layers.read.samples import Survey
 from ..layers.write.styles import SignedStyle
 from ..layers.write.tables import write_points_table, write_table
@@ -32,30 +33,39 @@ _SCORES = {
 
 
 def outputs(entry: str, subject: str) -> Iterator[Any]:
-    pooling = " Hold-outs are pooled, and add rmse_20 and so on." if entry == "method" else ""
+    pooling = tr(" Hold-outs are pooled, and add rmse_20 and so on.") if entry == "method" else ""
     yield parameters.table_output(
         "OUTPUT",
-        "Accuracy",
+        tr("Accuracy"),
         parameters.TABLE,
-        f"A row for each {entry}, the best first. The fields are method, rank, points, share, "
-        f"{', '.join(_SCORES)}, moran, moran_p, ratio, p_value, verdict, the reason for any "
-        f"failure, and its field among the residuals.{pooling}",
+        tr(
+            "A row for each {entry}, the best first. The fields are method, rank, points, share, "
+            "{scores}, moran, moran_p, ratio, p_value, verdict, the reason for any failure, and "
+            "its field among the residuals.{pooling}",
+            entry=entry,
+            scores=separated(_SCORES),
+            pooling=pooling,
+        ),
         True,
     )
     yield parameters.table_output(
         "RESIDUALS",
-        "Residuals",
+        tr("Residuals"),
         parameters.POINTS,
-        "The tested points in their own CRS: sample (its feature id, or its place among the "
-        "validation samples), any fold or number of hold-out trials, measured, x, y, the pred and "
-        f"the error of {subject}, and a field with each {entry}'s error. An error is predicted "
-        "minus measured, averaged over any repeats.",
+        tr(
+            "The tested points in their own CRS: sample (its feature id, or its place among the "
+            "validation samples), any fold or number of hold-out trials, measured, x, y, the pred "
+            "and the error of {subject}, and a field with each {entry}'s error. An error is "
+            "predicted minus measured, averaged over any repeats.",
+            subject=subject,
+            entry=entry,
+        ),
         True,
     )
     yield shared_parameters.report_output()
-    yield QgsProcessingOutputString("BEST", f"The {entry} with the lowest RMSE")
+    yield QgsProcessingOutputString("BEST", tr("The {entry} with the lowest RMSE", entry=entry))
     for name in ("ME", "MAE", "RMSE"):
-        yield QgsProcessingOutputNumber(name, f"{name} of {subject}")
+        yield QgsProcessingOutputNumber(name, tr("{name} of {subject}", name=name, subject=subject))
 
 
 def publish(
@@ -63,7 +73,7 @@ def publish(
 ) -> None:
     """The returned errors, and the residuals' colours, are those of the `subject`."""
     log, scores = run.log, table.scores[subject]
-    log.step("Writing the results", 100)
+    log.step(tr("Writing the results"), 100)
     for name in table.comparison.failures:
         log.warn(table.failure(name))
     for name, own in table.scores.items():
@@ -112,7 +122,16 @@ def _write_scores(run: Run, table: Standings) -> None:
         )
     for name in [name for name in comparison.failures if name not in table.scores]:
         rows.append(
-            [name, None, 0, 0.0, *[None] * (len(numbers) - 1), "not run", table.failure(name), None]
+            [
+                name,
+                None,
+                0,
+                0.0,
+                *[None] * (len(numbers) - 1),
+                tr("not run"),
+                table.failure(name),
+                None,
+            ]
         )
     write_table(
         run.output("OUTPUT"), {**columns, "verdict": str, "reason": str, "field": str}, rows

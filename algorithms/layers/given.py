@@ -9,6 +9,7 @@ from typing import Generic, TypeVar
 from qgis.core import QgsProcessingContext, QgsProcessingFeatureSource, QgsVectorLayer
 
 from ...core.runtime.errors import InputError
+from ...core.runtime.translation import tr
 
 Value = TypeVar("Value")
 Held = TypeVar("Held", covariant=True)
@@ -43,6 +44,9 @@ class VectorInput:
 
 def could_not_open(label: str) -> InputError:
     return InputError(
-        f"Could not open {label}. Check its path and its format, and that the file is neither "
-        "empty nor cut short."
+        tr(
+            "Could not open {label}. Check its path and its format, and that the file is neither "
+            "empty nor cut short.",
+            label=label,
+        )
     )

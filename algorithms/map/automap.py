@@ -16,6 +16,7 @@ from ...core.methods.ensemble.method import AutoMap
 from ...core.methods.ensemble.model import AutoModel
 from ...core.methods.interpolation.baselines import PLAIN_MEAN
 from ...core.methods.kriging.cokriging import CokrigingModel
+from ...core.runtime.translation import tr
 from ...core.validation.differences import Difference
 from ...core.validation.method import Method
 from ...core.validation.skill import Grade
@@ -37,13 +38,13 @@ from ..reports.validation import SKILL_WARNINGS, against_mean, verdict
 
 class AutoMapAlgorithm(MappingAlgorithm[AutoModel]):
     identifier = "automap"
-    title = "Automatic map"
-    keywords = (
+    title = tr("Automatic map")
+    keywords = tr(
         "automatic, automap, best, blend, ensemble, stacking, kriging, random forest, machine "
         "learning, interpolate, digital soil mapping, uncertainty, soil"
     )
-    brief = "A validated blend of kriging and a random forest, with a calibrated interval"
-    explanation = (
+    brief = tr("A validated blend of kriging and a random forest, with a calibrated interval")
+    explanation = tr(
         "Start here. Pick the samples and the field, and any rasters that may be related to the "
         "property, such as terrain, satellite bands or geology. A sensor survey or other "
         "laboratory fields can help too, as secondary variables.\n"
@@ -52,7 +53,7 @@ class AutoMapAlgorithm(MappingAlgorithm[AutoModel]):
         "fitted to the errors of that test.\n"
         "The report opens with how accurate the map is, and how far it beats the plain mean."
     )
-    source = "no single paper. For background, see Breiman (1996) on stacked regressions."
+    source = tr("no single paper. For background, see Breiman (1996) on stacked regressions.")
     page = "automap"
     fitted_at_percent = 35
     seconds_per_million_cells = 10
@@ -64,11 +65,13 @@ class AutoMapAlgorithm(MappingAlgorithm[AutoModel]):
     def own_outputs(self) -> Iterator[Any]:
         yield from drift_options.extrapolation_outputs()
         yield from drift_options.applicability_outputs()
-        yield QgsProcessingOutputString("WEIGHTS", "Methods in the blend, with their weights")
-        yield QgsProcessingOutputBoolean("HAS_SKILL", "Whether the map clearly beats the mean")
+        yield QgsProcessingOutputString("WEIGHTS", tr("Methods in the blend, with their weights"))
+        yield QgsProcessingOutputBoolean("HAS_SKILL", tr("Whether the map clearly beats the mean"))
         grades = ", ".join(grade.value for grade in Grade)
-        yield QgsProcessingOutputString("VERDICT", f"The map's skill: {grades}")
-        yield QgsProcessingOutputNumber("RMSE_MEAN", "RMSE of the plain mean on the same points")
+        yield QgsProcessingOutputString("VERDICT", tr("The map's skill: {grades}", grades=grades))
+        yield QgsProcessingOutputNumber(
+            "RMSE_MEAN", tr("RMSE of the plain mean on the same points")
+        )
         yield ordinary_output()
 
     def method(self, run: Run, inputs: Inputs, effort: Effort) -> Method[AutoModel]:
@@ -82,13 +85,15 @@ class AutoMapAlgorithm(MappingAlgorithm[AutoModel]):
 
     def settings(self, model: AutoModel) -> dict[str, str]:
         found = {
-            "Transform": model.transform.name,
-            "Covariates": "; ".join(model.covariates.names) or "none",
-            "Weights": "; ".join(f"{name} {weight:.2f}" for name, weight in model.weights.items()),
+            tr("Transform"): model.transform.name,
+            tr("Covariates"): "; ".join(model.covariates.names) or "none",
+            tr("Weights"): "; ".join(
+                f"{name} {weight:.2f}" for name, weight in model.weights.items()
+            ),
         }
         for member in model.members.values():
             if isinstance(member, CokrigingModel):
-                found["Secondary variables"] = member.variables.described()
+                found[tr("Secondary variables")] = member.variables.described()
         return found
 
     def after_fitting(self, outcome: Outcome[AutoModel]) -> None:
@@ -107,9 +112,9 @@ class AutoMapAlgorithm(MappingAlgorithm[AutoModel]):
             members = model.validations(validation.independent, run.log)
         for name in filter(members.__contains__, model.members):
             validation.add(name, members[name], only_shared=True)
-        validation.refitting = (
-            "The weights and the interval for a sample are fitted without its error. The transform "
-            "and the variogram are those of all the samples."
+        validation.refitting = tr(
+            "The weights and the interval for a sample are fitted without its error. The "
+            "transform and the variogram are those of all the samples."
         )
         own, skill = validation.own, _skill(validation)
         grade = Grade.of(own, skill)

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 from ...core.methods.kriging.block import BlockKriging, BlockModel
 from ...core.methods.kriging.zones import predict_zone
+from ...core.runtime.translation import tr
 from ...core.validation.method import Method
 from ..framework import parameters
 from ..framework.inputs import Inputs
@@ -22,10 +23,10 @@ from .ordinary_kriging import AnyKriging, OrdinaryKrigingAlgorithm
 
 class BlockKrigingAlgorithm(OrdinaryKrigingAlgorithm):
     identifier = "blockkriging"
-    title = "Block kriging"
-    keywords = "kriging, block, mean, field average, zones, polygons, geostatistics, soil"
-    brief = "Means over squares and over polygons, with their errors"
-    explanation = (
+    title = tr("Block kriging")
+    keywords = tr("kriging, block, mean, field average, zones, polygons, geostatistics, soil")
+    brief = tr("Means over squares and over polygons, with their errors")
+    explanation = tr(
         "Maps the mean of a property over a square block around each cell, and over polygons such "
         "as fields, with the error of each mean. Use it when decisions are made for areas, or "
         "when the samples are sparse and noisy: short-range variation averages out, so a block's "
@@ -36,16 +37,23 @@ class BlockKrigingAlgorithm(OrdinaryKrigingAlgorithm):
     def own_parameters(self) -> Iterator[Any]:
         yield parameters.number(
             "BLOCK_SIZE",
-            "Block size",
-            f"The side of the square around each cell's centre. {parameters.DISTANCE_UNIT} "
-            + ("Default: the cell size." if self.blocks_by_default else "Empty predicts points."),
+            tr("Block size"),
+            tr(
+                "The side of the square around each cell's centre. {distance_unit} ",
+                distance_unit=parameters.DISTANCE_UNIT,
+            )
+            + (
+                tr("Default: the cell size.")
+                if self.blocks_by_default
+                else tr("Empty predicts points.")
+            ),
             advanced=not self.blocks_by_default,
         )
         yield parameters.features(
             "ZONES",
-            "Zones",
+            tr("Zones"),
             parameters.POLYGONS,
-            "Polygons whose means are wanted. Also turn on the output 'Zone means'.",
+            tr("Polygons whose means are wanted. Also turn on the output 'Zone means'."),
             advanced=not self.blocks_by_default,
         )
         yield from super().own_parameters()
@@ -54,9 +62,11 @@ class BlockKrigingAlgorithm(OrdinaryKrigingAlgorithm):
         yield from super().own_outputs()
         yield parameters.table_output(
             "OUTPUT_ZONES",
-            "Zone means",
+            tr("Zone means"),
             parameters.POLYGONS,
-            "The zones, in order, with the fields pred, uncert, lower and upper of their means.",
+            tr(
+                "The zones, in order, with the fields pred, uncert, lower and upper of their means."
+            ),
             False,
         )
 
@@ -67,13 +77,20 @@ class BlockKrigingAlgorithm(OrdinaryKrigingAlgorithm):
         size = size or area.cell_size
         if size < area.cell_size / 1000:
             run.log.warn(
-                f"Blocks of {size:g} are specks in cells of {area.cell_size:g}. The block size is "
-                f"in {area.projection.unit}."
+                tr(
+                    "Blocks of {size:g} are specks in cells of {cell_size:g}. The block size is "
+                    "in {unit}.",
+                    size=size,
+                    cell_size=area.cell_size,
+                    unit=area.projection.unit,
+                )
             )
         return BlockKriging(size, self.kriging(run, inputs, effort))
 
     def settings(self, model: AnyKriging) -> dict[str, str]:
-        block = {"Block size": f"{model.support.size:g}"} if isinstance(model, BlockModel) else {}
+        block = (
+            {tr("Block size"): f"{model.support.size:g}"} if isinstance(model, BlockModel) else {}
+        )
         return {**super().settings(model), **block}
 
     def after_fitting(self, outcome: Outcome[AnyKriging]) -> None:
@@ -86,7 +103,9 @@ class BlockKrigingAlgorithm(OrdinaryKrigingAlgorithm):
     ) -> None:
         if isinstance(outcome.model, BlockModel):
             page.paragraph(
-                "Only points were measured, so these figures are for point kriging with the same "
-                "model. The errors of block means are smaller."
+                tr(
+                    "Only points were measured, so these figures are for point kriging with the "
+                    "same model. The errors of block means are smaller."
+                )
             )
         super().own_report(page, outcome, preview, validation)

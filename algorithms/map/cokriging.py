@@ -9,6 +9,7 @@ from typing import Any, cast
 from ...core.geometry.neighbourhood import AUTOMATIC_GLOBAL_SAMPLES
 from ...core.methods.kriging.cokriging import Cokriging, CokrigingModel
 from ...core.methods.kriging.ordinary import KrigingModel, OrdinaryKriging
+from ...core.runtime.translation import tr
 from ...core.variogram.notation import format_variogram
 from ..framework import parameters, shared_parameters
 from ..framework.inputs import Inputs
@@ -24,28 +25,29 @@ from .ordinary_kriging import AnyKriging
 
 class CokrigingAlgorithm(BlockKrigingAlgorithm):
     identifier = "cokriging"
-    title = "Cokriging"
-    keywords = "cokriging, secondary variable, cross variogram, coregionalization, sensor, soil"
-    brief = "A map helped by cheaper measurements at more places"
-    explanation = (
+    title = tr("Cokriging")
+    keywords = tr("cokriging, secondary variable, cross variogram, coregionalization, sensor, soil")
+    brief = tr("A map helped by cheaper measurements at more places")
+    explanation = tr(
         "Maps a property with the help of others that are correlated with it. Use it when a cheap "
-        "measurement was made at more places than the costly one: topsoil for subsoil, or a sensor "
-        "survey for laboratory samples. If all were measured at the same places it gains little. "
-        "The report says how much it gains over ordinary kriging.\n"
+        "measurement was made at more places than the costly one: topsoil for subsoil, or a "
+        "sensor survey for laboratory samples. If all were measured at the same places it gains "
+        "little. The report says how much it gains over ordinary kriging.\n"
         "To list the secondary variables, first pick their layer, which may be the samples' own."
     )
-    source = "Ma, Li and Zhao (2001), on deep soil water from shallow readings."
+    source = tr("Ma, Li and Zhao (2001), on deep soil water from shallow readings.")
     page = "cokriging"
     blocks_by_default = False
     needs_other_input = True
-    model_help = (
+    model_help = tr(
         "Leave empty to have one fitted. For one secondary variable give three models: the "
-        "property's, the cross variogram, and the secondary's, as in 1 Nug + 4 Sph(25); "
-        "0.5 Nug + 2 Sph(25); 1 Nug + 3 Sph(25). For more, the upper triangle by rows."
+        "property's, the cross variogram, and the secondary's, as in 1 Nug + 4 Sph(25); 0.5 Nug + "
+        "2 Sph(25); 1 Nug + 3 Sph(25). For more, the upper triangle by rows."
     )
-    neighbours_help = (
+    neighbours_help = tr(
         "The counts are for each variable. Empty takes all samples, but above "
-        f"{2 * AUTOMATIC_GLOBAL_SAMPLES:,} in total in a much quicker way."
+        "{automatic_global_samples:,} in total in a much quicker way.",
+        automatic_global_samples=2 * AUTOMATIC_GLOBAL_SAMPLES,
     )
 
     def leading_parameters(self) -> Iterator[Any]:
@@ -55,10 +57,12 @@ class CokrigingAlgorithm(BlockKrigingAlgorithm):
         yield from super().own_parameters()
         yield parameters.switch(
             "KEEP_SECONDARY",
-            "Validate with the secondary known",
-            "Keeps the secondary values at each held-out site. Turn it on if they are known "
-            "wherever you predict. The report shows both ways; this chooses its headline and the "
-            "returned errors.",
+            tr("Validate with the secondary known"),
+            tr(
+                "Keeps the secondary values at each held-out site. Turn it on if they are known "
+                "wherever you predict. The report shows both ways; this chooses its headline and "
+                "the returned errors."
+            ),
             False,
         )
 
@@ -79,9 +83,11 @@ class CokrigingAlgorithm(BlockKrigingAlgorithm):
         points = cast("CokrigingModel", model.for_points())
         return {
             **super().settings(model),
-            "Secondary variables": points.variables.described(),
-            "Variogram": format_variogram(points.coregionalization),
-            "Neighbourhood": f"{points.neighbourhood}, of each variable",
+            tr("Secondary variables"): points.variables.described(),
+            tr("Variogram"): format_variogram(points.coregionalization),
+            tr("Neighbourhood"): tr(
+                "{neighbourhood}, of each variable", neighbourhood=points.neighbourhood
+            ),
         }
 
     def compare(self, outcome: Outcome[AnyKriging], validation: MapValidation) -> None:
@@ -92,12 +98,14 @@ class CokrigingAlgorithm(BlockKrigingAlgorithm):
         )
         if known and not validation.own.is_independent:
             other = replace(points, keeps_secondary=not points.keeps_secondary)
-            way = "kept" if other.keeps_secondary else "left out"
-            found = validation.baselines[f"Cokriging, secondary {way} at the site"] = validation.of(
-                other
+            way = "kept" if other.keeps_secondary else tr("left out")
+            found = validation.baselines[tr("Cokriging, secondary {way} at the site", way=way)] = (
+                validation.of(other)
             )
-            validation.note += (
-                f" With them {way}, the RMSE is {readable(found.errors_beside(found)[0])}."
+            validation.note += tr(
+                " With them {way}, the RMSE is {errors_beside}.",
+                way=way,
+                errors_beside=readable(found.errors_beside(found)[0]),
             )
         typed = None if points.joint_fit else points.variogram
         validation.add_ordinary_kriging(

@@ -11,6 +11,7 @@ from qgis.core import QgsProcessingOutputNumber
 
 from ...core.methods.kriging.gwrk import Gwrk, GwrkModel
 from ...core.methods.regression.method import DriftModel
+from ...core.runtime.translation import tr
 from ...core.validation.method import Method
 from ..framework import parameters
 from ..framework.inputs import Inputs
@@ -28,20 +29,22 @@ from .regression_kriging import RegressionKrigingAlgorithm
 
 class GwrkAlgorithm(RegressionKrigingAlgorithm):
     identifier = "gwrk"
-    title = "Geographically weighted regression kriging"
-    keywords = (
+    title = tr("Geographically weighted regression kriging")
+    keywords = tr(
         "GWRK, GWR, geographically weighted regression, local regression, varying coefficients, "
         "bandwidth, covariates, soil"
     )
-    brief = "Regression kriging whose coefficients change across the map"
-    explanation = (
+    brief = tr("Regression kriging whose coefficients change across the map")
+    explanation = tr(
         "Like Regression kriging, but the equation is fitted around each place, from the samples "
         "near it. Use it over large or varied land, where a covariate may matter more in one part "
         "than in another. The report maps the coefficients.\n"
         "Unless you give a bandwidth, the equation is local only if that clearly predicts better. "
         "Otherwise the map is that of Regression kriging."
     )
-    source = "Brunsdon, Fotheringham and Charlton (1996), on geographically weighted regression."
+    source = tr(
+        "Brunsdon, Fotheringham and Charlton (1996), on geographically weighted regression."
+    )
     page = "gwrk"
     fitted_at_percent = 25
     seconds_per_million_cells = 6
@@ -51,9 +54,12 @@ class GwrkAlgorithm(RegressionKrigingAlgorithm):
     def own_parameters(self) -> Iterator[Any]:
         yield parameters.number(
             "BANDWIDTH",
-            "Bandwidth",
-            "The distance at which a sample's weight has fallen to 0.61, in a Gaussian kernel. "
-            f"Empty has it chosen by cross-validation. {parameters.DISTANCE_UNIT}",
+            tr("Bandwidth"),
+            tr(
+                "The distance at which a sample's weight has fallen to 0.61, in a Gaussian "
+                "kernel. Empty has it chosen by cross-validation. {distance_unit}",
+                distance_unit=parameters.DISTANCE_UNIT,
+            ),
             advanced=False,
         )
         for definition in super().own_parameters():
@@ -62,12 +68,16 @@ class GwrkAlgorithm(RegressionKrigingAlgorithm):
     def own_outputs(self) -> Iterator[Any]:
         yield parameters.raster_output(
             "COEFFICIENTS",
-            "Coefficients",
-            "A band for the intercept and for each term of the equation, on the modelled scale "
-            "and in the covariates' own units.",
+            tr("Coefficients"),
+            tr(
+                "A band for the intercept and for each term of the equation, on the modelled "
+                "scale and in the covariates' own units."
+            ),
             False,
         )
-        yield QgsProcessingOutputNumber("USED_BANDWIDTH", "Bandwidth; empty for a global equation")
+        yield QgsProcessingOutputNumber(
+            "USED_BANDWIDTH", tr("Bandwidth; empty for a global equation")
+        )
         yield from super().own_outputs()
 
     def method(self, run: Run, inputs: Inputs, effort: Effort) -> Method[DriftModel]:
@@ -78,8 +88,8 @@ class GwrkAlgorithm(RegressionKrigingAlgorithm):
 
     def settings(self, model: DriftModel) -> dict[str, str]:
         model = cast("GwrkModel", model)
-        bandwidth = f"{model.bandwidth:g}" if model.local else "none, as the equation is global"
-        return {**super().settings(model), "Bandwidth": bandwidth}
+        bandwidth = f"{model.bandwidth:g}" if model.local else tr("none, as the equation is global")
+        return {**super().settings(model), tr("Bandwidth"): bandwidth}
 
     def after_fitting(self, outcome: Outcome[DriftModel]) -> None:
         super().after_fitting(outcome)
@@ -98,7 +108,7 @@ class GwrkAlgorithm(RegressionKrigingAlgorithm):
         if stationary := cast("GwrkModel", outcome.model).stationary:
             validation.baselines[RegressionKrigingAlgorithm.title] = validation.of(stationary)
         super().compare(outcome, validation)
-        validation.refitting = (
+        validation.refitting = tr(
             "The screening, the drift, any choice of the bandwidth and the variogram of local "
             "residuals are all made again each time."
         )

@@ -27,6 +27,7 @@ from ...core.methods.interpolation.model import InterpolatedModel
 from ...core.methods.interpolation.spline import ThinPlate
 from ...core.methods.regression.drift import DriftFit
 from ...core.methods.regression.equation import Equation
+from ...core.runtime.translation import tr
 from ...core.uncertainty.prediction import Prediction, Predictor
 from ...core.validation.method import Method
 from ...core.variogram.notation import format_variogram
@@ -51,56 +52,71 @@ from .spline import spline_settings
 
 class HasmAlgorithm(InterpolationAlgorithm[HasmSurface]):
     identifier = "hasm"
-    title = "High accuracy surface modelling (HASM)"
-    keywords = "hasm, high accuracy surface modeling, multigrid, correct raster, interpolate, soil"
-    brief = "A map that meets every sample, or a model or satellite product corrected by samples"
-    explanation = (
-        "Bends an initial surface as little as possible, until each sample's cell meets it. Use it "
-        "for a map that keeps the measured highs and lows, or to correct a model or satellite "
-        "product with samples. The initial surface decides most of the result. With "
-        "covariates, such as land use, it models what their drift leaves unexplained.\n"
-        f"{UNCERTAINTY_HELP}"
+    title = tr("High accuracy surface modelling (HASM)")
+    keywords = tr(
+        "hasm, high accuracy surface modeling, multigrid, correct raster, interpolate, soil"
     )
-    source = "Shi et al. (2011), on soil pH by HASM with a multigrid solver."
+    brief = tr(
+        "A map that meets every sample, or a model or satellite product corrected by samples"
+    )
+    explanation = tr(
+        "Bends an initial surface as little as possible, until each sample's cell meets it. Use "
+        "it for a map that keeps the measured highs and lows, or to correct a model or satellite "
+        "product with samples. The initial surface decides most of the result. With covariates, "
+        "such as land use, it models what their drift leaves unexplained.\n"
+        "{uncertainty_help}",
+        uncertainty_help=UNCERTAINTY_HELP,
+    )
+    source = tr("Shi et al. (2011), on soil pH by HASM with a multigrid solver.")
     page = "hasm"
     fitted_at_percent = 70
 
     def own_parameters(self) -> Iterator[Any]:
         yield parameters.choice(
             "INITIAL_SURFACE",
-            "Initial surface",
+            tr("Initial surface"),
             INITIAL_SURFACES,
-            "Made from the samples. The spline is smoothed as cross-validation finds best.",
+            tr("Made from the samples. The spline is smoothed as cross-validation finds best."),
             advanced=False,
         )
         yield parameters.raster(
             "INITIAL_RASTER",
-            "Initial raster, instead",
-            "One band that estimates the property, in its units and in any CRS. It sets the "
-            "default grid. A raster that is only related to the property belongs among the "
-            "covariates.",
+            tr("Initial raster, instead"),
+            tr(
+                "One band that estimates the property, in its units and in any CRS. It sets the "
+                "default grid. A raster that is only related to the property belongs among the "
+                "covariates."
+            ),
             advanced=False,
         )
         yield from drift_options.covariates()
         yield from _solver_parameters()
         yield parameters.text(
             "VARIOGRAM",
-            "Variogram, for kriging",
-            f"With covariates, that of the residuals. {kriging_options.MODEL_HELP}",
+            tr("Variogram, for kriging"),
+            tr(
+                "With covariates, that of the residuals. {model_help}",
+                model_help=kriging_options.MODEL_HELP,
+            ),
         )
-        yield power_parameter("Power, for IDW", advanced=True)
+        yield power_parameter(tr("Power, for IDW"), advanced=True)
         yield from kriging_options.neighbours(
-            f"For the initial surface. Empty takes all samples for kriging, and {IDW_NEIGHBOURS} "
-            f"for IDW. The spline takes all of up to {AUTOMATIC_GLOBAL_SAMPLES}, and else "
-            f"{AUTOMATIC_NEIGHBOURS}."
+            tr(
+                "For the initial surface. Empty takes all samples for kriging, and "
+                "{idw_neighbours} for IDW. The spline takes all of up to "
+                "{automatic_global_samples}, and else {automatic_neighbours}.",
+                idw_neighbours=IDW_NEIGHBOURS,
+                automatic_global_samples=AUTOMATIC_GLOBAL_SAMPLES,
+                automatic_neighbours=AUTOMATIC_NEIGHBOURS,
+            )
         )
         yield from drift_options.inputs(advanced=True)
 
     def own_outputs(self) -> Iterator[Any]:
-        yield QgsProcessingOutputBoolean("CONVERGED", "Whether HASM has converged")
-        yield QgsProcessingOutputNumber("ITERATIONS_DONE", "Outer iterations")
-        yield QgsProcessingOutputNumber("CYCLES", "Multigrid cycles in all")
-        yield QgsProcessingOutputString("FITTED_VARIOGRAM", "Variogram of the initial kriging")
+        yield QgsProcessingOutputBoolean("CONVERGED", tr("Whether HASM has converged"))
+        yield QgsProcessingOutputNumber("ITERATIONS_DONE", tr("Outer iterations"))
+        yield QgsProcessingOutputNumber("CYCLES", tr("Multigrid cycles in all"))
+        yield QgsProcessingOutputString("FITTED_VARIOGRAM", tr("Variogram of the initial kriging"))
         yield from drift_options.map_outputs()
         yield from super().own_outputs()
 
@@ -120,7 +136,12 @@ class HasmAlgorithm(InterpolationAlgorithm[HasmSurface]):
         )
         variogram = run.text("VARIOGRAM").strip() or None
         if variogram and initial != "kriging":
-            run.log.warn(f"{run.label('VARIOGRAM')} is not used, as kriging is not the start.")
+            run.log.warn(
+                tr(
+                    "{variogram} is not used, as kriging is not the start.",
+                    variogram=run.label("VARIOGRAM"),
+                )
+            )
         return Hasm(
             **self.shared_settings(run, effort),
             grid=inputs.area.planar_grid(),
@@ -135,31 +156,31 @@ class HasmAlgorithm(InterpolationAlgorithm[HasmSurface]):
         )
 
     def local_reason(self, run: Run) -> str:
-        return "HASM solves the whole grid at once"
+        return tr("HASM solves the whole grid at once")
 
     def settings(self, model: InterpolatedModel[HasmSurface]) -> dict[str, str]:
         start, outcome = model.surface.start, model.surface.outcome
         settings = model.surface.settings
         return {
-            "Transform": model.transform.name,
+            tr("Transform"): model.transform.name,
             **(drift_options.settings(start.drift) if start.drift else {}),
             **_initial_settings(start.initial),
-            "Corrections": "local" if settings.is_local else "unlimited, as in the paper",
-            "Sample weight": f"{settings.sample_weight:g}",
-            "Convergence": convergence_sentence(outcome),
+            tr("Corrections"): "local" if settings.is_local else tr("unlimited, as in the paper"),
+            tr("Sample weight"): f"{settings.sample_weight:g}",
+            tr("Convergence"): convergence_sentence(outcome),
         }
 
     def after_fitting(self, outcome: Outcome[InterpolatedModel[HasmSurface]]) -> None:
         model = outcome.model
         start, solved = model.surface.start, model.surface.outcome
         if isinstance(start.initial, RasterSurface):
-            because = "they lie outside the initial raster or on its nodata"
+            because = tr("they lie outside the initial raster or on its nodata")
             outcome.fitted = replace(outcome.fitted, nodata_because=because)
         outcome.run.results.update(
             CONVERGED=solved.has_converged,
             ITERATIONS_DONE=len(solved.history),
             CYCLES=solved.cycles,
-            FITTED_VARIOGRAM=_initial_settings(start.initial).get("Variogram", ""),
+            FITTED_VARIOGRAM=_initial_settings(start.initial).get(tr("Variogram"), ""),
             SELECTED="",
             EQUATION="",
         )
@@ -178,18 +199,19 @@ class HasmAlgorithm(InterpolationAlgorithm[HasmSurface]):
     ) -> None:
         model = outcome.model
         initial = model.surface.start.initial
-        validation.refitting = (
+        validation.refitting = tr(
             "The initial surface, with any drift and variogram, is made again without them. Only "
             "the transform and the variogram's family are chosen once."
         )
         if isinstance(initial, RasterSurface):
             values = model.on_output_scale(read(initial.raster, validation.places))
             alone = replace(validation.own, prediction=Prediction(values))
-            validation.baselines["The initial raster alone"] = alone
+            validation.baselines[tr("The initial raster alone")] = alone
             _, before = validation.own.errors_beside(alone)
             if before >= 0:
-                validation.note = (
-                    f"Uncorrected, the initial raster has an RMSE of {readable(before)}."
+                validation.note = tr(
+                    "Uncorrected, the initial raster has an RMSE of {before}.",
+                    before=readable(before),
                 )
         super().compare(outcome, validation)
 
@@ -213,65 +235,79 @@ class HasmAlgorithm(InterpolationAlgorithm[HasmSurface]):
                 preview,
             )
         if isinstance(initial, Kriged):
-            title, seed = "Variogram of the initial surface", outcome.run.integer("SEED")
+            title, seed = tr("Variogram of the initial surface"), outcome.run.integer("SEED")
             used_variogram_section(
                 page, initial.variogram, initial.fitted, start.residuals, seed, title
             )
 
 
 def _initial_raster(run: Run) -> RasterSource | None:
-    remedy = (
+    remedy = tr(
         "in the property's units. Extract that band (Rearrange bands), or give the raster as "
-        f"{run.label('COVARIATES')}."
+        "{covariates}.",
+        covariates=run.label("COVARIATES"),
     )
-    return single_bands(run, {"INITIAL_RASTER": "initial raster"}, remedy).get("INITIAL_RASTER")
+    return single_bands(run, {"INITIAL_RASTER": tr("initial raster")}, remedy).get("INITIAL_RASTER")
 
 
 def _solver_parameters() -> Iterator[Any]:
     yield parameters.switch(
         "LOCAL_CORRECTIONS",
-        "Keep corrections local",
-        "The part of a sample's misfit that its neighbours do not share bends only the surface "
-        "close around it. Untick it for the paper's method, in which noise bends the whole map.",
+        tr("Keep corrections local"),
+        tr(
+            "The part of a sample's misfit that its neighbours do not share bends only the "
+            "surface close around it. Untick it for the paper's method, in which noise bends the "
+            "whole map."
+        ),
         Hasm.is_local,
     )
     yield parameters.number(
         "SAMPLE_WEIGHT",
-        "Sample weight",
-        "The paper's lambda: how hard each iteration pulls the surface to the samples. A low "
-        "weight with few iterations stops short of them. From 0.001 to 1,000,000.",
+        tr("Sample weight"),
+        tr(
+            "The paper's lambda: how hard each iteration pulls the surface to the samples. A low "
+            "weight with few iterations stops short of them. From 0.001 to 1,000,000."
+        ),
         default=Hasm.sample_weight,
     )
     yield parameters.number(
         "ITERATIONS",
-        "Most iterations",
-        "Outer iterations, up to 1,000. Each is one multigrid solve, and two or three mostly "
-        "suffice.",
+        tr("Most iterations"),
+        tr(
+            "Outer iterations, up to 1,000. Each is one multigrid solve, and two or three mostly "
+            "suffice."
+        ),
         default=Hasm.iterations,
         minimum=1,
         whole=True,
     )
     yield parameters.number(
         "TOLERANCE",
-        "Tolerance",
-        "The iterations stop when no cell changes, and no sample is missed, by more than this "
-        "share of the values' range.",
+        tr("Tolerance"),
+        tr(
+            "The iterations stop when no cell changes, and no sample is missed, by more than this "
+            "share of the values' range."
+        ),
         default=Hasm.tolerance,
     )
 
 
 def _initial_settings(initial: Predictor) -> dict[str, str]:
     if isinstance(initial, RasterSurface):
-        return {"Initial surface": f"the raster '{getattr(initial.raster, 'name', '')}'"}
+        return {
+            tr("Initial surface"): tr(
+                "the raster '{getattr}'", getattr=getattr(initial.raster, "name", "")
+            )
+        }
     if isinstance(initial, Kriged):
         return {
-            "Initial surface": "kriging",
-            "Variogram": format_variogram(initial.variogram),
-            "Neighbourhood": str(initial.neighbourhood),
+            tr("Initial surface"): "kriging",
+            tr("Variogram"): format_variogram(initial.variogram),
+            tr("Neighbourhood"): str(initial.neighbourhood),
         }
     if isinstance(initial, WeightedMeans):
-        return {"Initial surface": "idw", **idw_settings(initial)}
-    return {"Initial surface": "spline", **spline_settings(cast("ThinPlate", initial))}
+        return {tr("Initial surface"): "idw", **idw_settings(initial)}
+    return {tr("Initial surface"): "spline", **spline_settings(cast("ThinPlate", initial))}
 
 
 def _equation(drift: DriftFit, start: Start) -> Equation:

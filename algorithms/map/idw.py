@@ -11,6 +11,7 @@ from ...core.methods.interpolation.inverse_distance import (
     WeightedMeans,
 )
 from ...core.methods.interpolation.model import InterpolatedModel
+from ...core.runtime.translation import tr
 from ...core.validation.method import Method
 from ..framework import parameters
 from ..framework.inputs import Inputs
@@ -23,20 +24,24 @@ from ..framework.run import Run
 
 class IdwAlgorithm(InterpolationAlgorithm[WeightedMeans]):
     identifier = "idw"
-    title = "Inverse distance weighting"
-    keywords = "idw, inverse distance, shepard, interpolate, surface, soil, points to raster"
-    brief = "A quick map from the nearest samples, with a measured uncertainty"
-    explanation = (
-        "Maps a property as the mean of the nearest samples, weighted by one over a power of their "
-        "distance. It passes through every sample and needs no model, but draws a bull's-eye "
-        f"around each. Use it as a baseline, or for a quick look.\n{UNCERTAINTY_HELP}"
+    title = tr("Inverse distance weighting")
+    keywords = tr("idw, inverse distance, shepard, interpolate, surface, soil, points to raster")
+    brief = tr("A quick map from the nearest samples, with a measured uncertainty")
+    explanation = tr(
+        "Maps a property as the mean of the nearest samples, weighted by one over a power of "
+        "their distance. It passes through every sample and needs no model, but draws a "
+        "bull's-eye around each. Use it as a baseline, or for a quick look.\n"
+        "{uncertainty_help}",
+        uncertainty_help=UNCERTAINTY_HELP,
     )
-    source = "the usual form, which goes back to Shepard (1968)."
+    source = tr("the usual form, which goes back to Shepard (1968).")
     page = "interpolation"
 
     def own_parameters(self) -> Iterator[Any]:
-        yield power_parameter("Power", advanced=False)
-        yield from kriging_options.neighbours(f"Empty takes the nearest {IDW_NEIGHBOURS}.")
+        yield power_parameter(tr("Power"), advanced=False)
+        yield from kriging_options.neighbours(
+            tr("Empty takes the nearest {idw_neighbours}.", idw_neighbours=IDW_NEIGHBOURS)
+        )
 
     def method(
         self, run: Run, inputs: Inputs, effort: Effort
@@ -44,12 +49,12 @@ class IdwAlgorithm(InterpolationAlgorithm[WeightedMeans]):
         return InverseDistance(**self.shared_settings(run, effort), power=run.number("POWER"))
 
     def settings(self, model: InterpolatedModel[WeightedMeans]) -> dict[str, str]:
-        return {"Transform": model.transform.name, **idw_settings(model.surface)}
+        return {tr("Transform"): model.transform.name, **idw_settings(model.surface)}
 
     def compare(
         self, outcome: Outcome[InterpolatedModel[WeightedMeans]], validation: MapValidation
     ) -> None:
-        validation.refitting = "Nothing is fitted to the sample that is left out."
+        validation.refitting = tr("Nothing is fitted to the sample that is left out.")
         super().compare(outcome, validation)
 
 
@@ -57,11 +62,14 @@ def power_parameter(label: str, advanced: bool) -> Any:
     return parameters.number(
         "POWER",
         label,
-        "The higher it is, the more the nearest sample counts; 0 gives the neighbours' plain mean.",
+        tr(
+            "The higher it is, the more the nearest sample counts; 0 gives the neighbours' plain "
+            "mean."
+        ),
         default=InverseDistance.power,
         advanced=advanced,
     )
 
 
 def idw_settings(surface: WeightedMeans) -> dict[str, str]:
-    return {"Power": f"{surface.power:g}", "Neighbourhood": str(surface.neighbourhood)}
+    return {tr("Power"): f"{surface.power:g}", tr("Neighbourhood"): str(surface.neighbourhood)}

@@ -12,6 +12,8 @@ from qgis.core import (
 )
 
 from ...core.runtime.errors import InputError
+from ...core.runtime.translation import tr
+from ...core.runtime.wording import separated
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
 from ..framework.mapping.choice import MethodChoice
@@ -28,44 +30,48 @@ _METHODS = MethodChoice(MAPPING_ALGORITHMS)
 
 class MapPropertiesAlgorithm(Algorithm):
     identifier = "mapproperties"
-    title = "Map many properties"
-    section = "Map"
-    keywords = (
+    title = tr("Map many properties")
+    section = tr("Map")
+    keywords = tr(
         "many, several, all, batch, laboratory sheet, nutrients, fields, farm, stratified, "
         "interpolate, soil"
     )
-    brief = "Every column of a laboratory sheet in one run, with one table of their accuracy"
-    explanation = (
+    brief = tr("Every column of a laboratory sheet in one run, with one table of their accuracy")
+    explanation = tr(
         "Maps several fields of the samples on one grid, each as the chosen method's own tool "
         "would. One table and one report tell which of the maps can be trusted. A column that "
         "cannot be mapped is reported, and does not stop the rest.\n"
-        "For a farm whose fields were managed differently, give their polygons as the area to map, "
-        "and have each mapped from its own samples."
+        "For a farm whose fields were managed differently, give their polygons as the area to "
+        "map, and have each mapped from its own samples."
     )
-    source = "that of the chosen method. For its validation, see Linnenbrink et al. (2024)."
+    source = tr("that of the chosen method. For its validation, see Linnenbrink et al. (2024).")
     page = "properties"
 
     def define(self) -> Iterator[Any]:
         yield shared_parameters.sample_layer()
         yield parameters.explained(
-            QgsProcessingParameterField("FIELDS", "Properties", None, "INPUT", allowMultiple=True),
-            "The fields with the measurements. Numbers in a text field are read too.",
+            QgsProcessingParameterField(
+                "FIELDS", tr("Properties"), None, "INPUT", allowMultiple=True
+            ),
+            tr("The fields with the measurements. Numbers in a text field are read too."),
         )
         yield _METHODS.parameter()
         yield from drift_options.covariates()
         yield from shared_parameters.grid()
         yield parameters.switch(
             "SEPARATELY",
-            "Map each polygon from its own samples",
-            "Each feature of the area to map gets its own model, and all go into one raster. Each "
-            "needs enough samples of its own.",
+            tr("Map each polygon from its own samples"),
+            tr(
+                "Each feature of the area to map gets its own model, and all go into one raster. "
+                "Each needs enough samples of its own."
+            ),
             False,
             advanced=False,
         )
         yield parameters.text(
             "VARIOGRAM",
-            "Variogram, for kriging",
-            f"It serves every property. {kriging_options.MODEL_HELP}",
+            tr("Variogram, for kriging"),
+            tr("It serves every property. {model_help}", model_help=kriging_options.MODEL_HELP),
         )
         yield shared_parameters.transform()
         yield shared_parameters.back_transform()
@@ -75,33 +81,42 @@ class MapPropertiesAlgorithm(Algorithm):
         yield shared_parameters.seed()
         yield parameters.switch(
             "LOAD_LAYERS",
-            "Add the maps to the project",
-            "In one group, with the first prediction shown.",
+            tr("Add the maps to the project"),
+            tr("In one group, with the first prediction shown."),
             True,
         )
         yield parameters.explained(
             QgsProcessingParameterFolderDestination(
-                "OUTPUT_FOLDER", "Folder for the maps", None, True
+                "OUTPUT_FOLDER", tr("Folder for the maps"), None, True
             ),
-            "It gets a prediction and an uncertainty for each field, such as pH_prediction.tif.",
+            tr(
+                "It gets a prediction and an uncertainty for each field, such as pH_prediction.tif."
+            ),
         )
         yield parameters.table_output(
             "SUMMARY",
-            "Summary",
+            tr("Summary"),
             parameters.TABLE,
-            f"A row for each property, with the fields {', '.join(sections.SUMMARY_COLUMNS)}.",
+            tr(
+                "A row for each property, with the fields {summary_columns}.",
+                summary_columns=separated(sections.SUMMARY_COLUMNS),
+            ),
             True,
         )
         yield shared_parameters.report_output()
-        yield QgsProcessingOutputMultipleLayers("PREDICTIONS", "The predictions, in order")
+        yield QgsProcessingOutputMultipleLayers("PREDICTIONS", tr("The predictions, in order"))
 
     def execute(self, run: Run) -> None:
         tool, fields = _METHODS.read(run), list(dict.fromkeys(run.fields("FIELDS")))
         if not fields:
-            raise InputError(f"Give at least one field as {run.label('FIELDS')}.")
+            raise InputError(tr("Give at least one field as {fields}.", fields=run.label("FIELDS")))
         if run.switch("SEPARATELY") and not run.is_given("MASK"):
             raise InputError(
-                f"{run.label('SEPARATELY')} needs the polygons as {run.label('MASK')}."
+                tr(
+                    "{separately} needs the polygons as {mask}.",
+                    separately=run.label("SEPARATELY"),
+                    mask=run.label("MASK"),
+                )
             )
         with chosen_cluster(run.log, tool.local_reason(run)) as cluster:
             PropertySheet(run, tool, fields, cluster).map()

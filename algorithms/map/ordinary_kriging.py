@@ -10,6 +10,7 @@ from qgis.core import QgsProcessingParameterPoint
 from ...core.methods.kriging.block import BlockModel
 from ...core.methods.kriging.cokriging import Cokriging
 from ...core.methods.kriging.ordinary import KrigingModel, OrdinaryKriging
+from ...core.runtime.translation import tr
 from ...core.validation.method import Method
 from ..framework import parameters
 from ..framework.inputs import Inputs
@@ -28,10 +29,12 @@ AnyKriging = Union[KrigingModel, BlockModel]
 
 class OrdinaryKrigingAlgorithm(MappingAlgorithm[AnyKriging]):
     identifier = "ordinarykriging"
-    title = "Ordinary kriging"
-    keywords = "kriging, interpolate, geostatistics, soil, uncertainty, surface, points to raster"
-    brief = "A map from the samples alone, with its uncertainty and interval"
-    explanation = (
+    title = tr("Ordinary kriging")
+    keywords = tr(
+        "kriging, interpolate, geostatistics, soil, uncertainty, surface, points to raster"
+    )
+    brief = tr("A map from the samples alone, with its uncertainty and interval")
+    explanation = tr(
         "Maps a property from point samples, with the uncertainty of every cell. Pick the samples "
         "and the field; the transform, the variogram and the grid are chosen for you, and the "
         "report says how accurate the map is.\n"
@@ -46,8 +49,8 @@ class OrdinaryKrigingAlgorithm(MappingAlgorithm[AnyKriging]):
     def own_parameters(self) -> Iterator[Any]:
         yield from kriging_options.inputs(self.model_help, self.neighbours_help)
         yield parameters.explained(
-            QgsProcessingParameterPoint("WEIGHTS_AT", "Show the weights at", optional=True),
-            "The report shows the kriging weights for this place. Default: amid the samples.",
+            QgsProcessingParameterPoint("WEIGHTS_AT", tr("Show the weights at"), optional=True),
+            tr("The report shows the kriging weights for this place. Default: amid the samples."),
             advanced=True,
         )
 

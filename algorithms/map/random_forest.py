@@ -10,6 +10,7 @@ from qgis.core import QgsProcessingOutputString
 from ...core.methods.forest.groves import MOST_TREES
 from ...core.methods.forest.method import ForestModel, RandomForest
 from ...core.methods.kriging.ordinary import OrdinaryKriging
+from ...core.runtime.translation import tr
 from ...core.validation.method import Method
 from ...core.variogram.notation import format_variogram
 from ..framework import parameters
@@ -31,21 +32,21 @@ from ..reports.variogram import used_variogram_section
 
 class RandomForestAlgorithm(MappingAlgorithm[ForestModel]):
     identifier = "randomforest"
-    title = "Random forest"
-    keywords = (
+    title = tr("Random forest")
+    keywords = tr(
         "random forest, quantile regression forest, machine learning, trees, covariates, "
         "importance, digital soil mapping, soil"
     )
-    brief = "A map from rasters whose effects are steps, curves or combinations"
-    explanation = (
+    brief = tr("A map from rasters whose effects are steps, curves or combinations")
+    explanation = tr(
         "Maps a property from rasters and position by many regression trees. Use it when the "
         "property depends on the covariates in steps, curves or combinations that an equation "
-        "would miss. The trees never predict beyond the measured values, nor pass through "
-        "the samples.\n"
+        "would miss. The trees never predict beyond the measured values, nor pass through the "
+        "samples.\n"
         "The interval comes from the samples that the trees find alike, and widens away from the "
         "samples. The report ranks the covariates, and compares the map with ordinary kriging."
     )
-    source = "Meinshausen (2006), on quantile regression forests."
+    source = tr("Meinshausen (2006), on quantile regression forests.")
     page = "forest"
     fitted_at_percent = 25
     seconds_per_million_cells = 7
@@ -56,29 +57,32 @@ class RandomForestAlgorithm(MappingAlgorithm[ForestModel]):
     def own_parameters(self) -> Iterator[Any]:
         yield parameters.switch(
             "KRIGE_RESIDUALS",
-            "Krige the forest's residuals",
-            "It helps only if the report finds that neighbouring errors are alike.",
+            tr("Krige the forest's residuals"),
+            tr("It helps only if the report finds that neighbouring errors are alike."),
             False,
             advanced=False,
         )
         yield parameters.number(
             "TREES",
-            "Number of trees",
-            f"Up to {MOST_TREES:,}. Fewer are quicker, and give a rougher interval.",
+            tr("Number of trees"),
+            tr(
+                "Up to {most_trees:,}. Fewer are quicker, and give a rougher interval.",
+                most_trees=MOST_TREES,
+            ),
             default=RandomForest.trees,
             whole=True,
         )
         yield parameters.number(
             "NODE_SIZE",
-            "Node size",
-            "A node with this many samples or fewer is not cut. More give a smoother map.",
+            tr("Node size"),
+            tr("A node with this many samples or fewer is not cut. More give a smoother map."),
             default=RandomForest.node_size,
             whole=True,
         )
         yield parameters.number(
             "VARIABLE_SHARE",
-            "Share of the variables to try",
-            "At each cut, from 0 to 1. Raise it if most covariates are irrelevant.",
+            tr("Share of the variables to try"),
+            tr("At each cut, from 0 to 1. Raise it if most covariates are irrelevant."),
             default=RandomForest.variable_share,
         )
 
@@ -87,13 +91,15 @@ class RandomForestAlgorithm(MappingAlgorithm[ForestModel]):
         yield from drift_options.applicability_outputs()
         yield parameters.table_output(
             "IMPORTANCE",
-            "Variable importance",
+            tr("Variable importance"),
             parameters.TABLE,
-            "For each variable, the increase of the mean squared error when it is shuffled, in "
-            "percent.",
+            tr(
+                "For each variable, the increase of the mean squared error when it is shuffled, "
+                "in percent."
+            ),
             False,
         )
-        yield QgsProcessingOutputString("FITTED_VARIOGRAM", "Variogram of any kriged residuals")
+        yield QgsProcessingOutputString("FITTED_VARIOGRAM", tr("Variogram of any kriged residuals"))
         yield ordinary_output()
 
     def method(self, run: Run, inputs: Inputs, effort: Effort) -> Method[ForestModel]:
@@ -110,17 +116,23 @@ class RandomForestAlgorithm(MappingAlgorithm[ForestModel]):
     def settings(self, model: ForestModel) -> dict[str, str]:
         used, kriged = model.settings, model.residuals
         return {
-            "Transform": model.transform.name,
-            "Covariates": "; ".join(model.covariates.names) or "none",
-            "Forest": f"{used.trees:,} trees, node size {used.node_size}, share of variables "
-            f"{used.variable_share:g}",
-            **({"Variogram": format_variogram(kriged.variogram)} if kriged else {}),
+            tr("Transform"): model.transform.name,
+            tr("Covariates"): "; ".join(model.covariates.names) or "none",
+            tr("Forest"): tr(
+                "{trees:,} trees, node size {node_size}, share of variables {variable_share:g}",
+                trees=used.trees,
+                node_size=used.node_size,
+                variable_share=used.variable_share,
+            ),
+            **({tr("Variogram"): format_variogram(kriged.variogram)} if kriged else {}),
         }
 
     def after_fitting(self, outcome: Outcome[ForestModel]) -> None:
-        outcome.run.results["FITTED_VARIOGRAM"] = self.settings(outcome.model).get("Variogram", "")
+        outcome.run.results["FITTED_VARIOGRAM"] = self.settings(outcome.model).get(
+            tr("Variogram"), ""
+        )
         if any(map(outcome.run.destinations.wants, ("IMPORTANCE", "REPORT"))):
-            outcome.run.log.step("Ranking the variables", 35)
+            outcome.run.log.step(tr("Ranking the variables"), 35)
             self._ranking = outcome.model.importance(outcome.run.log)
             write_table(
                 outcome.run.output("IMPORTANCE"),
@@ -132,11 +144,11 @@ class RandomForestAlgorithm(MappingAlgorithm[ForestModel]):
         validation.add_ordinary_kriging(OrdinaryKriging())
         model = outcome.model
         if model.residuals:
-            validation.refitting = "The forest and the variogram are fitted again each time."
+            validation.refitting = tr("The forest and the variogram are fitted again each time.")
         elif validation.splits and validation.splits.is_matched:
-            validation.refitting = "The forest is grown again each time, with fewer trees."
+            validation.refitting = tr("The forest is grown again each time, with fewer trees.")
         elif validation.splits:
-            validation.refitting = "Only the trees that did not draw it take part (out of bag)."
+            validation.refitting = tr("Only the trees that did not draw it take part (out of bag).")
             validation.note = BY_DESIGN
 
     def own_report(
@@ -147,7 +159,7 @@ class RandomForestAlgorithm(MappingAlgorithm[ForestModel]):
         importance_section(page, self._ranking)
         extrapolation_section(page, preview)
         if kriged:
-            title = "Variogram of the residuals"
+            title = tr("Variogram of the residuals")
             used_variogram_section(
                 page, kriged.variogram, kriged.fitted, kriged.samples, seed, title
             )

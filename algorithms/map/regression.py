@@ -11,6 +11,7 @@ from qgis.core import QgsProcessingOutputNumber
 from ...core.methods.kriging.ordinary import OrdinaryKriging
 from ...core.methods.regression.drift import Drift
 from ...core.methods.regression.method import DriftModel, Regression
+from ...core.runtime.translation import tr
 from ...core.validation.method import Method
 from ...core.validation.scores import Validation
 from ..framework.inputs import Inputs
@@ -26,14 +27,14 @@ from ..reports.page import Page
 
 class RegressionAlgorithm(MappingAlgorithm[DriftModel]):
     identifier = "regression"
-    title = "Regression"
-    keywords = "regression, least squares, covariates, remote sensing, inversion, bands, soil"
-    brief = "A map from an equation in rasters, such as satellite bands"
-    explanation = (
+    title = tr("Regression")
+    keywords = tr("regression, least squares, covariates, remote sensing, inversion, bands, soil")
+    brief = tr("A map from an equation in rasters, such as satellite bands")
+    explanation = tr(
         "Maps a property from rasters alone: it screens the covariates, fits linear and quadratic "
-        "equations to the samples, and applies the one that predicts best. Use it when the samples "
-        "are too far apart to krige. If the report finds that neighbouring errors are alike, "
-        "Regression kriging will do better."
+        "equations to the samples, and applies the one that predicts best. Use it when the "
+        "samples are too far apart to krige. If the report finds that neighbouring errors are "
+        "alike, Regression kriging will do better."
     )
     source = drift_options.SOURCE
     page = "covariates"
@@ -48,7 +49,7 @@ class RegressionAlgorithm(MappingAlgorithm[DriftModel]):
     def own_outputs(self) -> Iterator[Any]:
         yield from drift_options.map_outputs()
         yield from drift_options.applicability_outputs()
-        yield from moran_outputs("MORAN_BEFORE", "the drift's errors")
+        yield from moran_outputs("MORAN_BEFORE", tr("the drift's errors"))
         yield ordinary_output()
 
     def method(self, run: Run, inputs: Inputs, effort: Effort) -> Method[DriftModel]:
@@ -63,14 +64,14 @@ class RegressionAlgorithm(MappingAlgorithm[DriftModel]):
         return drift_options.read(run, inputs)
 
     def settings(self, model: DriftModel) -> dict[str, str]:
-        return {"Transform": model.transform.name, **drift_options.settings(model.drift)}
+        return {tr("Transform"): model.transform.name, **drift_options.settings(model.drift)}
 
     def after_fitting(self, outcome: Outcome[DriftModel]) -> None:
         model = outcome.model
         drift_options.publish(outcome.run, model.drift, model.equation, model.transform.name)
 
     def compare(self, outcome: Outcome[DriftModel], validation: MapValidation) -> None:
-        validation.refitting = (
+        validation.refitting = tr(
             "The screening and the drift are fitted again each time, but a variogram is not."
         )
         validation.add_ordinary_kriging(OrdinaryKriging())
@@ -81,7 +82,7 @@ class RegressionAlgorithm(MappingAlgorithm[DriftModel]):
 
     def stages(self, validation: MapValidation) -> dict[str, Validation]:
         """The errors before kriging, and after it if there is any."""
-        return {"Regression": validation.own}
+        return {tr("Regression"): validation.own}
 
     def own_report(
         self, page: Page, outcome: Outcome[DriftModel], preview: Preview, validation: MapValidation
@@ -98,5 +99,7 @@ class RegressionAlgorithm(MappingAlgorithm[DriftModel]):
 
 
 def moran_outputs(key: str, errors: str) -> Iterator[Any]:
-    yield QgsProcessingOutputNumber(key, f"Moran's I of {errors}")
-    yield QgsProcessingOutputNumber(f"{key}_P", f"p value of Moran's I of {errors}")
+    yield QgsProcessingOutputNumber(key, tr("Moran's I of {errors}", errors=errors))
+    yield QgsProcessingOutputNumber(
+        f"{key}_P", tr("p value of Moran's I of {errors}", errors=errors)
+    )

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, cast
 from ...core.methods.kriging.residual import RESIDUAL_SCALES, RegressionKriging, ResidualKriging
 from ...core.methods.kriging.residual_model import ResidualModel
 from ...core.methods.regression.method import DriftModel
+from ...core.runtime.translation import tr
 from ...core.validation.method import Method
 from ...core.validation.scores import Validation
 from ..framework import parameters
@@ -20,15 +21,15 @@ from ..reports.page import Page
 from ..reports.variogram import used_variogram_section
 from .regression import RegressionAlgorithm, moran_outputs
 
-_DRIFT_ALONE = "Regression alone"
+_DRIFT_ALONE = tr("Regression alone")
 
 
 class RegressionKrigingAlgorithm(RegressionAlgorithm):
     identifier = "regressionkriging"
-    title = "Regression kriging"
-    keywords = "regression kriging, covariates, residuals, drift, remote sensing, terrain, soil"
-    brief = "A regression on rasters, plus kriging of its residuals"
-    explanation = (
+    title = tr("Regression kriging")
+    keywords = tr("regression kriging, covariates, residuals, drift, remote sensing, terrain, soil")
+    brief = tr("A regression on rasters, plus kriging of its residuals")
+    explanation = tr(
         "Maps a property from rasters and samples together: a regression on the covariates, plus "
         "simple kriging of what it leaves unexplained. Use it when satellite bands, terrain or "
         "geology are related to the property. The report says how much they gain over ordinary "
@@ -41,21 +42,26 @@ class RegressionKrigingAlgorithm(RegressionAlgorithm):
 
     def own_parameters(self) -> Iterator[Any]:
         yield from super().own_parameters()
-        model_help = f"That of the residuals from the drift. {kriging_options.MODEL_HELP}"
+        model_help = tr(
+            "That of the residuals from the drift. {model_help}",
+            model_help=kriging_options.MODEL_HELP,
+        )
         yield from kriging_options.inputs(model_help, self.neighbours_help)
         if self.offers_original_scale:
             yield parameters.choice(
                 "RESIDUAL_SCALE",
-                "Scale of the residuals",
+                tr("Scale of the residuals"),
                 RESIDUAL_SCALES,
-                "After a transform, 'original' turns the drift back first and kriges the residuals "
-                "in the property's units, as Chen et al. did.",
+                tr(
+                    "After a transform, 'original' turns the drift back first and kriges the "
+                    "residuals in the property's units, as Chen et al. did."
+                ),
             )
 
     def own_outputs(self) -> Iterator[Any]:
         yield from kriging_options.outputs()
         yield from super().own_outputs()
-        yield from moran_outputs("MORAN_AFTER", "the errors after kriging")
+        yield from moran_outputs("MORAN_AFTER", tr("the errors after kriging"))
 
     def method(self, run: Run, inputs: Inputs, effort: Effort) -> Method[DriftModel]:
         scale = run.choice("RESIDUAL_SCALE") if self.offers_original_scale else "modelled"
@@ -72,7 +78,7 @@ class RegressionKrigingAlgorithm(RegressionAlgorithm):
         scale = "modelled" if model.link.is_identity else "original"
         return {
             **super().settings(model),
-            "Residual scale": scale,
+            tr("Residual scale"): scale,
             **kriging_options.settings(model),
         }
 
@@ -88,11 +94,11 @@ class RegressionKrigingAlgorithm(RegressionAlgorithm):
 
     def stages(self, validation: MapValidation) -> dict[str, Validation]:
         return {
-            "Before kriging": validation.baselines[_DRIFT_ALONE],
-            "After kriging": validation.own,
+            tr("Before kriging"): validation.baselines[_DRIFT_ALONE],
+            tr("After kriging"): validation.own,
         }
 
     def residual_report(self, run: Run, page: Page, model: DriftModel) -> None:
         model = cast("ResidualModel", model)
-        seed, title = run.integer("SEED"), "Variogram of the residuals"
+        seed, title = run.integer("SEED"), tr("Variogram of the residuals")
         used_variogram_section(page, model.variogram, model.fitted, model.residuals, seed, title)

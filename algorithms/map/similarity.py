@@ -12,6 +12,7 @@ from qgis.core import QgsProcessingOutputNumber
 from ...core.methods.kriging.ordinary import OrdinaryKriging
 from ...core.methods.similarity.method import SimilarityModel
 from ...core.runtime.errors import InputError
+from ...core.runtime.translation import tr
 from ...core.validation.method import Method
 from ..framework import parameters
 from ..framework.inputs import Inputs, OwnLayers
@@ -32,13 +33,13 @@ _LARGEST_ID = 2**24
 
 class SimilarityAlgorithm(MappingAlgorithm[SimilarityModel]):
     identifier = "similarity"
-    title = "Environmental similarity"
-    keywords = (
+    title = tr("Environmental similarity")
+    keywords = tr(
         "similarity, legacy samples, representativeness, case-based, iPSM, SoLIM, Gower, terrain, "
         "DEM, geology, climate, soil, uncertainty"
     )
-    brief = "A map from a few legacy samples, of the land that they represent"
-    explanation = (
+    brief = tr("A map from a few legacy samples, of the land that they represent")
+    explanation = tr(
         "Maps a property from a few badly spread samples, such as legacy profiles. Each sample "
         "stands for the places whose climate, parent material and terrain are like its own, "
         "however far away. Give any of those three. Cells that no sample represents are left "
@@ -51,7 +52,7 @@ class SimilarityAlgorithm(MappingAlgorithm[SimilarityModel]):
     fitted_at_percent = 40
     map_type = SimilarityMap
     with_errors = ("ERROR_SD", "LOWER", "UPPER", "OUTPUT_POINTS", "REPORT")
-    uncertainty_help = (
+    uncertainty_help = tr(
         "1 less the similarity to the most similar sample: 0 where a sample has the same "
         "environment, and 1 where none is at all alike. It is mapped beyond the threshold too."
     )
@@ -65,18 +66,24 @@ class SimilarityAlgorithm(MappingAlgorithm[SimilarityModel]):
     def own_outputs(self) -> Iterator[Any]:
         yield parameters.raster_output(
             "ERROR_SD",
-            "Error SD",
-            "The standard deviation of the error in the property's units, from cross-validation.",
+            tr("Error SD"),
+            tr(
+                "The standard deviation of the error in the property's units, from "
+                "cross-validation."
+            ),
             False,
         )
         yield parameters.raster_output(
             "MOST_SIMILAR",
-            "Most similar sample",
-            f"Its feature id ($id) in the layer of samples, up to {_LARGEST_ID:,}.",
+            tr("Most similar sample"),
+            tr(
+                "Its feature id ($id) in the layer of samples, up to {largest_id:,}.",
+                largest_id=_LARGEST_ID,
+            ),
             False,
         )
         yield QgsProcessingOutputNumber(
-            "MAPPED_SHARE", "Mapped share of the cells that have every variable, 0 to 1"
+            "MAPPED_SHARE", tr("Mapped share of the cells that have every variable, 0 to 1")
         )
         yield ordinary_output()
 
@@ -99,8 +106,12 @@ class SimilarityAlgorithm(MappingAlgorithm[SimilarityModel]):
         labels = fitted.survey.features_at(fitted.model.samples.coordinates)
         if run.destinations.wants("MOST_SIMILAR") and np.abs(labels).max() > _LARGEST_ID:
             raise InputError(
-                f"{run.label('MOST_SIMILAR')} cannot hold feature ids above {_LARGEST_ID:,}. Save "
-                "the samples as a new layer without their 'fid' field, which numbers them from 1."
+                tr(
+                    "{most_similar} cannot hold feature ids above {largest_id:,}. Save the "
+                    "samples as a new layer without their 'fid' field, which numbers them from 1.",
+                    most_similar=run.label("MOST_SIMILAR"),
+                    largest_id=_LARGEST_ID,
+                )
             )
         outcome.fitted = replace(fitted, model=replace(fitted.model, labels=labels))
         if run.destinations.wants("REPORT"):  # the cells are costly, so the report shares them
@@ -112,15 +123,15 @@ class SimilarityAlgorithm(MappingAlgorithm[SimilarityModel]):
 
     def local_reason(self, run: Run) -> str:
         has_terrain = similarity_options.has_terrain(run)
-        return "its workers cannot read the terrain rasters" if has_terrain else ""
+        return tr("its workers cannot read the terrain rasters") if has_terrain else ""
 
     def settings(self, model: SimilarityModel) -> dict[str, str]:
-        return {"Transform": model.transform.name, **similarity_options.settings(model)}
+        return {tr("Transform"): model.transform.name, **similarity_options.settings(model)}
 
     def compare(self, outcome: Outcome[SimilarityModel], validation: MapValidation) -> None:
         validation.add_ordinary_kriging(OrdinaryKriging(), only_shared=True)
-        validation.refitting = "Nothing is fitted to the sample that is left out."
-        validation.lost_because = "lie on nodata, or are not similar enough to any sample"
+        validation.refitting = tr("Nothing is fitted to the sample that is left out.")
+        validation.lost_because = tr("lie on nodata, or are not similar enough to any sample")
         caveat = (
             BY_DESIGN if validation.own.usable.any() and not validation.own.is_independent else ""
         )

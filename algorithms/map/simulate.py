@@ -11,6 +11,7 @@ from qgis.core import QgsProcessingParameterNumber
 from ...core.methods.kriging.residual_model import ResidualModel
 from ...core.methods.regression.drift import Drift
 from ...core.runtime.monitor import Quiet
+from ...core.runtime.translation import tr
 from ...core.simulation.method import Simulation, SimulationModel
 from ...core.simulation.reproduction import Reproduction
 from ...core.validation.method import Method
@@ -36,20 +37,20 @@ _IN_REPORT = 20
 
 class SimulateAlgorithm(MappingAlgorithm[SimulationModel]):
     identifier = "simulate"
-    title = "Conditional simulation"
-    keywords = (
+    title = tr("Conditional simulation")
+    keywords = tr(
         "simulation, realisations, realizations, Gaussian, SGS, Monte Carlo, normal score, "
         "uncertainty, geostatistics, soil"
     )
-    brief = "Equally likely maps that honour the samples, and vary as much as the soil"
-    explanation = (
+    brief = tr("Equally likely maps that honour the samples, and vary as much as the soil")
+    explanation = tr(
         "Draws maps that pass through the samples and have their histogram and variogram. Unlike "
         "a kriged map, they are as rough as the soil. Run your own calculation on each, and the "
         "spread of the results is its uncertainty.\n"
         "For a mean, a total or an area with its interval, 'Totals and areas with intervals' is "
         "quicker, and stores no realisations."
     )
-    source = "Journel and Huijbregts (1978), with the waves of Shinozuka and Jan (1972)."
+    source = tr("Journel and Huijbregts (1978), with the waves of Shinozuka and Jan (1972).")
     page = "simulation"
     fitted_at_percent = 10
     maps_by_default = False
@@ -64,19 +65,30 @@ class SimulateAlgorithm(MappingAlgorithm[SimulationModel]):
         kind = QgsProcessingParameterNumber.Type.Integer
         yield parameters.explained(
             QgsProcessingParameterNumber(
-                "REALIZATIONS", "Number of realisations", kind, 100, False, 1, _MOST_REALISATIONS
+                "REALIZATIONS",
+                tr("Number of realisations"),
+                kind,
+                100,
+                False,
+                1,
+                _MOST_REALISATIONS,
             ),
-            "Each takes about 4 bytes a cell on the disk. With the same seed, a larger number "
-            "starts with the same realisations.",
+            tr(
+                "Each takes about 4 bytes a cell on the disk. With the same seed, a larger number "
+                "starts with the same realisations."
+            ),
         )
         yield from kriging_options.inputs(
-            f"{kriging_options.MODEL_HELP} It needs a sill. Without one given, the transform "
-            "'auto' takes normal scores.",
+            tr(
+                "{model_help} It needs a sill. Without one given, the transform 'auto' takes "
+                "normal scores.",
+                model_help=kriging_options.MODEL_HELP,
+            ),
             kriging_options.NEIGHBOURS_HELP,
         )
 
     def leading_outputs(self) -> Iterator[Any]:
-        yield parameters.raster_output("OUTPUT", "Realisations", "A band for each.", True)
+        yield parameters.raster_output("OUTPUT", tr("Realisations"), tr("A band for each."), True)
 
     def own_outputs(self) -> Iterator[Any]:
         yield from kriging_options.outputs()
@@ -86,7 +98,13 @@ class SimulateAlgorithm(MappingAlgorithm[SimulationModel]):
         if run.destinations.wants("OUTPUT"):
             if run.integer("REALIZATIONS") > 1:
                 require_several_bands(run.output("OUTPUT"))
-            area, remedy = inputs.area, f"Lower {run.label('REALIZATIONS')}, or take larger cells."
+            area, remedy = (
+                inputs.area,
+                tr(
+                    "Lower {realizations}, or take larger cells.",
+                    realizations=run.label("REALIZATIONS"),
+                ),
+            )
             cells = area.grid.cells * area.masked_share()
             require_room(run.output("OUTPUT"), cells * run.integer("REALIZATIONS"), remedy)
         described = inputs.covariates.described
@@ -111,14 +129,17 @@ class SimulateAlgorithm(MappingAlgorithm[SimulationModel]):
         with realisation_sinks(fitted, run.output("OUTPUT"), count, settings) as sink_for:
             for batch in fitted.model.batches(count, run.log):
                 first, last = batch.numbers.start + 1, batch.numbers.stop
-                run.log.step(f"Realisations {first} to {last}", start + (80 - start) * last / count)
+                run.log.step(
+                    tr("Realisations {first} to {last}", first=first, last=last),
+                    start + (80 - start) * last / count,
+                )
                 order = Order(replace(fitted, model=batch), [sink_for(batch.numbers)])
                 [tally] = outcome.job.run([order])
                 if first == 1:
                     tally.report(run, fitted.expects_no_negatives)
 
     def summary(self, outcome: Outcome[SimulationModel], validation: MapValidation) -> list[str]:
-        lead = "The realisations vary around a kriged map, whose accuracy follows."
+        lead = tr("The realisations vary around a kriged map, whose accuracy follows.")
         return [lead, *super().summary(outcome, validation)]
 
     def map_report(self, page: Page, outcome: Outcome[SimulationModel], preview: Preview) -> None:
@@ -143,7 +164,7 @@ class SimulateAlgorithm(MappingAlgorithm[SimulationModel]):
         model, kriging, seed = outcome.model, outcome.model.kriging, outcome.run.integer("SEED")
         if self._reproduction:
             reproduction_section(page, self._reproduction, kriging.variogram)
-        title = "Variogram of the residuals" if model.used_covariates else "Variogram"
+        title = tr("Variogram of the residuals") if model.used_covariates else tr("Variogram")
         used_variogram_section(
             page, kriging.variogram, kriging.fitted, model.residuals, seed, title
         )

@@ -14,6 +14,7 @@ from ...core.methods.interpolation.model import InterpolatedModel
 from ...core.methods.interpolation.spline import Spline, ThinPlate
 from ...core.runtime.errors import InputError
 from ...core.runtime.monitor import Quiet
+from ...core.runtime.translation import tr
 from ...core.validation.method import Method
 from ..framework import parameters
 from ..framework.inputs import Inputs
@@ -29,40 +30,52 @@ _WORTH_SMOOTHING = 0.95
 
 class SplineAlgorithm(InterpolationAlgorithm[ThinPlate]):
     identifier = "spline"
-    title = "Thin plate spline"
-    keywords = "spline, thin plate, tps, radial basis, rbf, smoothing, interpolate, surface, soil"
-    brief = "The least bent surface through or near the samples, with a measured uncertainty"
-    explanation = (
-        "Maps a property as the least bent surface through the samples. That suits smooth, precise "
-        "data. Soil samples are mostly noisy, and the surface then swings between them: tick the "
-        "smoothing. Beyond the samples its slopes go on, so give an area to map.\n"
-        f"{UNCERTAINTY_HELP}"
+    title = tr("Thin plate spline")
+    keywords = tr(
+        "spline, thin plate, tps, radial basis, rbf, smoothing, interpolate, surface, soil"
     )
-    source = "the usual form. For background, see Wahba (1990)."
+    brief = tr("The least bent surface through or near the samples, with a measured uncertainty")
+    explanation = tr(
+        "Maps a property as the least bent surface through the samples. That suits smooth, "
+        "precise data. Soil samples are mostly noisy, and the surface then swings between them: "
+        "tick the smoothing. Beyond the samples its slopes go on, so give an area to map.\n"
+        "{uncertainty_help}",
+        uncertainty_help=UNCERTAINTY_HELP,
+    )
+    source = tr("the usual form. For background, see Wahba (1990).")
     page = "interpolation"
 
     def own_parameters(self) -> Iterator[Any]:
         yield parameters.switch(
             "AUTO_SMOOTHING",
-            "Smooth automatically",
-            "As much as cross-validation finds best. The surface then passes near the samples "
-            "instead of through them, and mostly predicts much better.",
+            tr("Smooth automatically"),
+            tr(
+                "As much as cross-validation finds best. The surface then passes near the samples "
+                "instead of through them, and mostly predicts much better."
+            ),
             False,
             advanced=False,
         )
         yield parameters.number(
             "SMOOTHING",
-            "Smoothing",
-            "A fixed amount instead, in squared units of distance, as in scipy's RBFInterpolator. "
-            "0 passes through the samples even where nearly coincident ones make it swing.",
+            tr("Smoothing"),
+            tr(
+                "A fixed amount instead, in squared units of distance, as in scipy's "
+                "RBFInterpolator. 0 passes through the samples even where nearly coincident ones "
+                "make it swing."
+            ),
         )
         yield from kriging_options.neighbours(
-            f"Empty takes all of up to {AUTOMATIC_GLOBAL_SAMPLES} samples, and else the nearest "
-            f"{AUTOMATIC_NEIGHBOURS}."
+            tr(
+                "Empty takes all of up to {automatic_global_samples} samples, and else the "
+                "nearest {automatic_neighbours}.",
+                automatic_global_samples=AUTOMATIC_GLOBAL_SAMPLES,
+                automatic_neighbours=AUTOMATIC_NEIGHBOURS,
+            )
         )
 
     def own_outputs(self) -> Iterator[Any]:
-        yield QgsProcessingOutputNumber("FITTED_SMOOTHING", "Smoothing that was used")
+        yield QgsProcessingOutputNumber("FITTED_SMOOTHING", tr("Smoothing that was used"))
         yield from super().own_outputs()
 
     def method(
@@ -71,13 +84,17 @@ class SplineAlgorithm(InterpolationAlgorithm[ThinPlate]):
         given = run.optional_number("SMOOTHING")
         if run.switch("AUTO_SMOOTHING") and given is not None:
             raise InputError(
-                f"Set either {run.label('AUTO_SMOOTHING')} or {run.label('SMOOTHING')}, not both."
+                tr(
+                    "Set either {auto_smoothing} or {smoothing}, not both.",
+                    auto_smoothing=run.label("AUTO_SMOOTHING"),
+                    smoothing=run.label("SMOOTHING"),
+                )
             )
         smoothing = "auto" if run.switch("AUTO_SMOOTHING") else given
         return Spline(**self.shared_settings(run, effort), smoothing=smoothing)
 
     def settings(self, model: InterpolatedModel[ThinPlate]) -> dict[str, str]:
-        return {"Transform": model.transform.name, **spline_settings(model.surface)}
+        return {tr("Transform"): model.transform.name, **spline_settings(model.surface)}
 
     def after_fitting(self, outcome: Outcome[InterpolatedModel[ThinPlate]]) -> None:
         model = outcome.model
@@ -86,25 +103,29 @@ class SplineAlgorithm(InterpolationAlgorithm[ThinPlate]):
     def compare(
         self, outcome: Outcome[InterpolatedModel[ThinPlate]], validation: MapValidation
     ) -> None:
-        validation.refitting = "The smoothing is not chosen again each time."
+        validation.refitting = tr("The smoothing is not chosen again each time.")
         if not outcome.model.surface.smoothing:
             method = Spline(
                 **self.shared_settings(outcome.run, Effort(True, thread_limit())), smoothing="auto"
             )
             method = replace(method, transform=outcome.model.transform.name)
             smoothed = validation.of(method.fit(outcome.model.samples, Quiet(outcome.run.log)))
-            validation.baselines["With smoothing"] = smoothed
+            validation.baselines[tr("With smoothing")] = smoothed
             own, baseline = validation.own.errors_beside(smoothed)
             if baseline < _WORTH_SMOOTHING * own:
-                validation.note = (
-                    f"Smoothing would lower the RMSE by {1 - baseline / own:.0%}: tick "
-                    f"{outcome.run.label('AUTO_SMOOTHING')}."
+                validation.note = tr(
+                    "Smoothing would lower the RMSE by {baseline:.0%}: tick {auto_smoothing}.",
+                    baseline=1 - baseline / own,
+                    auto_smoothing=outcome.run.label("AUTO_SMOOTHING"),
                 )
         super().compare(outcome, validation)
 
 
 def spline_settings(surface: ThinPlate) -> dict[str, str]:
-    found = {"Smoothing": f"{surface.smoothing:.6g}", "Neighbourhood": str(surface.neighbourhood)}
+    found = {
+        tr("Smoothing"): f"{surface.smoothing:.6g}",
+        tr("Neighbourhood"): str(surface.neighbourhood),
+    }
     if math.isfinite(surface.limits[0]):
-        found["Logarithms held"] = "between {:.4g} and {:.4g}".format(*surface.limits)
+        found[tr("Logarithms held")] = "between {:.4g} and {:.4g}".format(*surface.limits)
     return found

@@ -13,6 +13,7 @@ from ...core.methods.texture.method import TextureValidation
 from ...core.parsing.headers import plain_name
 from ...core.runtime.errors import InputError
 from ...core.runtime.monitor import About
+from ...core.runtime.translation import tr
 from ...core.runtime.wording import joined
 from ...core.validation.skill import warn_if_worse_than_mean
 from ..framework import parameters, shared_parameters
@@ -37,14 +38,14 @@ _FIELDS = {name: f"{name.upper()}_FIELD" for name in FRACTIONS}
 
 class TextureAlgorithm(Algorithm):
     identifier = "texture"
-    title = "Soil texture"
-    section = "Map"
-    keywords = (
-        "texture, sand, silt, clay, particle size, fractions, triangle, USDA, ISSS, international, "
-        "compositional, loam, soil"
+    title = tr("Soil texture")
+    section = tr("Map")
+    keywords = tr(
+        "texture, sand, silt, clay, particle size, fractions, triangle, USDA, ISSS, "
+        "international, compositional, loam, soil"
     )
-    brief = "Sand, silt and clay that sum to 100, with the texture class and its probability"
-    explanation = (
+    brief = tr("Sand, silt and clay that sum to 100, with the texture class and its probability")
+    explanation = tr(
         "Maps sand, silt and clay together by any method, so that they sum to 100 in every cell. "
         "It also maps their class in the texture triangle, and the probability that a sample from "
         "there would be of that class.\n"
@@ -54,7 +55,9 @@ class TextureAlgorithm(Algorithm):
         "USDA system, 20 in the international one, and 63 in Germany. Choose the system that your "
         "laboratory used, or the classes will be wrong."
     )
-    source = "that of the chosen method; Soil Survey Division Staff (1993) for the USDA classes."
+    source = tr(
+        "that of the chosen method; Soil Survey Division Staff (1993) for the USDA classes."
+    )
     page = "texture"
     main_output = "CLASSES"
 
@@ -65,16 +68,20 @@ class TextureAlgorithm(Algorithm):
                 parameter,
                 name.capitalize(),
                 "INPUT",
-                "In percent, in g/kg or as a share of 1. One of the three fields may be left "
-                "empty, and is then the remainder.",
+                tr(
+                    "In percent, in g/kg or as a share of 1. One of the three fields may be left "
+                    "empty, and is then the remainder."
+                ),
                 advanced=False,
             )
         yield parameters.choice(
             "SYSTEM",
-            "Texture system",
+            tr("Texture system"),
             tuple(SYSTEMS),
-            "The one that the fractions were measured for, as they are not converted. Silt ends at "
-            "50 micrometres in 'usda', and at 20 in 'international'.",
+            tr(
+                "The one that the fractions were measured for, as they are not converted. Silt "
+                "ends at 50 micrometres in 'usda', and at 20 in 'international'."
+            ),
             advanced=False,
         )
         yield _METHODS.parameter()
@@ -83,8 +90,10 @@ class TextureAlgorithm(Algorithm):
             yield parameters.explained(definition, definition.help(), is_rare)
         yield parameters.text(
             "VARIOGRAM",
-            "Variogram, for kriging",
-            f"It serves all three fractions. {kriging_options.MODEL_HELP}",
+            tr("Variogram, for kriging"),
+            tr(
+                "It serves all three fractions. {model_help}", model_help=kriging_options.MODEL_HELP
+            ),
         )
         yield shared_parameters.transform()
         yield shared_parameters.confidence()
@@ -97,12 +106,12 @@ class TextureAlgorithm(Algorithm):
     def execute(self, run: Run) -> None:
         tool, fields = _METHODS.read(run), _fields(run)
         has_tiles = run.outputs([*RASTER_OUTPUTS, "REPORT"], "texture")
-        obstacle = tool.local_reason(run) if has_tiles else "no raster is asked for"
+        obstacle = tool.local_reason(run) if has_tiles else tr("no raster is asked for")
         with chosen_cluster(run.log, obstacle) as cluster:
             texture = TextureRun(run, tool, fields, cluster)
             write_points(run, texture.fitted)
             preview = texture.write_rasters()
-        run.log.step("Validating", 92)
+        run.log.step(tr("Validating"), 92)
         model = texture.fitted.model
         validation = model.validation(texture.job.cells(texture.fitted), run.log)
         _publish(run, validation)
@@ -111,45 +120,47 @@ class TextureAlgorithm(Algorithm):
         run.log.inform(summary, keep=False)
         _note_accuracy(run, validation, summary, confidence)
         if preview:
-            run.log.step("Writing the report", 100)
-            page = Page(f"{texture.fitted.survey.layer}: soil texture", run.log)
+            run.log.step(tr("Writing the report"), 100)
+            page = Page(tr("{layer}: soil texture", layer=texture.fitted.survey.layer), run.log)
             page.lead(summary)
             sections.classes_section(page, system, preview, model.fractions, validation)
             sections.fractions_section(page, preview)
             sections.accuracy_section(page, validation, confidence)
             settings = {**texture.settings, **texture.models_in_words()}
             page.save(run.destinations.path("REPORT"), settings)
-        run.log.step("Finishing", 100)
+        run.log.step(tr("Finishing"), 100)
 
 
 def _outputs() -> Iterator[Any]:
     raster = parameters.raster_output
     for name in FRACTIONS:
-        yield raster(name.upper(), name.capitalize(), "In percent. The three sum to 100.", True)
+        yield raster(name.upper(), name.capitalize(), tr("In percent. The three sum to 100."), True)
     yield raster(
         "CLASSES",
-        "Classes",
-        "Those of the three mapped fractions, from 1 for sand to 12 for the heaviest clay.",
+        tr("Classes"),
+        tr("Those of the three mapped fractions, from 1 for sand to 12 for the heaviest clay."),
         True,
     )
     yield raster(
         "CLASS_PROBABILITY",
-        "Probability of the class",
-        "That a sample from the cell would be of its mapped class, from 0 to 1.",
+        tr("Probability of the class"),
+        tr("That a sample from the cell would be of its mapped class, from 0 to 1."),
         True,
     )
     for name in FRACTIONS:
         yield raster(
             f"{name.upper()}_UNCERTAINTY",
-            f"Uncertainty of {name}",
-            "The standard deviation of the prediction error, in percent of the soil.",
+            tr("Uncertainty of {name}", name=name),
+            tr("The standard deviation of the prediction error, in percent of the soil."),
             True,
         )
     yield points_output(TextureMap.point_fields)
     yield shared_parameters.report_output()
     for name in FRACTIONS:
-        yield QgsProcessingOutputNumber(f"RMSE_{name.upper()}", f"Held-out RMSE of {name}")
-    yield QgsProcessingOutputNumber("ACCURACY", "Share of held-out samples in the right class")
+        yield QgsProcessingOutputNumber(
+            f"RMSE_{name.upper()}", tr("Held-out RMSE of {name}", name=name)
+        )
+    yield QgsProcessingOutputNumber("ACCURACY", tr("Share of held-out samples in the right class"))
 
 
 def _fields(run: Run) -> dict[str, str]:
@@ -157,14 +168,20 @@ def _fields(run: Run) -> dict[str, str]:
     given = [plain_name(field) for field in fields.values() if field]
     labels = joined([run.label(parameter) for parameter in _FIELDS.values()])
     if len(given) < len(fields) - 1:
-        raise InputError(f"Give at least two of {labels}.")
+        raise InputError(tr("Give at least two of {labels}.", labels=labels))
     if len(set(given)) < len(given):
-        raise InputError(f"One field is given twice among {labels}. Give each its own.")
+        raise InputError(
+            tr("One field is given twice among {labels}. Give each its own.", labels=labels)
+        )
     for name, field in fields.items():
         words = [other for other in FRACTIONS if other in plain_name(field)]
         if words and name not in words:
             run.log.warn(
-                f"'{field}' is given as {run.label(_FIELDS[name])}. Check that it is meant."
+                tr(
+                    "'{field}' is given as {label}. Check that it is meant.",
+                    field=field,
+                    label=run.label(_FIELDS[name]),
+                )
             )
     return fields
 
@@ -188,8 +205,12 @@ def _publish(run: Run, validation: TextureValidation) -> None:
     predicted, count = len(validation.is_right), len(validation.predicted)
     if predicted < count:
         run.log.warn(
-            f"Validation leaves out {count - predicted:,} of {count:,} samples, which the method "
-            "could not predict from the others."
+            tr(
+                "Validation leaves out {count:,} of {count_2:,} samples, which the method could "
+                "not predict from the others.",
+                count=count - predicted,
+                count_2=count,
+            )
         )
     if not predicted:
         return
@@ -197,8 +218,11 @@ def _publish(run: Run, validation: TextureValidation) -> None:
     run.results["ACCURACY"] = accuracy
     if accuracy < without_map:
         run.log.caution(
-            "At held-out samples, the map's class is right less often than the commonest class "
-            "would be. Rely on the fractions, and on the class only where its probability is high."
+            tr(
+                "At held-out samples, the map's class is right less often than the commonest "
+                "class would be. Rely on the fractions, and on the class only where its "
+                "probability is high."
+            )
         )
     for name, own in validation.fractions.items():
         run.results[f"RMSE_{name.upper()}"] = own.scores().root_mean_square_error

@@ -12,6 +12,7 @@ from ...core.data.covariates import covariate_table
 from ...core.geometry.region import Region
 from ...core.runtime.arrays import Array
 from ...core.runtime.errors import InputError
+from ...core.runtime.translation import tr
 from ...core.sampling.design import METHODS, SampleDesign, SamplingPlan
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
@@ -33,32 +34,32 @@ _COLUMNS = {"name": str, "site": int, "pair": int, "weight": float, "x": float, 
 
 class SampleDesignAlgorithm(Algorithm):
     identifier = "sampledesign"
-    title = "Design a first survey"
-    section = "Plan"
-    keywords = (
-        "sampling design, sampling plan, grid sampling, spatial coverage, stratified random, Latin "
-        "hypercube, cLHS, GPX, KML, field work, soil"
+    title = tr("Design a first survey")
+    section = tr("Plan")
+    keywords = tr(
+        "sampling design, sampling plan, grid sampling, spatial coverage, stratified random, "
+        "Latin hypercube, cLHS, GPX, KML, field work, soil"
     )
-    brief = "Sites for a first survey from a boundary alone, numbered along a short route"
-    explanation = (
+    brief = tr("Sites for a first survey from a boundary alone, numbered along a short route")
+    explanation = tr(
         "Places the sites of a survey within a boundary, and numbers them along a short route. "
         "Save them as a .gpx or .kml file to take them along on a phone.\n"
-        "For a map by kriging take 'coverage', with about a tenth of the sites as close pairs. For "
-        "an unbiased mean take 'stratified'. For a map from covariates take 'clhs'.\n"
+        "For a map by kriging take 'coverage', with about a tenth of the sites as close pairs. "
+        "For an unbiased mean take 'stratified'. For a map from covariates take 'clhs'.\n"
         "Once you have measurements, 'Suggest sample sites' tells where more would help most."
     )
-    source = "Walvoort et al. (2010), Minasny and McBratney (2006)."
+    source = tr("Walvoort et al. (2010), Minasny and McBratney (2006).")
     page = "design"
 
     def define(self) -> Iterator[Any]:
         yield parameters.explained(
-            QgsProcessingParameterFeatureSource("MASK", "Boundary", [parameters.POLYGONS]),
-            "The land to sample, in any CRS. It may have several parts, and holes.",
+            QgsProcessingParameterFeatureSource("MASK", tr("Boundary"), [parameters.POLYGONS]),
+            tr("The land to sample, in any CRS. It may have several parts, and holes."),
         )
         yield parameters.number(
             "COUNT",
-            "Number of sites",
-            "New sites, with both of each close pair among them.",
+            tr("Number of sites"),
+            tr("New sites, with both of each close pair among them."),
             default=30,
             minimum=1,
             whole=True,
@@ -66,65 +67,72 @@ class SampleDesignAlgorithm(Algorithm):
         )
         yield parameters.choice(
             "METHOD",
-            "Method",
+            tr("Method"),
             METHODS,
-            "'coverage' spreads the sites evenly, and 'grid' puts them on a square grid. "
-            "'stratified' draws one at random in each of as many compact strata. 'clhs' is a "
-            "conditioned Latin hypercube: the sites get the distribution of the covariates.",
+            tr(
+                "'coverage' spreads the sites evenly, and 'grid' puts them on a square grid. "
+                "'stratified' draws one at random in each of as many compact strata. 'clhs' is a "
+                "conditioned Latin hypercube: the sites get the distribution of the covariates."
+            ),
             advanced=False,
         )
-        yield parameters.rasters("COVARIATES", "Covariates", "For 'clhs'. Every band counts.")
+        yield parameters.rasters(
+            "COVARIATES", tr("Covariates"), tr("For 'clhs'. Every band counts.")
+        )
         yield parameters.rasters(
             "CATEGORICAL_COVARIATES",
-            "Categorical covariates",
-            "For 'clhs': rasters of class codes. Each class gets its share of the sites.",
+            tr("Categorical covariates"),
+            tr("For 'clhs': rasters of class codes. Each class gets its share of the sites."),
         )
         yield parameters.features(
             "EXISTING",
-            "Existing samples",
+            tr("Existing samples"),
             parameters.POINTS,
-            "The new sites fill the gaps between these points.",
+            tr("The new sites fill the gaps between these points."),
             advanced=False,
         )
         yield parameters.number(
             "MARGIN",
-            "Margin from the edge, in metres",
-            "No site lies nearer to the boundary, or to a hole.",
+            tr("Margin from the edge, in metres"),
+            tr("No site lies nearer to the boundary, or to a hole."),
             advanced=False,
         )
         yield parameters.number(
             "CLOSE_PAIRS",
-            "Close pairs",
-            "So many sites lie close beside another, to show the variogram at short distances.",
+            tr("Close pairs"),
+            tr("So many sites lie close beside another, to show the variogram at short distances."),
             default=0,
             whole=True,
             advanced=False,
         )
         yield parameters.number(
             "PAIR_DISTANCE",
-            "Distance within a close pair, in metres",
-            "Default: a tenth of the spacing of the sites.",
+            tr("Distance within a close pair, in metres"),
+            tr("Default: a tenth of the spacing of the sites."),
         )
         yield from shared_parameters.place_options("EXISTING")
-        yield shared_parameters.seed("The same seed gives the same sites.")
+        yield shared_parameters.seed(tr("The same seed gives the same sites."))
         yield parameters.table_output(
             "OUTPUT",
-            "Sites",
+            tr("Sites"),
             parameters.POINTS,
-            "In the CRS of the boundary and in the order of the route: the site's number, the same "
-            "as a name, the site that it forms a close pair with, its weight in a 'stratified' "
-            "mean, and x and y.",
+            tr(
+                "In the CRS of the boundary and in the order of the route: the site's number, the "
+                "same as a name, the site that it forms a close pair with, its weight in a "
+                "'stratified' mean, and x and y."
+            ),
             True,
         )
         yield shared_parameters.report_output()
-        yield QgsProcessingOutputNumber("ROUTE_LENGTH", "Length of the route, in metres")
+        yield QgsProcessingOutputNumber("ROUTE_LENGTH", tr("Length of the route, in metres"))
         yield QgsProcessingOutputNumber(
-            "MEAN_SQUARED_DISTANCE", "Mean squared distance to the nearest sample, in square metres"
+            "MEAN_SQUARED_DISTANCE",
+            tr("Mean squared distance to the nearest sample, in square metres"),
         )
 
     def execute(self, run: Run) -> None:
         log = run.log
-        log.step("Reading the boundary", 5)
+        log.step(tr("Reading the boundary"), 5)
         projection, region = _boundary(run)
         existing, covariates = _existing(run, projection, region), _covariates(run, projection)
         design = SampleDesign(
@@ -140,7 +148,7 @@ class SampleDesignAlgorithm(Algorithm):
         def read_covariates(points: Array) -> Array:
             return covariate_table(covariates.targets(points, log)) if covariates else points[:, :0]
 
-        log.step("Placing the sites", 90)
+        log.step(tr("Placing the sites"), 90)
         plan = design.plan(region, existing, read_covariates, log)
         run.results.update(
             ROUTE_LENGTH=plan.route_length, MEAN_SQUARED_DISTANCE=plan.mean_squared_distance
@@ -148,12 +156,12 @@ class SampleDesignAlgorithm(Algorithm):
         summary = sections.in_words(design, plan, region)
         log.inform(summary, keep=False)
 
-        log.step("Writing the outputs", 100)
+        log.step(tr("Writing the outputs"), 100)
         sites = projection.convert(plan.sites, projection.working, projection.output)
         output, style = run.output("OUTPUT", design.method), NumberedStyle("site")
         write_points_table(output, _COLUMNS, _rows(plan, sites), sites, projection.output, style)
         if run.destinations.wants("REPORT"):
-            page = Page("Sampling plan", log)
+            page = Page(tr("Sampling plan"), log)
             page.lead(summary)
             sections.map_section(page, plan, region, existing, projection.working)
             if covariates:
@@ -161,11 +169,11 @@ class SampleDesignAlgorithm(Algorithm):
                 sections.covariates_section(page, covariates.described, *tables)
             sections.sites_section(page, design, plan, sites)
             settings = {
-                "Method": design.method,
-                "Existing samples": f"{len(existing):,}",
-                "Margin": f"{design.margin:g} m",
-                "CRS of the sites": crs_name(projection.output),
-                "Seed": str(design.seed),
+                tr("Method"): design.method,
+                tr("Existing samples"): f"{len(existing):,}",
+                tr("Margin"): f"{design.margin:g} m",
+                tr("CRS of the sites"): crs_name(projection.output),
+                tr("Seed"): str(design.seed),
             }
             page.save(run.destinations.path("REPORT"), settings)
 
@@ -175,10 +183,10 @@ def _boundary(run: Run) -> tuple[Projection, Region]:
     crs, context = table.source.sourceCrs(), run.context.transformContext()
     polygons = all_polygons(table, Projection.of_raster(crs, context), crs)
     vertices = np.vstack([rings_of(polygon)[0] for polygon in polygons])
-    subject = Given("the boundary", "to its layer (Assign Projection)")
+    subject = Given(tr("the boundary"), tr("to its layer (Assign Projection)"))
     projection = Projection.in_metres(vertices, crs, subject, context)
     if not crs.isValid():
-        run.log.warn("The boundary has no CRS, so its coordinates are taken as metres.")
+        run.log.warn(tr("The boundary has no CRS, so its coordinates are taken as metres."))
     return projection, read_region(table, projection)
 
 
@@ -190,7 +198,9 @@ def _existing(run: Run, projection: Projection, region: Region) -> Array:
     west, south, east, north = region.extent.grown(region.area**0.5)
     is_near = ((places > (west, south)) & (places < (east, north))).all(axis=1)
     if len(places) and not is_near.any():
-        raise InputError(f"No point of {label} lies near the boundary. Check the CRS of each.")
+        raise InputError(
+            tr("No point of {label} lies near the boundary. Check the CRS of each.", label=label)
+        )
     return np.asarray(places[is_near])
 
 
@@ -198,12 +208,18 @@ def _covariates(run: Run, projection: Projection) -> Covariates | None:
     rasters, method = covariate_rasters(run), run.choice("METHOD")
     if method == "clhs" and not rasters.all:
         raise InputError(
-            f"The method 'clhs' needs {run.label('COVARIATES')}. Give some, or choose another."
+            tr(
+                "The method 'clhs' needs {covariates}. Give some, or choose another.",
+                covariates=run.label("COVARIATES"),
+            )
         )
     if method != "clhs" and rasters.all:
         run.log.warn(
-            f"The method '{method}' does not use the covariates, which only the report shows. To "
-            "place the sites by them, choose 'clhs'."
+            tr(
+                "The method '{method}' does not use the covariates, which only the report shows. "
+                "To place the sites by them, choose 'clhs'.",
+                method=method,
+            )
         )
     return Covariates.of(rasters, projection, None, Crs(), run.log) if rasters.all else None
 

@@ -13,6 +13,7 @@ from ...core.geometry.neighbourhood import Neighbourhood
 from ...core.methods.kriging.ordinary import KrigingModel, OrdinaryKriging
 from ...core.methods.similarity.method import SimilarityModel
 from ...core.runtime.arrays import Array
+from ...core.runtime.translation import tr
 from ...core.sampling.greedy import Plan
 from ...core.sampling.suggestion import require_few_for_kriging, require_site_count, suggest_sites
 from ..framework import parameters, shared_parameters
@@ -37,11 +38,13 @@ _LITTLE_STRUCTURE = 0.05
 
 class SuggestSamplesAlgorithm(Algorithm):
     identifier = "suggestsamples"
-    title = "Suggest sample sites"
-    section = "Plan"
-    keywords = "sampling design, infill, additional samples, survey, field work, next sites, soil"
-    brief = "Where to sample next, and what each site would gain"
-    explanation = (
+    title = tr("Suggest sample sites")
+    section = tr("Plan")
+    keywords = tr(
+        "sampling design, infill, additional samples, survey, field work, next sites, soil"
+    )
+    brief = tr("Where to sample next, and what each site would gain")
+    explanation = tr(
         "Tells where to take the next samples, best first, and what each would gain. Stop where "
         "the gain no longer pays for the trip.\n"
         "Given a DEM, climate or geology, the sites enlarge the area that 'Environmental "
@@ -56,8 +59,8 @@ class SuggestSamplesAlgorithm(Algorithm):
         yield from shared_parameters.samples()
         yield parameters.number(
             "COUNT",
-            "Number of sites",
-            "How many to suggest.",
+            tr("Number of sites"),
+            tr("How many to suggest."),
             default=10,
             minimum=1,
             whole=True,
@@ -65,59 +68,67 @@ class SuggestSamplesAlgorithm(Algorithm):
         )
         yield parameters.choice(
             "CRITERION",
-            "Criterion",
+            tr("Criterion"),
             ("auto", "similarity", "kriging"),
-            "'similarity' enlarges the area that the samples represent, and 'kriging' lowers the "
-            "mean kriging variance. 'auto' takes similarity if a DEM, covariates or classes are "
-            "given.",
+            tr(
+                "'similarity' enlarges the area that the samples represent, and 'kriging' lowers "
+                "the mean kriging variance. 'auto' takes similarity if a DEM, covariates or "
+                "classes are given."
+            ),
         )
         yield parameters.features(
             "ACCESSIBLE",
-            "Accessible land",
+            tr("Accessible land"),
             parameters.POLYGONS,
-            "Sites lie inside these polygons, such as buffered roads, but serve the whole area to "
-            "map.",
+            tr(
+                "Sites lie inside these polygons, such as buffered roads, but serve the whole "
+                "area to map."
+            ),
         )
         yield parameters.number(
             "MIN_SPACING",
-            "Minimum spacing",
-            "Between a site and any other site, or any sample with a value. "
-            f"{parameters.DISTANCE_UNIT}",
+            tr("Minimum spacing"),
+            tr(
+                "Between a site and any other site, or any sample with a value. {distance_unit}",
+                distance_unit=parameters.DISTANCE_UNIT,
+            ),
         )
         yield from similarity_options.layers()
         yield from shared_parameters.grid()
         yield from similarity_options.rules(advanced=True)
         yield parameters.text(
-            "VARIOGRAM", "Variogram", f"For 'kriging'. {kriging_options.MODEL_HELP}"
+            "VARIOGRAM", tr("Variogram"), f"For 'kriging'. {kriging_options.MODEL_HELP}"
         )
         yield shared_parameters.transform()
         yield from shared_parameters.sample_options()
         yield shared_parameters.seed()
         yield parameters.table_output(
             "OUTPUT",
-            "Suggested sites",
+            tr("Suggested sites"),
             parameters.POINTS,
-            "In the output CRS and in order of rank, each with its gain, x, y, and the criterion "
-            "once it is sampled: the share of the area that is represented, from 0 to 1, or the "
-            "mean kriging variance on the modelled scale.",
+            tr(
+                "In the output CRS and in order of rank, each with its gain, x, y, and the "
+                "criterion once it is sampled: the share of the area that is represented, from 0 "
+                "to 1, or the mean kriging variance on the modelled scale."
+            ),
             True,
         )
         yield shared_parameters.report_output()
-        yield QgsProcessingOutputNumber("BEFORE", "Criterion now")
-        yield QgsProcessingOutputNumber("AFTER", "Criterion with all the sites")
-        yield QgsProcessingOutputString("FITTED_VARIOGRAM", "Variogram model, for 'kriging'")
+        yield QgsProcessingOutputNumber("BEFORE", tr("Criterion now"))
+        yield QgsProcessingOutputNumber("AFTER", tr("Criterion with all the sites"))
+        yield QgsProcessingOutputString("FITTED_VARIOGRAM", tr("Variogram model, for 'kriging'"))
 
     def execute(self, run: Run) -> None:
         log, count, spacing = run.log, run.integer("COUNT"), run.distance("MIN_SPACING") or 0
         require_site_count(count)
-        log.step("Reading the samples", 3)
+        log.step(tr("Reading the samples"), 3)
         inputs = read_inputs(run, similarity_options.own_layers(run))
         survey, covariates = inputs.survey, inputs.covariates
         is_by_kriging = _is_by_kriging(run)
         cells, places = _cells_and_places(run, inputs, is_by_kriging)
         model, settings = (_kriging if is_by_kriging else _similarity)(run, inputs)
 
-        log.step("Choosing the sites", 95)
+        log.step(tr("Choosing the sites"), 95)
         targets, candidates = (covariates.targets(points, log) for points in (cells, places))
         plan = suggest_sites(
             model, targets, count, candidates, spacing, survey.sites, run.integer("SEED"), log
@@ -125,11 +136,11 @@ class SuggestSamplesAlgorithm(Algorithm):
         run.results.update(
             BEFORE=float(plan.totals[0]),
             AFTER=float(plan.totals[-1]),
-            FITTED_VARIOGRAM=settings.get("Variogram", ""),
+            FITTED_VARIOGRAM=settings.get(tr("Variogram"), ""),
         )
         log.inform(sections.in_words(plan, model), keep=False)
 
-        log.step("Writing the outputs", 100)
+        log.step(tr("Writing the outputs"), 100)
         projection = survey.projection
         sites = projection.convert(plan.sites.coordinates, projection.working, projection.output)
         rows = list(zip(range(1, count + 1), plan.gains, plan.totals[1:], *sites.T))
@@ -137,7 +148,7 @@ class SuggestSamplesAlgorithm(Algorithm):
             run.output("OUTPUT"), _COLUMNS, rows, sites, projection.output, NumberedStyle("rank")
         )
         if run.destinations.wants("REPORT"):
-            settings["Minimum spacing"] = f"{spacing:g}"
+            settings[tr("Minimum spacing")] = f"{spacing:g}"
             _report(run, inputs, model, plan, cells, settings)
 
 
@@ -150,7 +161,7 @@ def _report(
     settings: dict[str, str],
 ) -> None:
     survey, area, seed = inputs.survey, inputs.area, run.integer("SEED")
-    page = Page(f"{survey.field}: where to sample next", run.log)
+    page = Page(tr("{field}: where to sample next", field=survey.field), run.log)
     page.lead(sections.in_words(plan, model))
     sections.maps_section(page, plan, model, area, cells)
     sections.gains_section(page, plan, model, area.in_output_crs(plan.sites.coordinates))
@@ -159,7 +170,7 @@ def _report(
         used_variogram_section(page, model.variogram, model.fitted, modelled, seed)
     else:
         variables_section(page, model.cases.environment)
-    settings = {**survey.settings(), **settings, **area.settings(), "Seed": str(seed)}
+    settings = {**survey.settings(), **settings, **area.settings(), tr("Seed"): str(seed)}
     page.save(run.destinations.path("REPORT"), settings)
 
 
@@ -190,9 +201,14 @@ def _is_by_kriging(run: Run) -> bool:
     )
     is_kriging = criterion == "kriging" or (criterion == "auto" and not has_layers)
     if is_kriging and has_layers:
-        run.log.inform("The criterion is kriging, so the covariates only outline the area.")
+        run.log.inform(tr("The criterion is kriging, so the covariates only outline the area."))
     if not is_kriging and run.is_given("VARIOGRAM"):
-        run.log.warn(f"The criterion is similarity, so {run.label('VARIOGRAM')} is not used.")
+        run.log.warn(
+            tr(
+                "The criterion is similarity, so {variogram} is not used.",
+                variogram=run.label("VARIOGRAM"),
+            )
+        )
     return is_kriging
 
 
@@ -201,12 +217,12 @@ def _similarity(run: Run, inputs: Inputs) -> tuple[KrigingModel | SimilarityMode
         run, inputs, thread_limit(), transform="none", calibrates=False
     )
     model = method.fit(inputs.survey.samples, run.log)
-    return model, {"Criterion": "similarity", **similarity_options.settings(model)}
+    return model, {tr("Criterion"): "similarity", **similarity_options.settings(model)}
 
 
 def _kriging(run: Run, inputs: Inputs) -> tuple[KrigingModel | SimilarityModel, dict[str, str]]:
     require_few_for_kriging(len(inputs.survey.samples))
-    run.log.step("Fitting the model", 20)
+    run.log.step(tr("Fitting the model"), 20)
     variogram, everyone = run.text("VARIOGRAM").strip() or None, Neighbourhood(maximum=0)
     method = OrdinaryKriging(
         variogram, everyone, run.choice("TRANSFORM"), seed=run.integer("SEED"), calibrates=False
@@ -214,7 +230,9 @@ def _kriging(run: Run, inputs: Inputs) -> tuple[KrigingModel | SimilarityModel, 
     model = method.fit(inputs.survey.samples, run.log)
     if model.variogram.sill == 0 or model.variogram.structured_share < _LITTLE_STRUCTURE:
         run.log.warn(
-            "The variogram is all or nearly all nugget, so one site gains about as much as "
-            "another. Give the variogram of a similar survey, or choose by similarity."
+            tr(
+                "The variogram is all or nearly all nugget, so one site gains about as much as "
+                "another. Give the variogram of a similar survey, or choose by similarity."
+            )
         )
-    return model, {"Criterion": "kriging", **kriging_options.settings(model)}
+    return model, {tr("Criterion"): "kriging", **kriging_options.settings(model)}

@@ -12,6 +12,7 @@ from qgis.core import QgsProcessingOutputNumber
 from ...core.profiles.carbon_names import kind_named, unit_named
 from ...core.profiles.carbon_stock import CARBON_UNITS, SHORT_PROFILES, CarbonStock, Stocks
 from ...core.runtime.errors import InputError
+from ...core.runtime.translation import tr
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
 from ..framework.options import profiles as options
@@ -24,82 +25,94 @@ from ..reports.profiles import rules_section, span
 
 class CarbonStockAlgorithm(Algorithm):
     identifier = "carbonstock"
-    title = "Carbon stock"
-    section = "Prepare"
-    keywords = (
+    title = tr("Carbon stock")
+    section = tr("Prepare")
+    keywords = tr(
         "carbon, stock, SOC, organic matter, bulk density, pedotransfer, horizons, profiles, "
         "tonnes, sequestration, soil survey"
     )
-    brief = "The tonnes of organic carbon per hectare in each profile, down to a given depth"
-    explanation = (
+    brief = tr("The tonnes of organic carbon per hectare in each profile, down to a given depth")
+    explanation = tr(
         "Multiplies carbon, bulk density and the share of fine earth in each horizon, and sums "
         "that from the surface down. It gives a point for each profile. Map the field stock, or "
         "give it to 'Totals and areas with intervals' for the tonnes in each district.\n"
         "Where the bulk density is missing, it is estimated from the carbon, with a warning. A "
         "profile that does not reach the depth gets no stock, unless you choose another rule."
     )
-    source = "Bishop, McBratney and Laslett (1999); bulk density after Adams (1973)."
+    source = tr("Bishop, McBratney and Laslett (1999); bulk density after Adams (1973).")
     page = "profiles"
 
     def define(self) -> Iterator[Any]:
         yield from options.horizons(hides_profile_field=True)
         yield parameters.field(
             "CARBON_FIELD",
-            "Organic carbon or organic matter",
-            "Its content in the fine earth. Numbers in a text field are read too.",
+            tr("Organic carbon or organic matter"),
+            tr("Its content in the fine earth. Numbers in a text field are read too."),
         )
         yield parameters.choice(
-            "CARBON_UNIT", "Its unit", tuple(CARBON_UNITS), "1 percent is 10 g/kg.", advanced=False
+            "CARBON_UNIT",
+            tr("Its unit"),
+            tuple(CARBON_UNITS),
+            tr("1 percent is 10 g/kg."),
+            advanced=False,
         )
         yield parameters.switch(
             "IS_ORGANIC_MATTER",
-            "It is organic matter",
-            "It is then multiplied by 0.58 to give carbon.",
+            tr("It is organic matter"),
+            tr("It is then multiplied by 0.58 to give carbon."),
             False,
             advanced=False,
         )
         yield parameters.optional_field(
             "BULK_DENSITY_FIELD",
-            "Bulk density, in g/cm3",
+            tr("Bulk density, in g/cm3"),
             "INPUT",
-            "Of the dry fine earth. Default, also for empty cells: an estimate from the carbon, "
-            "by the equation of Adams (1973).",
+            tr(
+                "Of the dry fine earth. Default, also for empty cells: an estimate from the "
+                "carbon, by the equation of Adams (1973)."
+            ),
             advanced=False,
         )
         yield parameters.number(
             "DEPTH",
-            "Depth of the stock, in cm",
-            "From the surface, without any litter.",
+            tr("Depth of the stock, in cm"),
+            tr("From the surface, without any litter."),
             default=30,
             advanced=False,
         )
         yield parameters.optional_field(
             "COARSE_FIELD",
-            "Coarse fragments, in percent of the volume",
+            tr("Coarse fragments, in percent of the volume"),
             "INPUT",
-            "Stones and gravel, which hold no carbon. Default, also for empty cells: none.",
+            tr("Stones and gravel, which hold no carbon. Default, also for empty cells: none."),
         )
         yield parameters.choice(
             "SHORT_PROFILES",
-            "Profiles that do not span the depth",
+            tr("Profiles that do not span the depth"),
             SHORT_PROFILES,
-            "'skip' gives them no stock. 'rock' takes the soil to end with the deepest horizon. "
-            "'extend' extrapolates the nearest horizon, down to the depth or up to the surface.",
+            tr(
+                "'skip' gives them no stock. 'rock' takes the soil to end with the deepest "
+                "horizon. 'extend' extrapolates the nearest horizon, down to the depth or up to "
+                "the surface."
+            ),
         )
         yield options.method(advanced=True)
         yield from options.advanced_options()
         yield parameters.table_output(
             "OUTPUT",
-            "Carbon stocks",
+            tr("Carbon stocks"),
             parameters.POINTS,
-            "A point for each profile, with its name or else its number as profile, and its stock "
-            "in t/ha. The field cover is the percent of the depth with a measured carbon value, "
-            "and estimated the percent of that thickness with an estimated bulk density.",
+            tr(
+                "A point for each profile, with its name or else its number as profile, and its "
+                "stock in t/ha. The field cover is the percent of the depth with a measured "
+                "carbon value, and estimated the percent of that thickness with an estimated bulk "
+                "density."
+            ),
             True,
         )
         yield shared_parameters.report_output()
-        yield QgsProcessingOutputNumber("STOCK_COUNT", "Number of profiles with a stock")
-        yield QgsProcessingOutputNumber("MEAN_STOCK", "Their mean stock, in t/ha")
+        yield QgsProcessingOutputNumber("STOCK_COUNT", tr("Number of profiles with a stock"))
+        yield QgsProcessingOutputNumber("MEAN_STOCK", tr("Their mean stock, in t/ha"))
 
     def execute(self, run: Run) -> None:
         settings = CarbonStock(
@@ -118,16 +131,26 @@ class CarbonStockAlgorithm(Algorithm):
         settings = replace(settings, unit=_unit(run, table, carbon))
         _check_kind(run, carbon)
 
-        run.log.step("Summing the stocks", 70)
+        run.log.step(tr("Summing the stocks"), 70)
         values = table.values(carbon)
         others = [table.values(at, is_optional=True) if at else None for at in (density, coarse)]
         stocks = settings.estimate(table.horizons, values, others[0], others[1], run.log)
         options.tell(stocks.findings, run)
         _require_a_stock(run, stocks)
         if settings.short_profiles == "skip" and np.isnan(stocks.values[stocks.cover > 0]).any():
-            run.log.inform(f"To give short profiles a stock, see {run.label('SHORT_PROFILES')}.")
+            run.log.inform(
+                tr(
+                    "To give short profiles a stock, see {short_profiles}.",
+                    short_profiles=run.label("SHORT_PROFILES"),
+                )
+            )
         if not coarse:
-            run.log.inform(f"Without {run.label('COARSE_FIELD')}, the soil is taken to have none.")
+            run.log.inform(
+                tr(
+                    "Without {coarse_field}, the soil is taken to have none.",
+                    coarse_field=run.label("COARSE_FIELD"),
+                )
+            )
 
         columns = {
             "stock": stocks.values,
@@ -140,18 +163,24 @@ class CarbonStockAlgorithm(Algorithm):
         summary = sections.in_words(stocks, settings.depth)
         run.log.inform(summary, keep=False)
         if run.destinations.wants("REPORT"):
-            run.log.step("Writing the report", 100)
-            page = Page(f"{table.name}: carbon stocks", run.log)
+            run.log.step(tr("Writing the report"), 100)
+            page = Page(tr("{name}: carbon stocks", name=table.name), run.log)
             page.lead(summary)
             sections.stocks_section(page, stocks, table.places, table.crs)
             sections.profiles_section(page, table.horizons, stocks, settings.depth)
             sections.bulk_density_section(page, stocks)
             rules_section(page, table.horizons, {"": stocks.findings})
-            kind = "organic matter, times 0.58" if settings.is_organic_matter else "organic carbon"
+            kind = (
+                tr("organic matter, times 0.58")
+                if settings.is_organic_matter
+                else tr("organic carbon")
+            )
             used = {
-                "Carbon": f"{carbon}: {kind}, in {settings.unit}",
-                "Bulk density": density or "estimated",
-                "Coarse fragments": coarse or "none",
+                tr("Carbon"): tr(
+                    "{carbon}: {kind}, in {unit}", carbon=carbon, kind=kind, unit=settings.unit
+                ),
+                tr("Bulk density"): density or "estimated",
+                tr("Coarse fragments"): coarse or "none",
             }
             page.save(run.destinations.path("REPORT"), {**options.settings(run, table), **used})
 
@@ -162,29 +191,48 @@ def _unit(run: Run, table: ProfileTable, field: str) -> str:
     if table.has_percent_signs(field):
         if unit != "percent":
             run.log.warn(
-                f"The cells of '{field}' end in %, so they were read as percent, although {label} "
-                f"is {unit}."
+                tr(
+                    "The cells of '{field}' end in %, so they were read as percent, although "
+                    "{label} is {unit}.",
+                    field=field,
+                    label=label,
+                    unit=unit,
+                )
             )
         return "percent"
     if (named := unit_named(field)) and named != unit:
         run.log.warn(
-            f"The name '{field}' suggests {named}, but the values were taken as {unit}. If the "
-            f"name is right, the stocks are far too {'low' if named == 'percent' else 'high'}: "
-            f"change {label}."
+            tr(
+                "The name '{field}' suggests {named}, but the values were taken as {unit}. If the "
+                "name is right, the stocks are far too {value}: change {label}.",
+                field=field,
+                named=named,
+                unit=unit,
+                value="low" if named == "percent" else "high",
+                label=label,
+            )
         )
     return unit
 
 
 def _check_kind(run: Run, field: str) -> None:
     is_matter, named = run.switch("IS_ORGANIC_MATTER"), kind_named(field)
-    taken = "organic matter" if is_matter else "organic carbon"
+    taken = tr("organic matter") if is_matter else tr("organic carbon")
     if named and named != taken:
         error, remedy = (
-            ("42 percent too low", "off") if is_matter else ("72 percent too high", "on")
+            (tr("42 percent too low"), "off") if is_matter else (tr("72 percent too high"), "on")
         )
         run.log.warn(
-            f"The name '{field}' suggests {named}, but the values were taken as {taken}. If the "
-            f"name is right, the carbon is {error}: turn {remedy} {run.label('IS_ORGANIC_MATTER')}."
+            tr(
+                "The name '{field}' suggests {named}, but the values were taken as {taken}. If "
+                "the name is right, the carbon is {error}: turn {remedy} {is_organic_matter}.",
+                field=field,
+                named=named,
+                taken=taken,
+                error=error,
+                remedy=remedy,
+                is_organic_matter=run.label("IS_ORGANIC_MATTER"),
+            )
         )
 
 
@@ -192,7 +240,13 @@ def _require_a_stock(run: Run, stocks: Stocks) -> None:
     if np.isnan(stocks.values).all():
         measured = span(stocks.steps.tops.min(), stocks.steps.bottoms.max())
         raise InputError(
-            f"No profile has carbon values for all of {span(0, run.number('DEPTH'))}; they lie "
-            f"within {measured}. Check {run.label('DEPTH')} and {run.label('DEPTH_UNIT')}, or "
-            f"choose another rule as {run.label('SHORT_PROFILES')}."
+            tr(
+                "No profile has carbon values for all of {span}; they lie within {measured}. "
+                "Check {depth} and {depth_unit}, or choose another rule as {short_profiles}.",
+                span=span(0, run.number("DEPTH")),
+                measured=measured,
+                depth=run.label("DEPTH"),
+                depth_unit=run.label("DEPTH_UNIT"),
+                short_profiles=run.label("SHORT_PROFILES"),
+            )
         )

@@ -13,6 +13,7 @@ from ...core.geometry.grid import Extent
 from ...core.geometry.region import Region
 from ...core.runtime.arrays import Array
 from ...core.runtime.errors import InputError
+from ...core.runtime.translation import tr
 from ...core.runtime.wording import in_unit
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
@@ -29,46 +30,61 @@ from ..layers.write.tables import write_copied_features
 from ..reports import cleaning as sections
 from ..reports.page import Page
 
-_OFF = "0 turns this filter off."
-_RAMP = f"Default for 'yield': until the readings level off. {_OFF}"
+_OFF = tr("0 turns this filter off.")
+_RAMP = tr("Default for 'yield': until the readings level off. {off}", off=_OFF)
 # Parameter: its label and its help. In lower case it is the setting of `Cleaning`.
 _FILTERS = {
     "GLOBAL_LIMIT": (
-        "Global outliers, in SD",
-        f"From the median of all points. Default: 3 for 'yield', 4 for 'sensor' and 5 for 'soil'. "
-        f"{_OFF}",
+        tr("Global outliers, in SD"),
+        tr(
+            "From the median of all points. Default: 3 for 'yield', 4 for 'sensor' and 5 for "
+            "'soil'. {off}",
+            off=_OFF,
+        ),
     ),
     "LOCAL_LIMIT": (
-        "Local outliers, in SD",
-        "From the median of the 24 nearest points, or 8 for 'soil'. Default: 3, or 3.5 for "
-        f"'soil'. {_OFF}",
+        tr("Local outliers, in SD"),
+        tr(
+            "From the median of the 24 nearest points, or 8 for 'soil'. Default: 3, or 3.5 for "
+            "'soil'. {off}",
+            off=_OFF,
+        ),
     ),
     "EDGE": (
-        "Width of the edge, in metres",
-        "From the boundary, or else from the outline of the points. Default: as far as the values "
-        "differ from those further in, and none for 'soil'. 0 turns this filter off, and keeps "
-        "stray positions too.",
+        tr("Width of the edge, in metres"),
+        tr(
+            "From the boundary, or else from the outline of the points. Default: as far as the "
+            "values differ from those further in, and none for 'soil'. 0 turns this filter off, "
+            "and keeps stray positions too."
+        ),
     ),
     "MIN_DISTANCE": (
-        "Repeated positions, in metres",
-        "A point this near an earlier one goes. Default: a tenth of the usual spacing, and none "
-        f"for 'soil'. {_OFF}",
+        tr("Repeated positions, in metres"),
+        tr(
+            "A point this near an earlier one goes. Default: a tenth of the usual spacing, and "
+            "none for 'soil'. {off}",
+            off=_OFF,
+        ),
     ),
     "FLOW_DELAY": (
-        "Flow delay, in seconds",
-        "Each point moves to where the machine was this long before. Default for 'yield': what "
-        "makes adjacent passes agree best. 0 leaves the points in place.",
+        tr("Flow delay, in seconds"),
+        tr(
+            "Each point moves to where the machine was this long before. Default for 'yield': "
+            "what makes adjacent passes agree best. 0 leaves the points in place."
+        ),
     ),
-    "PASS_START": ("Start of a pass, in seconds", _RAMP),
-    "PASS_END": ("End of a pass, in seconds", _RAMP),
+    "PASS_START": (tr("Start of a pass, in seconds"), _RAMP),
+    "PASS_END": (tr("End of a pass, in seconds"), _RAMP),
     "SPEED_CHANGE": (
-        "Sudden change of speed, in percent",
-        f"Of the speed around a reading. Default: 20 for 'yield'. {_OFF}",
+        tr("Sudden change of speed, in percent"),
+        tr("Of the speed around a reading. Default: 20 for 'yield'. {off}", off=_OFF),
     ),
     "PARTIAL_SWATH": (
-        "Partial swaths, in percent",
-        "A stretch goes if it is this much lower than the passes on both sides. Default: 25 for "
-        "'yield'. 0 turns this filter off, as a trial with narrow strips needs.",
+        tr("Partial swaths, in percent"),
+        tr(
+            "A stretch goes if it is this much lower than the passes on both sides. Default: 25 "
+            "for 'yield'. 0 turns this filter off, as a trial with narrow strips needs."
+        ),
     ),
 }
 _ZEROS = {"auto": None, "remove": True, "keep": False}
@@ -77,51 +93,58 @@ _MANY_REMOVED = 0.3
 
 class CleanPointsAlgorithm(Algorithm):
     identifier = "cleanpoints"
-    title = "Clean points"
-    section = "Prepare"
-    keywords = (
+    title = tr("Clean points")
+    section = tr("Prepare")
+    keywords = tr(
         "clean, filter, outliers, yield monitor, harvest, sensor, conductivity, flow delay, "
         "precision agriculture, quality control"
     )
-    brief = "Remove the faulty readings of a yield monitor, a sensor or a laboratory"
-    explanation = (
+    brief = tr("Remove the faulty readings of a yield monitor, a sensor or a laboratory")
+    explanation = tr(
         "Parts the points into those to keep and those to remove, each of these with its reason. "
         "The input is not changed.\n"
         "It looks for zeros, repeated positions, the edge of the field, and values far from all "
         "others or from their neighbours. Given the times of a harvest, it also corrects the flow "
-        "delay, and removes pass ends, sudden changes of speed and partial swaths. Each filter can "
-        "be set or turned off under the advanced parameters.\n"
+        "delay, and removes pass ends, sudden changes of speed and partial swaths. Each filter "
+        "can be set or turned off under the advanced parameters.\n"
         "A removed laboratory value is doubtful, not proven wrong: check it before you drop it."
     )
-    source = "Sudduth and Drummond (2007), Vega et al. (2019)."
+    source = tr("Sudduth and Drummond (2007), Vega et al. (2019).")
     page = "cleaning"
 
     def define(self) -> Iterator[Any]:
         yield from shared_parameters.samples()
         yield parameters.choice(
             "PRESET",
-            "Kind of data",
+            tr("Kind of data"),
             tuple(PRESETS),
-            "'yield' is for a harvester, and 'sensor' for other dense readings. 'soil' is for "
-            "laboratory values, of which it removes outliers alone.",
+            tr(
+                "'yield' is for a harvester, and 'sensor' for other dense readings. 'soil' is for "
+                "laboratory values, of which it removes outliers alone."
+            ),
             advanced=False,
         )
         yield shared_parameters.boundary(
-            "Points outside it are removed, and the edge is measured from it."
+            tr("Points outside it are removed, and the edge is measured from it.")
         )
         yield parameters.optional_field(
             "TIME_FIELD",
-            "Time of each reading",
+            tr("Time of each reading"),
             "INPUT",
-            "Seconds, a time of day, or a date and time. A number that counts the readings will "
-            "do, and each then counts as one second.",
+            tr(
+                "Seconds, a time of day, or a date and time. A number that counts the readings "
+                "will do, and each then counts as one second."
+            ),
             advanced=False,
         )
         yield parameters.choice(
             "ZEROS",
-            "Zero and negative values",
+            tr("Zero and negative values"),
             tuple(_ZEROS),
-            "'auto' keeps them for 'soil', and for a 'sensor' with many different negative values.",
+            tr(
+                "'auto' keeps them for 'soil', and for a 'sensor' with many different negative "
+                "values."
+            ),
         )
         for name, (label, help_text) in _FILTERS.items():
             yield parameters.number(
@@ -131,35 +154,35 @@ class CleanPointsAlgorithm(Algorithm):
         yield from shared_parameters.place_options()
         yield parameters.table_output(
             "OUTPUT",
-            "Kept points",
+            tr("Kept points"),
             parameters.POINTS,
-            "With all their attributes, in their own CRS, and moved by any flow delay.",
+            tr("With all their attributes, in their own CRS, and moved by any flow delay."),
             True,
         )
         yield parameters.table_output(
             "REMOVED",
-            "Removed points",
+            tr("Removed points"),
             parameters.POINTS,
-            "Where they were logged, with all their attributes and the reason.",
+            tr("Where they were logged, with all their attributes and the reason."),
             True,
         )
         yield shared_parameters.report_output()
-        yield QgsProcessingOutputNumber("KEPT_COUNT", "Number of kept points")
-        yield QgsProcessingOutputNumber("REMOVED_COUNT", "Number of removed points")
-        yield QgsProcessingOutputNumber("USED_FLOW_DELAY", "Flow delay, in seconds")
+        yield QgsProcessingOutputNumber("KEPT_COUNT", tr("Number of kept points"))
+        yield QgsProcessingOutputNumber("REMOVED_COUNT", tr("Number of removed points"))
+        yield QgsProcessingOutputNumber("USED_FLOW_DELAY", tr("Flow delay, in seconds"))
 
     def execute(self, run: Run) -> None:
         log, field, cleaning = run.log, run.text("FIELD"), _cleaning(run)
-        log.step("Reading the points", 25)
+        log.step(tr("Reading the points"), 25)
         time_field = run.given("TIME_FIELD", run.text("TIME_FIELD"))
         readings = Readings(sample_input(run, handling="censored"), field, time_field)
         warn_if_constant(readings.samples.values, log)
         boundary = _boundary(run, readings)
 
-        log.step("Cleaning", 45)
+        log.step(tr("Cleaning"), 45)
         cleaned = cleaning.clean(readings.samples, readings.times, boundary, log)
         codes = np.where(
-            readings.has_place, REASONS.index("no value"), REASONS.index("no position")
+            readings.has_place, REASONS.index(tr("no value")), REASONS.index(tr("no position"))
         )
         codes[readings.usable] = cleaned.codes
         counts = np.bincount(codes, minlength=len(REASONS))
@@ -175,23 +198,26 @@ class CleanPointsAlgorithm(Algorithm):
 
         if cleaned.used.flow_delay and run.is_given("X_FIELD"):
             log.warn(
-                "The fields with the coordinates still tell where each point was logged. To keep "
-                "the correction for the flow delay, map the geometry, and do not save as CSV."
+                tr(
+                    "The fields with the coordinates still tell where each point was logged. To "
+                    "keep the correction for the flow delay, map the geometry, and do not save as "
+                    "CSV."
+                )
             )
 
-        log.step("Writing the points", 97)
+        log.step(tr("Writing the points"), 97)
         _write(run, readings, cleaned, codes)
         if run.destinations.wants("REPORT"):
-            log.step("Writing the report", 100)
+            log.step(tr("Writing the report"), 100)
             page = Page(f"{field}: cleaning", log, run.value_unit())
             page.lead(summary)
             sections.maps_section(page, readings.samples, cleaned, readings.projection.working)
             sections.filters_section(page, counts, cleaned)
             sections.values_section(page, readings.samples.values, cleaned)
             settings = {
-                "Points": readings.name,
-                "Property": in_unit(field, page.unit),
-                "Preset": cleaning.preset,
+                tr("Points"): readings.name,
+                tr("Property"): in_unit(field, page.unit),
+                tr("Preset"): cleaning.preset,
             }
             page.save(run.destinations.path("REPORT"), settings)
 
@@ -203,15 +229,27 @@ def _cleaning(run: Run) -> Cleaning:
     if not run.is_given("TIME_FIELD"):
         if timed:
             raise InputError(
-                f"{run.label(timed[0])} needs {run.label('TIME_FIELD')} to go with it."
+                tr(
+                    "{label} needs {time_field} to go with it.",
+                    label=run.label(timed[0]),
+                    time_field=run.label("TIME_FIELD"),
+                )
             )
         if preset == "yield":
             run.log.inform(
-                f"Give {run.label('TIME_FIELD')} to deal with flow delay, pass ends and changes of "
-                "speed too."
+                tr(
+                    "Give {time_field} to deal with flow delay, pass ends and changes of speed "
+                    "too.",
+                    time_field=run.label("TIME_FIELD"),
+                )
             )
     elif preset != "yield" and not timed:
-        run.log.inform(f"With the preset '{preset}', the times only tell which point came first.")
+        run.log.inform(
+            tr(
+                "With the preset '{preset}', the times only tell which point came first.",
+                preset=preset,
+            )
+        )
     return Cleaning(preset, _ZEROS[run.choice("ZEROS")], **limits, threads=thread_limit())
 
 
@@ -222,8 +260,12 @@ def _boundary(run: Run, readings: Readings) -> Region | None:
     region, points = read_region(table, readings.projection), readings.samples.coordinates
     if not region.contains(points).any():
         raise InputError(
-            f"None of the points ({Extent.around(points)}) lies in {run.label('MASK')} "
-            f"({region.extent}). Check the CRS of each."
+            tr(
+                "None of the points ({around}) lies in {mask} ({extent}). Check the CRS of each.",
+                around=Extent.around(points),
+                mask=run.label("MASK"),
+                extent=region.extent,
+            )
         )
     return region
 
@@ -232,13 +274,20 @@ def _check_share(run: Run, cleaned: Cleaned, counts: Array) -> None:
     commonest = REASONS[1 + int(counts[1:].argmax())]
     if not counts[0]:
         raise InputError(
-            f"No point would be kept. The commonest reason is '{commonest}'. Check the field and "
-            "the preset, or turn that filter off."
+            tr(
+                "No point would be kept. The commonest reason is '{commonest}'. Check the field "
+                "and the preset, or turn that filter off.",
+                commonest=commonest,
+            )
         )
     if 1 - cleaned.is_kept.mean() > _MANY_REMOVED:
         run.log.warn(
-            f"{1 - cleaned.is_kept.mean():.0%} of the points with a value were removed, most often "
-            f"for '{commonest}'. Look at the report, and check the settings."
+            tr(
+                "{mean:.0%} of the points with a value were removed, most often for "
+                "'{commonest}'. Look at the report, and check the settings.",
+                mean=1 - cleaned.is_kept.mean(),
+                commonest=commonest,
+            )
         )
 
 

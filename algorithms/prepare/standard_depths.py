@@ -15,6 +15,7 @@ from ...core.profiles.standard_depths import STANDARD_DEPTHS, Harmonised, Standa
 from ...core.runtime.arrays import Array
 from ...core.runtime.errors import InputError
 from ...core.runtime.monitor import About
+from ...core.runtime.translation import tr
 from ...core.runtime.wording import counted, in_unit, listed
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
@@ -31,19 +32,19 @@ _MOST_COLUMNS = 1990
 
 class StandardDepthsAlgorithm(Algorithm):
     identifier = "standarddepths"
-    title = "Standard depths"
-    section = "Prepare"
-    keywords = (
+    title = tr("Standard depths")
+    section = tr("Prepare")
+    keywords = tr(
         "horizons, profiles, depth, layers, harmonise, harmonize, equal-area spline, "
         "mass-preserving, mpspline, GlobalSoilMap, topsoil, soil survey"
     )
-    brief = "Turn horizons of any depths into values for the same intervals in every profile"
-    explanation = (
+    brief = tr("Turn horizons of any depths into values for the same intervals in every profile")
+    explanation = tr(
         "A map needs values for one depth interval, but the horizons of each profile lie at other "
         "depths. This gives a point for each profile, with the mean of each property over each "
         "interval. Map those fields with 'Map many properties'.\n"
-        "Nothing is extrapolated above or below a profile. Gaps, overlaps, reversed depths, litter "
-        "and missing values each have a rule, and the log and the report count them."
+        "Nothing is extrapolated above or below a profile. Gaps, overlaps, reversed depths, "
+        "litter and missing values each have a rule, and the log and the report count them."
     )
     source = "Bishop, McBratney and Laslett (1999)."
     page = "profiles"
@@ -52,59 +53,73 @@ class StandardDepthsAlgorithm(Algorithm):
         yield from options.horizons()
         yield parameters.field(
             "FIELDS",
-            "Properties",
-            "The fields with the measurements. Numbers in a text field are read too.",
+            tr("Properties"),
+            tr("The fields with the measurements. Numbers in a text field are read too."),
             several=True,
         )
         yield parameters.explained(
             QgsProcessingParameterString(
-                "DEPTHS", "Depths, in cm", "; ".join(map(str, STANDARD_DEPTHS))
+                "DEPTHS", tr("Depths, in cm"), "; ".join(map(str, STANDARD_DEPTHS))
             ),
-            "The boundaries of the intervals, like 0; 30; 100. Or the intervals themselves, like "
-            "0-30; 0-100.",
+            tr(
+                "The boundaries of the intervals, like 0; 30; 100. Or the intervals themselves, "
+                "like 0-30; 0-100."
+            ),
         )
         yield options.method(advanced=False)
         cover = parameters.number(
             "MIN_COVER",
-            "Least cover of an interval, in percent",
-            "An interval stays empty if measured horizons cover less of it. With 100, no value is "
-            "the mean of just a part, or rests on a gap between horizons.",
+            tr("Least cover of an interval, in percent"),
+            tr(
+                "An interval stays empty if measured horizons cover less of it. With 100, no "
+                "value is the mean of just a part, or rests on a gap between horizons."
+            ),
             default=0,
         )
         cover.setMaximum(100)
         yield cover
         for name, word, default in (
-            ("MIN_VALUE", "Lowest", "0, unless a value is negative"),
-            ("MAX_VALUE", "Highest", "none"),
+            ("MIN_VALUE", tr("Lowest"), tr("0, unless a value is negative")),
+            ("MAX_VALUE", tr("Highest"), "none"),
         ):
-            help_text = (
-                f"Every property is held at it, as a spline may overshoot. Default: {default}."
+            help_text = tr(
+                "Every property is held at it, as a spline may overshoot. Default: {default}.",
+                default=default,
             )
-            yield parameters.number(name, f"{word} possible value", help_text, minimum=None)
+            yield parameters.number(
+                name, tr("{word} possible value", word=word), help_text, minimum=None
+            )
         yield shared_parameters.value_units()
         yield from options.advanced_options()
         yield parameters.table_output(
             "OUTPUT",
-            "Standard depths",
+            tr("Standard depths"),
             parameters.POINTS,
-            "A point for each profile, with its name or else its number as profile. A property z "
-            "gives the fields z_0_5, z_5_15, z_15_30, z_30_60, z_60_100 and z_100_200. The field "
-            "partial lists those that measured horizons cover only in part.",
+            tr(
+                "A point for each profile, with its name or else its number as profile. A "
+                "property z gives the fields z_0_5, z_5_15, z_15_30, z_30_60, z_60_100 and "
+                "z_100_200. The field partial lists those that measured horizons cover only in "
+                "part."
+            ),
             True,
         )
         yield shared_parameters.report_output()
-        yield QgsProcessingOutputNumber("PROFILE_COUNT", "Number of profiles")
+        yield QgsProcessingOutputNumber("PROFILE_COUNT", tr("Number of profiles"))
 
     def execute(self, run: Run) -> None:
         fields = list(dict.fromkeys(run.fields("FIELDS")))
         if not fields:
-            raise InputError(f"Give at least one field as {run.label('FIELDS')}.")
+            raise InputError(tr("Give at least one field as {fields}.", fields=run.label("FIELDS")))
         settings, units = _settings(run), value_units(run, fields)
         intervals = settings.intervals
         if len(fields) * len(intervals) > _MOST_COLUMNS:
             raise InputError(
-                f"That would make {len(fields) * len(intervals):,} fields; the limit is "
-                f"{_MOST_COLUMNS:,}. Give fewer depths or properties."
+                tr(
+                    "That would make {count:,} fields; the limit is {most_columns:,}. Give fewer "
+                    "depths or properties.",
+                    count=len(fields) * len(intervals),
+                    most_columns=_MOST_COLUMNS,
+                )
             )
         options.warn_if_metres(run, "DEPTHS", np.max(intervals))
         table = options.read_profiles(run, fields)
@@ -117,12 +132,15 @@ class StandardDepthsAlgorithm(Algorithm):
         run.log.inform(summary, keep=False)
         if any(result.is_partial.any() for result in results.values()):
             run.log.inform(
-                "The field 'partial' names the values whose interval was measured only in part. To "
-                f"leave them empty, raise {run.label('MIN_COVER')}."
+                tr(
+                    "The field 'partial' names the values whose interval was measured only in "
+                    "part. To leave them empty, raise {min_cover}.",
+                    min_cover=run.label("MIN_COVER"),
+                )
             )
         if run.destinations.wants("REPORT"):
-            run.log.step("Writing the report", 100)
-            page = Page(f"{table.name}: standard depths", run.log)
+            run.log.step(tr("Writing the report"), 100)
+            page = Page(tr("{name}: standard depths", name=table.name), run.log)
             page.lead(summary)
             with_units = {in_unit(field, units[field]): own for field, own in results.items()}
             sections.depths_sections(page, table.horizons, with_units, intervals)
@@ -144,29 +162,36 @@ def _harmonised(
     run: Run, table: ProfileTable, fields: list[str], settings: StandardDepths
 ) -> dict[str, Harmonised]:
     """A field that cannot be used does not stop the others."""
-    run.log.step("Fitting the profiles", 70)
+    run.log.step(tr("Fitting the profiles"), 70)
     results, failures = {}, []
     for done, field in enumerate(fields, 1):
         try:
             result = settings.harmonise(table.horizons, table.values(field), About(run.log, field))
         except InputError as error:
-            failures.append(f"'{field}' was left out. {error}")
+            failures.append(tr("'{field}' was left out. {error}", field=field, error=error))
             continue
         options.tell(result.findings, run, field)
         results[field] = result
         _warn_if_above_100(run, field, result)
         is_empty = np.isnan(result.values).all(axis=0)
         if empty := [sections.span(*ends) for ends, no in zip(settings.intervals, is_empty) if no]:
-            run.log.warn(f"{field}: No profile has a value for {listed(empty)}.")
+            run.log.warn(
+                tr("{field}: No profile has a value for {empty}.", field=field, empty=listed(empty))
+            )
         run.log.progress(done / len(fields))
     if not results:
         raise InputError(failures[0])
     if all(np.isnan(result.values).all() for result in results.values()):
         horizons = table.horizons
         raise InputError(
-            f"No profile covers any of the intervals: "
-            f"the horizons lie within {sections.span(horizons.tops.min(), horizons.bottoms.max())}."
-            f" Check {run.label('DEPTHS')}, {run.label('DEPTH_UNIT')} and {run.label('MIN_COVER')}."
+            tr(
+                "No profile covers any of the intervals: the horizons lie within {span}. Check "
+                "{depths}, {depth_unit} and {min_cover}.",
+                span=sections.span(horizons.tops.min(), horizons.bottoms.max()),
+                depths=run.label("DEPTHS"),
+                depth_unit=run.label("DEPTH_UNIT"),
+                min_cover=run.label("MIN_COVER"),
+            )
         )
     for failure in failures:
         run.log.warn(failure)
@@ -177,9 +202,14 @@ def _warn_if_above_100(run: Run, field: str, result: Harmonised) -> None:
     measured, above = result.steps.values, result.values[result.values.round(6) > 100]
     if len(above) and measured.min() >= 0 and measured.max() <= 100:
         run.log.warn(
-            f"{field}: No horizon exceeds 100, but the spline gives {counted(len(above), 'value')} "
-            f"above it, up to {above.max():.4g}. If these are percentages, set "
-            f"{run.label('MAX_VALUE')} to 100."
+            tr(
+                "{field}: No horizon exceeds 100, but the spline gives {values} above it, up to "
+                "{max:.4g}. If these are percentages, set {max_value} to 100.",
+                field=field,
+                values=counted(len(above), "value"),
+                max=above.max(),
+                max_value=run.label("MAX_VALUE"),
+            )
         )
 
 

@@ -11,6 +11,8 @@ from qgis.core import QgsProcessingParameterRasterLayer
 
 from ...core.runtime.arrays import Array
 from ...core.runtime.errors import InputError
+from ...core.runtime.translation import tr
+from ...core.runtime.wording import separated
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
 from ..framework.run import Run
@@ -22,27 +24,38 @@ from ..layers.write.ramps import COMPASS_COLOURS, VALUE_COLOURS, Ramp
 from ..layers.write.rasters import raster_writer
 from ..layers.write.styles import RampStyle
 
-_CURVATURE = "In 1 over the unit of distance; positive where convex, and 0 on a flat."
+_CURVATURE = tr("In 1 over the unit of distance; positive where convex, and 0 on a flat.")
 # Output name: its label, and its conventions.
 _OUTPUTS = {
-    "SLOPE": ("Slope", "In degrees from the horizontal."),
+    "SLOPE": (tr("Slope"), tr("In degrees from the horizontal.")),
     "ASPECT": (
-        "Aspect",
-        "The way that the slope faces, in degrees clockwise from the CRS's north; nodata on a "
-        "flat.",
+        tr("Aspect"),
+        tr(
+            "The way that the slope faces, in degrees clockwise from the CRS's north; nodata on a "
+            "flat."
+        ),
     ),
-    "PROFILE_CURVATURE": ("Profile curvature", f"Down the slope, as on a shoulder. {_CURVATURE}"),
-    "PLAN_CURVATURE": ("Plan curvature", f"Of the contour, as round a spur. {_CURVATURE}"),
-    "SURFACE_AREA_RATIO": ("Surface area ratio", "True area over map area; 1 on a flat."),
+    "PROFILE_CURVATURE": (
+        tr("Profile curvature"),
+        tr("Down the slope, as on a shoulder. {curvature}", curvature=_CURVATURE),
+    ),
+    "PLAN_CURVATURE": (
+        tr("Plan curvature"),
+        tr("Of the contour, as round a spur. {curvature}", curvature=_CURVATURE),
+    ),
+    "SURFACE_AREA_RATIO": (tr("Surface area ratio"), tr("True area over map area; 1 on a flat.")),
     "WETNESS_INDEX": (
-        "Wetness index",
-        "ln(a / tan slope), where a is the catchment area over the cell size. High is wet.",
+        tr("Wetness index"),
+        tr("ln(a / tan slope), where a is the catchment area over the cell size. High is wet."),
     ),
     "CATCHMENT_AREA": (
-        "Catchment area",
-        "What drains through a cell, itself included, in squared units of distance.",
+        tr("Catchment area"),
+        tr("What drains through a cell, itself included, in squared units of distance."),
     ),
-    "FILLED_DEM": ("Filled DEM", "With each depression raised to the level at which it spills."),
+    "FILLED_DEM": (
+        tr("Filled DEM"),
+        tr("With each depression raised to the level at which it spills."),
+    ),
 }
 _BY_DEFAULT = list(_OUTPUTS)[:6]
 _UNITS = dict.fromkeys(("SLOPE", "ASPECT"), "\N{DEGREE SIGN}")
@@ -50,27 +63,27 @@ _UNITS = dict.fromkeys(("SLOPE", "ASPECT"), "\N{DEGREE SIGN}")
 
 class TerrainAlgorithm(Algorithm):
     identifier = "terrain"
-    title = "Terrain covariates"
-    section = "Prepare"
-    keywords = (
+    title = tr("Terrain covariates")
+    section = tr("Prepare")
+    keywords = tr(
         "DEM, elevation, slope, aspect, curvature, wetness index, TWI, flow accumulation, "
         "catchment, fill sinks, surface area ratio, covariates"
     )
-    brief = "Slope, aspect, curvatures, surface area ratio and wetness index from a DEM"
-    explanation = (
+    brief = tr("Slope, aspect, curvatures, surface area ratio and wetness index from a DEM")
+    explanation = tr(
         "Derives the usual covariates of soil mapping from a DEM, on its own grid and up to its "
         "edges. It may be in degrees, and have gaps, flats and oblong cells.\n"
         "Slope and aspect are in degrees, and curvatures are positive where convex. For the "
         "wetness index depressions are filled, and water spreads more on gentle slopes than on "
         "steep ones. It needs the whole catchment, so clip the DEM afterwards and not before."
     )
-    source = "Horn (1981), Zevenbergen and Thorne (1987), Jenness (2004), Qin et al. (2007)."
+    source = tr("Horn (1981), Zevenbergen and Thorne (1987), Jenness (2004), Qin et al. (2007).")
     page = "terrain"
 
     def define(self) -> Iterator[Any]:
         yield parameters.explained(
             QgsProcessingParameterRasterLayer("INPUT", "Elevation (DEM)"),
-            "One band of heights, in any CRS.",
+            tr("One band of heights, in any CRS."),
         )
         yield shared_parameters.z_factor()
         for name, (label, conventions) in _OUTPUTS.items():
@@ -80,16 +93,23 @@ class TerrainAlgorithm(Algorithm):
         layer, names = run.raster("INPUT"), list(filter(run.destinations.wants, _OUTPUTS))
         if layer is None or not names:
             raise InputError(
-                f"Give a DEM as INPUT, and at least one output: {', '.join(_OUTPUTS)}."
+                tr(
+                    "Give a DEM as INPUT, and at least one output: {outputs}.",
+                    outputs=separated(_OUTPUTS),
+                )
             )
         source = open_dem(layer)
         run.log.tell_grid(source.grid)
-        run.log.step("Deriving the terrain", 98)
+        run.log.step(tr("Deriving the terrain"), 98)
         projection = Projection.of_raster(source.crs, run.context.transformContext())
         z_factor = run.given("Z_FACTOR", run.optional_number("Z_FACTOR"))
         dem = read_dem(source, projection, z_factor, run.log)
         variables = list(dict.fromkeys(["elevation", *(name.lower() for name in names)]))
-        settings = {"Method": self.title, "DEM": source.name, "Z factor": f"{dem.z_factor:g}"}
+        settings = {
+            tr("Method"): self.title,
+            "DEM": source.name,
+            tr("Z factor"): f"{dem.z_factor:g}",
+        }
         outputs, known = run.outputs(names, source.name), 0
         writers = {
             name: raster_writer(
@@ -103,11 +123,17 @@ class TerrainAlgorithm(Algorithm):
                 for name, writer in writers.items():
                     writer.write(tile, found[name.lower()])
         if known == 0:
-            raise InputError(f"The DEM '{source.name}' holds only nodata. Check its nodata value.")
+            raise InputError(
+                tr("The DEM '{name}' holds only nodata. Check its nodata value.", name=source.name)
+            )
         if known < dem.grid.cells:
             run.log.inform(
-                f"{dem.grid.cells - known:,} of {dem.grid.cells:,} cells are nodata in the DEM, "
-                "and stay so. Water leaves into them, as over the edge."
+                tr(
+                    "{cells:,} of {cells_2:,} cells are nodata in the DEM, and stay so. Water "
+                    "leaves into them, as over the edge.",
+                    cells=dem.grid.cells - known,
+                    cells_2=dem.grid.cells,
+                )
             )
         for name, output in outputs.items():
             ramp = _ramp(name, writers[name].some_values())

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.runtime.arrays import Array
+from ...core.runtime.translation import tr
 from ...core.runtime.wording import listed
 from ...core.validation.applicability import AreaOfApplicability
 from ..layers.space.map_area import Preview
@@ -47,17 +48,18 @@ class Blame(NamedTuple):
 
     def in_words(self) -> str:
         if not self.area.columns:
-            return (
+            return tr(
                 "The map depends on no covariate, so all of it is inside the area of applicability."
             )
         if not self.legend:
-            return "All of the map lies inside the area of applicability."
+            return tr("All of the map lies inside the area of applicability.")
         share = _percent(self.share_outside)
         named = [f"{name} ({_percent(self.shares[at])})" for at, (name, _) in self.legend.items()]
-        return (
-            f"{share.capitalize()} of the map lies outside the area of applicability, "
-            "where the covariates are unlike those that validation tested. To blame: "
-            f"{listed(named, _MOST_NAMED)}."
+        return tr(
+            "{capitalize} of the map lies outside the area of applicability, where the covariates "
+            "are unlike those that validation tested. To blame: {named}.",
+            capitalize=share.capitalize(),
+            named=listed(named, _MOST_NAMED),
         )
 
 
@@ -69,15 +71,18 @@ def applicability_section(page: Page, blame: Blame, preview: Preview) -> None:
     area, cells, legend = blame.area, preview.prediction.layers()["blame"], blame.legend
     if not area.columns:
         return
-    page.heading("Area of applicability")
+    page.heading(tr("Area of applicability"))
     page.paragraph(
-        "A cell lies outside if its covariates, weighted by their importance, are farther from "
-        "every sample than those of nearly all the tested points were. Its dissimilarity index "
-        f"then exceeds {area.threshold:.3g}. The stated accuracy may not hold there. Even a good "
-        "survey leaves a few percent of the map outside, in scattered cells."
+        tr(
+            "A cell lies outside if its covariates, weighted by their importance, are farther "
+            "from every sample than those of nearly all the tested points were. Its dissimilarity "
+            "index then exceeds {threshold:.3g}. The stated accuracy may not hold there. Even a "
+            "good survey leaves a few percent of the map outside, in scattered cells.",
+            threshold=area.threshold,
+        )
     )
     page.table(
-        ("Covariate", "Importance", "To blame for this share of the map"),
+        (tr("Covariate"), tr("Importance"), tr("To blame for this share of the map")),
         (
             (area.covariates[at].name, _percent(area.weights[at]), _percent(blame.shares[at + 1]))
             for at in sorted(area.columns, key=lambda at: -area.weights[at])
@@ -92,13 +97,15 @@ def applicability_section(page: Page, blame: Blame, preview: Preview) -> None:
         class_map(
             axes, preview.grid, cells, {code: colour for code, (_, colour) in entries.items()}
         )
-        frame_map(axes, "The covariate to blame", preview)
+        frame_map(axes, tr("The covariate to blame"), preview)
         patches = [
-            Patch(color=colour, label=printable(name, f"covariate {code}"))
+            Patch(color=colour, label=printable(name, tr("covariate {code}", code=code)))
             for code, (name, colour) in entries.items()
         ]
-        axes.legend(handles=patches[:_MOST_IN_FIGURE], loc="upper left", bbox_to_anchor=(1.03, 1))
+        axes.legend(
+            handles=patches[:_MOST_IN_FIGURE], loc=tr("upper left"), bbox_to_anchor=(1.03, 1)
+        )
 
     if legend:
-        caption = "The coloured cells lie outside the area of applicability."
+        caption = tr("The coloured cells lie outside the area of applicability.")
         page.figure(draw, map_height(preview), caption)

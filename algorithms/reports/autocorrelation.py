@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core.data.samples import Samples
 from ...core.runtime.arrays import Array
+from ...core.runtime.translation import tr
 from ...core.validation.autocorrelation import MORAN_NEIGHBOURS
 from ...core.validation.scores import Validation
 from ...core.variogram.empirical import empirical_variograms
@@ -20,13 +21,25 @@ from .page import Page, p_value
 def autocorrelation_section(
     page: Page, stages: Mapping[str, Validation], places: Array, seed: int
 ) -> None:
-    page.heading("Pattern left in the errors")
+    page.heading(tr("Pattern left in the errors"))
     tests = {name: validation.moran(places) for name, validation in stages.items()}
     if any(math.isnan(test.p_value) for test in tests.values()):
-        page.paragraph(f"Moran's I needs at least {MORAN_NEIGHBOURS + 2} errors that differ.")
+        page.paragraph(
+            tr(
+                "Moran's I needs at least {moran_neighbours} errors that differ.",
+                moran_neighbours=MORAN_NEIGHBOURS + 2,
+            )
+        )
         return
     page.table(
-        ("Errors", "Moran's I", "Expected by chance", "z", "p", "Neighbouring errors are"),
+        (
+            tr("Errors"),
+            "Moran's I",
+            tr("Expected by chance"),
+            "z",
+            "p",
+            tr("Neighbouring errors are"),
+        ),
         (
             (
                 name,
@@ -40,9 +53,13 @@ def autocorrelation_section(
         ),
     )
     page.paragraph(
-        f"Of the validation errors, each against its {MORAN_NEIGHBOURS} nearest, in a one-sided "
-        "test under randomisation. Errors that are alike hold a pattern that kriging can use. "
-        "After kriging, I is often a little negative, as neighbours are predicted from each other."
+        tr(
+            "Of the validation errors, each against its {moran_neighbours} nearest, in a "
+            "one-sided test under randomisation. Errors that are alike hold a pattern that "
+            "kriging can use. After kriging, I is often a little negative, as neighbours are "
+            "predicted from each other.",
+            moran_neighbours=MORAN_NEIGHBOURS,
+        )
     )
     errors = {name: Samples(places[at.usable], at.errors[at.usable]) for name, at in stages.items()}
     error_variogram_figure(page, errors, seed)
@@ -62,8 +79,8 @@ def error_variogram_figure(page: Page, errors: Mapping[str, Samples], seed: int)
             axes.plot(item.distance, item.gamma, "o-", color=colour, markersize=4, label=name)
         axes.set_xlim(0)
         axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
-        axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
-        label(axes, "Variogram of the errors", "Distance", "Semivariance")
+        axes.legend(frameon=False, loc=tr("upper left"), bbox_to_anchor=(1, 1))
+        label(axes, tr("Variogram of the errors"), tr("Distance"), tr("Semivariance"))
 
     if variograms:
-        page.figure(draw, 3.2, "It is flat when no pattern is left.")
+        page.figure(draw, 3.2, tr("It is flat when no pattern is left."))

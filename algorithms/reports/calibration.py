@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.methods.interpolation.model import InterpolatedModel
 from ...core.runtime.arrays import Array
+from ...core.runtime.translation import tr
 from ..layers.space.map_area import Preview
 from ..layers.write.ramps import ERROR_COLOURS
 from .figures import BLUE, BROWN, GREY, label
@@ -23,16 +24,22 @@ def calibration_section(page: Page, model: InterpolatedModel[Any], preview: Prev
     if calibration is None or calibration.spread == 0:
         return
     near, gaps = calibration.near, calibration.gaps
-    page.heading("What the uncertainty is")
+    page.heading(tr("What the uncertainty is"))
     page.paragraph(
-        "This method has no variance of its own, so the uncertainty is not a kriging variance. It "
-        f"is the standard deviation of its cross-validation errors: {len(near.rows):,} at samples "
-        f"predicted from their neighbours, and {len(gaps.rows):,} deep in blocks that were left "
-        "out. It is calibrated to rise with the distance to the nearest sample, and where the "
-        f"samples around were hard to predict. The {100 * scale.confidence:g}% interval reaches "
-        f"{scale.quantile:.2f} standard deviations each way on the modelled scale, which "
-        "holds that share of the errors at the samples. It is meant for a new measurement at a "
-        "point. Only validation samples can check it independently."
+        tr(
+            "This method has no variance of its own, so the uncertainty is not a kriging "
+            "variance. It is the standard deviation of its cross-validation errors: {count:,} at "
+            "samples predicted from their neighbours, and {count_2:,} deep in blocks that were "
+            "left out. It is calibrated to rise with the distance to the nearest sample, and "
+            "where the samples around were hard to predict. The {confidence:g}% interval reaches "
+            "{quantile:.2f} standard deviations each way on the modelled scale, which holds that "
+            "share of the errors at the samples. It is meant for a new measurement at a point. "
+            "Only validation samples can check it independently.",
+            count=len(near.rows),
+            count_2=len(gaps.rows),
+            confidence=100 * scale.confidence,
+            quantile=scale.quantile,
+        )
     )
     modelled = model.modelled
     farthest = max(near.distances.max(), gaps.distances.max(initial=0))
@@ -40,7 +47,10 @@ def calibration_section(page: Page, model: InterpolatedModel[Any], preview: Prev
     def draw(figure: Any) -> None:
         figure.subplots_adjust(right=0.94)
         curve, places = figure.subplots(1, 2)
-        for errors, colour, name in ((near, BLUE, "among samples"), (gaps, BROWN, "in blocks")):
+        for errors, colour, name in (
+            (near, BLUE, tr("among samples")),
+            (gaps, BROWN, tr("in blocks")),
+        ):
             if len(errors.rows):
                 found = error_classes(errors.distances, errors.errors(modelled))
                 curve.plot(*found, "o", color=colour, label=name)
@@ -51,17 +61,24 @@ def calibration_section(page: Page, model: InterpolatedModel[Any], preview: Prev
         curve.plot(distances, deviations, color=GREY, label="fitted")
         curve.set_ylim(bottom=0)
         curve.legend(frameon=False)
-        label(curve, "Error against distance", "Distance to the nearest sample", "RMSE (modelled)")
+        label(
+            curve,
+            tr("Error against distance"),
+            tr("Distance to the nearest sample"),
+            "RMSE (modelled)",
+        )
         if len(preview.mapped):
             factors = preview.on_grid(np.sqrt(calibration.levels_at(preview.mapped)))
             value_map(places, preview.grid, factors, ERROR_COLOURS)
-        frame_map(places, "Local factor", preview)
+        frame_map(places, tr("Local factor"), preview)
 
     page.figure(
         draw,
         max(3.6, map_height(preview)),
-        "The two parts of the uncertainty: the errors in classes of distance, and the factor by "
-        "which those of the samples around were larger or smaller.",
+        tr(
+            "The two parts of the uncertainty: the errors in classes of distance, and the factor "
+            "by which those of the samples around were larger or smaller."
+        ),
     )
 
 

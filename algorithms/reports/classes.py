@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core.runtime.arrays import Array
+from ...core.runtime.translation import tr
 from ..layers.space.map_area import Preview
 from ..layers.write.ramps import PROBABILITY_COLOURS, Ramp
 from .figures import BLUE, GREY, label
@@ -28,9 +29,11 @@ def class_maps_figure(
         class_map(classes, preview.grid, preview.prediction.value, colours)
         frame_map(classes, title, preview, with_samples=False)
         ramp_map(chances, preview.grid, probability, PROBABILITIES)
-        frame_map(chances, "Probability of that class", preview)
+        frame_map(chances, tr("Probability of that class"), preview)
 
-    page.figure(draw, map_height(preview), "The colours are those of the table. Dots are samples.")
+    page.figure(
+        draw, map_height(preview), tr("The colours are those of the table. Dots are samples.")
+    )
 
 
 def reliability_figure(page: Page, stated: Array, is_right: Array) -> None:
@@ -44,13 +47,22 @@ def reliability_figure(page: Page, stated: Array, is_right: Array) -> None:
         curve, histogram = figure.subplots(1, 2)
         curve.plot([0, 1], [0, 1], color=GREY, linewidth=1)
         curve.errorbar(means, shares, margins, fmt="o", color=BLUE)
-        label(curve, "Reliability of the probability", "Stated probability", "Share that is right")
+        label(
+            curve,
+            tr("Reliability of the probability"),
+            tr("Stated probability"),
+            tr("Share that is right"),
+        )
         histogram.hist(stated, bins=20, range=(0, 1), color=BLUE, edgecolor="white")
-        label(histogram, "Probabilities at the samples", "Stated probability", "Samples")
+        label(
+            histogram, tr("Probabilities at the samples"), tr("Stated probability"), tr("Samples")
+        )
 
     page.figure(
         draw,
         3.6,
-        "Groups of held-out samples. An honest probability lies on the line, within the bars of "
-        "two standard errors.",
+        tr(
+            "Groups of held-out samples. An honest probability lies on the line, within the bars "
+            "of two standard errors."
+        ),
     )

@@ -11,6 +11,8 @@ from ...core.data.outliers import remote_rows
 from ...core.data.samples import Samples
 from ...core.geometry.grid import Extent
 from ...core.runtime.arrays import Array, random_subset
+from ...core.runtime.translation import tr
+from ...core.runtime.wording import separated
 from ..layers.space.projection import Crs
 from ..layers.write.styles import CATEGORY_COLOURS
 from .figures import BLUE, GREY, label, titled
@@ -20,27 +22,38 @@ from .page import Page
 _MOST_DOTS = 40_000
 # Reason: the setting of `Cleaning` behind it, and its unit.
 _SETTINGS = {
-    "repeated position": ("min_distance", "m"),
-    "flow delay": ("flow_delay", "s"),
-    "pass start": ("pass_start", "s"),
-    "pass end": ("pass_end", "s"),
-    "speed change": ("speed_change", "percent"),
-    "partial swath": ("partial_swath", "percent"),
-    "edge": ("edge", "m at most"),
-    "global outlier": ("global_limit", "SD"),
-    "local outlier": ("local_limit", "SD"),
+    tr("repeated position"): ("min_distance", "m"),
+    tr("flow delay"): ("flow_delay", "s"),
+    tr("pass start"): ("pass_start", "s"),
+    tr("pass end"): ("pass_end", "s"),
+    tr("speed change"): ("speed_change", "percent"),
+    tr("partial swath"): ("partial_swath", "percent"),
+    "edge": ("edge", tr("m at most")),
+    tr("global outlier"): ("global_limit", "SD"),
+    tr("local outlier"): ("local_limit", "SD"),
 }
 
 
 def in_words(counts: Array, cleaned: Cleaned) -> str:
     """`counts` are the points for each of the `REASONS`."""
     kept, total = int(counts[0]), int(counts.sum())
-    text = f"Kept {kept:,} of {total:,} points ({kept / total:.1%})."
+    text = tr(
+        "Kept {kept:,} of {total:,} points ({kept_2:.1%}).",
+        kept=kept,
+        total=total,
+        kept_2=kept / total,
+    )
     order = [code for code in 1 + np.argsort(-counts[1:], kind="stable") if counts[code]]
     if order:
-        text += f" Removed: {', '.join(f'{REASONS[code]} {counts[code]:,}' for code in order)}."
+        text += tr(
+            " Removed: {value}.",
+            value=separated(f"{REASONS[code]} {counts[code]:,}" for code in order),
+        )
     if delay := cleaned.used.flow_delay:
-        text += f" The kept points were moved along their passes for a flow delay of {delay:g} s."
+        text += tr(
+            " The kept points were moved along their passes for a flow delay of {delay:g} s.",
+            delay=delay,
+        )
     return text
 
 
@@ -54,8 +67,8 @@ def maps_section(page: Page, samples: Samples, cleaned: Cleaned, crs: Crs) -> No
 
     def before_and_after(figure: Any) -> None:
         views = {
-            "Before": (points, values),
-            "After": (cleaned.coordinates[rows][codes == 0], values[codes == 0]),
+            tr("Before"): (points, values),
+            tr("After"): (cleaned.coordinates[rows][codes == 0], values[codes == 0]),
         }
         for axes, (title, (places, own)) in zip(figure.subplots(1, 2), views.items()):
             colour_bar(axes, axes.scatter(*places.T, c=own, vmin=low, vmax=high, **dots))
@@ -67,17 +80,27 @@ def maps_section(page: Page, samples: Samples, cleaned: Cleaned, crs: Crs) -> No
         for code in np.unique(codes[codes > 0]):
             colour = CATEGORY_COLOURS[code - 1]
             axes.scatter(*points[codes == code].T, c=colour, label=REASONS[code], **dots)
-        frame_extent(axes, "Removed points", extent, crs)
+        frame_extent(axes, tr("Removed points"), extent, crs)
         scale = 6 / dots["s"] ** 0.5
-        axes.legend(loc="center left", bbox_to_anchor=(1.05, 0.5), markerscale=scale, frameon=False)
+        axes.legend(
+            loc=tr("center left"), bbox_to_anchor=(1.05, 0.5), markerscale=scale, frameon=False
+        )
 
-    page.heading("Maps")
-    shown = f" {len(rows):,} of the points are drawn." if len(rows) < len(samples) else ""
-    caption = f"Both maps have the colours of the kept values. The axes are in metres.{shown}"
+    page.heading(tr("Maps"))
+    shown = (
+        tr(" {count:,} of the points are drawn.", count=len(rows))
+        if len(rows) < len(samples)
+        else ""
+    )
+    caption = tr(
+        "Both maps have the colours of the kept values. The axes are in metres.{shown}", shown=shown
+    )
     page.figure(before_and_after, height_of(extent, crs), caption)
     if codes.any():
         page.figure(
-            reasons, max(3, height_of(extent, crs)), "A point has the first reason that applies."
+            reasons,
+            max(3, height_of(extent, crs)),
+            tr("A point has the first reason that applies."),
         )
 
 
@@ -93,11 +116,16 @@ def filters_section(page: Page, counts: Array, cleaned: Cleaned) -> None:
         for reason, count in zip(REASONS, counts)
         if reason and (count or setting(reason))
     ]
-    page.heading("Filters")
-    page.table(("Reason", "Setting", "Points", "Percent"), rows)
-    passes = f" The times show {cleaned.passes:,} passes." if cleaned.passes else ""
+    page.heading(tr("Filters"))
+    page.table((tr("Reason"), tr("Setting"), tr("Points"), tr("Percent")), rows)
+    passes = (
+        tr(" The times show {passes:,} passes.", passes=cleaned.passes) if cleaned.passes else ""
+    )
     page.paragraph(
-        f"A filter with 'none' was turned off, lacked the times, or found no need.{passes}"
+        tr(
+            "A filter with 'none' was turned off, lacked the times, or found no need.{passes}",
+            passes=passes,
+        )
     )
 
 
@@ -111,13 +139,15 @@ def values_section(page: Page, values: Array, cleaned: Cleaned) -> None:
         axes.hist(
             parts, 60, range=ends, stacked=True, color=[BLUE, GREY], label=["kept", "removed"]
         )
-        label(axes, "Values", y="Points")
+        label(axes, tr("Values"), y=tr("Points"))
         axes.legend(frameon=False)
 
-    page.heading("Values")
-    page.figure(draw, 2.8, "The outermost bars also hold any values beyond them.")
+    page.heading(tr("Values"))
+    page.figure(draw, 2.8, tr("The outermost bars also hold any values beyond them."))
     rows = [
         (name, len(own), own.mean(), own.std(), own.min(), np.median(own), own.max())
-        for name, own in (("Before", values), ("After", kept))
+        for name, own in ((tr("Before"), values), (tr("After"), kept))
     ]
-    page.table(("", "Points", "Mean", "SD", "Lowest", "Median", "Highest"), rows)
+    page.table(
+        ("", tr("Points"), tr("Mean"), "SD", tr("Lowest"), tr("Median"), tr("Highest")), rows
+    )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core.runtime.arrays import random_subset
+from ...core.runtime.translation import tr
 from ...core.validation.autocorrelation import MORAN_NEIGHBOURS
 from ...core.validation.differences import SIGNIFICANCE
 from ...core.validation.scores import Scores
@@ -31,7 +32,9 @@ def comparison_sections(page: Page, table: Standings, subject: str, crs: Crs) ->
 
 def _captions(table: Standings) -> dict[str, str]:
     ranks = enumerate(table.scores, 1)
-    return {name: printable(table.titles[name], f"Rank {rank}") for rank, name in ranks}
+    return {
+        name: printable(table.titles[name], tr("Rank {rank}", rank=rank)) for rank, name in ranks
+    }
 
 
 def _mean_error(scores: Scores) -> float:
@@ -40,12 +43,24 @@ def _mean_error(scores: Scores) -> float:
 
 
 def _ranking_section(page: Page, table: Standings) -> None:
-    page.heading("Ranking")
-    unit = f", in {page.unit}" if page.unit else ""
-    page.paragraph(f"{table.scheme} Error is predicted minus measured{unit}.")
+    page.heading(tr("Ranking"))
+    unit = tr(", in {unit}", unit=page.unit) if page.unit else ""
+    page.paragraph(
+        tr("{scheme} Error is predicted minus measured{unit}.", scheme=table.scheme, unit=unit)
+    )
     ranking = table.comparison.ranking
     page.table(
-        ("Rank", table.kind, "Predicted, %", "ME", "MAE", "RMSE", "Over the best", "p", "Verdict"),
+        (
+            tr("Rank"),
+            table.kind,
+            "Predicted, %",
+            "ME",
+            "MAE",
+            "RMSE",
+            tr("Over the best"),
+            "p",
+            tr("Verdict"),
+        ),
         (
             (
                 rank,
@@ -64,10 +79,13 @@ def _ranking_section(page: Page, table: Standings) -> None:
         may_fold=False,
     )
     page.paragraph(
-        "'Over the best' is the ratio of the two RMSEs at the points that both predict, and sets "
-        "the rank. The p value is that of a paired test of their squared errors, corrected for the "
-        f"number of tests. From {SIGNIFICANCE:g} up the difference may be chance, unless the RMSE "
-        "is over twice the best."
+        tr(
+            "'Over the best' is the ratio of the two RMSEs at the points that both predict, and "
+            "sets the rank. The p value is that of a paired test of their squared errors, "
+            "corrected for the number of tests. From {significance:g} up the difference may be "
+            "chance, unless the RMSE is over twice the best.",
+            significance=SIGNIFICANCE,
+        )
     )
 
     def draw(figure: Any) -> None:
@@ -79,16 +97,26 @@ def _ranking_section(page: Page, table: Standings) -> None:
         )
         axes.set(yticks=places, yticklabels=list(_captions(table).values()))
         axes.set_ylim(len(ranking) - 0.4, -0.6)
-        label(axes, "Typical error", "RMSE")
+        label(axes, tr("Typical error"), "RMSE")
 
-    page.figure(draw, 1.2 + 0.27 * len(ranking), "The grey ones are clearly worse than the best.")
+    page.figure(
+        draw, 1.2 + 0.27 * len(ranking), tr("The grey ones are clearly worse than the best.")
+    )
 
 
 def _agreement_section(page: Page, table: Standings) -> None:
-    page.heading("Agreement and intervals")
-    inside = f"Inside the {100 * table.confidence:g}% interval"
+    page.heading(tr("Agreement and intervals"))
+    inside = tr("Inside the {confidence:g}% interval", confidence=100 * table.confidence)
     page.table(
-        (table.kind, "r", "Explained", "Concordance", inside, "Its mean width", "RMSE over SD"),
+        (
+            table.kind,
+            "r",
+            tr("Explained"),
+            tr("Concordance"),
+            inside,
+            tr("Its mean width"),
+            tr("RMSE over SD"),
+        ),
         (
             (
                 table.titles[name],
@@ -100,10 +128,12 @@ def _agreement_section(page: Page, table: Standings) -> None:
         ),
     )
     page.paragraph(
-        "The explained variance is 1 for a perfect map, and 0 or less for one no better than the "
-        "mean. Lin's concordance, unlike r, also falls with a bias or too flat a map. Of two "
-        "intervals that hold their share, the narrower is better. RMSE over SD is near 1 when the "
-        "stated uncertainty is honest."
+        tr(
+            "The explained variance is 1 for a perfect map, and 0 or less for one no better than "
+            "the mean. Lin's concordance, unlike r, also falls with a bias or too flat a map. Of "
+            "two intervals that hold their share, the narrower is better. RMSE over SD is near 1 "
+            "when the stated uncertainty is honest."
+        )
     )
     shown = list(_captions(table).items())[:_MOST_PANELS]
     across = min(_PANELS_ACROSS, len(shown))
@@ -116,20 +146,23 @@ def _agreement_section(page: Page, table: Standings) -> None:
             against_measured(axes, table.comparison.validations[name], 56 / across**1.5)
             is_last = index + across >= len(shown)
             label(
-                axes, caption, "Measured" if is_last else "", "" if index % across else "Predicted"
+                axes,
+                caption,
+                tr("Measured") if is_last else "",
+                "" if index % across else tr("Predicted"),
             )
 
     height = 0.6 + down * min(3.3, 8.8 / across)
-    page.figure(draw, height, "By rank. Perfect predictions would lie on the line.")
+    page.figure(draw, height, tr("By rank. Perfect predictions would lie on the line."))
 
 
 def _holdout_section(page: Page, table: Standings) -> None:
     shares = table.by_fraction
     if len(shares) < 2:
         return
-    page.heading("By the share held out")
+    page.heading(tr("By the share held out"))
     page.table(
-        ("Held out, %", "Method", "ME", "MAE", "RMSE", "r", "Inside the interval"),
+        (tr("Held out, %"), tr("Method"), "ME", "MAE", "RMSE", "r", tr("Inside the interval")),
         (
             (
                 100 * share,
@@ -154,16 +187,16 @@ def _holdout_section(page: Page, table: Standings) -> None:
                 if name in found
             ]
             axes.plot(*zip(*points), "o-", color=colour, markersize=4, label=caption)
-        axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
-        label(axes, "Error with fewer samples", "Held out, %", "RMSE")
+        axes.legend(frameon=False, loc=tr("upper left"), bbox_to_anchor=(1, 1))
+        label(axes, tr("Error with fewer samples"), tr("Held out, %"), "RMSE")
 
-    page.figure(draw, 3.4, "The best methods. A steep line means that more samples would pay.")
+    page.figure(draw, 3.4, tr("The best methods. A steep line means that more samples would pay."))
 
 
 def _pattern_section(page: Page, table: Standings, subject: str, crs: Crs) -> None:
-    page.heading("Pattern left in the errors")
+    page.heading(tr("Pattern left in the errors"))
     page.table(
-        (table.kind, "Moran's I", "p", "Neighbouring errors are"),
+        (table.kind, "Moran's I", "p", tr("Neighbouring errors are")),
         (
             (table.titles[name], round(test.statistic, 3), p_value(test.p_value), test.in_words)
             for name, test in table.morans.items()
@@ -171,9 +204,12 @@ def _pattern_section(page: Page, table: Standings, subject: str, crs: Crs) -> No
     )
     is_blocked = table.comparison.splits.block_size is not None
     page.paragraph(
-        f"Each location's error against those of its {MORAN_NEIGHBOURS} nearest, in a one-sided "
-        "test. Errors that are alike hold a pattern that the map has missed."
-        + (" Within a block that was left out, that is to be expected." if is_blocked else "")
+        tr(
+            "Each location's error against those of its {moran_neighbours} nearest, in a "
+            "one-sided test. Errors that are alike hold a pattern that the map has missed.",
+            moran_neighbours=MORAN_NEIGHBOURS,
+        )
+        + (tr(" Within a block that was left out, that is to be expected.") if is_blocked else "")
     )
     captions = _captions(table)
     shown = list(dict.fromkeys([subject, *captions]))[: len(LINE_COLOURS)]
@@ -188,7 +224,11 @@ def _pattern_section(page: Page, table: Standings, subject: str, crs: Crs) -> No
         style = {"cmap": "RdBu_r", "edgecolors": GREY, "linewidths": size / 100}
         drawn = axes.scatter(*own.coordinates.T, size, own.values, vmin=-reach, vmax=reach, **style)
         figure.colorbar(drawn, ax=axes, fraction=0.03, pad=0.03)
-        as_map(axes, titled("Where the errors lie", page.unit), crs)
+        as_map(axes, titled(tr("Where the errors lie"), page.unit), crs)
         axes.set_adjustable("datalim")
 
-    page.figure(draw, 5.2, f"{table.titles[subject]}: red is predicted too high, and blue too low.")
+    page.figure(
+        draw,
+        5.2,
+        tr("{titles}: red is predicted too high, and blue too low.", titles=table.titles[subject]),
+    )

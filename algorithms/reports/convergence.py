@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core.methods.hasm.bending import SolverOutcome
 from ...core.methods.hasm.surface import HasmSurface
+from ...core.runtime.translation import tr
 from ...core.runtime.wording import counted
 from ..layers.space.map_area import Preview
 from .maps import frame_map, grid_map, map_height
@@ -18,21 +19,28 @@ _MOST_ROWS = 12
 
 
 def convergence_sentence(outcome: SolverOutcome) -> str:
-    verdict = "converged" if outcome.has_converged else "not converged"
-    return (
-        f"{verdict} to a tolerance of {outcome.tolerance:g} in "
-        f"{counted(len(outcome.history), 'iteration')} and "
-        f"{counted(outcome.cycles, 'multigrid cycle')}"
+    verdict = "converged" if outcome.has_converged else tr("not converged")
+    return tr(
+        "{verdict} to a tolerance of {tolerance:g} in {iterations} and {cycles}",
+        verdict=verdict,
+        tolerance=outcome.tolerance,
+        iterations=counted(len(outcome.history), "iteration"),
+        cycles=counted(outcome.cycles, "multigrid cycle"),
     )
 
 
 def convergence_section(page: Page, surface: HasmSurface, preview: Preview, scale: str) -> None:
     lattice, outcome = surface.lattice, surface.outcome
-    page.heading("Convergence")
+    page.heading(tr("Convergence"))
     page.paragraph(
-        f"On {lattice.columns:,} by {lattice.rows:,} cells, which take in the samples around the "
-        f"map, HASM has {convergence_sentence(outcome)}. Change and misfit are the largest, as "
-        "shares of the values' range. A correction dies out at about four times its reach."
+        tr(
+            "On {columns:,} by {rows:,} cells, which take in the samples around the map, HASM has "
+            "{convergence_sentence}. Change and misfit are the largest, as shares of the values' "
+            "range. A correction dies out at about four times its reach.",
+            columns=lattice.columns,
+            rows=lattice.rows,
+            convergence_sentence=convergence_sentence(outcome),
+        )
     )
     rows = [
         (
@@ -45,7 +53,14 @@ def convergence_section(page: Page, surface: HasmSurface, preview: Preview, scal
         )
         for number, (stage, cycles, _, change, misfit) in enumerate(outcome.history, 1)
     ]
-    header = ("Iteration", "Sample weight", "Reach", "Multigrid cycles", "Change", "Misfit")
+    header = (
+        tr("Iteration"),
+        tr("Sample weight"),
+        tr("Reach"),
+        tr("Multigrid cycles"),
+        tr("Change"),
+        tr("Misfit"),
+    )
     page.table(header, rows if len(rows) <= _MOST_ROWS else [*rows[: _MOST_ROWS - 1], rows[-1]])
     if len(preview.mapped) == 0:
         return
@@ -62,12 +77,15 @@ def convergence_section(page: Page, surface: HasmSurface, preview: Preview, scal
             vmin=-largest,
             vmax=largest,
         )
-        frame_map(axes, "Added to the initial surface", preview, with_samples=False)
+        frame_map(axes, tr("Added to the initial surface"), preview, with_samples=False)
 
-    units = "" if scale == "none" else f", on the {scale} scale"
+    units = "" if scale == "none" else tr(", on the {scale} scale", scale=scale)
     page.figure(
         draw,
         map_height(preview),
-        f"What HASM changed{units}, drawn from a coarse grid. Where this is pale, the map and its "
-        "accuracy are those of the initial surface.",
+        tr(
+            "What HASM changed{units}, drawn from a coarse grid. Where this is pale, the map and "
+            "its accuracy are those of the initial surface.",
+            units=units,
+        ),
     )

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...core.methods.kriging.cokriging import CokrigingModel
+from ...core.runtime.translation import tr
 from ...core.variogram.coregionalization import Coregionalization, correlations_of, variable_pairs
 from ...core.variogram.cross import PairClasses, variogram_matrix
 from ...core.variogram.joint_fitting import JointFit
@@ -23,15 +24,19 @@ from .variogram import DIRECTION_COLOURS, FITTED_BY, NO_STRUCTURE, class_dots
 def secondary_note(model: CokrigingModel, known: int, points: int, is_independent: bool) -> str:
     """Whether validation knew the secondary values at its `points`, of which `known` have one."""
     if is_independent:
-        return f"A secondary value was used at {known:,} of the {points:,} validation points."
-    if not known:
-        return "No held-out site has a secondary value, so there was none to keep."
-    if model.keeps_secondary:
-        return (
-            "The secondary values were kept at each held-out site, so these errors hold only where "
-            "the secondary variables were measured."
+        return tr(
+            "A secondary value was used at {known:,} of the {points:,} validation points.",
+            known=known,
+            points=points,
         )
-    return (
+    if not known:
+        return tr("No held-out site has a secondary value, so there was none to keep.")
+    if model.keeps_secondary:
+        return tr(
+            "The secondary values were kept at each held-out site, so these errors hold only "
+            "where the secondary variables were measured."
+        )
+    return tr(
         "The secondary values were not kept at the held-out site, so these errors hold where "
         "nothing was measured."
     )
@@ -42,8 +47,14 @@ def in_words(model: Coregionalization, names: Sequence[str]) -> str:
     if not spatial:
         return NO_STRUCTURE
     correlations = correlations_of(np.sum(spatial, axis=0))[0]
-    parts = ", and ".join(f"{r:.2f} with {name}" for name, r in zip(names[1:], correlations[1:]))
-    return f"Leaving the nugget aside, {names[0]} has a correlation of {parts}."
+    parts = ", and ".join(
+        tr("{r:.2f} with {name}", r=r, name=name) for name, r in zip(names[1:], correlations[1:])
+    )
+    return tr(
+        "Leaving the nugget aside, {names} has a correlation of {parts}.",
+        names=names[0],
+        parts=parts,
+    )
 
 
 def cokriging_sections(page: Page, model: CokrigingModel, seed: int) -> None:
@@ -59,11 +70,11 @@ def matrix_section(
     fit: JointFit | None,
 ) -> None:
     """`fit` is None for a model that was given."""
-    page.heading("Variogram matrix")
+    page.heading(tr("Variogram matrix"))
     page.code(format_variogram(model).replace("; ", ";\n"))
     shared = [len(variables.measured[0]), *(variables.partners >= 0).sum(axis=0)]
     page.table(
-        ("", "Variable", "Transform", "Locations", "Shared with the property"),
+        ("", tr("Variable"), tr("Transform"), tr("Locations"), tr("Shared with the property")),
         zip(
             itertools.count(1),
             variables.names,
@@ -72,12 +83,12 @@ def matrix_section(
             shared,
         ),
     )
-    caption = (
+    caption = tr(
         "Each variable's own variogram is on the diagonal, with the cross variograms above it. "
         "Dots are classes, larger for more pairs, and lines are the model."
     )
     if any(item.kind == "pseudo-cross" for item in matrix):
-        caption += (
+        caption += tr(
             " Variables that share too few sites have a pseudo-cross variogram, which rises if "
             "they go together and falls if they are opposed."
         )
@@ -89,17 +100,21 @@ def matrix_section(
         correlations = correlations_of(sills).round(3)
         np.fill_diagonal(correlations, np.nan)
         for first, second in variable_pairs(model.variables):
-            pair = f"{first + 1} with {second + 1}" if first != second else str(first + 1)
+            pair = (
+                tr("{first} with {second}", first=first + 1, second=second + 1)
+                if first != second
+                else str(first + 1)
+            )
             rows.append(
                 (format_shape(shape), pair, sills[first, second], correlations[first, second])
             )
-    page.table(("Structure", "Variables", "Sill", "Correlation"), rows)
+    page.table((tr("Structure"), tr("Variables"), tr("Sill"), tr("Correlation")), rows)
     page.paragraph(in_words(model, variables.names))
     if fit is None or fit.method not in FITTED_BY:
         return
     best = min(item.deviance for item in fit.candidates)
     page.table(
-        ("Candidate", "Deviance"),
+        (tr("Candidate"), tr("Deviance")),
         (
             (
                 item.form.name + (" (chosen)" if item is fit.chosen else ""),
@@ -110,9 +125,12 @@ def matrix_section(
         fit.candidates.index(fit.chosen),
     )
     page.paragraph(
-        f"A linear model of coregionalization, admissible by construction, fitted by "
-        f"{FITTED_BY[fit.method]}. A lower deviance is more likely, and a simple model is kept "
-        "unless another is clearly better."
+        tr(
+            "A linear model of coregionalization, admissible by construction, fitted by "
+            "{fitted_by}. A lower deviance is more likely, and a simple model is kept unless "
+            "another is clearly better.",
+            fitted_by=FITTED_BY[fit.method],
+        )
     )
 
 
@@ -140,13 +158,18 @@ def _draw(figure: Any, model: Coregionalization, matrix: Sequence[PairClasses]) 
         axes.locator_params(nbins=5 if count < 4 else 3)
         if item.kind == "direct":
             label(
-                axes, f"Variable {item.first + 1}", "Distance", "Semivariance" if count < 4 else ""
+                axes,
+                tr("Variable {first}", first=item.first + 1),
+                tr("Distance"),
+                tr("Semivariance") if count < 4 else "",
             )
         else:
             label(
                 axes,
-                f"{item.first + 1} with {item.second + 1}"
+                tr("{first} with {second}", first=item.first + 1, second=item.second + 1)
                 + ("" if item.kind == "cross" else " (pseudo)"),
             )
         if directional and item is matrix[0]:
-            figure.legend(frameon=False, fontsize=9, loc="lower left", bbox_to_anchor=(0.08, 0.1))
+            figure.legend(
+                frameon=False, fontsize=9, loc=tr("lower left"), bbox_to_anchor=(0.08, 0.1)
+            )

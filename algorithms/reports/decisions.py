@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core.decisions.classes import LIKELIHOODS, Classes
 from ...core.runtime.arrays import Array
+from ...core.runtime.translation import tr
 from ..layers.space.map_area import Preview
 from ..layers.write.ramps import EXCEEDANCE_COLOURS, Ramp
 from ..layers.write.rasters import Legend
@@ -25,10 +26,14 @@ _MOST_TICKS = 20
 
 def classes_in_words(legend: Legend, areas: Array, unit: str) -> str:
     largest, total = int(areas.argmax()), float(areas.sum())
-    return (
-        f"The map covers {readable(total)} {unit}. Its largest class is "
-        f"'{legend[largest][0]}', with {readable(areas[largest])} {unit}, or "
-        f"{_percent(areas[largest], total)} percent."
+    return tr(
+        "The map covers {total} {unit}. Its largest class is '{legend}', with {areas} {unit}, or "
+        "{percent} percent.",
+        total=readable(total),
+        unit=unit,
+        legend=legend[largest][0],
+        areas=readable(areas[largest]),
+        percent=_percent(areas[largest], total),
     )
 
 
@@ -46,40 +51,45 @@ def draw_classes(
     bars.set_yticks(codes[:: math.ceil(len(codes) / _MOST_TICKS)])
     bars.tick_params("y", length=0, pad=24)
     bars.set_xlim(left=0)
-    label(bars, f"Share of each {noun}", "percent of the mapped area")
+    label(bars, tr("Share of each {noun}", noun=noun), tr("percent of the mapped area"))
 
 
 def area_table(title: str, labels: Sequence[str], areas: Array, unit: str) -> Table:
     rows = list(zip(labels, areas, 100 * areas / areas.sum()))
-    return (title, f"Area ({unit})", "Percent"), [*rows, ("All", areas.sum(), 100.0)]
+    return (title, f"Area ({unit})", tr("Percent")), [*rows, (tr("All"), areas.sum(), 100.0)]
 
 
 def classes_section(page: Page, preview: Preview, legend: Legend, areas: Array, unit: str) -> None:
-    page.heading("Classes")
+    page.heading(tr("Classes"))
     page.figure(
-        lambda figure: draw_classes(figure, preview, legend, areas, "Classes", "class"),
+        lambda figure: draw_classes(figure, preview, legend, areas, tr("Classes"), "class"),
         max(3.0, map_height(preview)),
-        "The classes are numbered as in the table.",
+        tr("The classes are numbered as in the table."),
     )
     rows = [
         (code, Swatch(colour), text, area, float(_percent(area, areas.sum())))
         for code, ((text, colour), area) in enumerate(zip(legend, areas), 1)
     ]
-    header = ("Class", "", "Values", f"Area ({unit})", "Percent")
-    page.table(header, [*rows, ("", "", "All", areas.sum(), 100)])
+    header = (tr("Class"), "", tr("Values"), f"Area ({unit})", tr("Percent"))
+    page.table(header, [*rows, ("", "", tr("All"), areas.sum(), 100)])
     page.paragraph(
-        "These are areas of the map. If it is a prediction, it is smoother than the soil, and the "
-        "lowest and highest classes tend to be larger on the ground."
+        tr(
+            "These are areas of the map. If it is a prediction, it is smoother than the soil, and "
+            "the lowest and highest classes tend to be larger on the ground."
+        )
     )
 
 
 def zones_section(
     page: Page, names: Sequence[str], areas: Array, classes: Classes, unit: str
 ) -> None:
-    page.heading("Zones")
+    page.heading(tr("Zones"))
     page.paragraph(
-        f"The area of each class in {unit}, and in brackets its percent of the zone's mapped area. "
-        "A cell counts with the share of it that lies in the zone."
+        tr(
+            "The area of each class in {unit}, and in brackets its percent of the zone's mapped "
+            "area. A cell counts with the share of it that lies in the zone.",
+            unit=unit,
+        )
     )
     present = np.flatnonzero(areas.any(axis=0))
     for first in range(0, len(present), _MOST_COLUMNS):
@@ -88,20 +98,29 @@ def zones_section(
             (name, own.sum(), *(_with_percent(area, own.sum()) for area in own[shown]))
             for name, own in zip(names[:MOST_ZONES], areas)
         ]
-        page.table(("Zone", "Mapped", *(classes.labels[at] for at in shown)), rows)
+        page.table((tr("Zone"), tr("Mapped"), *(classes.labels[at] for at in shown)), rows)
     if len(names) > MOST_ZONES:
         page.paragraph(
-            f"These are the first {MOST_ZONES} of {len(names):,} zones. The output 'Class areas' "
-            "has them all."
+            tr(
+                "These are the first {most_zones} of {count:,} zones. The output 'Class areas' "
+                "has them all.",
+                most_zones=MOST_ZONES,
+                count=len(names),
+            )
         )
 
 
 def exceedance_in_words(event: str, expected: float, likely: float, total: float, unit: str) -> str:
     expected = round(expected / total, 9) * total  # a far tail would print as 3e-47
-    return (
-        f"Of the {readable(total)} {unit} that are mapped, {readable(expected)} {unit} "
-        f"({_percent(expected, total)} percent) are expected to have {event}. The chance is over "
-        f"50 percent on {readable(likely)} {unit}."
+    return tr(
+        "Of the {total} {unit} that are mapped, {expected} {unit} ({percent} percent) are "
+        "expected to have {event}. The chance is over 50 percent on {likely} {unit}.",
+        total=readable(total),
+        unit=unit,
+        expected=readable(expected),
+        percent=_percent(expected, total),
+        event=event,
+        likely=readable(likely),
     )
 
 
@@ -112,26 +131,30 @@ def probability_section(page: Page, preview: Preview, event: str, areas: Array, 
         places, bars = figure.subplots(1, 2)
         figure.subplots_adjust(wspace=0.6)
         ramp_map(places, preview.grid, preview.prediction.value, EXCEEDANCE)
-        frame_map(places, "Probability", preview, with_samples=False)
+        frame_map(places, tr("Probability"), preview, with_samples=False)
         middles = np.clip(LIKELIHOODS.limits, 0, 1).mean(axis=1)
         shares = 100 * areas / areas.sum()
         bars.barh(
             LIKELIHOODS.ranges, shares, color=EXCEEDANCE.channels(middles) / 255, edgecolor="grey"
         )
-        label(bars, "Land by probability", "percent of the mapped area")
+        label(bars, tr("Land by probability"), tr("percent of the mapped area"))
 
-    page.heading("Probability")
-    page.figure(draw, max(3.0, map_height(preview)), f"Red land is likely to have {event}.")
+    page.heading(tr("Probability"))
+    page.figure(
+        draw, max(3.0, map_height(preview)), tr("Red land is likely to have {event}.", event=event)
+    )
     rows = [
         (text, area, float(_percent(area, areas.sum())))
         for text, area in zip(LIKELIHOODS.labels, areas)
     ]
-    page.table(("Probability", f"Area ({unit})", "Percent"), rows[::-1])
+    page.table((tr("Probability"), f"Area ({unit})", tr("Percent")), rows[::-1])
     page.paragraph(
-        "The expected area is the sum of each cell's area times its probability. It includes the "
-        "many places that each have a small chance, so it differs from the area where the "
-        "prediction itself is beyond the threshold. More samples would help most where the "
-        "probability is near 0.5."
+        tr(
+            "The expected area is the sum of each cell's area times its probability. It includes "
+            "the many places that each have a small chance, so it differs from the area where the "
+            "prediction itself is beyond the threshold. More samples would help most where the "
+            "probability is near 0.5."
+        )
     )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...core.methods.forest.importance import Importance
+from ...core.runtime.translation import tr
 from .figures import BLUE, GREY, label, printable
 from .page import Page
 
@@ -13,33 +14,44 @@ _MOST_SHOWN = 30
 
 
 def importance_section(
-    page: Page, ranking: Sequence[Importance], score: str = "mean squared error"
+    page: Page, ranking: Sequence[Importance], score: str = tr("mean squared error")
 ) -> None:
     if len(ranking) < 2:
         return
-    page.heading("Variable importance")
+    page.heading(tr("Variable importance"))
     shown = ranking[:_MOST_SHOWN]
     page.table(
-        ("Rank", "Variable", f"Rise of the {score}, %"),
+        (tr("Rank"), tr("Variable"), tr("Rise of the {score}, %", score=score)),
         ((rank, item.name, round(item.increase, 1)) for rank, item in enumerate(shown, 1)),
     )
     page.paragraph(
-        f"By how much the forest's {score} rises when that variable is shuffled among "
-        "the samples. Near or below zero it is of no use. Related variables share their credit, "
-        "and importance is not cause."
+        tr(
+            "By how much the forest's {score} rises when that variable is shuffled among the "
+            "samples. Near or below zero it is of no use. Related variables share their credit, "
+            "and importance is not cause.",
+            score=score,
+        )
     )
     if len(ranking) > len(shown):
-        page.paragraph(f"The table shows the first {len(shown)} of {len(ranking)}.")
+        page.paragraph(
+            tr(
+                "The table shows the first {count} of {count_2}.",
+                count=len(shown),
+                count_2=len(ranking),
+            )
+        )
 
     def draw(figure: Any) -> None:
         figure.subplots_adjust(left=0.24)
         axes, ranks = figure.subplots(), range(1, len(shown) + 1)
         axes.barh(ranks, [item.increase for item in shown], color=BLUE)
         axes.axvline(0, color=GREY, linewidth=1)
-        names = [printable(item.name, f"Rank {rank}") for rank, item in zip(ranks, shown)]
+        names = [
+            printable(item.name, tr("Rank {rank}", rank=rank)) for rank, item in zip(ranks, shown)
+        ]
         axes.set(yticks=ranks, yticklabels=names, ylim=(len(shown) + 0.6, 0.4))
-        label(axes, "Importance", f"Rise of the {score}, %")
+        label(axes, tr("Importance"), tr("Rise of the {score}, %", score=score))
 
     page.figure(
-        draw, 1.2 + 0.22 * len(shown), "The longer the bar, the more the forest relies on it."
+        draw, 1.2 + 0.22 * len(shown), tr("The longer the bar, the more the forest relies on it.")
     )

@@ -10,6 +10,7 @@ import numpy as np
 from ...core.decisions.management_zones import ZoneRanges, Zoning
 from ...core.decisions.zone_skill import FEWEST_SITES, ZoneSkill
 from ...core.runtime.arrays import Array
+from ...core.runtime.translation import tr
 from ...core.runtime.wording import counted
 from ..layers.read.field import Field
 from ..layers.read.scan import preview_of
@@ -24,25 +25,57 @@ from .page import Page, Table, p_value, readable
 def in_words(
     zoning: Zoning, count: int, area: float, field: Field, skills: Mapping[str, ZoneSkill]
 ) -> str:
-    text = f"{counted(count, 'zone')} on {readable(area)} {field.ground.unit}. "
+    text = tr(
+        "{zones} on {area} {unit}. ",
+        zones=counted(count, "zone"),
+        area=readable(area),
+        unit=field.ground.unit,
+    )
     if zoning.natural_count:
-        text += f"The layers fall clearly into {zoning.natural_count} groups."
+        text += tr(
+            "The layers fall clearly into {natural_count} groups.",
+            natural_count=zoning.natural_count,
+        )
     else:
-        text += "The layers change gradually, so another number of zones would serve about as well."
+        text += tr(
+            "The layers change gradually, so another number of zones would serve about as well."
+        )
     if not skills:
-        return f"{text} Without samples, nothing shows that the soil differs between the zones."
+        return tr(
+            "{text} Without samples, nothing shows that the soil differs between the zones.",
+            text=text,
+        )
     return " ".join([text, *(_verdict(name, skill) for name, skill in skills.items())])
 
 
 def _verdict(name: str, skill: ZoneSkill) -> str:
     if skill.verdict == "too few samples":
-        return f"For {name}, a test needs at least {FEWEST_SITES} sites, but it has {skill.sites}."
-    errors = f"a held-out RMSE of {readable(skill.rmse)} against {readable(skill.uniform_rmse)}"
+        return tr(
+            "For {name}, a test needs at least {fewest_sites} sites, but it has {sites}.",
+            name=name,
+            fewest_sites=FEWEST_SITES,
+            sites=skill.sites,
+        )
+    errors = tr(
+        "a held-out RMSE of {rmse} against {uniform_rmse}",
+        rmse=readable(skill.rmse),
+        uniform_rmse=readable(skill.uniform_rmse),
+    )
     return {
-        "better": f"For {name}, the zones beat one uniform field, with {errors}.",
-        "no clear gain": f"For {name}, the zones are not clearly better than one uniform field: "
-        f"{errors} could be chance.",
-        "no better": f"For {name}, the zones are no better than one uniform field, with {errors}.",
+        "better": tr(
+            "For {name}, the zones beat one uniform field, with {errors}.", name=name, errors=errors
+        ),
+        tr("no clear gain"): tr(
+            "For {name}, the zones are not clearly better than one uniform field: {errors} could "
+            "be chance.",
+            name=name,
+            errors=errors,
+        ),
+        tr("no better"): tr(
+            "For {name}, the zones are no better than one uniform field, with {errors}.",
+            name=name,
+            errors=errors,
+        ),
     }[skill.verdict]
 
 
@@ -50,9 +83,11 @@ def zone_table(field: Field, patches: Sequence[Patch], ranges: Mapping[str, Zone
     """For a map sheet: each zone's area, and its mean in the first layer."""
     (name, first), areas = next(iter(ranges.items())), _areas(patches)
     codes = [str(code) for code in range(1, len(areas) + 1)]
-    header, rows = area_table("Zone", codes, areas, field.ground.unit)
+    header, rows = area_table(tr("Zone"), codes, areas, field.ground.unit)
     means = [*first.mean, float(first.mean @ areas / areas.sum())]
-    return (*header, f"Mean of {name}"), [(*row, mean) for row, mean in zip(rows, means)]
+    return (*header, tr("Mean of {name}", name=name)), [
+        (*row, mean) for row, mean in zip(rows, means)
+    ]
 
 
 def _areas(patches: Sequence[Patch]) -> Array:
@@ -69,16 +104,24 @@ def zones_section(
 ) -> None:
     preview = preview_of(field, np.where(zones > 0, zones.astype(np.float32), np.nan))
     areas, counts = _areas(patches), np.bincount([patch.code for patch in patches])[1:]
-    page.heading("Zones")
+    page.heading(tr("Zones"))
     page.figure(
-        lambda figure: draw_classes(figure, preview, legend, areas, "Zones", "zone"),
+        lambda figure: draw_classes(figure, preview, legend, areas, tr("Zones"), "zone"),
         max(3.0, map_height(preview)),
-        "The zones are numbered from low to high in the first layer.",
+        tr("The zones are numbered from low to high in the first layer."),
     )
     rows = zip(range(1, len(areas) + 1), areas, np.round(100 * areas / areas.sum(), 1), counts)
-    page.table(("Zone", f"Area ({field.ground.unit})", "Percent", "Patches"), rows)
+    page.table((tr("Zone"), f"Area ({field.ground.unit})", tr("Percent"), tr("Patches")), rows)
     page.table(
-        ("Layer", "Zone", "Mean", "Lowest", "10th percentile", "90th percentile", "Highest"),
+        (
+            tr("Layer"),
+            tr("Zone"),
+            tr("Mean"),
+            tr("Lowest"),
+            "10th percentile",
+            "90th percentile",
+            tr("Highest"),
+        ),
         [
             (name if code == 1 else "", code, *figures)
             for name, own in ranges.items()
@@ -90,19 +133,21 @@ def zones_section(
 def skill_section(page: Page, skills: Mapping[str, ZoneSkill]) -> None:
     if not skills:
         return
-    page.heading("Test by samples")
+    page.heading(tr("Test by samples"))
     page.table(
-        ("Property", "Sites", "RMSE, zones", "RMSE, uniform", "p", "Verdict"),
+        (tr("Property"), tr("Sites"), "RMSE, zones", "RMSE, uniform", "p", tr("Verdict")),
         [(name, *own[:3], p_value(own.p_value), own.verdict) for name, own in skills.items()],
     )
     page.paragraph(
-        "Each site is left out in turn, and predicted by the mean of the others in its zone, or in "
-        "the whole field. A paired t test compares the squared errors. Below are each zone's mean, "
-        "and in brackets its sites."
+        tr(
+            "Each site is left out in turn, and predicted by the mean of the others in its zone, "
+            "or in the whole field. A paired t test compares the squared errors. Below are each "
+            "zone's mean, and in brackets its sites."
+        )
     )
     count = len(next(iter(skills.values())).means)
     page.table(
-        ("Property", *(f"Zone {code}" for code in range(1, count + 1))),
+        (tr("Property"), *(tr("Zone {code}", code=code) for code in range(1, count + 1))),
         [
             (name, *(f"{readable(mean)} ({sites:,})" for mean, sites in zip(own.means, own.counts)))
             for name, own in skills.items()
@@ -117,23 +162,26 @@ def indices_section(page: Page, zoning: Zoning) -> None:
     def draw(figure: Any) -> None:
         elbow, fuzziness = figure.subplots(1, 2)
         elbow.plot(np.r_[1, counts], np.r_[0, explained], "o-", color=BLUE)
-        label(elbow, "Variance explained, percent", "Number of zones")
+        label(elbow, tr("Variance explained, percent"), tr("Number of zones"))
         for name, values, colour in zip(("FPI", "NCE"), (fpi, nce), LINE_COLOURS):
             fuzziness.plot(counts, values, "o-", color=colour, label=name)
         fuzziness.legend(frameon=False)
-        label(fuzziness, "Fuzziness (lower is better)", "Number of zones")
+        label(fuzziness, tr("Fuzziness (lower is better)"), tr("Number of zones"))
         for axes in (elbow, fuzziness):
             axes.axvline(zoning.chosen.zone_count, color=GREY, linestyle=":")
             axes.locator_params("x", integer=True)
 
-    page.heading("Number of zones")
-    page.figure(draw, 3.2, "Of the standardised and smoothed layers. The dotted line was used.")
+    page.heading(tr("Number of zones"))
+    page.figure(draw, 3.2, tr("Of the standardised and smoothed layers. The dotted line was used."))
     page.table(
-        ("Zones", "FPI", "NCE", "Xie-Beni", "Variance explained, percent"),
+        (tr("Zones"), "FPI", "NCE", "Xie-Beni", tr("Variance explained, percent")),
         [(int(count), *figures) for count, *figures in rows.round(3)],
         marked=zoning.chosen.zone_count - 2,
     )
     page.paragraph(
-        "FPI is the fuzziness performance index, and NCE the normalised classification entropy. "
-        "Unless you give a number, the one at the elbow of the variance explained is used."
+        tr(
+            "FPI is the fuzziness performance index, and NCE the normalised classification "
+            "entropy. Unless you give a number, the one at the elbow of the variance explained is "
+            "used."
+        )
     )

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core.geometry.grid import Extent, Grid, rounded_down
 from ...core.runtime.arrays import Array, random_subset
+from ...core.runtime.translation import tr
 from ..layers.space.map_area import Preview
 from ..layers.space.projection import Crs, ground_metres
 from ..layers.write.ramps import Ramp, legend_number
@@ -24,9 +25,9 @@ RampOf = Callable[[str, Array], Ramp]
 def map_section(page: Page, preview: Preview, ramp_of: RampOf) -> None:
     if np.isnan(preview.prediction.value).all():
         return
-    page.heading("Maps")
-    unit = f" The unit is {page.unit}." if page.unit else ""
-    caption = f"Drawn from a coarse grid. The dots are the samples.{unit}"
+    page.heading(tr("Maps"))
+    unit = tr(" The unit is {unit}.", unit=page.unit) if page.unit else ""
+    caption = tr("Drawn from a coarse grid. The dots are the samples.{unit}", unit=unit)
     prediction_figure(page, preview, ramp_of, page.unit, caption)
 
 
@@ -34,9 +35,9 @@ def prediction_figure(
     page: Page, preview: Preview, ramp_of: RampOf, unit: str, caption: str
 ) -> None:
     found = preview.prediction
-    panels = [("PREDICTION", titled("Prediction", unit), found.value)]
+    panels = [("PREDICTION", titled(tr("Prediction"), unit), found.value)]
     if found.uncertainty is not None:
-        panels.append(("UNCERTAINTY", titled("Uncertainty, as SD", unit), found.uncertainty))
+        panels.append(("UNCERTAINTY", titled(tr("Uncertainty, as SD"), unit), found.uncertainty))
 
     def draw(figure: Any) -> None:
         for place, (output, title, values) in enumerate(panels, 1):
@@ -81,9 +82,11 @@ def _scale_bar(axes: Any, width: float, metres_in_unit: float | None) -> None:
     length = rounded_down(width * (metres_in_unit or 1) / 3)
     text = f"{legend_number(length)} {'m' if metres_in_unit else 'units'}"
     if metres_in_unit and length >= 1000:
-        text = f"{legend_number(length / 1000)} km"
+        text = tr("{legend_number} km", legend_number=legend_number(length / 1000))
     size, font = length / (metres_in_unit or 1), {"size": 8}
-    bar = AnchoredSizeBar(axes.transData, size, text, "lower right", 0.3, 0.3, fontproperties=font)
+    bar = AnchoredSizeBar(
+        axes.transData, size, text, tr("lower right"), 0.3, 0.3, fontproperties=font
+    )
     bar.patch.set(alpha=0.8, linewidth=0)
     axes.add_artist(bar)
 

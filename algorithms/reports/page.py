@@ -15,6 +15,7 @@ import numpy as np
 from ...core.runtime.installation import package_remedy
 from ...core.runtime.monitor import Monitor
 from ...core.runtime.redaction import redacted
+from ...core.runtime.translation import tr
 from ...core.runtime.wording import with_unit
 from .figures import render
 
@@ -125,7 +126,7 @@ class Page:
         body = list(rows)
         table = _table(header, body, marked)
         if may_fold and len(body) > _MOST_OPEN_ROWS:
-            table = _folded(f"Show the table of {len(body):,} rows", table)
+            table = _folded(tr("Show the table of {count:,} rows", count=len(body)), table)
         self._parts.append(table)
 
     def figure(self, draw: Callable[[Any], None], height: float, caption: str) -> None:
@@ -135,12 +136,22 @@ class Page:
             png = render(draw, height)
         except ImportError as error:
             self._tell_fault(
-                f"Figures are missing from the report because matplotlib cannot be loaded "
-                f"({error}). {package_remedy('matplotlib', error)}"
+                tr(
+                    "Figures are missing from the report because matplotlib cannot be loaded "
+                    "({error}). {package_remedy}",
+                    error=error,
+                    package_remedy=package_remedy("matplotlib", error),
+                )
             )
             return
         except Exception as error:  # a picture is not worth the finished maps
-            self._tell_fault(f"A figure of the report could not be drawn ({error!r}): {caption}")
+            self._tell_fault(
+                tr(
+                    "A figure of the report could not be drawn ({error}): {caption}",
+                    error=repr(error),
+                    caption=caption,
+                )
+            )
             return
         self.picture(png, caption)
 
@@ -156,13 +167,13 @@ class Page:
             self.log.warn(message, keep=False)
 
     def save(self, path: Path, settings: Mapping[str, str]) -> None:
-        self.heading("Notes and settings" if self.log.notes else "Settings")
+        self.heading(tr("Notes and settings") if self.log.notes else tr("Settings"))
         for note in self.log.notes:
             self.paragraph(note)
-        self._parts.append(_folded("Show the settings", _table((), list(settings.items()))))
+        self._parts.append(_folded(tr("Show the settings"), _table((), list(settings.items()))))
         inputs = "\n".join(_element("p", text) for text in self.log.input_accuracy)
         if len(self.log.input_accuracy) > _MOST_OPEN_INPUTS:
-            inputs = _folded("Show the accuracy of the maps that were read", inputs)
+            inputs = _folded(tr("Show the accuracy of the maps that were read"), inputs)
         parts = [
             '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -192,7 +203,7 @@ def _table(header: Sequence[str], rows: Sequence[Sequence[Any]], marked: int | N
     styles = [_alignment(value) for value in rows[0]] if rows else [""] * len(header)
     lines = ["".join(_element("th", *cell) for cell in zip(header, styles))]
     for index, row in enumerate(rows):
-        mark = " marked" if index == marked else ""
+        mark = tr(" marked") if index == marked else ""
         lines.append("".join(_element("td", _cell_text(at), _alignment(at) + mark) for at in row))
     return "<table>" + "\n".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
@@ -204,7 +215,7 @@ def _folded(summary: str, markup: str) -> str:
 def _element(tag: str, text: str, style: str = "") -> str:
     if isinstance(text, Swatch):
         return f'<{tag} class="swatch" style="background: {escape(text)}"></{tag}>'
-    attribute = f' class="{style.strip()}"' if style else ""
+    attribute = tr(' class="{style}"', style=style.strip()) if style else ""
     return f"<{tag}{attribute}>{escape(redacted(text))}</{tag}>"
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.methods.similarity.method import SimilarityModel
 from ...core.runtime.arrays import Array
+from ...core.runtime.translation import tr
 from ...core.runtime.wording import counted
 from ...core.sampling.greedy import Plan
 from ...core.uncertainty.prediction import Prediction
@@ -22,14 +23,28 @@ _CELLS_ACROSS, _MOST_NUMBERED = 100, 30
 def in_words(plan: Plan, model: Any) -> str:
     first, last, sites = plan.totals[0], plan.totals[-1], counted(len(plan.sites), "more site")
     if isinstance(model, SimilarityModel):
-        text = f"With {sites}, the area represented goes from {first:.1%} to {last:.1%}."
+        text = tr(
+            "With {sites}, the area represented goes from {first:.1%} to {last:.1%}.",
+            sites=sites,
+            first=first,
+            last=last,
+        )
         if idle := int((plan.gains == 0).sum()):
-            text += f" No area is added by the last {idle:,}."
+            text += tr(" No area is added by the last {idle:,}.", idle=idle)
         return text
-    scale = "" if model.transform.name == "none" else f", on the {model.transform.name} scale"
-    return (
-        f"With {sites}, the mean kriging variance goes from {readable(first)} to {readable(last)}"
-        f"{scale}. That is {1 - last / first if first else 0:.1%} less, if the variogram holds."
+    scale = (
+        ""
+        if model.transform.name == "none"
+        else tr(", on the {name} scale", name=model.transform.name)
+    )
+    return tr(
+        "With {sites}, the mean kriging variance goes from {first} to {last}{scale}. That is "
+        "{value:.1%} less, if the variogram holds.",
+        sites=sites,
+        first=readable(first),
+        last=readable(last),
+        scale=scale,
+        value=1 - last / first if first else 0,
     )
 
 
@@ -49,7 +64,7 @@ def maps_section(page: Page, plan: Plan, model: Any, area: MapArea, cells: Array
         for values in (plan.before, plan.after)
     )
     preview = Preview(grid, Prediction(before), samples, cells, projection.output)
-    name = "Uncertainty" if isinstance(model, SimilarityModel) else "Kriging variance"
+    name = tr("Uncertainty") if isinstance(model, SimilarityModel) else tr("Kriging variance")
     limits = {"vmin": np.nanmin(after), "vmax": np.nanmax(before)}
 
     def draw(figure: Any) -> None:
@@ -60,29 +75,33 @@ def maps_section(page: Page, plan: Plan, model: Any, area: MapArea, cells: Array
             frame_map(axes, f"{name} {when}", preview)
             mark_sites(axes, sites, _MOST_NUMBERED)
 
-    page.heading("Maps")
+    page.heading(tr("Maps"))
     page.figure(
-        draw, map_height(preview), "The white dots are the samples, and the blue ones the sites."
+        draw,
+        map_height(preview),
+        tr("The white dots are the samples, and the blue ones the sites."),
     )
 
 
 def gains_section(page: Page, plan: Plan, model: Any, sites: Array) -> None:
     """`sites` are in the output CRS."""
     is_share = isinstance(model, SimilarityModel)
-    name, factor = ("Area represented, %", 100) if is_share else ("Mean kriging variance", 1)
+    name, factor = (
+        (tr("Area represented, %"), 100) if is_share else (tr("Mean kriging variance"), 1)
+    )
     totals, gains, ranks = factor * plan.totals, factor * plan.gains, np.arange(len(plan.totals))
 
     def draw(figure: Any) -> None:
         total, each = figure.subplots(1, 2)
         total.plot(ranks, totals, ".-", color=BLUE)
-        label(total, name, "Sites added")
+        label(total, name, tr("Sites added"))
         each.bar(ranks[1:], gains, color=BLUE)
-        label(each, "Gain of each site", "Rank")
+        label(each, tr("Gain of each site"), tr("Rank"))
         for axes in (total, each):
             axes.locator_params("x", integer=True)
 
-    page.heading("Gains")
-    page.figure(draw, 3.4, "Each gain counts on the sites before it having been sampled.")
+    page.heading(tr("Gains"))
+    page.figure(draw, 3.4, tr("Each gain counts on the sites before it having been sampled."))
     places = ([f"{number:.9g}" for number in site] for site in sites)
     rows = [(rank, *place, gains[rank - 1], totals[rank]) for rank, place in enumerate(places, 1)]
-    page.table(("Rank", "x", "y", "Gain", name), rows)
+    page.table((tr("Rank"), "x", "y", tr("Gain"), name), rows)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.runtime.translation import tr
 from ...core.runtime.wording import counted
 from ..layers.read.scan import preview_of
 from ..layers.write.application import MOST_LISTED, Application
@@ -25,19 +26,37 @@ class UniformRate(NamedTuple):
 
 def in_words(application: Application, uniform: UniformRate) -> str:
     unit, rates, total = application.unit, application.rates, application.total
-    text = (
-        f"{readable(total)} {unit.amount} of {application.product} on {readable(application.area)} "
-        f"{application.field.ground.unit}, in {counted(len(rates), 'polygon')} with rates from "
-        f"{readable(rates.min())} to {readable(rates.max())} {unit}."
+    text = tr(
+        "{total} {amount} of {product} on {area} {unit}, in {polygons} with rates from {min} to "
+        "{max} {unit_2}.",
+        total=readable(total),
+        amount=unit.amount,
+        product=application.product,
+        area=readable(application.area),
+        unit=application.field.ground.unit,
+        polygons=counted(len(rates), "polygon"),
+        min=readable(rates.min()),
+        max=readable(rates.max()),
+        unit_2=unit,
     )
     if math.isnan(uniform.rate):
         return text
     other = application.total_at(uniform.rate)
-    text += f" A uniform {readable(uniform.rate)} {unit} ({uniform.basis}) would take "
+    text += tr(
+        " A uniform {rate} {unit} ({basis}) would take ",
+        rate=readable(uniform.rate),
+        unit=unit,
+        basis=uniform.basis,
+    )
     text += f"{readable(other)} {unit.amount}"
     if not other or abs(total / other - 1) < 0.0005:
         return f"{text}."
-    return f"{text}, so this is {abs(total / other - 1):.1%} {'more' if total > other else 'less'}."
+    return tr(
+        "{text}, so this is {total:.1%} {value}.",
+        text=text,
+        total=abs(total / other - 1),
+        value="more" if total > other else "less",
+    )
 
 
 def rate_table(application: Application) -> Table:
@@ -51,7 +70,7 @@ def rate_table(application: Application) -> Table:
     sums = (np.bincount(index, of, len(labels)) for of in (areas, rates * areas))
     rows = [(text, area, application.amount(used)) for text, area, used in zip(labels, *sums)]
     header = f"Rate ({unit})", f"Area ({application.field.ground.unit})", f"Product ({unit.amount})"
-    return header, [*rows, ("All", application.area, application.total)]
+    return header, [*rows, (tr("All"), application.area, application.total)]
 
 
 def rates_section(page: Page, application: Application) -> None:
@@ -73,10 +92,10 @@ def rates_section(page: Page, application: Application) -> None:
         frame_map(places, header[0], preview, with_samples=False)
         shares = 100 * np.array(areas) / application.area
         bars.barh(range(len(labels)), shares, color=colours, tick_label=labels)
-        label(bars, "Land by rate", "percent of the area")
+        label(bars, tr("Land by rate"), tr("percent of the area"))
 
-    page.heading("Rates")
-    page.figure(draw, max(3.0, map_height(preview)), "White land gets no product.")
+    page.heading(tr("Rates"))
+    page.figure(draw, max(3.0, map_height(preview)), tr("White land gets no product."))
     page.table(header, rows)
 
 
@@ -86,16 +105,22 @@ def totals_section(
     """`unmerged` is the total before any small patches were merged."""
     unit, highest = application.unit, application.rates.max()
     totals = {
-        "The polygons": application.total,
-        **{f"The {form}": total for form, total in application.totals.items()},
-        "Before small patches were merged": math.nan if unmerged is None else unmerged,
-        f"A uniform {readable(uniform)} {unit}": application.total_at(uniform),
-        f"The highest rate everywhere, {readable(highest)} {unit}": application.total_at(highest),
+        tr("The polygons"): application.total,
+        **{tr("The {form}", form=form): total for form, total in application.totals.items()},
+        tr("Before small patches were merged"): math.nan if unmerged is None else unmerged,
+        tr(
+            "A uniform {uniform} {unit}", uniform=readable(uniform), unit=unit
+        ): application.total_at(uniform),
+        tr(
+            "The highest rate everywhere, {highest} {unit}", highest=readable(highest), unit=unit
+        ): application.total_at(highest),
     }
-    page.heading("Totals")
+    page.heading(tr("Totals"))
     rows = [(name, total) for name, total in totals.items() if math.isfinite(total)]
     page.table(("", f"Product ({unit.amount})"), rows, marked=0)
     page.paragraph(
-        "The rates are those of your table or formula. Look at the map on the terminal, and check "
-        "its unit and its total, before you spread."
+        tr(
+            "The rates are those of your table or formula. Look at the map on the terminal, and "
+            "check its unit and its total, before you spread."
+        )
     )

@@ -13,6 +13,7 @@ from ...core.profiles.findings import Finding
 from ...core.profiles.horizons import Horizons
 from ...core.profiles.standard_depths import Harmonised
 from ...core.runtime.arrays import Array
+from ...core.runtime.translation import tr
 from ...core.runtime.wording import counted, listed
 from .figures import BLUE, BROWN, label, printable
 from .page import Page
@@ -22,29 +23,34 @@ _PROFILES_DRAWN, _PROPERTIES_DRAWN = 5, 4
 
 
 def span(top: float, bottom: float) -> str:
-    return f"{written(top)}-{written(bottom)} cm"
+    return tr("{top}-{bottom} cm", top=written(top), bottom=written(bottom))
 
 
 def depths_in_words(results: Mapping[str, Harmonised], intervals: Intervals) -> str:
     values = np.hstack([result.values for result in results.values()])
     partial = sum(int(result.is_partial.sum()) for result in results.values())
     empty = int(np.isnan(values).sum())
-    return (
-        f"Harmonised {listed(list(results))} in {counted(len(values), 'profile')} to "
-        f"{counted(len(intervals), 'depth interval')}. Values for a whole interval: "
-        f"{values.size - partial - empty:,}; for a part of one: {partial:,}; left empty: {empty:,}."
+    return tr(
+        "Harmonised {results} in {profiles} to {intervals}. Values for a whole interval: "
+        "{size:,}; for a part of one: {partial:,}; left empty: {empty:,}.",
+        results=listed(list(results)),
+        profiles=counted(len(values), "profile"),
+        intervals=counted(len(intervals), "depth interval"),
+        size=values.size - partial - empty,
+        partial=partial,
+        empty=empty,
     )
 
 
 def depths_sections(
     page: Page, horizons: Horizons, results: Mapping[str, Harmonised], intervals: Intervals
 ) -> None:
-    page.heading("Some profiles")
+    page.heading(tr("Some profiles"))
     for field, result in list(results.items())[:_PROPERTIES_DRAWN]:
         reached = result.steps.tops < np.max(intervals)
         if len(chosen := spread_by(_first_values(result.steps[reached]))):
             _draw_harmonised(page, horizons, field, result, intervals, chosen)
-    page.heading("Intervals")
+    page.heading(tr("Intervals"))
     rows = []
     for field, result in results.items():
         for ends, values, is_partial in zip(intervals, result.values.T, result.is_partial.T):
@@ -53,7 +59,17 @@ def depths_sections(
             figures = (known.mean(), known.min(), known.max()) if len(known) else (np.nan,) * 3
             rows.append((field, span(*ends), *counts, *figures))
     page.table(
-        ("Property", "Depth", "Whole", "In part", "Empty", "Mean", "Lowest", "Highest"), rows
+        (
+            tr("Property"),
+            tr("Depth"),
+            tr("Whole"),
+            tr("In part"),
+            tr("Empty"),
+            tr("Mean"),
+            tr("Lowest"),
+            tr("Highest"),
+        ),
+        rows,
     )
     rules_section(page, horizons, {field: result.findings for field, result in results.items()})
 
@@ -73,7 +89,7 @@ def _draw_harmonised(
     chosen: Array,
 ) -> None:
     def draw(figure: Any) -> None:
-        quantity, deepest = printable(field, "Value"), np.max(intervals)
+        quantity, deepest = printable(field, tr("Value")), np.max(intervals)
         panels = draw_profiles(figure, result.steps, result.functions, chosen, deepest, quantity)
         for axes, profile in zip(panels, chosen):
             axes.set_title(title_of(horizons, profile), fontsize=9)
@@ -81,10 +97,11 @@ def _draw_harmonised(
             for ends, mean, is_partial in means:
                 axes.plot([mean, mean], ends, ":" if is_partial else "-", color=BROWN, linewidth=2)
 
-    caption = (
-        f"{field}, in profiles from a low to a high value at the top. Grey bars are the horizons, "
+    caption = tr(
+        "{field}, in profiles from a low to a high value at the top. Grey bars are the horizons, "
         "and the blue line is what was fitted. Brown lines are the means of the intervals, dotted "
-        "where the horizons cover only a part."
+        "where the horizons cover only a part.",
+        field=field,
     )
     page.figure(draw, 3.6, caption)
 
@@ -98,7 +115,9 @@ def spread_by(values: Array) -> Array:
 
 def title_of(horizons: Horizons, profile: int) -> str:
     """The end of a long name tells most."""
-    return printable(str(horizons.names[profile])[-22:].lstrip("_- "), f"Row {profile + 1}")
+    return printable(
+        str(horizons.names[profile])[-22:].lstrip("_- "), tr("Row {profile}", profile=profile + 1)
+    )
 
 
 def draw_profiles(
@@ -122,7 +141,7 @@ def draw_profiles(
         # A gap that nothing bridges breaks the line.
         depths = np.vstack([depths, np.where(own.gaps > 0, np.nan, depths[-1])])
         axes.plot(own.at(depths).T.ravel(), depths.T.ravel(), color=BLUE)
-        label(axes, "", quantity, "Depth, cm" if axes is panels[0] else "")
+        label(axes, "", quantity, tr("Depth, cm") if axes is panels[0] else "")
     panels[0].set_ylim(deepest, 0)
     return panels
 
@@ -136,8 +155,8 @@ def rules_section(
         for field, found in (("", horizons.findings), *findings.items())
         for item in found
     ]
-    page.heading("Rules that were applied")
+    page.heading(tr("Rules that were applied"))
     if rows:
-        page.table(("Case", "Rule", "Profiles"), rows)
+        page.table((tr("Case"), tr("Rule"), tr("Profiles")), rows)
     else:
-        page.paragraph("None: the horizons have no gaps, overlaps or missing values.")
+        page.paragraph(tr("None: the horizons have no gaps, overlaps or missing values."))

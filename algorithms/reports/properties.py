@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.runtime.arrays import Array
+from ...core.runtime.translation import tr
 from ...core.runtime.wording import counted, in_sentence, in_unit, joined
 from ...core.validation.differences import Difference
 from ...core.validation.scores import Validation
@@ -51,7 +52,7 @@ class PropertyMap(NamedTuple):
         if not np.ptp(self.values):
             return "constant"
         if not self.validation.usable.any():
-            return "not validated"
+            return tr("not validated")
         return str(self.grade.value)
 
     @property
@@ -88,7 +89,7 @@ def summary_rows(
                 field,
                 0,
                 *[math.nan] * 3,
-                f"not mapped: {failures[field]}",
+                tr("not mapped: {failures}", failures=failures[field]),
                 math.nan,
                 math.nan,
                 "",
@@ -97,26 +98,40 @@ def summary_rows(
 
 def in_words(maps: Mapping[str, PropertyMap], failures: Mapping[str, str], method: str) -> str:
     total = len(maps) + len(failures)
-    sentences = [f"Mapped {len(maps)} of {counted(total, 'field')} by {in_sentence(method)}."]
+    sentences = [
+        tr(
+            "Mapped {count} of {fields} by {method}.",
+            count=len(maps),
+            fields=counted(total, "field"),
+            method=in_sentence(method),
+        )
+    ]
     weak, useless = (
         [name for name, item in maps.items() if item.grade is grade]
         for grade in (Grade.WEAK, Grade.NONE)
     )
     if useful := len(maps) - len(weak) - len(useless):
-        sentences.append(f"Of these, {useful} clearly do better than the plain mean.")
+        sentences.append(
+            tr("Of these, {useful} clearly do better than the plain mean.", useful=useful)
+        )
     if weak:
-        sentences.append(f"For {joined(weak)}, a uniform value would do about as well as the map.")
+        sentences.append(
+            tr("For {weak}, a uniform value would do about as well as the map.", weak=joined(weak))
+        )
     if useless:
         sentences.append(
-            f"No skill is proven for {joined(useless)}: do not base decisions on their patterns."
+            tr(
+                "No skill is proven for {useless}: do not base decisions on their patterns.",
+                useless=joined(useless),
+            )
         )
     if failures:
-        sentences.append(f"Not mapped: {joined(list(failures))}.")
+        sentences.append(tr("Not mapped: {failures}.", failures=joined(list(failures))))
     if len(reaches := {item.reach for item in maps.values()}) == 1:
         sentences += reaches
     elif reaches:
         sentences.append(
-            "The section on each property tells how far from the samples its figures hold."
+            tr("The section on each property tells how far from the samples its figures hold.")
         )
     return " ".join(sentences).strip()
 
@@ -124,20 +139,22 @@ def in_words(maps: Mapping[str, PropertyMap], failures: Mapping[str, str], metho
 def summary_section(
     page: Page, rows: Iterable[list[Any]], maps: Mapping[str, PropertyMap], confidence: float
 ) -> None:
-    page.heading("Summary")
+    page.heading(tr("Summary"))
     page.paragraph(
-        "The RMSE is the typical error in the property's units, from cross-validation. Compare it "
-        "with the samples' SD, which is the error of a uniform value."
+        tr(
+            "The RMSE is the typical error in the property's units, from cross-validation. "
+            "Compare it with the samples' SD, which is the error of a uniform value."
+        )
     )
     header = (
-        "Property",
-        "Samples",
-        "Mean",
+        tr("Property"),
+        tr("Samples"),
+        tr("Mean"),
         "SD",
         "RMSE",
-        "Explained",
-        f"Inside the {100 * confidence:g}% interval",
-        "Verdict",
+        tr("Explained"),
+        tr("Inside the {confidence:g}% interval", confidence=100 * confidence),
+        tr("Verdict"),
     )
     page.table(
         header,

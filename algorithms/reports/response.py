@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core.methods.ensemble.response import Response
+from ...core.runtime.translation import tr
 from ...core.runtime.wording import counted
 from .figures import BLUE, label, printable
 from .page import Page, readable
@@ -23,22 +24,35 @@ def response_section(page: Page, responses: Sequence[Response]) -> None:
         return
     least = _LEAST_EFFECT * responses[0].effect
     shown = [item for item in responses[:_MOST_SHOWN] if item.effect >= least]
-    page.heading("Response to the covariates")
+    page.heading(tr("Response to the covariates"))
     page.paragraph(
-        "Each curve is the mean prediction at the samples if one covariate is changed, and all "
-        "else stays as it is (partial dependence). The effect is the standard deviation of that "
-        "curve, in the property's units. Related covariates share their effect, or offset each "
-        "other. A response is not a cause."
+        tr(
+            "Each curve is the mean prediction at the samples if one covariate is changed, and "
+            "all else stays as it is (partial dependence). The effect is the standard deviation "
+            "of that curve, in the property's units. Related covariates share their effect, or "
+            "offset each other. A response is not a cause."
+        )
     )
     page.table(
-        ("Rank", "Covariate", "Effect", "Lowest prediction", "Highest prediction"),
+        (
+            tr("Rank"),
+            tr("Covariate"),
+            tr("Effect"),
+            tr("Lowest prediction"),
+            tr("Highest prediction"),
+        ),
         (
             (rank, item.name, item.effect, _at(item, np.argmin), _at(item, np.argmax))
             for rank, item in enumerate(shown, 1)
         ),
     )
     if hidden := len(responses) - len(shown):
-        page.paragraph(f"Not shown, for a smaller effect: {counted(hidden, 'covariate')}.")
+        page.paragraph(
+            tr(
+                "Not shown, for a smaller effect: {covariates}.",
+                covariates=counted(hidden, "covariate"),
+            )
+        )
     rows = -(-len(shown) // _IN_A_ROW)
     columns = -(-len(shown) // rows)
 
@@ -47,22 +61,28 @@ def response_section(page: Page, responses: Sequence[Response]) -> None:
         panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
         for rank, (axes, item) in enumerate(zip(panels, shown), 1):
             _curve(axes, item)
-            side = "" if (rank - 1) % columns else "Mean prediction"
-            label(axes, printable(item.name, f"Rank {rank}"), "", side)
+            side = "" if (rank - 1) % columns else tr("Mean prediction")
+            label(axes, printable(item.name, tr("Rank {rank}", rank=rank)), "", side)
         for axes in panels[len(shown) :]:
             axes.set_visible(False)
 
     page.figure(
         draw,
         0.7 + 2.3 * rows,
-        "The points of a curve lie at even steps among the samples, so it is surest where they "
-        "are dense. For classes, each point is one of the commonest.",
+        tr(
+            "The points of a curve lie at even steps among the samples, so it is surest where "
+            "they are dense. For classes, each point is one of the commonest."
+        ),
     )
 
 
 def _at(item: Response, pick: Any) -> str:
     level, mean = item.levels[pick(item.means)], item.means[pick(item.means)]
-    where = f"in class {level:.15g}" if item.is_categorical else f"at {readable(level)}"
+    where = (
+        tr("in class {level:.15g}", level=level)
+        if item.is_categorical
+        else tr("at {level}", level=readable(level))
+    )
     return f"{readable(mean)} {where}"
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from ...core.data.covariates import Covariate
 from ...core.geometry.region import Region
 from ...core.runtime.arrays import Array
+from ...core.runtime.translation import tr
 from ...core.runtime.wording import counted, listed
 from ...core.sampling.design import SampleDesign, SamplingPlan
 from ..layers.space.projection import Crs
@@ -22,15 +23,18 @@ _MOST_NUMBERED = 100
 
 
 def in_words(design: SampleDesign, plan: SamplingPlan, region: Region) -> str:
-    text = (
-        f"{counted(design.count, 'site')} on {readable(region.area / 1e4)} ha, along a route of "
-        f"{plan.route_length / 1000:.3g} km in straight lines. The land lies on average "
-        f"{readable(round(plan.distances.mean(), 1))} m from the nearest sample, and at most "
-        f"{readable(round(plan.distances.max(), 1))} m."
+    text = tr(
+        "{sites} on {area} ha, along a route of {route_length:.3g} km in straight lines. The land "
+        "lies on average {mean} m from the nearest sample, and at most {max} m.",
+        sites=counted(design.count, "site"),
+        area=readable(region.area / 10000.0),
+        route_length=plan.route_length / 1000,
+        mean=readable(round(plan.distances.mean(), 1)),
+        max=readable(round(plan.distances.max(), 1)),
     )
     if design.method == "stratified":
-        land = "the land without its margin" if design.margin else "the land"
-        text += f" For the mean of {land}, add up each measurement times its weight."
+        land = tr("the land without its margin") if design.margin else tr("the land")
+        text += tr(" For the mean of {land}, add up each measurement times its weight.", land=land)
     return text
 
 
@@ -44,11 +48,11 @@ def map_section(page: Page, plan: SamplingPlan, region: Region, existing: Array,
         axes.plot(*plan.sites.T, color=GREY, linewidth=0.8, zorder=1)
         axes.scatter(*existing.T, s=14, c="white", edgecolors="black", linewidths=0.7)
         mark_sites(axes, plan.sites, _MOST_NUMBERED)
-        frame_extent(axes, "Sites and route", extent, crs)
+        frame_extent(axes, tr("Sites and route"), extent, crs)
 
-    page.heading("Map")
-    known = " The white dots are the existing samples." if len(existing) else ""
-    caption = f"The route ignores fences and water. The axes are in metres.{known}"
+    page.heading(tr("Map"))
+    known = tr(" The white dots are the existing samples.") if len(existing) else ""
+    caption = tr("The route ignores fences and water. The axes are in metres.{known}", known=known)
     page.figure(draw, min(2 * height_of(extent, crs) - 1, 8.5), caption)
 
 
@@ -61,9 +65,9 @@ def covariates_section(
         both = [values[np.isfinite(values)] for values in (everywhere, sampled)]
         if all(map(len, both)):
             rows.append((covariate.name, *(_described(covariate, values) for values in both)))
-    page.heading("Covariates")
-    page.table(("Covariate", "On the land", "At the new sites"), rows)
-    page.paragraph("A continuous covariate is shown by its percentiles 5, 25, 50, 75 and 95.")
+    page.heading(tr("Covariates"))
+    page.table((tr("Covariate"), tr("On the land"), tr("At the new sites")), rows)
+    page.paragraph(tr("A continuous covariate is shown by its percentiles 5, 25, 50, 75 and 95."))
 
 
 def _described(covariate: Covariate, values: Array) -> str:
@@ -77,12 +81,12 @@ def _described(covariate: Covariate, values: Array) -> str:
 
 def sites_section(page: Page, design: SampleDesign, plan: SamplingPlan, sites: Array) -> None:
     """`sites` are in the boundary's CRS."""
-    columns: dict[str, Sequence[object]] = {"Site": range(1, len(sites) + 1)}
+    columns: dict[str, Sequence[object]] = {tr("Site"): range(1, len(sites) + 1)}
     for axis, coordinates in zip("xy", sites.T):
         columns[axis] = [f"{number:.9g}" for number in coordinates]
     if design.close_pairs:
-        columns["Close to"] = [str(row + 1) if row >= 0 else "" for row in plan.partners]
+        columns[tr("Close to")] = [str(row + 1) if row >= 0 else "" for row in plan.partners]
     if design.method == "stratified":
-        columns["Weight"] = plan.weights.tolist()
-    page.heading("Sites")
+        columns[tr("Weight")] = plan.weights.tolist()
+    page.heading(tr("Sites"))
     page.table(list(columns), zip(*columns.values()))

@@ -14,6 +14,7 @@ from ...core.methods.regression.drift import DriftFit
 from ...core.methods.regression.method import DriftModel
 from ...core.methods.regression.screening import KEPT, Screening, correlation_p_values
 from ...core.runtime.arrays import random_subset
+from ...core.runtime.translation import tr
 from ...core.runtime.wording import counted, listed
 from .figures import BLUE, GREY, MOST_POINTS, label
 from .page import Page, p_value, readable
@@ -26,20 +27,34 @@ def in_words(drift: DriftFit) -> str:
     screening, chosen = drift.screening, drift.chosen
     names = [screening.covariates[index].name for index in screening.kept]
     if not names:
-        return "No covariate passed the screening."
-    return (
-        f"Kept {len(names)} of {counted(len(screening.covariates), 'covariate')}: {listed(names)}. "
-        f"The drift that predicts best is {chosen.name}, with an R2 of {chosen.r_squared:.2f} and "
-        f"a cross-validated RMSE of {readable(chosen.validated_error)} on the modelled scale."
+        return tr("No covariate passed the screening.")
+    return tr(
+        "Kept {count} of {covariates}: {names}. The drift that predicts best is {name}, with an "
+        "R2 of {r_squared:.2f} and a cross-validated RMSE of {validated_error} on the modelled "
+        "scale.",
+        count=len(names),
+        covariates=counted(len(screening.covariates), "covariate"),
+        names=listed(names),
+        name=chosen.name,
+        r_squared=chosen.r_squared,
+        validated_error=readable(chosen.validated_error),
     )
 
 
 def verdicts_section(page: Page, screening: Screening) -> None:
     if not screening.covariates:
         return
-    page.heading("Screening")
+    page.heading(tr("Screening"))
     page.table(
-        ("", "Covariate", "r", "p", "VIF among all", "VIF among those kept", "Verdict"),
+        (
+            "",
+            tr("Covariate"),
+            "r",
+            "p",
+            tr("VIF among all"),
+            tr("VIF among those kept"),
+            tr("Verdict"),
+        ),
         zip(
             itertools.count(1),
             (
@@ -54,10 +69,13 @@ def verdicts_section(page: Page, screening: Screening) -> None:
         ),
     )
     page.paragraph(
-        f"r is the correlation with the property, on the modelled scale, at {screening.count:,} "
-        "samples; for classes it is the correlation ratio, tested by analysis of variance. VIF is "
-        "the variance inflation factor. The p values take the samples as independent, and are too "
-        "small where neighbours are alike."
+        tr(
+            "r is the correlation with the property, on the modelled scale, at {count:,} samples; "
+            "for classes it is the correlation ratio, tested by analysis of variance. VIF is the "
+            "variance inflation factor. The p values take the samples as independent, and are too "
+            "small where neighbours are alike.",
+            count=screening.count,
+        )
     )
 
 
@@ -82,10 +100,16 @@ def relations_figure(page: Page, model: DriftModel) -> None:
                 axes.set_xticklabels([f"{code:g}" for code in codes[::step]])
             colour = BLUE if screening.verdicts[index] == KEPT else GREY
             axes.scatter(places, values, s=9, c=colour, alpha=0.6, linewidths=0)
-            label(axes, f"Covariate {index + 1}", y="" if at % across else "Modelled property")
+            label(
+                axes,
+                tr("Covariate {index}", index=index + 1),
+                y="" if at % across else tr("Modelled property"),
+            )
 
     names = "; ".join(f"{index + 1}: {screening.covariates[index].name}" for index in shown)
-    page.figure(draw, 0.5 + 2.3 * down, f"The closest relations, in blue if kept. {names}.")
+    page.figure(
+        draw, 0.5 + 2.3 * down, tr("The closest relations, in blue if kept. {names}.", names=names)
+    )
 
 
 def band_statistics(model: DriftModel) -> list[tuple[str, float, float, float, float]]:
@@ -99,9 +123,9 @@ def band_statistics(model: DriftModel) -> list[tuple[str, float, float, float, f
 
 
 def bands_section(page: Page, model: DriftModel) -> None:
-    page.heading("The covariates at the samples")
+    page.heading(tr("The covariates at the samples"))
     rows = [(*row, row[4] / row[3] if row[3] else math.nan) for row in band_statistics(model)]
-    page.table(("Covariate", "Minimum", "Maximum", "Mean", "SD", "CV"), rows)
+    page.table((tr("Covariate"), tr("Minimum"), tr("Maximum"), tr("Mean"), "SD", "CV"), rows)
 
 
 def pair_rows(screening: Screening) -> list[tuple[str, str, float, float]]:
@@ -117,7 +141,7 @@ def matrix_section(page: Page, screening: Screening) -> None:
     among = screening.correlated
     if len(among) < 2:
         return
-    page.heading("Correlations among the covariates")
+    page.heading(tr("Correlations among the covariates"))
     matrix = screening.matrix[np.ix_(among, among)]
     if len(among) <= _WIDEST_TABLE:
         p_values = correlation_p_values(matrix, screening.count)
@@ -139,7 +163,7 @@ def matrix_section(page: Page, screening: Screening) -> None:
             screening.matrix, cmap="PuOr_r", vmin=-1, vmax=1, extent=(0.5, end, end, 0.5)
         )
         axes.locator_params(integer=True)
-        label(axes, "Correlation", "Covariate", "Covariate")
+        label(axes, tr("Correlation"), tr("Covariate"), tr("Covariate"))
         figure.colorbar(image, ax=axes)
 
-    page.figure(draw, 6, "The output 'Correlations' lists each pair with its p value.")
+    page.figure(draw, 6, tr("The output 'Correlations' lists each pair with its p value."))

@@ -11,6 +11,7 @@ from ...core.methods.similarity.features import Measure
 from ...core.methods.similarity.method import SimilarityModel, is_represented
 from ...core.methods.similarity.variables import MEASURES, TERRAIN
 from ...core.runtime.arrays import Array, random_subset
+from ...core.runtime.translation import tr
 from ...core.validation.scores import Validation
 from ..layers.space.map_area import Preview
 from ..layers.write.ramps import ERROR_COLOURS
@@ -27,11 +28,17 @@ THRESHOLDS = np.arange(101) / 100
 def in_words(model: SimilarityModel, mapped_share: float | None, validation: Validation) -> str:
     sentences, measured = [], validation.measured[validation.usable]
     if len(measured) > 1:
-        sentences.append(f"The SD of those measurements is {readable(measured.std(ddof=1))}.")
+        sentences.append(
+            tr("The SD of those measurements is {std}.", std=readable(measured.std(ddof=1)))
+        )
     if mapped_share is not None:
         sentences.append(
-            f"At an uncertainty of up to {model.threshold:g}, "
-            f"{mapped_share:.0%} of the area is mapped."
+            tr(
+                "At an uncertainty of up to {threshold:g}, {mapped_share:.0%} of the area is "
+                "mapped.",
+                threshold=model.threshold,
+                mapped_share=mapped_share,
+            )
         )
     return " ".join(sentences)
 
@@ -42,39 +49,43 @@ def maps_section(page: Page, preview: Preview, ramp_of: RampOf) -> None:
     def draw(figure: Any) -> None:
         prediction, uncertainty = figure.subplots(1, 2)
         is_judged = np.where(np.isnan(layers["dissimilarity"]), np.nan, 0.22)
-        grid_map(prediction, preview.grid, is_judged, False, cmap="Greys", vmin=0, vmax=1)
+        grid_map(prediction, preview.grid, is_judged, False, cmap=tr("Greys"), vmin=0, vmax=1)
         if np.isfinite(layers["value"]).any():
             ramp_map(
                 prediction, preview.grid, layers["value"], ramp_of("PREDICTION", layers["value"])
             )
-        frame_map(prediction, titled("Prediction", page.unit), preview)
+        frame_map(prediction, titled(tr("Prediction"), page.unit), preview)
         value_map(uncertainty, preview.grid, layers["dissimilarity"], ERROR_COLOURS)
-        frame_map(uncertainty, "Uncertainty (1 - highest similarity)", preview)
+        frame_map(uncertainty, tr("Uncertainty (1 - highest similarity)"), preview)
 
     if np.isfinite(layers["dissimilarity"]).any():
-        page.heading("Maps")
+        page.heading(tr("Maps"))
         page.figure(
             draw,
             map_height(preview),
-            "Drawn from a coarse grid. No sample represents the grey cells. The dots are the "
-            "samples.",
+            tr(
+                "Drawn from a coarse grid. No sample represents the grey cells. The dots are the "
+                "samples."
+            ),
         )
 
 
 def threshold_section(page: Page, unlimited: Validation, shares: Array, chosen: float) -> None:
     """`unlimited` is the validation without a threshold."""
     counts, errors, deviations = np.array([_within(unlimited, limit) for limit in THRESHOLDS]).T
-    page.heading("Choosing the threshold")
+    page.heading(tr("Choosing the threshold"))
     page.paragraph(
-        "A higher threshold maps more of the area, from samples that are less like it. The map "
-        "beats the plain mean where the RMSE lies below the SD of the same measurements."
+        tr(
+            "A higher threshold maps more of the area, from samples that are less like it. The "
+            "map beats the plain mean where the RMSE lies below the SD of the same measurements."
+        )
     )
     marked = round(100 * chosen)
     # Once a threshold admits all that can be, higher ones would repeat its row.
     full = next(at for at in _TABULATED if (shares[at], counts[at]) == (shares[-1], counts[-1]))
     rows = sorted({marked, *(at for at in _TABULATED if at <= full)})
     page.table(
-        ("Threshold", "Area mapped, %", "Points", "RMSE", "SD of the measurements"),
+        (tr("Threshold"), tr("Area mapped, %"), tr("Points"), "RMSE", tr("SD of the measurements")),
         [
             (
                 THRESHOLDS[at],
@@ -95,10 +106,15 @@ def threshold_section(page: Page, unlimited: Validation, shares: Array, chosen: 
         accuracy.plot(THRESHOLDS[is_shown], errors[is_shown], color=BLUE, label="RMSE")
         accuracy.plot(THRESHOLDS[is_shown], deviations[is_shown], "--", color=BROWN, label="SD")
         accuracy.legend(frameon=False)
-        label(accuracy, "Error against threshold", "Threshold", "RMSE, and SD of the measurements")
+        label(
+            accuracy,
+            tr("Error against threshold"),
+            tr("Threshold"),
+            tr("RMSE, and SD of the measurements"),
+        )
         area.plot(THRESHOLDS, 100 * shares, color=BLUE)
         area.set_ylim(top=102)
-        label(area, "Area against threshold", "Threshold", "Area mapped, %")
+        label(area, tr("Area against threshold"), tr("Threshold"), tr("Area mapped, %"))
         for axes in (accuracy, area):
             axes.axvline(chosen, color=GREY, linewidth=1)
             axes.set(xlim=(0, end), ylim=(0, 1.05 * axes.get_ylim()[1]))
@@ -106,7 +122,10 @@ def threshold_section(page: Page, unlimited: Validation, shares: Array, chosen: 
     page.figure(
         draw,
         3.6,
-        f"The upright line is this map's threshold. Errors start at {_FEWEST_POINTS} points.",
+        tr(
+            "The upright line is this map's threshold. Errors start at {fewest_points} points.",
+            fewest_points=_FEWEST_POINTS,
+        ),
     )
 
 
@@ -122,39 +141,50 @@ def errors_section(page: Page, unlimited: Validation, model: SimilarityModel) ->
     errors = np.abs(unlimited.errors[unlimited.usable])
     if len(index) == 0 or model.calibration is None:
         return
-    page.heading("Error against uncertainty")
+    page.heading(tr("Error against uncertainty"))
     trend = ""
     if len(index) >= _FEWEST_POINTS and np.ptp(index) > 1e-9 and np.ptp(errors):
         r = float(np.corrcoef(index, errors)[0, 1])
-        verdict = "so it tells where the map is less reliable"
+        verdict = tr("so it tells where the map is less reliable")
         if r * np.sqrt(len(index)) < 2:
-            verdict = "which does not show that errors grow with it"
-        trend = f" Its correlation with the size of the error is {r:.2f} here, {verdict}."
+            verdict = tr("which does not show that errors grow with it")
+        trend = tr(
+            " Its correlation with the size of the error is {r:.2f} here, {verdict}.",
+            r=r,
+            verdict=verdict,
+        )
     page.paragraph(
-        f"The uncertainty is an index, and not in the property's units.{trend} The error SD and "
-        "the interval are in those units. They are fitted to the errors at "
-        f"{len(model.calibration.near.rows):,} samples predicted from the others, and rise with "
-        "the index and where the samples around were hard to predict."
+        tr(
+            "The uncertainty is an index, and not in the property's units.{trend} The error SD "
+            "and the interval are in those units. They are fitted to the errors at {count:,} "
+            "samples predicted from the others, and rise with the index and where the samples "
+            "around were hard to predict.",
+            trend=trend,
+            count=len(model.calibration.near.rows),
+        )
     )
 
     def draw(figure: Any) -> None:
         axes, shown = figure.subplots(), random_subset(len(index), MOST_POINTS, 0)
         axes.scatter(index[shown], errors[shown], s=14, c=BLUE, alpha=0.6, linewidths=0)
-        axes.plot(*error_classes(index, errors), "o-", color=BROWN, label="RMSE in classes")
+        axes.plot(*error_classes(index, errors), "o-", color=BROWN, label=tr("RMSE in classes"))
         axes.axvline(model.threshold, color=GREY, linewidth=1)
         axes.legend(frameon=False)
-        label(axes, "", "Uncertainty", "Size of the error")
+        label(axes, "", tr("Uncertainty"), tr("Size of the error"))
 
-    page.figure(draw, 3.4, "Points beyond the threshold, the upright line, are shown too.")
+    page.figure(draw, 3.4, tr("Points beyond the threshold, the upright line, are shown too."))
 
 
 def variables_section(page: Page, environment: Environment) -> None:
-    page.heading("What was compared")
+    page.heading(tr("What was compared"))
     rows = []
     for variable in environment.variables:
-        basis = f"range {readable(variable.unit)}" if variable.kind is Measure else ""
+        basis = tr("range {unit}", unit=readable(variable.unit)) if variable.kind is Measure else ""
         terrain = environment.terrain
         if terrain and variable.group == TERRAIN and terrain.is_fine[variable.column]:
-            basis = f"about {terrain.cells_inside[variable.column]:,.0f} values in a map cell"
+            basis = tr(
+                "about {cells_inside:,.0f} values in a map cell",
+                cells_inside=terrain.cells_inside[variable.column],
+            )
         rows.append((variable.name, variable.group, MEASURES[variable.kind], basis))
-    page.table(("Variable", "Group", "Measure", "Basis"), rows)
+    page.table((tr("Variable"), tr("Group"), tr("Measure"), tr("Basis")), rows)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...core.runtime.arrays import Array
+from ...core.runtime.translation import tr
 from ...core.simulation.reproduction import PROBABILITIES, Reproduction
 from ...core.variogram.least_squares import PooledClasses
 from ...core.variogram.models import Variogram
@@ -27,10 +28,17 @@ def realisations_section(page: Page, preview: Preview, realisations: Array, ramp
         for number, values in enumerate(realisations[:2], 1):
             axes = figure.add_subplot(1, 2, number)
             ramp_map(axes, preview.grid, preview.on_grid(values), ramp)
-            frame_map(axes, titled(f"Realisation {number}", page.unit), preview, with_samples=False)
+            frame_map(
+                axes,
+                titled(tr("Realisation {number}", number=number), page.unit),
+                preview,
+                with_samples=False,
+            )
 
-    page.heading("Realisations")
-    page.figure(draw, map_height(preview), "Each is as likely as any other. The grid is coarse.")
+    page.heading(tr("Realisations"))
+    page.figure(
+        draw, map_height(preview), tr("Each is as likely as any other. The grid is coarse.")
+    )
 
 
 def reproduction_section(page: Page, found: Reproduction, variogram: Variogram) -> None:
@@ -39,33 +47,38 @@ def reproduction_section(page: Page, found: Reproduction, variogram: Variogram) 
         thin = {"color": GREY, "linewidth": 0.6, "alpha": 0.6}
         histogram.plot(found.quantiles.T, PROBABILITIES, **thin)
         histogram.plot(found.sample_quantiles, PROBABILITIES, color=BLUE, linewidth=2)
-        label(histogram, "Cumulative histogram", "Value", "Share below it")
+        label(histogram, tr("Cumulative histogram"), tr("Value"), tr("Share below it"))
         for item in found.variograms:
             classes.plot(item.distance, item.gamma, **thin)
         own = found.sample_variogram
         class_dots(classes, own, BLUE)
         classes.plot(own.distance, PooledClasses([own]).expected(variogram), color=BROWN)
         classes.set(xlim=(0, None), ylim=(0, None))
-        label(classes, "Variogram, on the modelled scale", "Distance", "Semivariance")
+        label(classes, tr("Variogram, on the modelled scale"), tr("Distance"), tr("Semivariance"))
 
-    page.heading("Reproduction of the histogram and the variogram")
+    page.heading(tr("Reproduction of the histogram and the variogram"))
     page.figure(
         draw,
         3.9,
-        f"Grey: the first {len(found.quantiles)} of the realisations. Blue: the samples, "
-        "declustered for the histogram. Brown: the model.",
+        tr(
+            "Grey: the first {count} of the realisations. Blue: the samples, declustered for the "
+            "histogram. Brown: the model.",
+            count=len(found.quantiles),
+        ),
     )
     columns = [percent - 1 for percent in _PERCENTILES]
     each = np.column_stack([found.realisations.mean(axis=1), found.quantiles[:, columns]])
     rows = [
-        ("Samples, declustered", found.sample_mean, *found.sample_quantiles[columns]),
-        ("Realisations, on average", *each.mean(axis=0)),
-        ("The lowest of them", *each.min(axis=0)),
-        ("The highest", *each.max(axis=0)),
+        (tr("Samples, declustered"), found.sample_mean, *found.sample_quantiles[columns]),
+        (tr("Realisations, on average"), *each.mean(axis=0)),
+        (tr("The lowest of them"), *each.min(axis=0)),
+        (tr("The highest"), *each.max(axis=0)),
     ]
-    page.table(("", "Mean", *(f"{percent}%" for percent in _PERCENTILES)), rows)
+    page.table(("", tr("Mean"), *(f"{percent}%" for percent in _PERCENTILES)), rows)
     page.paragraph(
-        "The blue should lie among the grey. It need not where the map reaches far beyond the "
-        "samples, or covers only a part of them. Of the transforms, 'normalscore' keeps the "
-        "histogram best."
+        tr(
+            "The blue should lie among the grey. It need not where the map reaches far beyond the "
+            "samples, or covers only a part of them. Of the transforms, 'normalscore' keeps the "
+            "histogram best."
+        )
     )

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.runtime.arrays import Array
+from ...core.runtime.translation import tr
 from ...core.runtime.wording import counted
 from ...core.validation.class_scores import ClassValidation
 from ..layers.space.map_area import Preview
@@ -36,14 +37,20 @@ def in_words(validation: ClassValidation, names: Mapping[int, str]) -> str:
     commonest = names[int(validation.classes[validation.shares.argmax()])]
     is_own = validation.splits is not None
     points = counted(count, "held-out sample" if is_own else "validation point")
-    text = (
-        f"The likeliest class is right at {own.accuracy:.0%} of {points}. Taking all as the "
-        f"commonest class, {commonest}, would be right at {plain.accuracy:.0%}. The Brier score of "
-        f"the probabilities is {own.brier_score:.3f}, against {plain.brier_score:.3f} without a "
-        "map; lower is better."
+    text = tr(
+        "The likeliest class is right at {accuracy:.0%} of {points}. Taking all as the commonest "
+        "class, {commonest}, would be right at {accuracy_2:.0%}. The Brier score of the "
+        "probabilities is {brier_score:.3f}, against {brier_score_2:.3f} without a map; lower is "
+        "better.",
+        accuracy=own.accuracy,
+        points=points,
+        commonest=commonest,
+        accuracy_2=plain.accuracy,
+        brier_score=own.brier_score,
+        brier_score_2=plain.brier_score,
     )
     if validation.splits and validation.splits.is_matched:
-        text += (
+        text += tr(
             " The samples lie nearer to each other than to most of the map, so they were held out "
             "in blocks, which tells the accuracy between them."
         )
@@ -53,11 +60,18 @@ def in_words(validation: ClassValidation, names: Mapping[int, str]) -> str:
 def classes_section(
     page: Page, preview: Preview, rows: Sequence[ClassRow], colours: Mapping[int, str], unit: str
 ) -> None:
-    page.heading("Classes")
+    page.heading(tr("Classes"))
     probability = 1 - preview.prediction.layers()["uncertainty"]
-    class_maps_figure(page, preview, "Likeliest class", colours, probability)
+    class_maps_figure(page, preview, tr("Likeliest class"), colours, probability)
     total = sum(row.area for row in rows) or math.nan
-    header = ("Code", "", "Class", "Samples", f"Likeliest in ({unit})", f"Expected area ({unit})")
+    header = (
+        tr("Code"),
+        "",
+        tr("Class"),
+        tr("Samples"),
+        tr("Likeliest in ({unit})", unit=unit),
+        tr("Expected area ({unit})", unit=unit),
+    )
     page.table(
         (*header, "Expected, %"),
         (
@@ -66,15 +80,21 @@ def classes_section(
         ),
     )
     page.paragraph(
-        "The map of the likeliest class makes common classes too large, and rare ones too small. "
-        "The expected area adds up the probability of the class over all cells. Use it to say how "
-        "much land a class covers."
+        tr(
+            "The map of the likeliest class makes common classes too large, and rare ones too "
+            "small. The expected area adds up the probability of the class over all cells. Use it "
+            "to say how much land a class covers."
+        )
     )
 
 
 def area_table(rows: Sequence[ClassRow], unit: str) -> Table:
     """For a map sheet."""
-    header = ("Class", f"Likeliest in ({unit})", f"Expected area ({unit})")
+    header = (
+        tr("Class"),
+        tr("Likeliest in ({unit})", unit=unit),
+        tr("Expected area ({unit})", unit=unit),
+    )
     return header, [(row.name, row.area, row.expected_area) for row in rows]
 
 
@@ -91,34 +111,51 @@ def probabilities_section(
         for number, (row, band) in enumerate(shown, 1):
             axes = figure.add_subplot(down, across, number)
             ramp_map(axes, preview.grid, layers[band], PROBABILITIES, with_bar=False)
-            frame_map(axes, printable(row.name, f"Code {row.code}"), preview, with_samples=False)
+            frame_map(
+                axes,
+                printable(row.name, tr("Code {code}", code=row.code)),
+                preview,
+                with_samples=False,
+            )
             axes.set(xticks=[], yticks=[])
 
-    page.heading("Probabilities")
-    which = "each class" if len(shown) == len(rows) else f"the {len(shown)} largest classes"
-    caption = f"The probability of {which}, from 0 in white to 1 in dark blue, as above."
+    page.heading(tr("Probabilities"))
+    which = (
+        tr("each class")
+        if len(shown) == len(rows)
+        else tr("the {count} largest classes", count=len(shown))
+    )
+    caption = tr(
+        "The probability of {which}, from 0 in white to 1 in dark blue, as above.", which=which
+    )
     page.figure(draw, down * (0.4 + (map_height(preview) - 1) * 2.4 / across), caption)
 
 
 def validation_section(page: Page, validation: ClassValidation, names: Mapping[int, str]) -> None:
-    page.heading("Validation")
+    page.heading(tr("Validation"))
     page.table(
-        ("", "Accuracy", "Brier score"),
+        ("", tr("Accuracy"), tr("Brier score")),
         [
-            ("The map", *np.round(validation.scores(), 3)),
-            ("No map: the commonest class, or the shares", *np.round(validation.baseline(), 3)),
+            (tr("The map"), *np.round(validation.scores(), 3)),
+            (tr("No map: the commonest class, or the shares"), *np.round(validation.baseline(), 3)),
         ],
     )
     stated = validation.probabilities.max(axis=1)
     page.paragraph(
-        "The Brier score is the squared error of the probabilities, summed over the classes: 0 is "
-        f"perfect. The probability of the likeliest class averages {stated.mean():.0%} at these "
-        f"points, and that class is right at {validation.is_right.mean():.0%}."
+        tr(
+            "The Brier score is the squared error of the probabilities, summed over the classes: "
+            "0 is perfect. The probability of the likeliest class averages {mean:.0%} at these "
+            "points, and that class is right at {mean_2:.0%}.",
+            mean=stated.mean(),
+            mean_2=validation.is_right.mean(),
+        )
     )
     if validation.splits:
         page.paragraph(
-            "The probabilities were calibrated on these same samples. With few samples, "
-            "independent ones would agree a little less."
+            tr(
+                "The probabilities were calibrated on these same samples. With few samples, "
+                "independent ones would agree a little less."
+            )
         )
     reliability_figure(page, stated, validation.is_right)
     _confusion(page, validation, names)
@@ -134,20 +171,29 @@ def _confusion(page: Page, validation: ClassValidation, names: Mapping[int, str]
     def cells(counts: Array) -> list[Any]:
         return [count or "" for count in counts[columns].tolist()]
 
-    page.heading("Confusion matrix")
+    page.heading(tr("Confusion matrix"))
     rows = [
         (code, names[code], *cells(matrix[at]), found[at], _percent(right[at], found[at]))
         for at, code in enumerate(codes)
     ]
     shares = [_percent(right[at], predicted[at]) for at in columns]
     page.table(
-        ("Code", "Class found", *(str(codes[at]) for at in columns), "All", "Found by the map, %"),
-        [*rows, ("", "All", *cells(predicted), "", ""), ("", "Right, %", *shares, "", "")],
+        (
+            tr("Code"),
+            tr("Class found"),
+            *(str(codes[at]) for at in columns),
+            tr("All"),
+            tr("Found by the map, %"),
+        ),
+        [*rows, ("", tr("All"), *cells(predicted), "", ""), ("", "Right, %", *shares, "", "")],
     )
     page.paragraph(
-        "Each row counts the points of one class, by the code that was predicted for them. The "
-        "last column is the producer's accuracy, and the last row is the user's accuracy. Only "
-        f"classes that were predicted have a column, and at most {_MOST_IN_MATRIX} of them."
+        tr(
+            "Each row counts the points of one class, by the code that was predicted for them. "
+            "The last column is the producer's accuracy, and the last row is the user's accuracy. "
+            "Only classes that were predicted have a column, and at most {most_in_matrix} of them.",
+            most_in_matrix=_MOST_IN_MATRIX,
+        )
     )
 
 

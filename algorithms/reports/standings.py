@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ...core.methods.interpolation.baselines import PLAIN_MEAN
+from ...core.runtime.translation import tr
 from ...core.runtime.wording import counted, in_sentence, joined
 from ...core.validation.autocorrelation import Moran
 from ...core.validation.comparison import Comparison
@@ -30,7 +31,7 @@ class Standings:
     fields: Mapping[str, str]
     scheme: str
     confidence: float
-    kind: str = "Method"
+    kind: str = tr("Method")
 
     @cached_property
     def scores(self) -> dict[str, Scores]:
@@ -68,10 +69,10 @@ class Standings:
         if name == self.best:
             return "best"
         if math.isnan(difference.p_value) and not difference.is_clear:
-            return "too few shared points"
+            return tr("too few shared points")
         if difference.is_gain:
-            return "better on its points"
-        return "worse" if difference.is_clear else "within noise"
+            return tr("better on its points")
+        return "worse" if difference.is_clear else tr("within noise")
 
     def failure(self, name: str) -> str:
         """Empty if it had none."""
@@ -80,8 +81,14 @@ class Standings:
             return ""
         [(reason, _)] = Counter(reasons).most_common(1)
         if name in self.scores:
-            return f"{self.titles[name]} failed in {len(reasons):,} of {splits:,} splits. {reason}"
-        return f"{self.titles[name]} could not run. {reason}"
+            return tr(
+                "{titles} failed in {count:,} of {splits:,} splits. {reason}",
+                titles=self.titles[name],
+                count=len(reasons),
+                splits=splits,
+                reason=reason,
+            )
+        return tr("{titles} could not run. {reason}", titles=self.titles[name], reason=reason)
 
     def winner(self) -> str:
         """Which is best and how surely; empty if that is the plain mean."""
@@ -89,31 +96,60 @@ class Standings:
         if best == self._mean:
             return ""
         name, error = self._mentioned(best), readable(self.scores[best].root_mean_square_error)
-        text = f"{name[0].upper()}{name[1:]} ranks first, with a typical error (RMSE) of {error}"
-        text += "." if self.share(best) == 1 else f", but predicts only {self.share(best):.1%}."
+        text = tr(
+            "{name}{name_2} ranks first, with a typical error (RMSE) of {error}",
+            name=name[0].upper(),
+            name_2=name[1:],
+            error=error,
+        )
+        text += (
+            "."
+            if self.share(best) == 1
+            else tr(", but predicts only {share:.1%}.", share=self.share(best))
+        )
         others = [other for other in self.scores if other not in (best, self._mean)]
         if near := [self._mentioned(at) for at in others if not ranking[at].is_clear]:
-            text += f" The difference from {joined(near)} may be chance."
+            text += tr(" The difference from {near} may be chance.", near=joined(near))
         if worse := [self._mentioned(at) for at in others if self.standing(at) == "worse"]:
             many = counted(len(worse), f"other {self.kind.lower()}")
-            text += f" It is clearly better than {joined(worse) if len(worse) <= 3 else many}."
+            text += tr(
+                " It is clearly better than {value}.",
+                value=joined(worse) if len(worse) <= 3 else many,
+            )
         return text
 
     def verdict(self) -> str:
         if self._mean is None:
             return self.winner()
         error = readable(self.scores[self._mean].root_mean_square_error)
-        rival, lead = f"the plain mean, whose RMSE is {error}", self.comparison.ranking[self._mean]
+        rival, lead = (
+            tr("the plain mean, whose RMSE is {error}", error=error),
+            self.comparison.ranking[self._mean],
+        )
         if lead.ratio == 1:
-            text = f"No {self.kind.lower()} that predicts most points beats {rival}."
+            text = tr(
+                "No {kind} that predicts most points beats {rival}.",
+                kind=self.kind.lower(),
+                rival=rival,
+            )
         elif lead.is_clear and self.scores[self.best].explained > 0:
-            text = f"{self.winner()} It clearly beats {rival}."
+            text = tr("{winner} It clearly beats {rival}.", winner=self.winner(), rival=rival)
         else:
-            text = f"{self.winner()} No skill is proven: even its lead over {rival}, may be chance."
+            text = tr(
+                "{winner} No skill is proven: even its lead over {rival}, may be chance.",
+                winner=self.winner(),
+                rival=rival,
+            )
         for name, difference in self.comparison.ranking.items():
             if difference.is_gain:
-                where = f"At the {self.share(name):.0%} of the points that it predicts"
-                text += f" {where}, {self._mentioned(name)} is clearly better."
+                where = tr(
+                    "At the {share:.0%} of the points that it predicts", share=self.share(name)
+                )
+                text += tr(
+                    " {where}, {mentioned} is clearly better.",
+                    where=where,
+                    mentioned=self._mentioned(name),
+                )
         return text
 
     @property

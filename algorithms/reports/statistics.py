@@ -10,22 +10,23 @@ import numpy as np
 from ...core.data.statistics import FrequencyTable, frequency_table, summarize
 from ...core.data.transforms import Transform
 from ...core.runtime.arrays import Array
+from ...core.runtime.translation import tr
 from ...core.runtime.wording import in_unit
 from .figures import BLUE, BROWN, label
 from .page import Page
 
 # Result key: its label, and its attribute of a summary.
 STATISTICS = {
-    "COUNT": ("Count", "count"),
-    "MEAN": ("Mean", "mean"),
+    "COUNT": (tr("Count"), "count"),
+    "MEAN": (tr("Mean"), "mean"),
     "SD": ("SD", "deviation"),
     "CV": ("CV", "variation"),
-    "SKEWNESS": ("Skewness", "skewness"),
-    "MIN": ("Minimum", "minimum"),
-    "Q1": ("Lower quartile", "lower_quartile"),
-    "MEDIAN": ("Median", "median"),
-    "Q3": ("Upper quartile", "upper_quartile"),
-    "MAX": ("Maximum", "maximum"),
+    "SKEWNESS": (tr("Skewness"), "skewness"),
+    "MIN": (tr("Minimum"), "minimum"),
+    "Q1": (tr("Lower quartile"), "lower_quartile"),
+    "MEDIAN": (tr("Median"), "median"),
+    "Q3": (tr("Upper quartile"), "upper_quartile"),
+    "MAX": (tr("Maximum"), "maximum"),
 }
 
 
@@ -35,14 +36,14 @@ def scales(values: Array, transform: Transform) -> dict[str, Array]:
 
 
 def _title(scale: str) -> str:
-    return "As measured" if scale == "none" else f"After {scale}"
+    return tr("As measured") if scale == "none" else tr("After {scale}", scale=scale)
 
 
 def statistics_section(
     page: Page, values: Array, transform: Transform, unit: str, classes: int = 12
 ) -> None:
     by_scale = scales(values, transform)
-    page.heading(in_unit("Statistics of the samples", unit))
+    page.heading(in_unit(tr("Statistics of the samples"), unit))
     rows = []
     for scale, scaled in by_scale.items():
         summary = summarize(scaled)
@@ -59,22 +60,29 @@ def statistics_section(
                 middles, table.observed, widths, color=BLUE, edgecolor="white", label="observed"
             )
             axes.plot(middles, table.expected, "o-", color=BROWN, markersize=4, label="normal")
-            label(axes, _title(scale), "Value", "Samples")
+            label(axes, _title(scale), tr("Value"), tr("Samples"))
             axes.legend(frameon=False)
 
     page.figure(
         draw,
         3.2,
-        "Histogram, with the counts expected of a normal distribution of that mean and SD.",
+        tr("Histogram, with the counts expected of a normal distribution of that mean and SD."),
     )
 
 
 def frequency_section(page: Page, tables: Mapping[str, FrequencyTable]) -> None:
     for scale, table in tables.items():
-        page.heading(f"Frequency table: {_title(scale).lower()}")
+        page.heading(tr("Frequency table: {title}", title=_title(scale).lower()))
         percent = 100 / table.observed.sum()
         page.table(
-            ("From", "To", "Observed", "Expected if normal", "Observed %", "Expected %"),
+            (
+                tr("From"),
+                tr("To"),
+                tr("Observed"),
+                tr("Expected if normal"),
+                "Observed %",
+                "Expected %",
+            ),
             zip(
                 table.edges[:-1],
                 table.edges[1:],

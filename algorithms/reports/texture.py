@@ -10,6 +10,7 @@ from ...core.data.compositions import FRACTIONS
 from ...core.methods.texture.classes import TextureSystem
 from ...core.methods.texture.method import PROBABILITY, TextureValidation, layer_name
 from ...core.runtime.arrays import Array, random_subset
+from ...core.runtime.translation import tr
 from ...core.runtime.wording import joined
 from ..layers.space.map_area import Preview
 from ..layers.write.ramps import ERROR_COLOURS, VALUE_COLOURS
@@ -23,19 +24,19 @@ from .validation import against_measured
 # Sands are yellow, silts green and clays red to purple, and each is darker with more clay.
 _COLOURS = {
     "sand": "#fff3b0",
-    "loamy sand": "#f7d560",
-    "sandy loam": "#e8b07a",
+    tr("loamy sand"): "#f7d560",
+    tr("sandy loam"): "#e8b07a",
     "loam": "#b9a15a",
-    "silt loam": "#9ccb7e",
+    tr("silt loam"): "#9ccb7e",
     "silt": "#cdeee0",
-    "sandy clay loam": "#e07b39",
-    "clay loam": "#a56a5a",
-    "silty clay loam": "#3f9b8b",
-    "sandy clay": "#c1362f",
-    "light clay": "#b765a5",
-    "silty clay": "#3c62a8",
+    tr("sandy clay loam"): "#e07b39",
+    tr("clay loam"): "#a56a5a",
+    tr("silty clay loam"): "#3f9b8b",
+    tr("sandy clay"): "#c1362f",
+    tr("light clay"): "#b765a5",
+    tr("silty clay"): "#3c62a8",
     "clay": "#672a6b",
-    "heavy clay": "#672a6b",
+    tr("heavy clay"): "#672a6b",
 }
 _HEIGHT = 3**0.5 / 2
 # The places of pure sand, silt and clay in the triangle, for a percent of each.
@@ -48,22 +49,35 @@ def legend_of(system: TextureSystem) -> Legend:
 
 
 def in_words(validation: TextureValidation, system: TextureSystem) -> str:
-    limits = (
-        f"The {system.title} classes hold only if the laboratory parted silt from sand at "
-        f"{system.silt_limit} micrometres, as fractions are not converted."
+    limits = tr(
+        "The {title} classes hold only if the laboratory parted silt from sand at {silt_limit} "
+        "micrometres, as fractions are not converted.",
+        title=system.title,
+        silt_limit=system.silt_limit,
     )
     if not len(validation.is_right):
-        return f"The accuracy is unknown, because no sample could be validated. {limits}"
+        return tr(
+            "The accuracy is unknown, because no sample could be validated. {limits}", limits=limits
+        )
     errors = [
-        f"{own.scores().root_mean_square_error:.3g} for {name}"
+        tr(
+            "{root_mean_square_error:.3g} for {name}",
+            root_mean_square_error=own.scores().root_mean_square_error,
+            name=name,
+        )
         for name, own in validation.fractions.items()
     ]
     is_right, (commonest, share) = validation.is_right, validation.commonest()
-    return (
-        f"At {len(is_right):,} held-out samples, the typical error (RMSE) in percent of the soil "
-        f"is {joined(errors)}. The class is right for {is_right.mean():.0%} of them. Taking all as "
-        f"the commonest class, {system.names[commonest - 1]}, would be right for {share:.0%}. "
-        f"{limits}"
+    return tr(
+        "At {count:,} held-out samples, the typical error (RMSE) in percent of the soil is "
+        "{errors}. The class is right for {mean:.0%} of them. Taking all as the commonest class, "
+        "{names}, would be right for {share:.0%}. {limits}",
+        count=len(is_right),
+        errors=joined(errors),
+        mean=is_right.mean(),
+        names=system.names[commonest - 1],
+        share=share,
+        limits=limits,
     )
 
 
@@ -82,17 +96,22 @@ def classes_section(
     def triangles(figure: Any) -> None:
         figure.subplots_adjust(left=0.01, right=0.99, bottom=0.01, top=0.94, wspace=0)
         background = _Triangle(system)
-        for axes, title, soils in zip(figure.subplots(1, 2), ("Samples", "Map"), (samples, cells)):
+        for axes, title, soils in zip(
+            figure.subplots(1, 2), (tr("Samples"), tr("Map")), (samples, cells)
+        ):
             background.draw(axes, title, soils)
 
-    page.heading("Classes")
+    page.heading(tr("Classes"))
     colours = {code: colour for code, (_, colour) in enumerate(legend, 1)}
-    class_maps_figure(page, preview, "Texture class", colours, layers[PROBABILITY])
+    class_maps_figure(page, preview, tr("Texture class"), colours, layers[PROBABILITY])
     page.figure(
         triangles,
         4.7,
-        f"The {system.title} triangle, with the classes numbered as in the table. A larger dot "
-        "stands for several equal soils. A map is smoother than the soil, so it spreads less.",
+        tr(
+            "The {title} triangle, with the classes numbered as in the table. A larger dot stands "
+            "for several equal soils. A map is smoother than the soil, so it spreads less.",
+            title=system.title,
+        ),
     )
     mapped = layers["value"][is_mapped]
     rows = []
@@ -104,17 +123,30 @@ def classes_section(
             _percent(validation.measured[is_predicted] == code),
         )
         rows.append((code, Swatch(colour), name, int((validation.measured == code).sum()), *shares))
-    header = ("Class", "", "Name", "Samples", "% of samples", "% of the map", "Right if mapped, %")
+    header = (
+        tr("Class"),
+        "",
+        tr("Name"),
+        tr("Samples"),
+        tr("% of samples"),
+        tr("% of the map"),
+        tr("Right if mapped, %"),
+    )
     page.table(header, rows)
     page.paragraph(
-        "The class is that of the three mapped fractions. The share of the map is counted on a "
-        "coarse grid. The last column is for the held-out samples that were predicted as that "
-        "class."
+        tr(
+            "The class is that of the three mapped fractions. The share of the map is counted on "
+            "a coarse grid. The last column is for the held-out samples that were predicted as "
+            "that class."
+        )
     )
     page.paragraph(
-        "Silt ends at 50 micrometres in the USDA system, at 20 in the international system, and at "
-        "63 in Germany. The fractions are used as they were measured, and are not converted. So "
-        f"these classes are right only for a limit of {system.silt_limit} micrometres."
+        tr(
+            "Silt ends at 50 micrometres in the USDA system, at 20 in the international system, "
+            "and at 63 in Germany. The fractions are used as they were measured, and are not "
+            "converted. So these classes are right only for a limit of {silt_limit} micrometres.",
+            silt_limit=system.silt_limit,
+        )
     )
 
 
@@ -156,7 +188,9 @@ class _Triangle:
                 axes.plot(*np.transpose([place, place + 2 * (start - third)]), color=GREY, lw=0.8)
                 axes.text(*(place + 5 * (start - third)), str(percent), fontsize=7, **middle)
             place = 50 * (start + end) + 12 * outward
-            axes.text(*place, f"{name}, percent", rotation=angle, fontsize=9, **middle)
+            axes.text(
+                *place, tr("{name}, percent", name=name), rotation=angle, fontsize=9, **middle
+            )
         axes.set(xlim=(-8, 108), ylim=(-14, 93))
         axes.set_axis_off()
         label(axes, title)
@@ -173,28 +207,31 @@ def fractions_section(page: Page, preview: Preview) -> None:
             value_map(above, preview.grid, layers[name], VALUE_COLOURS)
             frame_map(above, f"{name.capitalize()} (%)", preview, with_samples=False)
             value_map(below, preview.grid, layers[layer_name(name, "uncertainty")], ERROR_COLOURS)
-            frame_map(below, "Its uncertainty (%)", preview, with_samples=False)
+            frame_map(below, tr("Its uncertainty (%)"), preview, with_samples=False)
         for axes in figure.axes[: 2 * len(FRACTIONS)]:
             axes.set(xticks=[], yticks=[])
 
-    page.heading("Fractions")
+    page.heading(tr("Fractions"))
     page.figure(
         draw,
         1.35 * map_height(preview),
-        "The three sum to 100 in every cell. The uncertainty is the SD of the error.",
+        tr("The three sum to 100 in every cell. The uncertainty is the SD of the error."),
     )
 
 
 def accuracy_section(page: Page, validation: TextureValidation, confidence: float) -> None:
     if not len(validation.is_right):
         return
-    page.heading("Validation")
+    page.heading(tr("Validation"))
     page.paragraph(
-        "Each sample is predicted without it: alone, in folds, or in blocks if the samples lie in "
-        "clusters. Any variogram is that of all the samples. Error is predicted minus measured, in "
-        "percent of the soil. RMSE over uncertainty is near 1 when the uncertainty is honest."
+        tr(
+            "Each sample is predicted without it: alone, in folds, or in blocks if the samples "
+            "lie in clusters. Any variogram is that of all the samples. Error is predicted minus "
+            "measured, in percent of the soil. RMSE over uncertainty is near 1 when the "
+            "uncertainty is honest."
+        )
     )
-    header = ("Fraction", "Points", "ME", "MAE", "RMSE", "Explained variance")
+    header = (tr("Fraction"), tr("Points"), "ME", "MAE", "RMSE", tr("Explained variance"))
     rows = []
     for name, own in validation.fractions.items():
         scores = own.scores()
@@ -202,16 +239,23 @@ def accuracy_section(page: Page, validation: TextureValidation, confidence: floa
         shares = scores.explained, scores.coverage, scores.error_ratio
         rows.append((name, scores.count, *errors, *np.round(shares, 3)))
     page.table(
-        (*header, f"Inside the {100 * confidence:g}% interval", "RMSE over uncertainty"), rows
+        (
+            *header,
+            tr("Inside the {confidence:g}% interval", confidence=100 * confidence),
+            tr("RMSE over uncertainty"),
+        ),
+        rows,
     )
 
     def draw(figure: Any) -> None:
         figure.subplots_adjust(left=0.06, wspace=0.22)
         for axes, (name, own) in zip(figure.subplots(1, 3), validation.fractions.items()):
             against_measured(axes, own, 8)
-            label(axes, name.capitalize(), "Measured", "Predicted" if name == "sand" else "")
+            label(
+                axes, name.capitalize(), tr("Measured"), tr("Predicted") if name == "sand" else ""
+            )
 
-    page.figure(draw, 3.3, "Perfect predictions would lie on the line.")
+    page.figure(draw, 3.3, tr("Perfect predictions would lie on the line."))
     _reliability(page, validation.probability[validation.predicted > 0], validation.is_right)
 
 
@@ -219,11 +263,16 @@ def _reliability(page: Page, stated: Array, is_right: Array) -> None:
     if np.isnan(stated).any():
         return
     page.paragraph(
-        f"At these samples the probability of the class averages {stated.mean():.0%}, and the "
-        f"class is right for {is_right.mean():.0%}. The Brier score is "
-        f"{np.mean((stated - is_right) ** 2):.3f}, against {is_right.var():.3f} for one "
-        "probability everywhere; lower is better. The probability was fitted to the errors at "
-        "these samples, so independent ones would agree a little less."
+        tr(
+            "At these samples the probability of the class averages {mean:.0%}, and the class is "
+            "right for {mean_2:.0%}. The Brier score is {mean_3:.3f}, against {var:.3f} for one "
+            "probability everywhere; lower is better. The probability was fitted to the errors at "
+            "these samples, so independent ones would agree a little less.",
+            mean=stated.mean(),
+            mean_2=is_right.mean(),
+            mean_3=np.mean((stated - is_right) ** 2),
+            var=is_right.var(),
+        )
     )
     reliability_figure(page, stated, is_right)
 

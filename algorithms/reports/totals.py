@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.runtime.translation import tr
 from ...core.runtime.wording import in_unit
 from .decisions import MOST_ZONES
 from .figures import BLUE, BROWN, label, printable
@@ -25,10 +26,24 @@ def in_words(row: Row, field: str, value_unit: str, event: str, confidence: floa
         _with_ends(row, "total", _total_unit(value_unit)),
     )
     area = readable(row["area"], unit)
-    text = f"Over {area}, the mean of {field} is {mean}, and the total is {total}."
+    text = tr(
+        "Over {area}, the mean of {field} is {mean}, and the total is {total}.",
+        area=area,
+        field=field,
+        mean=mean,
+        total=total,
+    )
     if event:
-        text += f" The area with {event} is {_with_ends(row, 'area_beyond', unit)}."
-    return f"{text} The brackets hold {100 * confidence:g}% intervals."
+        text += tr(
+            " The area with {event} is {with_ends}.",
+            event=event,
+            with_ends=_with_ends(row, "area_beyond", unit),
+        )
+    return tr(
+        "{text} The brackets hold {confidence:g}% intervals.",
+        text=text,
+        confidence=100 * confidence,
+    )
 
 
 def _total_unit(value_unit: str) -> str:
@@ -40,35 +55,46 @@ def _total_unit(value_unit: str) -> str:
 
 def totals_section(page: Page, rows: Sequence[Row], event: str, is_model_given: bool) -> None:
     unit = rows[-1]["unit"]
-    titles = {"mean": in_unit("Mean", page.unit), "total": in_unit("Total", _total_unit(page.unit))}
+    titles = {
+        "mean": in_unit(tr("Mean"), page.unit),
+        "total": in_unit(tr("Total"), _total_unit(page.unit)),
+    }
     if event:
-        titles["area_beyond"] = f"Area with {event} ({unit})"
-    page.heading("Totals")
+        titles["area_beyond"] = tr("Area with {event} ({unit})", event=event, unit=unit)
+    page.heading(tr("Totals"))
     shown = [*rows[:-1][:MOST_ZONES], rows[-1]]
     page.table(
-        ("Zone", f"Area ({unit})", *titles.values()),
+        (tr("Zone"), f"Area ({unit})", *titles.values()),
         [(row["zone"], row["area"], *(_with_ends(row, name) for name in titles)) for row in shown],
         marked=len(shown) - 1,
     )
     if len(shown) < len(rows):
         page.paragraph(
-            f"These are the first {MOST_ZONES} of {len(rows) - 1:,} zones. The output "
-            "'Zone totals' has them all."
+            tr(
+                "These are the first {most_zones} of {count:,} zones. The output 'Zone totals' "
+                "has them all.",
+                most_zones=MOST_ZONES,
+                count=len(rows) - 1,
+            )
         )
     if 1 < len(rows) <= _MOST_IN_FIGURE:
         page.figure(
             lambda figure: _draw(figure, rows, bool(event)),
             1.6 + 0.25 * len(rows),
-            "Each zone's prediction, with its interval.",
+            tr("Each zone's prediction, with its interval."),
         )
-    variogram = "the given variogram is taken as certain"
+    variogram = tr("the given variogram is taken as certain")
     if not is_model_given:
-        variogram = "the variogram is uncertain too"
+        variogram = tr("the variogram is uncertain too")
     page.paragraph(
-        "The total is the mean times the hectares. The intervals come from simulated soils that "
-        "agree with the samples. In these, neighbouring cells share their errors, the mean and any "
-        f"drift are uncertain, and {variogram}. The errors of zones partly cancel, so their limits "
-        "do not add up. No interval allows for a bias of the laboratory, or of the choice of sites."
+        tr(
+            "The total is the mean times the hectares. The intervals come from simulated soils "
+            "that agree with the samples. In these, neighbouring cells share their errors, the "
+            "mean and any drift are uncertain, and {variogram}. The errors of zones partly "
+            "cancel, so their limits do not add up. No interval allows for a bias of the "
+            "laboratory, or of the choice of sites.",
+            variogram=variogram,
+        )
     )
 
 
@@ -84,7 +110,12 @@ def _with_ends(row: Row, name: str, unit: str = "") -> str:
             round(at, 1 - math.floor(math.log10(max(min(upper - lower, abs(at)), least))))
             for at in (value, lower, upper)
         )
-    return f"{readable(value, unit)} ({readable(lower)} to {readable(upper)})"
+    return tr(
+        "{value} ({lower} to {upper})",
+        value=readable(value, unit),
+        lower=readable(lower),
+        upper=readable(upper),
+    )
 
 
 def _draw(figure: Any, rows: Sequence[Row], has_threshold: bool) -> None:
@@ -92,7 +123,7 @@ def _draw(figure: Any, rows: Sequence[Row], has_threshold: bool) -> None:
     panels = figure.subplots(1, 1 + has_threshold, sharey=True, squeeze=False)[0]
     places, colours = -np.arange(len(rows)), [BLUE] * (len(rows) - 1) + [BROWN]
     percent = np.array([100 / (row["area"] or math.nan) for row in rows])
-    quantities = ("mean", "Mean", 1), ("area_beyond", "Percent of the area beyond", percent)
+    quantities = ("mean", tr("Mean"), 1), ("area_beyond", tr("Percent of the area beyond"), percent)
     for axes, (name, title, factor) in zip(panels, quantities):
         value, lower, upper = (
             factor * np.array([row[name + end] for row in rows]) for end in ("", "_lower", "_upper")
@@ -100,7 +131,7 @@ def _draw(figure: Any, rows: Sequence[Row], has_threshold: bool) -> None:
         axes.hlines(places, lower, upper, colours)
         axes.scatter(value, places, c=colours, zorder=3)
         label(axes, title)
-    names = [printable(row["zone"], f"row {at}") for at, row in enumerate(rows[:-1], 1)]
+    names = [printable(row["zone"], tr("row {at}", at=at)) for at, row in enumerate(rows[:-1], 1)]
     panels[0].set_ylim(0.5 - len(rows), 0.5)
     panels[0].set_yticks(places)
     panels[0].set_yticklabels([*names, "all"])

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core.runtime.arrays import random_subset
+from ...core.runtime.translation import tr
 from ...core.runtime.wording import counted, in_unit
 from ...core.uncertainty.scale import OutputScale
 from ...core.validation.differences import Difference
@@ -17,10 +18,15 @@ from .figures import BLUE, BROWN, GREY, MOST_POINTS, label, titled
 from .page import Page, readable
 
 _LITTLE_EXPLAINED = 0.05
-_REMEDY = "More samples, or covariates that are related to the property, may help."
+_REMEDY = tr("More samples, or covariates that are related to the property, may help.")
 SKILL_WARNINGS = {
-    Grade.NONE: f"The map has no proven skill: do not base decisions on its pattern. {_REMEDY}",
-    Grade.WEAK: f"The map has little skill: a uniform value would do about as well. {_REMEDY}",
+    Grade.NONE: tr(
+        "The map has no proven skill: do not base decisions on its pattern. {remedy}",
+        remedy=_REMEDY,
+    ),
+    Grade.WEAK: tr(
+        "The map has little skill: a uniform value would do about as well. {remedy}", remedy=_REMEDY
+    ),
 }
 
 
@@ -28,19 +34,29 @@ def verdict(
     validation: Validation, confidence: float, unit: str, mentions_mean: bool = True
 ) -> str:
     if not validation.usable.any():
-        return "The accuracy is unknown, because no point could be validated."
+        return tr("The accuracy is unknown, because no point could be validated.")
     scores = validation.scores()
-    test = f"At {counted(scores.count, 'validation point')}"
+    test = tr("At {points}", points=counted(scores.count, "validation point"))
     if not validation.is_independent:
-        test = f"Predicting each of {scores.count:,} samples from the others"
+        test = tr("Predicting each of {count:,} samples from the others", count=scores.count)
         if groups := _groups(validation):
-            test = f"Predicting {scores.count:,} samples in {groups} held-out groups"
-    text = f"{test}, the typical error (RMSE) is {readable(scores.root_mean_square_error, unit)}."
+            test = tr(
+                "Predicting {count:,} samples in {groups} held-out groups",
+                count=scores.count,
+                groups=groups,
+            )
+    text = tr(
+        "{test}, the typical error (RMSE) is {root_mean_square_error}.",
+        test=test,
+        root_mean_square_error=readable(scores.root_mean_square_error, unit),
+    )
     if mentions_mean:
         text += _explained(scores.explained)
     if np.isfinite(scores.coverage):
-        text += (
-            f" The {100 * confidence:g}% intervals hold {scores.coverage:.0%} of the measurements."
+        text += tr(
+            " The {confidence:g}% intervals hold {coverage:.0%} of the measurements.",
+            confidence=100 * confidence,
+            coverage=scores.coverage,
         )
     is_sizeable = abs(scores.mean_error) > scores.root_mean_square_error / 4
     if (
@@ -48,40 +64,59 @@ def verdict(
         and abs(scores.mean_error) > 3 * scores.root_mean_square_error / scores.count**0.5
     ):
         side = "high" if scores.mean_error > 0 else "low"
-        text += (
-            f" On average the predictions are {readable(abs(scores.mean_error), unit)} too {side}."
+        text += tr(
+            " On average the predictions are {mean_error} too {side}.",
+            mean_error=readable(abs(scores.mean_error), unit),
+            side=side,
         )
     return text
 
 
 def _explained(explained: float) -> str:
     if explained >= _LITTLE_EXPLAINED:
-        return f" The predictions explain {explained:.0%} of the variance."
+        return tr(" The predictions explain {explained:.0%} of the variance.", explained=explained)
     if explained < -2 * _LITTLE_EXPLAINED:
-        return " That is worse than the plain mean."
-    return " That is little or no better than the plain mean." if np.isfinite(explained) else ""
+        return tr(" That is worse than the plain mean.")
+    return tr(" That is little or no better than the plain mean.") if np.isfinite(explained) else ""
 
 
 def against_mean(own: Validation, mean: Validation | None, skill: Difference) -> str:
     if mean is None or not own.usable.any() or not np.ptp(own.measured[own.usable]):
         return ""
-    baseline = f"the plain mean, whose RMSE is {readable(own.errors_beside(mean)[1])}"
+    baseline = tr(
+        "the plain mean, whose RMSE is {errors_beside}",
+        errors_beside=readable(own.errors_beside(mean)[1]),
+    )
     grade, explained = Grade.of(own, skill), own.scores().explained
     share = f"{explained:.0%}" if explained >= 0.005 else "under 1%"
     if grade is Grade.WEAK:
-        return (
-            f"The map is weak. It beats {baseline}, but explains only {share} of the variance, so "
-            "a uniform value would do about as well."
+        return tr(
+            "The map is weak. It beats {baseline}, but explains only {share} of the variance, so "
+            "a uniform value would do about as well.",
+            baseline=baseline,
+            share=share,
         )
     if grade is not Grade.NONE:
-        advice = "It shows most of the variation."
+        advice = tr("It shows most of the variation.")
         if grade is Grade.MODERATE:
-            advice = "It shows the broad pattern, but misses most of the variation."
-        return f"The map clearly beats {baseline}: it explains {share} of the variance. {advice}"
-    advice = " A uniform value would do about as well." if is_negligible(own, skill) else ""
+            advice = tr("It shows the broad pattern, but misses most of the variation.")
+        return tr(
+            "The map clearly beats {baseline}: it explains {share} of the variance. {advice}",
+            baseline=baseline,
+            share=share,
+            advice=advice,
+        )
+    advice = tr(" A uniform value would do about as well.") if is_negligible(own, skill) else ""
     if skill.ratio < 0.995:
-        return f"The map has no proven skill: its lead over {baseline}, may be chance.{advice}"
-    return f"The map has no skill: it does not beat {baseline}. A uniform value would do as well."
+        return tr(
+            "The map has no proven skill: its lead over {baseline}, may be chance.{advice}",
+            baseline=baseline,
+            advice=advice,
+        )
+    return tr(
+        "The map has no skill: it does not beat {baseline}. A uniform value would do as well.",
+        baseline=baseline,
+    )
 
 
 def gain(validation: Validation, ordinary: Validation | None) -> str:
@@ -91,12 +126,16 @@ def gain(validation: Validation, ordinary: Validation | None) -> str:
         return ""
     change = own / baseline - 1
     if abs(change) < 0.005:
-        return f"Ordinary kriging is just as accurate, at {readable(baseline)}."
+        return tr(
+            "Ordinary kriging is just as accurate, at {baseline}.", baseline=readable(baseline)
+        )
     is_clear = Difference.between(validation, ordinary).is_clear
-    return (
-        f"The RMSE is {abs(change):.0%} {'lower' if change < 0 else 'higher'} than that of "
-        "ordinary kriging, "
-        f"{readable(baseline)}{'' if is_clear else ', a difference that may be chance'}."
+    return tr(
+        "The RMSE is {change:.0%} {value} than that of ordinary kriging, {baseline}{value_2}.",
+        change=abs(change),
+        value="lower" if change < 0 else "higher",
+        baseline=readable(baseline),
+        value_2="" if is_clear else ", a difference that may be chance",
     )
 
 
@@ -106,14 +145,22 @@ def baselines_section(page: Page, validations: Mapping[str, Validation]) -> None
     usable = {name: item for name, item in validations.items() if item.usable.any()}
     if len(usable) < 2:
         return
-    page.heading("Gain over ordinary kriging")
+    page.heading(tr("Gain over ordinary kriging"))
     rows = []
     for name, item in usable.items():
         scores, (own, baseline) = item.scores(), item.errors_beside(ordinary)
         errors = scores.mean_error, scores.mean_absolute_error, scores.root_mean_square_error
         saved = round(100 * (1 - own / baseline), 1) if baseline else np.nan
         rows.append((name, scores.count, *errors, saved, round(scores.coverage, 3)))
-    header = ("Method", "Points", "ME", "MAE", "RMSE", "Gain in RMSE, %", "Inside the interval")
+    header = (
+        tr("Method"),
+        tr("Points"),
+        "ME",
+        "MAE",
+        "RMSE",
+        tr("Gain in RMSE, %"),
+        tr("Inside the interval"),
+    )
     page.table(header, rows, marked=0)
 
 
@@ -126,19 +173,23 @@ def _groups(validation: Validation) -> int:
 def _how(validation: Validation, refitting: str) -> str:
     splits = validation.splits
     if splits is None:
-        return "Against independent samples, each predicted at its own point."
-    scheme = "Leave-one-out: each sample is predicted at its point from the others."
+        return tr("Against independent samples, each predicted at its own point.")
+    scheme = tr("Leave-one-out: each sample is predicted at its point from the others.")
     if splits.is_matched:
-        scheme = (
-            f"The samples form {splits.units.max() + 1:,} blocks of about {splits.block_size:,g} "
-            f"across, in {len(splits.held_out)} groups, and each group is predicted from the "
-            "others. With blocks of that size, a held-out sample lies as far from the rest as the "
-            "map's cells do."
+        scheme = tr(
+            "The samples form {max:,} blocks of about {block_size:,g} across, in {count} groups, "
+            "and each group is predicted from the others. With blocks of that size, a held-out "
+            "sample lies as far from the rest as the map's cells do.",
+            max=splits.units.max() + 1,
+            block_size=splits.block_size,
+            count=len(splits.held_out),
         )
     elif groups := _groups(validation):
-        scheme = f"Each of {groups} groups of samples is predicted from the others."
+        scheme = tr(
+            "Each of {groups} groups of samples is predicted from the others.", groups=groups
+        )
     elif splits.held_out:
-        scheme += " Samples at one place are left out together."
+        scheme += tr(" Samples at one place are left out together.")
     return f"{scheme} {refitting or 'The variogram is that of all the samples.'}"
 
 
@@ -148,37 +199,48 @@ def validation_section(
     if not validation.usable.any():
         return
     scores, confidence = validation.scores(), scale.confidence
-    page.heading("Validation")
+    page.heading(tr("Validation"))
     if opening:
         page.paragraph(opening)
     method = _how(validation, refitting)
     stated = "uncertainty" if validation.prediction.dissimilarity is None else "error SD"
     page.paragraph(
-        f"{method} Error is predicted minus measured. RMSE over {stated} is near 1 when the "
-        f"{stated} is honest."
+        tr(
+            "{method} Error is predicted minus measured. RMSE over {stated} is near 1 when the "
+            "{stated} is honest.",
+            method=method,
+            stated=stated,
+        )
     )
     columns = {
-        "Points": scores.count,
+        tr("Points"): scores.count,
         in_unit("ME", page.unit): scores.mean_error,
         in_unit("MAE", page.unit): scores.mean_absolute_error,
         in_unit("RMSE", page.unit): scores.root_mean_square_error,
-        "Explained variance": round(scores.explained, 3),
-        f"Inside the {100 * confidence:g}% interval": round(scores.coverage, 3),
-        f"RMSE over {stated}": round(scores.error_ratio, 2),
+        tr("Explained variance"): round(scores.explained, 3),
+        tr("Inside the {confidence:g}% interval", confidence=100 * confidence): round(
+            scores.coverage, 3
+        ),
+        tr("RMSE over {stated}", stated=stated): round(scores.error_ratio, 2),
     }
     page.table(list(columns), [list(columns.values())])
     if censored := int((validation.is_censored & validation.usable).sum()):
         page.paragraph(
-            f"Of these points, {censored:,} are non-detects. For them, only as much of a "
-            "prediction as lies above the limit is an error, and an interval that reaches below "
-            "the limit holds them. So the true errors are somewhat larger. The figure shows them "
-            "as arrows at their limit."
+            tr(
+                "Of these points, {censored:,} are non-detects. For them, only as much of a "
+                "prediction as lies above the limit is an error, and an interval that reaches "
+                "below the limit holds them. So the true errors are somewhat larger. The figure "
+                "shows them as arrows at their limit.",
+                censored=censored,
+            )
         )
     if scale.shape.mapping:
         page.paragraph(
-            "The errors are not symmetric, as happens with skewed values, with ties, or with many "
-            "zeros. So the interval, and any probability from this map, follow the distribution "
-            "of the samples (quantile mapping)."
+            tr(
+                "The errors are not symmetric, as happens with skewed values, with ties, or with "
+                "many zeros. So the interval, and any probability from this map, follow the "
+                "distribution of the samples (quantile mapping)."
+            )
         )
 
     def draw(figure: Any) -> None:
@@ -186,16 +248,18 @@ def validation_section(
         against_measured(scatter, validation, 14)
         label(
             scatter,
-            "Predicted against measured",
-            titled("Measured", page.unit),
-            titled("Predicted", page.unit),
+            tr("Predicted against measured"),
+            titled(tr("Measured"), page.unit),
+            titled(tr("Predicted"), page.unit),
         )
         errors = validation.errors[validation.usable]
         reach = np.abs(errors).max() or 1
         histogram.hist(errors, bins=21, range=(-reach, reach), color=BLUE, edgecolor="white")
-        label(histogram, "Errors", titled("Predicted minus measured", page.unit), "Points")
+        label(
+            histogram, tr("Errors"), titled(tr("Predicted minus measured"), page.unit), tr("Points")
+        )
 
-    page.figure(draw, 3.9, "Perfect predictions would lie on the line.")
+    page.figure(draw, 3.9, tr("Perfect predictions would lie on the line."))
 
 
 def against_measured(axes: Any, validation: Validation, size: float) -> None:

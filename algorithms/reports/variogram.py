@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...core.data.samples import Samples
+from ...core.runtime.translation import tr
 from ...core.variogram.empirical import COMPASS, EmpiricalVariogram, empirical_variograms
 from ...core.variogram.least_squares import PooledClasses
 from ...core.variogram.models import Variogram, lag_vectors
@@ -19,33 +20,46 @@ from ...core.variogram.selection import VariogramFit
 from .figures import BLUE, BROWN, label
 from .page import Page, readable
 
-NO_STRUCTURE = "The model has no spatial structure: near samples differ as much as distant ones."
+NO_STRUCTURE = tr(
+    "The model has no spatial structure: near samples differ as much as distant ones."
+)
 FITTED_BY = {
-    "auto": "restricted maximum likelihood (REML), held close to the classes",
-    "reml": "restricted maximum likelihood (REML)",
-    "pairs": "least squares weighted by the number of pairs",
-    "pairs_over_distance": "least squares weighted by pairs over squared distance",
+    "auto": tr("restricted maximum likelihood (REML), held close to the classes"),
+    "reml": tr("restricted maximum likelihood (REML)"),
+    "pairs": tr("least squares weighted by the number of pairs"),
+    "pairs_over_distance": tr("least squares weighted by pairs over squared distance"),
 }
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 DIRECTION_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9")
-_PROPERTIES = ("Nugget", "Sill", "Range", "Practical range", "Structured share", "R2")
+_PROPERTIES = (
+    tr("Nugget"),
+    tr("Sill"),
+    tr("Range"),
+    tr("Practical range"),
+    tr("Structured share"),
+    "R2",
+)
 
 
 def in_words(variogram: Variogram) -> str:
     if not variogram.spatial:
         return NO_STRUCTURE
     if variogram.is_unbounded:
-        text = "The model has no sill: differences keep growing with distance."
+        text = tr("The model has no sill: differences keep growing with distance.")
     else:
-        text = (
-            f"Samples are related up to a distance of {readable(variogram.practical_range)}, and "
-            f"{variogram.structured_share:.0%} of the sill is spatially structured."
+        text = tr(
+            "Samples are related up to a distance of {practical_range}, and "
+            "{structured_share:.0%} of the sill is spatially structured.",
+            practical_range=readable(variogram.practical_range),
+            structured_share=variogram.structured_share,
         )
     if variogram.is_anisotropic:
         main = variogram.spatial[-1]
-        text += (
-            f" The property is most continuous {main.angle:.0f} degrees clockwise from north, and "
-            f"changes {1 / main.ratio:.1f} times as fast across that."
+        text += tr(
+            " The property is most continuous {angle:.0f} degrees clockwise from north, and "
+            "changes {ratio:.1f} times as fast across that.",
+            angle=main.angle,
+            ratio=1 / main.ratio,
         )
     return text
 
@@ -56,7 +70,7 @@ def used_variogram_section(
     fit: VariogramFit | None,
     modelled: Samples,
     seed: int,
-    title: str = "Variogram",
+    title: str = tr("Variogram"),
 ) -> None:
     """For a map, whose model has no classes yet if it was given."""
     empirical = (
@@ -72,7 +86,7 @@ def variogram_section(
     variogram: Variogram,
     empirical: Sequence[EmpiricalVariogram],
     fit: VariogramFit | None,
-    title: str = "Variogram",
+    title: str = tr("Variogram"),
 ) -> None:
     """`empirical` is the omnidirectional variogram, then the directions. `fit` None: given."""
     page.heading(title)
@@ -80,10 +94,12 @@ def variogram_section(
     page.figure(
         lambda figure: _draw(figure, variogram, empirical),
         3.9,
-        "Classes at their mean distance, larger for more pairs. Lines are the model. "
-        "Directions are in degrees clockwise from north.",
+        tr(
+            "Classes at their mean distance, larger for more pairs. Lines are the model. "
+            "Directions are in degrees clockwise from north."
+        ),
     )
-    explanation = (
+    explanation = tr(
         "The sill includes the nugget. The range is gstat's parameter, along the major axis; the "
         "practical range is where the model reaches its sill, or 95% of it. R2 measures the fit "
         "to the classes (the directional ones for an anisotropic model), weighted by pairs."
@@ -102,23 +118,29 @@ def variogram_section(
         ]
         for item in fit.candidates
     ]
-    page.table(("Candidate", *_PROPERTIES, "Deviance"), rows, fit.candidates.index(fit.chosen))
+    page.table(
+        (tr("Candidate"), *_PROPERTIES, tr("Deviance")), rows, fit.candidates.index(fit.chosen)
+    )
     page.paragraph(
-        f"Fitted by {FITTED_BY[fit.method]}. {explanation} The choice rests on the deviance (lower "
-        "is more likely), not on R2, and a simple model is kept unless another is clearly better. "
-        "To map with another candidate, copy its line into the Variogram parameter."
+        tr(
+            "Fitted by {fitted_by}. {explanation} The choice rests on the deviance (lower is more "
+            "likely), not on R2, and a simple model is kept unless another is clearly better. To "
+            "map with another candidate, copy its line into the Variogram parameter.",
+            fitted_by=FITTED_BY[fit.method],
+            explanation=explanation,
+        )
     )
     page.code("\n".join(format_variogram(item.variogram) for item in fit.candidates))
 
 
 def classes_section(page: Page, empirical: Sequence[EmpiricalVariogram]) -> None:
-    page.heading("Classes")
+    page.heading(tr("Classes"))
     rows = [
         ("all" if item.direction is None else readable(item.direction), *row)
         for item in empirical
         for row in zip(item.distance, item.gamma, item.pairs)
     ]
-    page.table(("Direction", "Mean distance", "Semivariance", "Pairs"), rows)
+    page.table((tr("Direction"), tr("Mean distance"), tr("Semivariance"), tr("Pairs")), rows)
 
 
 def _properties(variogram: Variogram, r_squared: float) -> list[float]:
@@ -148,18 +170,18 @@ def _draw(figure: Any, variogram: Variogram, empirical: Sequence[EmpiricalVariog
     along, across = (
         variogram.semivariance(lag_vectors(distances, major + turn)) for turn in (0, 90)
     )
-    overall.plot(distances, along, color=BROWN, label="along the major axis")
+    overall.plot(distances, along, color=BROWN, label=tr("along the major axis"))
     if variogram.is_anisotropic:
-        overall.plot(distances, across, "--", color=BROWN, label="across it")
-        overall.legend(frameon=False, fontsize=9, loc="lower right")
+        overall.plot(distances, across, "--", color=BROWN, label=tr("across it"))
+        overall.legend(frameon=False, fontsize=9, loc=tr("lower right"))
     for item, colour in zip(empirical[1:], itertools.cycle(DIRECTION_COLOURS)):
         class_dots(directional, item, colour)
         curve = PooledClasses([replace(item, distance=distances)]).expected(variogram)
         directional.plot(distances, curve, color=colour, label=f"{item.direction:g}\N{DEGREE SIGN}")
-    directional.legend(frameon=False, fontsize=9, loc="upper left", ncol=2)
-    quantity = f"Semivariance ({variogram.scale})" if variogram.scale else "Semivariance"
-    for axes, title in ((overall, "All directions"), (directional, "By direction")):
+    directional.legend(frameon=False, fontsize=9, loc=tr("upper left"), ncol=2)
+    quantity = f"Semivariance ({variogram.scale})" if variogram.scale else tr("Semivariance")
+    for axes, title in ((overall, tr("All directions")), (directional, tr("By direction"))):
         axes.set_xlim(0, longest)
         axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
         axes.locator_params(nbins=6)
-        label(axes, title, "Distance", quantity)
+        label(axes, title, tr("Distance"), quantity)

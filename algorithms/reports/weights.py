@@ -10,6 +10,7 @@ import numpy as np
 from ...core.methods.kriging.block import BlockModel
 from ...core.methods.kriging.cokriging import CokrigingModel
 from ...core.runtime.arrays import Array
+from ...core.runtime.translation import tr
 from ...core.variogram.secondaries import Variables
 from ..layers.space.projection import Crs
 from .figures import BLUE, BROWN, GREY, MOST_POINTS
@@ -23,11 +24,11 @@ _SECONDARY_WEIGHTS_SHOWN = 6
 
 def weights_section(page: Page, model: Any, location: Array, crs: Crs) -> None:
     """For a point or a block model."""
-    page.heading("Weights at one location")
+    page.heading(tr("Weights at one location"))
     place = f"x {location[0]:.8g}, y {location[1]:.8g}"
     weights = model.weights(location) if np.isfinite(location).all() else np.array([np.nan])
     if np.isnan(weights).any():
-        page.paragraph(f"There are too few neighbours at {place}.")
+        page.paragraph(tr("There are too few neighbours at {place}.", place=place))
         return
     prediction, samples = model.predict(location[None]), model.samples
     weights, secondary = np.split(weights, [len(samples)])
@@ -36,10 +37,18 @@ def weights_section(page: Page, model: Any, location: Array, crs: Crs) -> None:
     distances = np.hypot(*(samples.coordinates - location).T)
     block = model.support.size if isinstance(model, BlockModel) else 0.0
     page.paragraph(
-        f"At {place} the prediction is {readable(prediction.value[0], page.unit)}, with an "
-        f"uncertainty of {readable(prediction.uncertainty[0])} and a kriging variance of "
-        f"{readable(prediction.variance[0])}. It rests on {used:,} of the samples, whose weights "
-        f"sum to 1; the {len(shown)} largest sum to {weights[shown].sum():.3f}."
+        tr(
+            "At {place} the prediction is {prediction}, with an uncertainty of {uncertainty} and "
+            "a kriging variance of {variance}. It rests on {used:,} of the samples, whose weights "
+            "sum to 1; the {count} largest sum to {count_2:.3f}.",
+            place=place,
+            prediction=readable(prediction.value[0], page.unit),
+            uncertainty=readable(prediction.uncertainty[0]),
+            variance=readable(prediction.variance[0]),
+            used=used,
+            count=len(shown),
+            count_2=weights[shown].sum(),
+        )
     )
 
     def draw(figure: Any) -> None:
@@ -60,13 +69,13 @@ def weights_section(page: Page, model: Any, location: Array, crs: Crs) -> None:
         corners = block / 2 * np.array([[-1, 1, 1, -1, -1], [-1, -1, 1, 1, -1]])
         axes.plot(x + corners[0], y + corners[1], color="black", linewidth=1)
         axes.set(xlim=(x - 1.4 * reach, x + 1.4 * reach), ylim=(y - reach, y + reach))
-        as_map(axes, "Kriging weights", crs)
+        as_map(axes, tr("Kriging weights"), crs)
 
     page.figure(
-        draw, 5, "The cross is the location. Blue weights are positive, brown ones negative."
+        draw, 5, tr("The cross is the location. Blue weights are positive, brown ones negative.")
     )
     page.table(
-        ("x", "y", "Distance", "Value", "Weight"),
+        ("x", "y", tr("Distance"), tr("Value"), tr("Weight")),
         (
             (
                 *(f"{axis:.8g}" for axis in samples.coordinates[row]),
@@ -83,8 +92,10 @@ def weights_section(page: Page, model: Any, location: Array, crs: Crs) -> None:
 
 def _secondary_weights(page: Page, variables: Variables, weights: Array, location: Array) -> None:
     page.paragraph(
-        "The weights of each secondary variable sum to 0, and are in modelled units of the "
-        "property for each of its own. The largest are:"
+        tr(
+            "The weights of each secondary variable sum to 0, and are in modelled units of the "
+            "property for each of its own. The largest are:"
+        )
     )
     rows = []
     parts = np.split(weights, np.cumsum([len(item) for item in variables.measured[1:]]))
@@ -94,7 +105,7 @@ def _secondary_weights(page: Page, variables: Variables, weights: Array, locatio
             if own[row]:
                 where = [*(f"{axis:.8g}" for axis in place), math.dist(place, location)]
                 rows.append((name, *where, samples.values[row], own[row]))
-    page.table(("Variable", "x", "y", "Distance", "Value", "Weight"), rows)
+    page.table((tr("Variable"), "x", "y", tr("Distance"), tr("Value"), tr("Weight")), rows)
 
 
 def _label_places(points: Array) -> list[Array]:

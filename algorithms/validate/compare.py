@@ -14,7 +14,8 @@ from ...core.methods.regression.sampled import SampledCovariates
 from ...core.parsing.number_lists import read_list
 from ...core.runtime.errors import InputError
 from ...core.runtime.monitor import Quiet
-from ...core.runtime.wording import counted
+from ...core.runtime.translation import tr
+from ...core.runtime.wording import counted, separated
 from ...core.uncertainty.scale import OutputScale
 from ...core.validation.comparison import Comparison, compare
 from ...core.validation.splits import SCHEMES, Splitting
@@ -39,22 +40,23 @@ _USUAL_PERCENTS = "; ".join(f"{100 * share:g}" for share in Splitting.fractions)
 
 class CompareAlgorithm(Algorithm):
     identifier = "compare"
-    title = "Compare methods"
-    section = "Validate"
-    keywords = (
+    title = tr("Compare methods")
+    section = tr("Validate")
+    keywords = tr(
         "compare, cross-validation, validation, accuracy, rmse, k-fold, leave-one-out, spatial "
         "blocks, hold-out, best method, soil"
     )
-    brief = "Methods on the same held-out samples, and whether they differ by more than chance"
-    explanation = (
+    brief = tr("Methods on the same held-out samples, and whether they differ by more than chance")
+    explanation = tr(
         "Tests mapping methods side by side: each is fitted again without some samples, and "
         "predicts them. All get the same splits, and the report says which differences are more "
         "than chance.\n"
         "Random folds tell the accuracy between the samples. Spatial blocks tell it in gaps. "
         "Matched blocks tell that of the map itself, and suit clusters and tracks. Hold-outs show "
-        "what fewer samples would give.\nTo get the best map without choosing, use Automatic map."
+        "what fewer samples would give.\n"
+        "To get the best map without choosing, use Automatic map."
     )
-    source = "no single paper. For background, see Roberts et al. (2017) on spatial validation."
+    source = tr("no single paper. For background, see Roberts et al. (2017) on spatial validation.")
     page = "comparison"
 
     def define(self) -> Iterator[Any]:
@@ -63,28 +65,30 @@ class CompareAlgorithm(Algorithm):
         yield _CANDIDATES.methods_parameter()
         yield from _scheme_parameters()
         yield from shared_parameters.validation(
-            "Independent measurements to test the methods on, in place of the scheme."
+            tr("Independent measurements to test the methods on, in place of the scheme.")
         )
         yield shared_parameters.transform()
         yield parameters.choice(
             "BACK_TRANSFORM",
-            "Back-transform",
+            tr("Back-transform"),
             ("mean", "median"),
-            "After a transform: 'mean' is unbiased, and 'median' is the typical value.",
+            tr("After a transform: 'mean' is unbiased, and 'median' is the typical value."),
         )
         yield shared_parameters.confidence()
         yield from shared_parameters.bounds()
         yield from _CANDIDATES.options()
         for item in shared_parameters.grid():
-            use = "Only 'matched', HASM, block kriging, similarity and the covariates use the grid."
+            use = tr(
+                "Only 'matched', HASM, block kriging, similarity and the covariates use the grid."
+            )
             yield parameters.explained(item, f"{item.help()} {use}", advanced=True)
         yield from shared_parameters.sample_options()
         yield shared_parameters.seed()
-        yield from standings.outputs("method", "the best method")
+        yield from standings.outputs("method", tr("the best method"))
 
     def execute(self, run: Run) -> None:
         log = run.log
-        log.step("Reading the samples", 3)
+        log.step(tr("Reading the samples"), 3)
         survey, _, covariates = inputs = read_inputs(run, similarity_options.own_layers(run))
         independent, bounds = read_validation(run, survey), read_bounds(run)
         splitting = covariates.attached(independent, log) if independent else _splitting(run)
@@ -97,7 +101,7 @@ class CompareAlgorithm(Algorithm):
         _tell_useless(run, inputs)
         tell_once_of_slow_blas(log)
 
-        log.step(f"Testing {counted(len(methods), 'method')}", 94)
+        log.step(tr("Testing {methods}", methods=counted(len(methods), "method")), 94)
         cells = coarse_cells(inputs.area, covariates, log)
         area = cells.coordinates[np.isfinite(covariate_table(cells)).all(axis=1)]
         found = compare(methods, samples, splitting, log, thread_limit(), area)
@@ -108,7 +112,7 @@ class CompareAlgorithm(Algorithm):
         failures = {**{name: [reason] for name, reason in reasons.items()}, **found.failures}
         found = replace(found, validations=validations, failures=failures)
         if not validations:
-            raise InputError(f"No method could be tested. {failures['mean'][0]}")
+            raise InputError(tr("No method could be tested. {mean}", mean=failures["mean"][0]))
         _tell_limits(run, found)
         table = Standings(
             found,
@@ -119,12 +123,12 @@ class CompareAlgorithm(Algorithm):
         )
         settings = {
             **survey.settings(),
-            "Covariates": "; ".join(item.name for item in covariates.described) or "none",
-            "Transform": run.choice("TRANSFORM"),
-            "Back-transform": run.choice("BACK_TRANSFORM"),
+            tr("Covariates"): "; ".join(item.name for item in covariates.described) or "none",
+            tr("Transform"): run.choice("TRANSFORM"),
+            tr("Back-transform"): run.choice("BACK_TRANSFORM"),
             **_CANDIDATES.changed_settings(run),
             **bounds.settings(),
-            "Seed": str(run.integer("SEED")),
+            tr("Seed"): str(run.integer("SEED")),
         }
         standings.publish(run, survey, table, table.best, table.verdict(), settings)
 
@@ -132,31 +136,39 @@ class CompareAlgorithm(Algorithm):
 def _scheme_parameters() -> Iterator[Any]:
     yield parameters.choice(
         "SCHEME",
-        "Scheme",
+        tr("Scheme"),
         SCHEMES,
-        "'kfold' holds out random groups in turn, 'leaveoneout' single locations (slow with many), "
-        "'spatial' groups of square blocks, and 'holdout' random shares again and again. 'matched' "
-        "sizes its blocks so that the errors are those of the map, also for clusters and tracks.",
+        tr(
+            "'kfold' holds out random groups in turn, 'leaveoneout' single locations (slow with "
+            "many), 'spatial' groups of square blocks, and 'holdout' random shares again and "
+            "again. 'matched' sizes its blocks so that the errors are those of the map, also for "
+            "clusters and tracks."
+        ),
         advanced=False,
     )
     yield parameters.number(
         "FOLDS",
-        "Folds",
+        tr("Folds"),
         "For 'kfold', 'spatial' and 'matched'.",
         default=Splitting.folds,
         whole=True,
     )
     yield parameters.number(
         "SPATIAL_BLOCK_SIZE",
-        "Side of the spatial blocks",
-        f"Make it about as wide as the gaps in the map. {parameters.DISTANCE_UNIT} Default: a "
-        "round size that gives each fold three blocks or more.",
+        tr("Side of the spatial blocks"),
+        tr(
+            "Make it about as wide as the gaps in the map. {distance_unit} Default: a round size "
+            "that gives each fold three blocks or more.",
+            distance_unit=parameters.DISTANCE_UNIT,
+        ),
     )
     yield parameters.text(
-        "HOLDOUT_PERCENT", "Percentages to hold out", f"For 'holdout'. Default: {_USUAL_PERCENTS}."
+        "HOLDOUT_PERCENT",
+        tr("Percentages to hold out"),
+        tr("For 'holdout'. Default: {usual_percents}.", usual_percents=_USUAL_PERCENTS),
     )
     yield parameters.number(
-        "REPEATS", "Repeats", "Of each hold-out.", default=Splitting.repeats, whole=True
+        "REPEATS", tr("Repeats"), tr("Of each hold-out."), default=Splitting.repeats, whole=True
     )
 
 
@@ -167,14 +179,23 @@ def _splitting(run: Run) -> Splitting:
         percents = read_list(typed, "percentage", _USUAL_PERCENTS, run.log)
         if not percents or not all(1 <= percent < 100 for percent in percents):
             raise InputError(
-                f"{run.label('HOLDOUT_PERCENT')} takes numbers from 1 to 99, like: "
-                f"{_USUAL_PERCENTS}"
+                tr(
+                    "{holdout_percent} takes numbers from 1 to 99, like: {usual_percents}",
+                    holdout_percent=run.label("HOLDOUT_PERCENT"),
+                    usual_percents=_USUAL_PERCENTS,
+                )
             )
         fractions = [percent / 100 for percent in percents]
     scheme = run.choice("SCHEME")
     for name, user in (("HOLDOUT_PERCENT", "holdout"), ("SPATIAL_BLOCK_SIZE", "spatial")):
         if run.is_given(name) and scheme != user:
-            run.log.warn(f"{run.label(name)} is not used, as the scheme is not '{user}'.")
+            run.log.warn(
+                tr(
+                    "{label} is not used, as the scheme is not '{user}'.",
+                    label=run.label(name),
+                    user=user,
+                )
+            )
     return Splitting(
         scheme,
         run.integer("FOLDS"),
@@ -189,32 +210,41 @@ def _scheme_in_words(run: Run, found: Comparison) -> str:
     splits = found.splits
     count = len(splits.held_out)
     if run.is_given("VALIDATION"):
-        test = "fitted to all the samples, and tested on the validation samples"
+        test = tr("fitted to all the samples, and tested on the validation samples")
     elif splits.fractions is not None:
         shares = np.unique(splits.fractions)
-        test = (
-            f"fitted again in {count:,} random hold-outs of "
-            f"{', '.join(f'{100 * share:g}' for share in shares)} percent of the locations"
+        test = tr(
+            "fitted again in {count:,} random hold-outs of {value} percent of the locations",
+            count=count,
+            value=separated(f"{100 * share:g}" for share in shares),
         )
     elif splits.is_matched:
-        test = (
-            f"fitted again without each of {count} folds, made of {splits.units.max() + 1:,} "
-            f"blocks of about {splits.block_size:g} across, which match the map's gaps"
+        test = tr(
+            "fitted again without each of {count} folds, made of {max:,} blocks of about "
+            "{block_size:g} across, which match the map's gaps",
+            count=count,
+            max=splits.units.max() + 1,
+            block_size=splits.block_size,
         )
     elif splits.block_size:
-        test = (
-            f"fitted again without each of {count} folds, made of {splits.units.max() + 1:,} "
-            f"square blocks of {splits.block_size:g}"
+        test = tr(
+            "fitted again without each of {count} folds, made of {max:,} square blocks of "
+            "{block_size:g}",
+            count=count,
+            max=splits.units.max() + 1,
+            block_size=splits.block_size,
         )
     elif count > splits.places.max():
-        test = f"fitted again without each of the {count:,} locations"
+        test = tr("fitted again without each of the {count:,} locations", count=count)
     else:
-        test = f"fitted again without each of {count} random folds"
+        test = tr("fitted again without each of {count} random folds", count=count)
     distance = readable(float(np.median(found.distances(run.log))))
-    return (
-        f"Every method was {test}. That includes its transform, screening, variogram and interval. "
-        f"A tested point lay typically {distance} from the nearest sample in use, so the figures "
-        "hold for places about that far from one."
+    return tr(
+        "Every method was {test}. That includes its transform, screening, variogram and interval. "
+        "A tested point lay typically {distance} from the nearest sample in use, so the figures "
+        "hold for places about that far from one.",
+        test=test,
+        distance=distance,
     )
 
 
@@ -230,22 +260,33 @@ def _tell_useless(run: Run, inputs: Inputs) -> None:
 def _tell_limits(run: Run, found: Comparison) -> None:
     splits, samples = found.splits, found.samples
     if run.is_given("VALIDATION") and run.choice("SCHEME") != SCHEMES[0]:
-        run.log.warn(f"{run.label('SCHEME')} is not used, as validation samples are given.")
+        run.log.warn(
+            tr("{scheme} is not used, as validation samples are given.", scheme=run.label("SCHEME"))
+        )
     if not run.is_given("VALIDATION") and (repeated := len(samples) - 1 - splits.places.max()):
         run.log.inform(
-            f"{counted(repeated, 'sample')} lay on another. They are averaged for fitting, held "
-            "out together, and each scored."
+            tr(
+                "{samples} lay on another. They are averaged for fitting, held out together, and "
+                "each scored.",
+                samples=counted(repeated, "sample"),
+            )
         )
     if samples.covariates is not None and (gaps := np.isnan(samples.covariates).any(axis=1).sum()):
         run.log.warn(
-            f"{gaps:,} of {len(samples):,} points lie outside a covariate or on its nodata. The "
-            "methods that use it do without them, but for the automatic map."
+            tr(
+                "{gaps:,} of {count:,} points lie outside a covariate or on its nodata. The "
+                "methods that use it do without them, but for the automatic map.",
+                gaps=gaps,
+                count=len(samples),
+            )
         )
     if "blockkriging" in found.validations:
         run.log.inform(
-            "Block kriging predicts the means of cells, but only points were measured, so its "
-            "intervals are meant to hold fewer of them."
+            tr(
+                "Block kriging predicts the means of cells, but only points were measured, so its "
+                "intervals are meant to hold fewer of them."
+            )
         )
     if "cokriging" in found.validations and not run.is_given("VALIDATION"):
-        way = "knew" if run.switch("KEEP_SECONDARY") else "did without"
-        run.log.inform(f"Cokriging {way} the secondary values at the held-out sites.")
+        way = "knew" if run.switch("KEEP_SECONDARY") else tr("did without")
+        run.log.inform(tr("Cokriging {way} the secondary values at the held-out sites.", way=way))

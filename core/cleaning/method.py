@@ -14,6 +14,7 @@ from ..geometry.ties import distinct, median_spacing
 from ..runtime.arrays import Array, as_numbers
 from ..runtime.errors import InputError, require_choice, require_positive
 from ..runtime.monitor import UNWATCHED, Monitor, Part
+from ..runtime.translation import tr
 from .grain_flow import (
     estimated_delay,
     estimated_ramp,
@@ -28,20 +29,20 @@ from .track import Track
 # A point has the first that applies. A kept one has none.
 REASONS = (
     "",
-    "no position",
-    "no value",
-    "stray position",
-    "outside the boundary",
-    "zero or negative",
-    "repeated position",
-    "flow delay",
-    "pass start",
-    "pass end",
-    "speed change",
-    "partial swath",
+    tr("no position"),
+    tr("no value"),
+    tr("stray position"),
+    tr("outside the boundary"),
+    tr("zero or negative"),
+    tr("repeated position"),
+    tr("flow delay"),
+    tr("pass start"),
+    tr("pass end"),
+    tr("speed change"),
+    tr("partial swath"),
     "edge",
-    "global outlier",
-    "local outlier",
+    tr("global outlier"),
+    tr("local outlier"),
 )
 NEEDING_TIMES = ("flow_delay", "pass_start", "pass_end", "speed_change", "partial_swath")
 _WITHOUT_CROP: dict[str, Any] = dict.fromkeys(NEEDING_TIMES, 0)
@@ -156,7 +157,7 @@ class Cleaning:
         """`times` (n,) are in seconds. Without a `boundary`, the edge is the convex hull."""
         times = None if times is None else as_numbers(times, "times")
         if times is not None and times.shape != samples.values.shape:
-            raise InputError("Give one time for each point, with NaN where it is unknown.")
+            raise InputError(tr("Give one time for each point, with NaN where it is unknown."))
         preset = {key: at for key, at in PRESETS[self.preset].items() if getattr(self, key) is None}
         work = _Work(replace(self, **preset), samples, monitor)
         work.drop_zeros(keeps_signed=self.drops_zeros is None and self.preset == "sensor")
@@ -203,14 +204,14 @@ class _Work:
 
     def drop_zeros(self, keeps_signed: bool) -> None:
         if keeps_signed and _is_signed(self._values):
-            self._monitor.inform("Negative values are common, so they and zeros are kept.")
+            self._monitor.inform(tr("Negative values are common, so they and zeros are kept."))
             self.used = replace(self.used, drops_zeros=False)
         if self.used.drops_zeros:
-            self._drop(np.flatnonzero(self._values <= 0), "zero or negative")
+            self._drop(np.flatnonzero(self._values <= 0), tr("zero or negative"))
 
     def drop_strays(self) -> None:
         if self.used.edge != 0:
-            self._drop(stray_rows(self.points), "stray position")
+            self._drop(stray_rows(self.points), tr("stray position"))
 
     def drop_repeats(self, times: Array | None) -> None:
         def estimate() -> float:
@@ -219,7 +220,7 @@ class _Work:
         rows, distance = self._kept, self._setting("min_distance", estimate)
         if distance and len(rows):
             rows = rows if times is None else rows[times[rows].argsort(kind="stable")]
-            self._drop(rows[is_repeated(self.points[rows], distance)], "repeated position")
+            self._drop(rows[is_repeated(self.points[rows], distance)], tr("repeated position"))
 
     def follow_track(self, times: Array | None) -> None:
         is_wanted = any(getattr(self.used, name) != 0 for name in NEEDING_TIMES)
@@ -234,7 +235,7 @@ class _Work:
         if delay := self._setting("flow_delay", lambda: estimated_delay(track, values)):
             places, passes = harvested_at(track, delay)
             self.points[track.rows] = np.column_stack([places.real, places.imag])
-            self._drop(track.rows[passes < 0], "flow delay")
+            self._drop(track.rows[passes < 0], tr("flow delay"))
         placed = np.flatnonzero(passes >= 0)
         for name, order in (("pass_start", placed), ("pass_end", placed[::-1])):
             ramp = partial(estimated_ramp, track, values[order], passes[order])
@@ -243,12 +244,12 @@ class _Work:
             is_early = since < seconds - track.interval / 4
             self._drop(track.rows[order[is_early]], name.replace("_", " "))
         if percent := self.used.speed_change:
-            self._drop(track.rows[track.speed_changes(percent / 100)], "speed change")
+            self._drop(track.rows[track.speed_changes(percent / 100)], tr("speed change"))
         if percent := self.used.partial_swath:
             # Each value is compared where its crop stood.
             lag = round(delay / track.interval)
             is_low = is_partial_swath(track, np.roll(values, -lag), percent / 100)
-            self._drop(track.rows[np.roll(is_low, lag)], "partial swath")
+            self._drop(track.rows[np.roll(is_low, lag)], tr("partial swath"))
 
     def _without_copies(self, times: Array) -> Array:
         """A row that was stored twice is no halt of the machine, and gets NaN."""
@@ -262,7 +263,7 @@ class _Work:
             outside = np.flatnonzero(~boundary.contains(self.points))
             # A point on the line itself belongs to the field.
             is_beyond = np.isinf(Edge(boundary, _ON_THE_LINE).distances(self.points[outside]))
-            self._drop(outside[is_beyond], "outside the boundary")
+            self._drop(outside[is_beyond], tr("outside the boundary"))
         rows = self._kept
         region = boundary or (None if self.used.edge == 0 else hull_of(self._placed))
         if region is None or not len(rows):
@@ -280,8 +281,8 @@ class _Work:
     def drop_outliers(self, monitor: Monitor) -> None:
         neighbours = int(self._setting("neighbours", lambda: _NEIGHBOURS))
         for limit, test, reason in (
-            (self.used.global_limit, Outliers.overall, "global outlier"),
-            (self.used.local_limit, Outliers.local, "local outlier"),
+            (self.used.global_limit, Outliers.overall, tr("global outlier")),
+            (self.used.local_limit, Outliers.local, tr("local outlier")),
         ):
             if limit and len(rows := self._kept):
                 among = self.points[rows], self._values[rows], neighbours, self.used.threads

@@ -14,6 +14,7 @@ from ..geometry.ties import place_keys
 from ..runtime.arrays import Array, random_subset
 from ..runtime.deferred import ndimage, spatial
 from ..runtime.monitor import Monitor
+from ..runtime.translation import tr
 
 _FEWEST_READINGS = 20
 # Seconds from one reading to the next. Beyond these, the times are in some other unit.
@@ -40,9 +41,15 @@ class Track:
     def of(coordinates: Array, times: Array, spacing: float, monitor: Monitor) -> Track | None:
         """None, with a warning, if the times lead much farther than the points' `spacing`."""
         rows, places = np.flatnonzero(np.isfinite(times)), place_keys(coordinates)
-        unused = "so the filters that need times were not used."
+        unused = tr("so the filters that need times were not used.")
         if len(rows) < _FEWEST_READINGS:
-            monitor.warn(f"Fewer than {_FEWEST_READINGS} points have a readable time, {unused}")
+            monitor.warn(
+                tr(
+                    "Fewer than {fewest_readings} points have a readable time, {unused}",
+                    fewest_readings=_FEWEST_READINGS,
+                    unused=unused,
+                )
+            )
             return None
         by_time = rows[times[rows].argsort(kind="stable")]
         # Times of day mix the work of several days, which the rows still keep apart.
@@ -51,8 +58,12 @@ class Track:
         track = Track(rows, _steady_times(times[rows], monitor), places[rows])
         if not 0 < track.step <= _JUMP * spacing:
             monitor.warn(
-                f"In the order of their times the points form no track, {unused} Check the time "
-                "field. If several machines worked at once, clean the points of each on their own."
+                tr(
+                    "In the order of their times the points form no track, {unused} Check the "
+                    "time field. If several machines worked at once, clean the points of each on "
+                    "their own.",
+                    unused=unused,
+                )
             )
             return None
         return track
@@ -172,8 +183,10 @@ def _steady_times(times: Array, monitor: Monitor) -> Array:
     interval = float(np.median(np.abs(gaps) / counts[:-1])) if len(gaps) else math.inf
     if not _SHORTEST_INTERVAL <= interval <= _LONGEST_INTERVAL or len(gaps) < _FEWEST_READINGS:
         monitor.warn(
-            "The times do not tell the seconds from one reading to the next. They are used for the "
-            "order alone, and each reading counts as one second."
+            tr(
+                "The times do not tell the seconds from one reading to the next. They are used "
+                "for the order alone, and each reading counts as one second."
+            )
         )
         if len(gaps) < _FEWEST_READINGS:
             return np.arange(len(times), dtype=float)

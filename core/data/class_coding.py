@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..runtime.arrays import Array
+from ..runtime.translation import tr
 from ..runtime.wording import unused
 
 # A raster of classes holds bytes, and 0 is its nodata.
@@ -43,7 +44,9 @@ class ClassCoding:
             return ClassCoding(coded)
         # Not the code of one of the rare classes, which would then seem to be mapped.
         other = int(names[-1]) + 1 if are_codes else len(kept) + 1
-        return ClassCoding({**coded, other: unused("Other", kept)}, dict.fromkeys(merged, other))
+        return ClassCoding(
+            {**coded, other: unused(tr("Other"), kept)}, dict.fromkeys(merged, other)
+        )
 
     def codes(self, labels: Iterable[object]) -> Array:
         """The code of each label; NaN for one that is not known."""

@@ -9,11 +9,12 @@ import numpy as np
 from ..runtime.arrays import Array, as_numbers
 from ..runtime.errors import InputError
 from ..runtime.monitor import Monitor
+from ..runtime.translation import tr
 from ..runtime.wording import listed
 
 FRACTIONS = ("sand", "silt", "clay")
 # What the fractions sum to in each unit.
-_UNITS = {1: "shares of 1", 100: "percent", 1000: "g/kg"}
+_UNITS = {1: tr("shares of 1"), 100: "percent", 1000: "g/kg"}
 # In percent. Stones can take a sum far below 100, but nothing can take it far above.
 _USABLE_SUMS, _USUAL_DEPARTURE = (25, 150), 5
 # Single precision holds every multiple of this up to 100, so rasters keep their sum and class.
@@ -47,43 +48,53 @@ def percentages(
 
     def tell(say: Callable[[str], None], rows: Array, text: str, remedy: str = "") -> None:
         if len(chosen := np.flatnonzero(rows)):
-            names = named(chosen) if named else listed([f"row {row}" for row in chosen])
+            names = named(chosen) if named else listed([tr("row {row}", row=row) for row in chosen])
             say(f"{text.format(f'{len(chosen):,} of {count:,} samples')}: {names}.{remedy}")
 
     whole = _whole(given[is_complete].sum(axis=1), given[lacks_one].sum(axis=1))
     if whole != 100:
-        monitor.inform(f"The fractions are read as {_UNITS[whole]}, and mapped in percent.")
+        monitor.inform(
+            tr("The fractions are read as {units}, and mapped in percent.", units=_UNITS[whole])
+        )
     given *= 100 / whole
     sums = given.sum(axis=1)
     is_usable = is_complete & (sums >= _USABLE_SUMS[0]) & (sums <= _USABLE_SUMS[1])
     usual = float(np.median(sums[is_usable])) if is_usable.any() else 100
     if is_askew := abs(usual - 100) > _USUAL_DEPARTURE:
         monitor.warn(
-            f"The fractions usually sum to {usual:.0f} percent. Check that they are the right "
-            "fields, and that none is only a part of its fraction, such as the coarse sand. If one "
-            "is, leave it out, and it is taken as the remainder."
+            tr(
+                "The fractions usually sum to {usual:.0f} percent. Check that they are the right "
+                "fields, and that none is only a part of its fraction, such as the coarse sand. "
+                "If one is, leave it out, and it is taken as the remainder.",
+                usual=usual,
+            )
         )
     is_filled = lacks_one & (sums <= 100 + _USUAL_DEPARTURE) & (sums > 0) & (not is_askew)
     given += (is_missing & is_filled[:, None]) * np.maximum(100 - sums, 0)[:, None]
 
-    code = " If that is a code for a missing value, empty the cell."
+    code = tr(" If that is a code for a missing value, empty the cell.")
     tell(monitor.warn, is_negative, "Skipped {} with a negative fraction", code)
     tell(monitor.warn, (gaps > 1) & ~is_negative, "Skipped {} that lack two fractions or all")
     lowest, highest = _USABLE_SUMS
     impossible = f"Skipped {{}} whose fractions sum to under {lowest} or over {highest} percent"
-    tell(monitor.warn, is_complete & ~is_usable, impossible, " Check their values and unit.")
+    tell(monitor.warn, is_complete & ~is_usable, impossible, tr(" Check their values and unit."))
     unknown = "Skipped {} that lack a fraction, which the other two cannot tell"
     tell(monitor.warn, lacks_one & ~is_filled, unknown)
     tell(monitor.inform, is_filled, "In {}, a missing fraction is taken as the remainder")
     departures = np.where(is_usable, np.abs(sums - 100), 0)
     if (is_scaled := departures > 1e-4).any():
         monitor.inform(
-            f"In {is_scaled.sum():,} of {count:,} samples the fractions do not sum to 100, but to "
-            f"between {sums[is_scaled].min():.4g} and {sums[is_scaled].max():.4g}. They are scaled "
-            "to 100."
+            tr(
+                "In {count:,} of {count_2:,} samples the fractions do not sum to 100, but to "
+                "between {min:.4g} and {max:.4g}. They are scaled to 100.",
+                count=is_scaled.sum(),
+                count_2=count,
+                min=sums[is_scaled].min(),
+                max=sums[is_scaled].max(),
+            )
         )
     far = f"In {{}} the sum is over {_USUAL_DEPARTURE} percent from 100"
-    advice = " Scaling is right if the rest is stones or humus. If it is a mistake, correct it."
+    advice = tr(" Scaling is right if the rest is stones or humus. If it is a mistake, correct it.")
     tell(monitor.warn, departures > _USUAL_DEPARTURE, far, advice)
     return closed(np.where((is_usable | is_filled)[:, None], given, np.nan))
 
@@ -97,11 +108,14 @@ def _whole(of_three: Array, of_two: Array) -> int:
         usual = float(np.median(of_two[of_two > 0]))
         fitting = [whole for whole in _UNITS if usual / whole <= 1 + _USUAL_DEPARTURE / 100]
     else:
-        raise InputError("No sample has two fractions or more. Check the fields.")
+        raise InputError(tr("No sample has two fractions or more. Check the fields."))
     if not fitting:
         raise InputError(
-            f"The fractions usually sum to {usual:.4g}, which is not near 100 percent, 1 or 1,000 "
-            "g/kg. Check that they are sand, silt and clay, and all in one unit."
+            tr(
+                "The fractions usually sum to {usual:.4g}, which is not near 100 percent, 1 or "
+                "1,000 g/kg. Check that they are sand, silt and clay, and all in one unit.",
+                usual=usual,
+            )
         )
     return fitting[0]
 
@@ -109,5 +123,5 @@ def _whole(of_three: Array, of_two: Array) -> int:
 def _as_fractions(given: Array) -> Array:
     fractions = as_numbers(given, "fractions")
     if fractions.shape[-1:] != (len(FRACTIONS),):
-        raise InputError("Give the fractions in three columns: sand, silt and clay.")
+        raise InputError(tr("Give the fractions in three columns: sand, silt and clay."))
     return fractions

@@ -11,6 +11,7 @@ import numpy as np
 from ..runtime.arrays import Array, as_numbers, chunks
 from ..runtime.errors import InputError
 from ..runtime.monitor import Monitor
+from ..runtime.translation import tr
 from ..runtime.wording import counted, listed
 from .samples import Samples, Targets
 
@@ -37,12 +38,16 @@ class Covariate:
 def covariate_table(places: Samples | Targets, count: int | None = None) -> Array:
     """(n, p). There must be `count` columns, if that is given."""
     table = np.empty((len(places), 0)) if places.covariates is None else places.covariates
-    table = as_numbers(table, "covariates, classes too,")
+    table = as_numbers(table, tr("covariates, classes too,"))
     table = table[:, None] if table.ndim == 1 else table
     if table.ndim != 2 or count not in (None, table.shape[1]):
         raise InputError(
-            f"Expected {counted(count or 0, 'covariate')} for each point, but found "
-            f"{table.shape[-1]}. Give them to `Samples` and `Targets`, one column each."
+            tr(
+                "Expected {covariates} for each point, but found {shape}. Give them to `Samples` "
+                "and `Targets`, one column each.",
+                covariates=counted(count or 0, "covariate"),
+                shape=table.shape[-1],
+            )
         )
     return table
 
@@ -84,7 +89,7 @@ def named_covariates(
     count = covariate_table(places, None if covariates is None else len(covariates)).shape[1]
     require_few_covariates(count)
     if any(isinstance(item, str) for item in covariates or ()):
-        raise InputError("Describe each covariate by a `Covariate`, as in [Covariate('rain')].")
+        raise InputError(tr("Describe each covariate by a `Covariate`, as in [Covariate('rain')]."))
     return list(covariates or (Covariate(f"x{number + 1}") for number in range(count)))
 
 
@@ -94,19 +99,31 @@ def complete_rows(
     """The samples that miss none of the named columns, of which their `user` needs `fewest`."""
     rows = np.flatnonzero(~is_missing.any(axis=1))
     counts = zip(names, is_missing.sum(axis=0))
-    gaps = listed([f"{count:,} lack {name}" for name, count in counts if count])
+    gaps = listed(
+        [tr("{count:,} lack {name}", count=count, name=name) for name, count in counts if count]
+    )
     locations = len(np.unique(samples.coordinates[rows], axis=0))
     if locations < fewest:
-        remedy = f"Of the rest, {gaps}: use covariates that cover them."
+        remedy = tr("Of the rest, {gaps}: use covariates that cover them.", gaps=gaps)
         raise InputError(
-            f"Too few samples: found {counted(locations, 'location')} with a value and every "
-            f"covariate, and {user} needs at least {fewest}. "
-            + (remedy if gaps else "Check the field, and any selection or filter.")
+            tr(
+                "Too few samples: found {locations} with a value and every covariate, and {user} "
+                "needs at least {fewest}. ",
+                locations=counted(locations, "location"),
+                user=user,
+                fewest=fewest,
+            )
+            + (remedy if gaps else tr("Check the field, and any selection or filter."))
         )
     if gaps:
         monitor.warn(
-            f"Left out {len(samples) - len(rows):,} of {len(samples):,} samples, which lie "
-            f"outside a covariate or on its nodata: {gaps}."
+            tr(
+                "Left out {count:,} of {count_2:,} samples, which lie outside a covariate or on "
+                "its nodata: {gaps}.",
+                count=len(samples) - len(rows),
+                count_2=len(samples),
+                gaps=gaps,
+            )
         )
     return rows
 
@@ -114,8 +131,12 @@ def complete_rows(
 def require_few_covariates(count: int) -> None:
     if count > MOST_COVARIATES:
         raise InputError(
-            f"There are {count:,} covariates, counting each band; the limit is {MOST_COVARIATES}. "
-            "Select some bands, or take their principal components."
+            tr(
+                "There are {count:,} covariates, counting each band; the limit is "
+                "{most_covariates}. Select some bands, or take their principal components.",
+                count=count,
+                most_covariates=MOST_COVARIATES,
+            )
         )
 
 
@@ -124,8 +145,14 @@ def classes_of(codes: Array, name: str) -> tuple[Array, Array, Array]:
     classes, index, counts = np.unique(codes, return_inverse=True, return_counts=True)
     if len(classes) > (most := min(MOST_CLASSES, max(_MANY_CLASSES, len(codes) // 2))):
         raise InputError(
-            f"The categorical covariate '{name}' has {len(classes):,} classes among the samples; "
-            f"the limit is {most} for {len(codes):,} samples. Merge classes, or give it as an "
-            "ordinary covariate if it holds measurements."
+            tr(
+                "The categorical covariate '{name}' has {count:,} classes among the samples; the "
+                "limit is {most} for {count_2:,} samples. Merge classes, or give it as an "
+                "ordinary covariate if it holds measurements.",
+                name=name,
+                count=len(classes),
+                most=most,
+                count_2=len(codes),
+            )
         )
     return classes, index, counts

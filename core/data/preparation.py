@@ -12,6 +12,7 @@ from ..geometry.ties import west_to_east
 from ..runtime.arrays import Array, diagonal
 from ..runtime.deferred import spatial
 from ..runtime.monitor import Monitor
+from ..runtime.translation import tr
 from ..runtime.wording import counted
 from .outliers import remote_rows
 from .samples import FEWEST_SAMPLES, Samples
@@ -48,8 +49,12 @@ def without_copies(samples: Samples, monitor: Monitor) -> Samples:
     if is_original.all() or is_original.sum() < FEWEST_SAMPLES:
         return samples
     monitor.warn(
-        f"Found {counted(int((~is_original).sum()), 'sample')} with the same value as another "
-        f"within {reach:.2g}. They look like rows entered twice, so the likelihood leaves them "
-        "out. They flatter the cross-validation: remove them if they are."
+        tr(
+            "Found {samples} with the same value as another within {reach:.2g}. They look like "
+            "rows entered twice, so the likelihood leaves them out. They flatter the "
+            "cross-validation: remove them if they are.",
+            samples=counted(int((~is_original).sum()), "sample"),
+            reach=reach,
+        )
     )
     return samples[is_original]

@@ -12,6 +12,7 @@ from ..geometry.ties import place_keys, west_to_east
 from ..runtime.arrays import Array, as_numbers
 from ..runtime.errors import InputError
 from ..runtime.monitor import Monitor
+from ..runtime.translation import tr
 from ..runtime.wording import counted
 
 FEWEST_SAMPLES = 3
@@ -57,7 +58,7 @@ class Samples:
         _check_places(self)
         object.__setattr__(self, "values", as_numbers(self.values, "values"))
         if self.values.shape != (len(self),) or not np.isfinite(self.values).all():
-            raise InputError("Give one finite value for each sample; leave out those without.")
+            raise InputError(tr("Give one finite value for each sample; leave out those without."))
 
     def __len__(self) -> int:
         return len(self.coordinates)
@@ -98,7 +99,7 @@ class Samples:
         if limits is not None:
             limits = as_numbers(limits, "limits")
             if limits.shape != (len(self),) or np.isinf(limits).any():
-                raise InputError("Give a limit for each sample: NaN if its value was measured.")
+                raise InputError(tr("Give a limit for each sample: NaN if its value was measured."))
         columns = self.coordinates, self.values, self.covariates
         return _QualifiedSamples(*columns, self.bounds, limits, draws)
 
@@ -169,14 +170,23 @@ class Samples:
         counts = np.bincount(location)
         if len(counts) < FEWEST_SAMPLES:
             raise InputError(
-                f"Too few samples: found {counted(len(counts), 'location')} with a value, and at "
-                f"least {FEWEST_SAMPLES} are needed. Check the field, and any selection or filter."
+                tr(
+                    "Too few samples: found {locations} with a value, and at least "
+                    "{fewest_samples} are needed. Check the field, and any selection or filter.",
+                    locations=counted(len(counts), "location"),
+                    fewest_samples=FEWEST_SAMPLES,
+                )
             )
         repeated = counts[counts > 1]
         if len(repeated):
             monitor.inform(
-                f"Averaged {repeated.sum():,} coincident samples at "
-                f"{counted(len(repeated), 'location')}; {len(counts):,} locations remain."
+                tr(
+                    "Averaged {count:,} coincident samples at {locations}; {count_2:,} locations "
+                    "remain.",
+                    count=repeated.sum(),
+                    locations=counted(len(repeated), "location"),
+                    count_2=len(counts),
+                )
             )
         merged = ordered[is_first]
 
@@ -210,18 +220,20 @@ class _QualifiedSamples(Samples):
 
 def as_targets(targets: Targets | Array) -> Targets:
     if isinstance(targets, Samples):
-        raise InputError("To predict where samples lie, give their `places`.")
+        raise InputError(tr("To predict where samples lie, give their `places`."))
     return targets if isinstance(targets, Targets) else Targets(targets)
 
 
 def _check_places(places: Targets | Samples) -> None:
     coordinates = as_numbers(places.coordinates, "coordinates")
     if coordinates.ndim != 2 or coordinates.shape[1] != 2 or not np.isfinite(coordinates).all():
-        raise InputError("Coordinates must be finite, in an array with the two columns x and y.")
+        raise InputError(
+            tr("Coordinates must be finite, in an array with the two columns x and y.")
+        )
     object.__setattr__(places, "coordinates", coordinates)
     if places.covariates is not None:
         if len(places.covariates) != len(coordinates):
-            raise InputError("Give one row of covariates for each point.")
+            raise InputError(tr("Give one row of covariates for each point."))
         covariates = places.covariates
         if isinstance(covariates, np.ma.MaskedArray):
             covariates = as_numbers(covariates, "covariates")

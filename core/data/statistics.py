@@ -9,6 +9,7 @@ import numpy as np
 from ..runtime.arrays import Array, as_numbers
 from ..runtime.deferred import special
 from ..runtime.errors import InputError, require_positive
+from ..runtime.translation import tr
 
 
 @dataclass(frozen=True)
@@ -59,8 +60,11 @@ def summarize(values: Array) -> Summary:
     values = as_numbers(values, "values").ravel()
     if len(values) < 2 or not np.isfinite(values).all():
         raise InputError(
-            f"Statistics need at least 2 values, all finite; found {len(values)}. "
-            "Check the field, and any selection or filter."
+            tr(
+                "Statistics need at least 2 values, all finite; found {count}. Check the field, "
+                "and any selection or filter.",
+                count=len(values),
+            )
         )
     mean = float(values.mean())
     deviation = float(values.std(ddof=1)) if np.ptp(values) else 0.0
@@ -76,7 +80,7 @@ def frequency_table(values: Array, classes: int = 12) -> FrequencyTable:
     distribution with the same mean and deviation, as in Xu and Webster's table 1. Constant values
     make one class.
     """
-    require_positive("number of classes", classes)
+    require_positive(tr("number of classes"), classes)
     summary = summarize(values)
     count = np.array([summary.count])
     edges = np.linspace(summary.minimum, summary.maximum, classes + 1)

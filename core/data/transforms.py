@@ -9,6 +9,7 @@ import numpy as np
 
 from ..runtime.arrays import SINGLE_ROUNDING, Array
 from ..runtime.errors import InputError
+from ..runtime.translation import tr
 from ..runtime.wording import counted
 from .outliers import suspicious_rows
 from .samples import Samples
@@ -89,12 +90,17 @@ class Transform:
         transformed = self.forward(values)
         refused = int(np.isnan(transformed).sum())
         if refused:
-            kind = "negative" if self.name == "sqrt" else "zero or negative"
+            kind = "negative" if self.name == "sqrt" else tr("zero or negative")
             others = "'none'" if values.min() < 0 else "'sqrt' or 'none'"
             raise InputError(
-                f"The transform '{self.name}' cannot take {counted(refused, kind + ' value')}. "
-                f"Choose the transform {others}, or correct the values (one below the detection "
-                "limit is written like <0.05, and a missing-value code becomes NULL)."
+                tr(
+                    "The transform '{name}' cannot take {counted}. Choose the transform {others}, "
+                    "or correct the values (one below the detection limit is written like <0.05, "
+                    "and a missing-value code becomes NULL).",
+                    name=self.name,
+                    counted=counted(refused, kind + " value"),
+                    others=others,
+                )
             )
         return transformed
 
@@ -224,8 +230,12 @@ class Arcsine(Transform):
         transformed = self.forward(values)
         if refused := int(np.isnan(transformed).sum()):
             raise InputError(
-                f"The transform '{self.name}' cannot take {counted(refused, 'value')} outside "
-                "those limits. Correct the values, or leave the variogram empty."
+                tr(
+                    "The transform '{name}' cannot take {values} outside those limits. Correct "
+                    "the values, or leave the variogram empty.",
+                    name=self.name,
+                    values=counted(refused, "value"),
+                )
             )
         return transformed
 

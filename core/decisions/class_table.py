@@ -14,6 +14,7 @@ from ..parsing.numbers import read_columns, written
 from ..runtime.arrays import as_stored
 from ..runtime.errors import InputError
 from ..runtime.monitor import Monitor
+from ..runtime.translation import tr
 from .classes import Classes
 
 
@@ -32,7 +33,7 @@ class _Class(NamedTuple):
     entry: Entry
 
     def __str__(self) -> str:
-        ends = f"{written(self.lower)} to {written(self.upper)}"
+        ends = tr("{lower} to {upper}", lower=written(self.lower), upper=written(self.upper))
         return f"'{self.entry.name}' ({ends})" if self.entry.name else ends
 
 
@@ -42,7 +43,7 @@ def read_class_table(
     """From rows of text. A value on a break goes where the table's signs say, or to `on_break`."""
     found = _in_order(list_classes(rows, subject, colour_names), monitor)
     if len(found) < 2:
-        raise InputError("It has only one class. Give a row for each of two or more.")
+        raise InputError(tr("It has only one class. Give a row for each of two or more."))
     for below, above in zip(found, found[1:]):
         _require_joined(below, above)
     entries = [item.entry for item in found]
@@ -50,9 +51,12 @@ def read_class_table(
     if [entry.grade or str(at) for at, entry in enumerate(entries, 1)] != [
         str(at) for at in range(1, len(entries) + 1)
     ]:
-        names = [entry.name or f"grade {entry.grade}" for entry in entries]
+        names = [entry.name or tr("grade {grade}", grade=entry.grade) for entry in entries]
         monitor.inform(
-            "The outputs number the classes from 1 for the lowest values, unlike the class table."
+            tr(
+                "The outputs number the classes from 1 for the lowest values, unlike the class "
+                "table."
+            )
         )
     breaks = tuple(item.upper for item in found[:-1])
     classes = Classes(breaks, tuple(names) if any(names) else (), _side(entries, on_break, monitor))
@@ -77,7 +81,9 @@ def _in_order(listing: Listing, monitor: Monitor) -> list[_Class]:
     if gives == "break" and len(known) == len(limits) and not any(any(at[1:]) for at in entries):
         # A bare list of breaks has one class more.
         limits, entries = np.append(limits, math.inf), [*entries, entries[-1]]
-        monitor.inform("The numbers of the class table were read as the breaks between classes.")
+        monitor.inform(
+            tr("The numbers of the class table were read as the breaks between classes.")
+        )
     elif gives == "break":
         is_lowest_open = len(known) > 1 and np.isnan(limits[0 if known[0] < known[-1] else -1])
         # A class of values up to 0 would be empty for nearly every property of soil.
@@ -85,8 +91,12 @@ def _in_order(listing: Listing, monitor: Monitor) -> list[_Class]:
             ("lower", "upper") if is_lowest_open or limits.min() == 0 else ("upper", "lower")
         )
         monitor.inform(
-            f"The numbers of the class table were read as the {gives} ends of their classes. If "
-            f"they are the {other} ends, name their column '{other}'."
+            tr(
+                "The numbers of the class table were read as the {gives} ends of their classes. "
+                "If they are the {other} ends, name their column '{other}'.",
+                gives=gives,
+                other=other,
+            )
         )
     limits[np.isnan(limits)] = -math.inf if gives == "lower" else math.inf
     order = limits.argsort(kind="stable")
@@ -95,18 +105,34 @@ def _in_order(listing: Listing, monitor: Monitor) -> list[_Class]:
 
 
 def _require_joined(below: _Class, above: _Class) -> None:
-    remedy = "Make each class start where the one below it ends, like 10-20 and 20-30."
+    remedy = tr("Make each class start where the one below it ends, like 10-20 and 20-30.")
     end, start = as_stored(below.upper), as_stored(above.lower)
     if end < start:
         raise InputError(
-            f"There is a gap between the classes {below} and {above}: none holds the values from "
-            f"{written(below.upper)} to {written(above.lower)}. {remedy}"
+            tr(
+                "There is a gap between the classes {below} and {above}: none holds the values "
+                "from {upper} to {lower}. {remedy}",
+                below=below,
+                above=above,
+                upper=written(below.upper),
+                lower=written(above.lower),
+                remedy=remedy,
+            )
         )
     if end > start:
-        raise InputError(f"The classes {below} and {above} overlap. {remedy}")
+        raise InputError(
+            tr(
+                "The classes {below} and {above} overlap. {remedy}",
+                below=below,
+                above=above,
+                remedy=remedy,
+            )
+        )
     for item in (below, above):
         if item.lower == item.upper:
-            raise InputError(f"The class {item} holds no range of values. {remedy}")
+            raise InputError(
+                tr("The class {item} holds no range of values. {remedy}", item=item, remedy=remedy)
+            )
 
 
 def _side(entries: list[Entry], on_break: str, monitor: Monitor) -> str:
@@ -117,10 +143,15 @@ def _side(entries: list[Entry], on_break: str, monitor: Monitor) -> str:
         is_lower |= {includes, None if next_includes is None else not next_includes} - {None}
     if len(is_lower) > 1:
         monitor.inform(
-            "The signs of the class table put some breaks in the class below and some in the class "
-            f"above. Here a value exactly on any break belongs to the {on_break} class."
+            tr(
+                "The signs of the class table put some breaks in the class below and some in the "
+                "class above. Here a value exactly on any break belongs to the {on_break} class.",
+                on_break=on_break,
+            )
         )
     elif is_lower and (side := "lower" if True in is_lower else "upper") != on_break:
-        monitor.inform(f"By the class table's signs, a value on a break is in the {side} class.")
+        monitor.inform(
+            tr("By the class table's signs, a value on a break is in the {side} class.", side=side)
+        )
         return side
     return on_break

@@ -13,6 +13,7 @@ from ..geometry.grid import rounded_up
 from ..parsing.numbers import written
 from ..runtime.arrays import Array, as_stored
 from ..runtime.errors import InputError, require_choice
+from ..runtime.translation import tr
 from ..runtime.wording import with_unit
 
 ON_BREAK = ("lower", "upper")
@@ -29,19 +30,32 @@ class Classes:
     on_break: str = "lower"
 
     def __post_init__(self) -> None:
-        require_choice("side of a break", self.on_break, ON_BREAK)
+        require_choice(tr("side of a break"), self.on_break, ON_BREAK)
         if not 0 < len(self.breaks) <= MOST_BREAKS or not np.isfinite(self.breaks).all():
-            raise InputError(f"Give 1 to {MOST_BREAKS} numbers as breaks, such as: 4.5; 5.5; 6.5")
+            raise InputError(
+                tr(
+                    "Give 1 to {most_breaks} numbers as breaks, such as: 4.5; 5.5; 6.5",
+                    most_breaks=MOST_BREAKS,
+                )
+            )
         for first, second in zip(self.breaks, self.breaks[1:]):
             if as_stored(first) >= as_stored(second):
                 raise InputError(
-                    f"The breaks must rise, within seven figures, but {written(second)} follows "
-                    f"{written(first)}. Write them from low to high, like: 4.5; 5.5; 6.5"
+                    tr(
+                        "The breaks must rise, within seven figures, but {second} follows "
+                        "{first}. Write them from low to high, like: 4.5; 5.5; 6.5",
+                        second=written(second),
+                        first=written(first),
+                    )
                 )
         if self.names and len(self.names) != len(self):
             raise InputError(
-                f"There are {len(self)} classes, one more than the breaks, but {len(self.names)} "
-                "names. Give one for each class from low to high, with semicolons between them."
+                tr(
+                    "There are {count} classes, one more than the breaks, but {count_2} names. "
+                    "Give one for each class from low to high, with semicolons between them.",
+                    count=len(self),
+                    count_2=len(self.names),
+                )
             )
 
     def __len__(self) -> int:
@@ -109,12 +123,12 @@ class CodedClasses(Classes):
 PH_CLASSES = Classes(
     (4.5, 5.5, 6.5, 7.5, 8.5),
     (
-        "strongly acid",
+        tr("strongly acid"),
         "acid",
-        "slightly acid",
+        tr("slightly acid"),
         "neutral",
-        "slightly alkaline",
-        "strongly alkaline",
+        tr("slightly alkaline"),
+        tr("strongly alkaline"),
     ),
 )
 

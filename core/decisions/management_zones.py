@@ -14,6 +14,7 @@ from ..runtime.deferred import ndimage, special
 from ..runtime.errors import InputError, require_positive
 from ..runtime.monitor import UNWATCHED, Monitor, Part, Steady
 from ..runtime.parallel import all_results
+from ..runtime.translation import tr
 from ..runtime.wording import counted, listed
 from .fuzzy_c_means import FuzzyPartition, Indices
 from .sieve import sieved
@@ -91,15 +92,29 @@ class ManagementZones:
     threads: int | None = None
 
     def __post_init__(self) -> None:
-        require_positive("least area of a patch", self.min_area or None)
+        require_positive(tr("least area of a patch"), self.min_area or None)
         if self.count is not None and not 2 <= self.count <= MOST_ZONES:
-            raise InputError(f"The number of zones must be 2 to {MOST_ZONES}, not {self.count}.")
+            raise InputError(
+                tr(
+                    "The number of zones must be 2 to {most_zones}, not {count}.",
+                    most_zones=MOST_ZONES,
+                    count=self.count,
+                )
+            )
         if self.smoothing not in (None, *range(1, 52, 2)):
             raise InputError(
-                f"The smoothing must be an odd width of 1 to 51, not {self.smoothing}."
+                tr(
+                    "The smoothing must be an odd width of 1 to 51, not {smoothing}.",
+                    smoothing=self.smoothing,
+                )
             )
         if not 1.05 <= self.exponent <= 3:
-            raise InputError(f"The exponent must lie between 1.05 and 3, not {self.exponent:g}.")
+            raise InputError(
+                tr(
+                    "The exponent must lie between 1.05 and 3, not {exponent:g}.",
+                    exponent=self.exponent,
+                )
+            )
 
     def delineate(
         self,
@@ -117,15 +132,23 @@ class ManagementZones:
         is_zoned = np.logical_and.reduce([areas > 0, *map(np.isfinite, layers)])
         if is_zoned.sum() < _FEWEST_CELLS:
             raise InputError(
-                f"Only {counted(int(is_zoned.sum()), 'cell')} have a value in every layer, and "
-                f"zones need at least {_FEWEST_CELLS}. Check that the layers overlap."
+                tr(
+                    "Only {cells} have a value in every layer, and zones need at least "
+                    "{fewest_cells}. Check that the layers overlap.",
+                    cells=counted(int(is_zoned.sum()), "cell"),
+                    fewest_cells=_FEWEST_CELLS,
+                )
             )
         total = float(areas[is_zoned].sum())
         min_area = _PATCH_SHARE * total if self.min_area is None else self.min_area
         if min_area > total / 2:
             raise InputError(
-                f"Two patches of {min_area:g} do not fit into an area of {total:.4g}. Give a "
-                "smaller least area, and check its unit."
+                tr(
+                    "Two patches of {min_area:g} do not fit into an area of {total:.4g}. Give a "
+                    "smaller least area, and check its unit.",
+                    min_area=min_area,
+                    total=total,
+                )
             )
         layers = _varying(layers, is_zoned, names, monitor)
         width = self.smoothing or (5 if is_zoned.sum() > _FEW_CELLS else 3)
@@ -171,9 +194,12 @@ class ManagementZones:
         different = len(np.unique(table, axis=0))
         if different < (self.count or 2):
             raise InputError(
-                f"Once smoothed, the layers hold only {counted(different, 'different value')}, "
-                f"which cannot form {self.count or 2} zones. Ask for fewer zones, or for less "
-                "smoothing."
+                tr(
+                    "Once smoothed, the layers hold only {values}, which cannot form {value} "
+                    "zones. Ask for fewer zones, or for less smoothing.",
+                    values=counted(different, "different value"),
+                    value=self.count or 2,
+                )
             )
 
         def fit(count: int) -> FuzzyPartition:
@@ -219,7 +245,7 @@ def _as_layers(given: Sequence[Array]) -> list[Array]:
     ]
     if len({layer.shape for layer in layers}) != 1 or layers[0].ndim != 2:
         raise InputError(
-            "Give one or more layers, as a list of arrays (rows, columns) of one shape."
+            tr("Give one or more layers, as a list of arrays (rows, columns) of one shape.")
         )
     return layers
 
@@ -227,12 +253,16 @@ def _as_layers(given: Sequence[Array]) -> list[Array]:
 def _varying(
     layers: Sequence[Array], is_zoned: Array, names: Sequence[str], monitor: Monitor
 ) -> list[Array]:
-    names = names or [f"layer {number}" for number in range(1, len(layers) + 1)]
+    names = names or [tr("layer {number}", number=number) for number in range(1, len(layers) + 1)]
     varies = [np.ptp(layer[is_zoned]) > 0 for layer in layers]
     if not any(varies):
-        raise InputError("Each layer has one value everywhere, so there are no zones. Give others.")
+        raise InputError(
+            tr("Each layer has one value everywhere, so there are no zones. Give others.")
+        )
     if constant := [name for name, own in zip(names, varies) if not own]:
-        monitor.warn(f"Left out what has one value everywhere: {listed(constant)}.")
+        monitor.warn(
+            tr("Left out what has one value everywhere: {constant}.", constant=listed(constant))
+        )
     return [layer for layer, own in zip(layers, varies) if own]
 
 

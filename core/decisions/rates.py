@@ -11,6 +11,7 @@ import numpy as np
 from ..parsing.numbers import written
 from ..runtime.arrays import Array, as_numbers, as_stored
 from ..runtime.errors import InputError, require_positive
+from ..runtime.translation import tr
 from ..runtime.wording import counted
 from ..uncertainty.distribution import PredictiveDistribution
 from .classes import Classes
@@ -44,12 +45,18 @@ class RateTable:
     def __post_init__(self) -> None:
         if len(self.rates) != len(self.classes):
             raise InputError(
-                f"With {counted(len(self.breaks), 'break')} there are {len(self.classes)} classes, "
-                f"but {counted(len(self.rates), 'rate')}. Give one rate more than there are "
-                "breaks, from the lowest values to the highest."
+                tr(
+                    "With {breaks} there are {count} classes, but {rates}. Give one rate more "
+                    "than there are breaks, from the lowest values to the highest.",
+                    breaks=counted(len(self.breaks), "break"),
+                    count=len(self.classes),
+                    rates=counted(len(self.rates), "rate"),
+                )
             )
         if not all(rate >= 0 for rate in self.rates):
-            raise InputError(f"The rate {written(min(self.rates))} is negative. Give 0 or more.")
+            raise InputError(
+                tr("The rate {min} is negative. Give 0 or more.", min=written(min(self.rates)))
+            )
 
     @property
     def classes(self) -> Classes:
@@ -80,8 +87,11 @@ class RateFormula:
         rates[is_known] = self.function(values[is_known])
         if (is_lost := is_known & ~np.isfinite(rates)).any():
             raise InputError(
-                f"The formula gives no number for the value {values[is_lost][0]:.6g}. Make it give "
-                "a rate for every value of the map."
+                tr(
+                    "The formula gives no number for the value {values:.6g}. Make it give a rate "
+                    "for every value of the map.",
+                    values=values[is_lost][0],
+                )
             )
         return rates
 
@@ -127,15 +137,18 @@ class Prescription:
     step: float | None = None
 
     def __post_init__(self) -> None:
-        require_positive("step of the rates", self.step)
-        require_positive("lowest rate", self.minimum or None)
-        require_positive("highest rate", self.maximum)
+        require_positive(tr("step of the rates"), self.step)
+        require_positive(tr("lowest rate"), self.minimum or None)
+        require_positive(tr("highest rate"), self.maximum)
         if (self.minimum or 0) > (self.maximum or math.inf):
-            raise InputError("The lowest rate lies above the highest. Correct one of them.")
+            raise InputError(tr("The lowest rate lies above the highest. Correct one of them."))
         if self.step and self._limits[0] > self._limits[1]:
             raise InputError(
-                f"No multiple of the step {written(self.step)} lies between the lowest and the "
-                "highest rate. Give a smaller step."
+                tr(
+                    "No multiple of the step {step} lies between the lowest and the highest rate. "
+                    "Give a smaller step.",
+                    step=written(self.step),
+                )
             )
 
     def rates(self, values: Array) -> Array:
@@ -148,7 +161,7 @@ class Prescription:
 
         With costs in proportion to the error, that is a quantile of the required rate.
         """
-        require_positive("cost ratio", cost_ratio)
+        require_positive(tr("cost ratio"), cost_ratio)
         rates = self.requirement.quantile(distribution, cost_ratio / (1 + cost_ratio))
         return self._feasible(rates, distribution.quantile(0.5))
 
@@ -167,8 +180,12 @@ class Prescription:
         if self.minimum is None and (rates < -rounding).any():
             at = np.nanargmin(rates)
             raise InputError(
-                f"The formula gives the negative rate {rates.flat[at]:.6g} for the value "
-                f"{values.flat[at]:.6g}. Correct it, or set the lowest rate to 0."
+                tr(
+                    "The formula gives the negative rate {flat:.6g} for the value {flat_2:.6g}. "
+                    "Correct it, or set the lowest rate to 0.",
+                    flat=rates.flat[at],
+                    flat_2=values.flat[at],
+                )
             )
         if self.step:
             rates = self.step * np.floor(rates / self.step + 0.5 + 1e-6)
@@ -179,4 +196,6 @@ class Prescription:
 
 def require_ordinary(rate: float) -> None:
     if rate > _LARGEST_RATE:
-        raise InputError(f"The rate {rate:.6g} is too large for the files. Check it, and its unit.")
+        raise InputError(
+            tr("The rate {rate:.6g} is too large for the files. Check it, and its unit.", rate=rate)
+        )

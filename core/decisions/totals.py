@@ -20,6 +20,7 @@ from ..runtime.deferred import sparse, special
 from ..runtime.errors import InputError, require_choice
 from ..runtime.monitor import UNWATCHED, Monitor, Part, Steady
 from ..runtime.parallel import all_results
+from ..runtime.translation import tr
 from ..simulation.map_errors import Disagreement, MapErrors
 from ..uncertainty.distribution import SIDES, PredictiveDistribution
 from ..uncertainty.prediction import Bounds
@@ -103,7 +104,9 @@ class ZoneTotals:
         points, targets = model.for_points(), as_targets(targets)
         areas = np.atleast_2d(as_numbers(areas, "areas"))
         if areas.shape[1:] != (len(targets),) or not (areas >= 0).all():
-            raise InputError("Give each zone a row of areas, with zero or more for each target.")
+            raise InputError(
+                tr("Give each zone a row of areas, with zero or more for each target.")
+            )
         errors = self.errors_of(points, Part(monitor, 0, 0.2))
         value, distribution = self._mapped(points, targets, Steady(monitor))
         areas = areas * np.isfinite(value)
@@ -113,7 +116,7 @@ class ZoneTotals:
 
     def errors_of(self, model: PointModel, monitor: Monitor) -> MapErrors:
         if model.scale.back_transform != "mean" and not model.scale.transform.is_identity:
-            raise InputError("Totals need a map of means. Fit with the back-transform 'mean'.")
+            raise InputError(tr("Totals need a map of means. Fit with the back-transform 'mean'."))
         return MapErrors.fit(model, self.covariates, self.variogram, self.seed, monitor)
 
     def chances(self, distribution: PredictiveDistribution) -> Array:
@@ -159,7 +162,7 @@ class ZoneTotals:
             self.threads,
         )
         if found.uncertainty is None:
-            raise InputError("For totals, fit this model with `calibrates=True`.")
+            raise InputError(tr("For totals, fit this model with `calibrates=True`."))
         found = Bounds(*model.samples.bounds).apply(found)
         return found.value, reading_of(model).distribution(found)
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..data.samples import Samples
 from ..geometry.ties import distinct
 from ..runtime.arrays import Array
+from ..runtime.translation import tr
 from ..uncertainty.prediction import Prediction
 from ..validation.differences import Difference
 from ..validation.scores import Validation
@@ -47,13 +48,13 @@ def zone_skill(samples: Samples, zones: Array, count: int) -> ZoneSkill:
     means = sums / np.where(counts > 0, counts, np.nan)
     if len(places) < FEWEST_SITES:
         return ZoneSkill(
-            len(places), math.nan, math.nan, math.nan, "too few samples", means, counts
+            len(places), math.nan, math.nan, math.nan, tr("too few samples"), means, counts
         )
     uniform, others = (values.sum() - values) / (len(values) - 1), counts[zones] - 1
     by_zone = np.where(others > 0, (sums[zones] - values) / np.maximum(others, 1), uniform)
     own, baseline = (Validation(values, Prediction(at)) for at in (by_zone, uniform))
     difference = Difference.from_mean(own, baseline)
-    verdict = "better" if difference.is_gain else "no clear gain"
-    verdict = verdict if difference.ratio < 1 else "no better"
+    verdict = "better" if difference.is_gain else tr("no clear gain")
+    verdict = verdict if difference.ratio < 1 else tr("no better")
     errors = own.errors_beside(baseline)
     return ZoneSkill(len(places), *errors, difference.p_value, verdict, means, counts)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..runtime.arrays import Array, chunks, rows_of
 from ..runtime.errors import InputError, require_positive
+from ..runtime.translation import tr
 from .partition import halves
 
 MOST_CELLS = 10**9
@@ -54,7 +55,13 @@ class Extent(NamedTuple):
         return across and self.south <= other.north and other.south <= self.north
 
     def __str__(self) -> str:
-        return f"x {self.west:.8g} to {self.east:.8g}, y {self.south:.8g} to {self.north:.8g}"
+        return tr(
+            "x {west:.8g} to {east:.8g}, y {south:.8g} to {north:.8g}",
+            west=self.west,
+            east=self.east,
+            south=self.south,
+            north=self.north,
+        )
 
 
 class Tile(NamedTuple):
@@ -89,11 +96,14 @@ class Grid:
         extent, cell_height = Extent(*extent), cell_height or cell_width
         if extent.width < 0 or extent.height < 0:
             raise InputError(
-                f"The extent ({extent}) runs backwards. Give west, south, east and north, in that "
-                "order."
+                tr(
+                    "The extent ({extent}) runs backwards. Give west, south, east and north, in "
+                    "that order.",
+                    extent=extent,
+                )
             )
-        require_positive("cell size", cell_width)
-        require_positive("cell height", cell_height)
+        require_positive(tr("cell size"), cell_width)
+        require_positive(tr("cell height"), cell_height)
         # The margin stops rounding noise from adding a row or a column.
         rows = max(1, math.ceil(min(extent.height / cell_height, 1e100) - 1e-6))
         columns = max(1, math.ceil(min(extent.width / cell_width, 1e100) - 1e-6))
@@ -242,7 +252,15 @@ def rounded_down(largest: float) -> float:
 def refuse_huge(grid: Grid, sensible_size: float, unit: str) -> None:
     if grid.cells > MOST_CELLS:
         raise InputError(
-            f"The grid would have {grid.cells:.3g} cells ({grid.columns:,} by {grid.rows:,}); the "
-            f"limit is {MOST_CELLS:,}. The cell size is in {unit}: try {sensible_size:g}, or give "
-            "a smaller extent."
+            tr(
+                "The grid would have {cells:.3g} cells ({columns:,} by {rows:,}); the limit is "
+                "{most_cells:,}. The cell size is in {unit}: try {sensible_size:g}, or give a "
+                "smaller extent.",
+                cells=grid.cells,
+                columns=grid.columns,
+                rows=grid.rows,
+                most_cells=MOST_CELLS,
+                unit=unit,
+                sensible_size=sensible_size,
+            )
         )

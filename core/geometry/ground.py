@@ -8,6 +8,7 @@ import numpy as np
 
 from ..runtime.arrays import Array
 from ..runtime.errors import InputError
+from ..runtime.translation import tr
 from .grid import Grid
 
 
@@ -43,7 +44,7 @@ class Ground(NamedTuple):
         _, a, b, _, c, d = grid.transform
         down, across = grid.cell_sides
         if not grid.cell_size > 0.999 * (down * across) ** 0.5:
-            raise InputError("The DEM's cells are not rectangles. Warp it to a north-up grid.")
+            raise InputError(tr("The DEM's cells are not rectangles. Warp it to a north-up grid."))
         axes = np.array([[b, a], [d, c]]) / (down, across)
         return Ground(np.full(grid.rows, down), np.full(grid.rows, across), axes)
 
@@ -72,8 +73,10 @@ def sides_in_space(grid: Grid, to_degrees: Callable[[Array], Array]) -> Array:
         or np.isnan(latitude).any()
     ):
         raise InputError(
-            f"The DEM ({grid.extent}) does not lie on the Earth in its CRS. Assign it the right "
-            "one."
+            tr(
+                "The DEM ({extent}) does not lie on the Earth in its CRS. Assign it the right one.",
+                extent=grid.extent,
+            )
         )
     ends = WGS84.in_space(degrees).reshape(4, -1, 3)
     return np.asarray(ends[1::2] - ends[::2])

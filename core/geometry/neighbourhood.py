@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ..runtime.errors import InputError, require_kind, require_positive
+from ..runtime.translation import tr
 
 AUTOMATIC_GLOBAL_SAMPLES = 500
 AUTOMATIC_NEIGHBOURS = 48
@@ -34,13 +35,17 @@ class Neighbourhood:
     is_blended: bool = False
 
     def __post_init__(self) -> None:
-        require_positive("search radius", self.radius)
+        require_positive(tr("search radius"), self.radius)
         if self.minimum < 0 or (self.maximum or 0) < 0:
-            raise InputError("The numbers of neighbours cannot be negative.")
+            raise InputError(tr("The numbers of neighbours cannot be negative."))
         if self.maximum and self.minimum > self.maximum:
             raise InputError(
-                f"The minimum number of neighbours ({self.minimum}) exceeds the maximum "
-                f"({self.maximum}). Lower the one or raise the other."
+                tr(
+                    "The minimum number of neighbours ({minimum}) exceeds the maximum "
+                    "({maximum}). Lower the one or raise the other.",
+                    minimum=self.minimum,
+                    maximum=self.maximum,
+                )
             )
 
     def by_default(self, maximum: int) -> Neighbourhood:
@@ -54,8 +59,12 @@ class Neighbourhood:
         """
         if self.minimum > samples:
             raise InputError(
-                f"The minimum number of neighbours ({self.minimum}) exceeds the {samples} "
-                "samples, so nothing could be mapped. Lower it."
+                tr(
+                    "The minimum number of neighbours ({minimum}) exceeds the {samples} samples, "
+                    "so nothing could be mapped. Lower it.",
+                    minimum=self.minimum,
+                    samples=samples,
+                )
             )
         counts, maximum = [samples, *secondaries], self.maximum
         is_small = sum(counts) <= AUTOMATIC_GLOBAL_SAMPLES * min(len(counts), 2)
@@ -67,8 +76,12 @@ class Neighbourhood:
         result = replace(self, maximum=maximum if maximum < max(counts) else 0)
         if result.is_global and sum(counts) > MOST_GLOBAL_SAMPLES:
             raise InputError(
-                f"Predicting from all {sum(counts):,} samples at once is beyond the limit of "
-                f"{MOST_GLOBAL_SAMPLES:,}. Leave the maximum number of neighbours empty."
+                tr(
+                    "Predicting from all {count:,} samples at once is beyond the limit of "
+                    "{most_global_samples:,}. Leave the maximum number of neighbours empty.",
+                    count=sum(counts),
+                    most_global_samples=MOST_GLOBAL_SAMPLES,
+                )
             )
         require_few_neighbours(sum(min(result.maximum or 0, count) for count in counts))
         return result
@@ -87,17 +100,25 @@ class Neighbourhood:
         return self.takes_all and not self.is_blended
 
     def __str__(self) -> str:
-        text = f"the nearest {self.maximum} samples" if self.maximum else "all samples"
-        text += ", in blended local systems" if self.is_blended else ""
-        text += f" within {self.radius:g}" if self.radius else ""
-        return text + (f", at least {self.minimum}" if self.minimum > 1 else "")
+        text = (
+            tr("the nearest {maximum} samples", maximum=self.maximum)
+            if self.maximum
+            else tr("all samples")
+        )
+        text += tr(", in blended local systems") if self.is_blended else ""
+        text += tr(" within {radius:g}", radius=self.radius) if self.radius else ""
+        return text + (tr(", at least {minimum}", minimum=self.minimum) if self.minimum > 1 else "")
 
 
 def require_few_neighbours(neighbours: int) -> None:
     if neighbours > MOST_NEIGHBOURS:
         raise InputError(
-            f"A moving neighbourhood of {neighbours:,} samples is beyond the limit of "
-            f"{MOST_NEIGHBOURS:,}. Leave the maximum number of neighbours empty, or lower it."
+            tr(
+                "A moving neighbourhood of {neighbours:,} samples is beyond the limit of "
+                "{most_neighbours:,}. Leave the maximum number of neighbours empty, or lower it.",
+                neighbours=neighbours,
+                most_neighbours=MOST_NEIGHBOURS,
+            )
         )
 
 

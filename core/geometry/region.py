@@ -10,6 +10,7 @@ import numpy as np
 from ..runtime.arrays import Array, as_numbers, chunks, repeated_rows
 from ..runtime.deferred import spatial
 from ..runtime.errors import InputError
+from ..runtime.translation import tr
 from .grid import Extent
 
 # Distances to the edge are those to points along it.
@@ -33,8 +34,10 @@ class Region:
                 ring = as_numbers(given, "vertices")
                 if ring.ndim != 2 or ring.shape[1] != 2 or not np.isfinite(ring).all():
                     raise InputError(
-                        "Give a region as a list of polygons. Each is a list of rings, and each "
-                        "ring an array (n, 2) of finite x and y."
+                        tr(
+                            "Give a region as a list of polygons. Each is a list of rings, and "
+                            "each ring an array (n, 2) of finite x and y."
+                        )
                     )
                 ring = np.vstack([ring, ring[:1]]) if (ring[0] != ring[-1]).any() else ring
                 x, y = (ring - ring[0]).T
@@ -42,7 +45,7 @@ class Region:
                 self.area += -size if number else size
                 self.rings.append(ring)
         if not self.area > 0:
-            raise InputError("The region has no area. Check its polygons.")
+            raise InputError(tr("The region has no area. Check its polygons."))
         self.starts = np.vstack([ring[:-1] for ring in self.rings])
         self.ends = np.vstack([ring[1:] for ring in self.rings])
         self.extent = Extent.around(self.starts)

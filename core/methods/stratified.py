@@ -15,6 +15,7 @@ from ..runtime.arrays import Array
 from ..runtime.deferred import spatial
 from ..runtime.errors import InputError
 from ..runtime.monitor import UNWATCHED, About, Monitor, Steady
+from ..runtime.translation import tr
 from ..uncertainty.distribution import PredictiveDistribution
 from ..uncertainty.prediction import Prediction
 from ..uncertainty.reading import MapReading
@@ -49,21 +50,25 @@ class Stratified:
         strata, places = _parted(samples.places)
         if outside := int(np.isnan(strata).sum()):
             monitor.warn(
-                f"Left out {outside:,} of {len(samples):,} samples, which lie outside the areas to "
-                "map."
+                tr(
+                    "Left out {outside:,} of {count:,} samples, which lie outside the areas to "
+                    "map.",
+                    outside=outside,
+                    count=len(samples),
+                )
             )
         numbers = sorted({*self.names, *map(int, np.unique(strata[~np.isnan(strata)]))})
         samples = replace(samples, covariates=places.covariates)
         parts, failures = {}, []
         for turn, number in enumerate(numbers):
-            name = self.names.get(number, f"Stratum {number}")
+            name = self.names.get(number, tr("Stratum {number}", number=number))
             own = About(monitor, name, turn / len(numbers), (turn + 1) / len(numbers))
             try:
                 parts[number] = self.method.fit(samples[strata == number], own)
             except InputError as error:
-                failures.append(f"{name} is not mapped. {error}")
+                failures.append(tr("{name} is not mapped. {error}", name=name, error=error))
         if not parts:
-            raise InputError(failures[0] if failures else "No sample lies in any stratum.")
+            raise InputError(failures[0] if failures else tr("No sample lies in any stratum."))
         for failure in failures:
             monitor.warn(failure)
         return StratifiedModel.of(parts)
@@ -98,8 +103,10 @@ class StratifiedModel(PointModel):
         if len({(item.transform.name, item.transform.table) for item in scales}) > 1:
             if scale.back_transform == "none":
                 raise InputError(
-                    "The areas are modelled on different scales, which one map cannot hold. Choose "
-                    "one transform, or the back-transform 'mean'."
+                    tr(
+                        "The areas are modelled on different scales, which one map cannot hold. "
+                        "Choose one transform, or the back-transform 'mean'."
+                    )
                 )
             # Normal scores of all samples suit each part better than no transform does.
             is_shared = len({item.transform.name for item in scales}) == 1
@@ -186,5 +193,5 @@ def _parted(places: Targets) -> tuple[Array, Targets]:
     """The stratum of each, and the places without that column."""
     table = covariate_table(places)
     if table.shape[1] == 0:
-        raise InputError("Give the number of each point's stratum as its last covariate.")
+        raise InputError(tr("Give the number of each point's stratum as its last covariate."))
     return table[:, -1], Targets(places.coordinates, table[:, :-1] if table.shape[1] > 1 else None)

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..runtime.errors import InputError
+from ..runtime.translation import tr
 from ..runtime.wording import listed
 from .colours import read_colour
 from .headers import plain_name
@@ -36,7 +37,7 @@ _TITLES = {
 _OPEN = re.compile(r"[+-]?(?:inf|infinity|\u221e)|[-/\u2013\u2014]*|n/?a|null|none|min|max")
 _NAME = re.compile(r"[\w -]{1,20}")
 _CHANNELS = ("red", "green", "blue")
-_LAYOUT = (
+_LAYOUT = tr(
     "Give a row for each class, with its range like 10-20, or with the columns 'lower' and 'upper'."
 )
 Rows = Sequence[Sequence[str]]
@@ -113,8 +114,11 @@ def _from_colour_map(rows: Rows) -> Rows:
     """QGIS exports a row for each class, with its upper end, four channels and its label."""
     if not any(row[0].upper().endswith("DISCRETE") for row in rows):
         raise InputError(
-            "This colour map has no classes, as its colours blend or stand for single values. In "
-            "the layer's symbology, set the interpolation to 'Discrete', and export it again."
+            tr(
+                "This colour map has no classes, as its colours blend or stand for single values. "
+                "In the layer's symbology, set the interpolation to 'Discrete', and export it "
+                "again."
+            )
         )
     cells = (",".join(row).split(",", 5) for row in rows if not row[0].startswith("#"))
     classes = [[f"<={row[0]}", *row[1:4], "".join(row[5:])] for row in cells if len(row) > 4]
@@ -144,7 +148,7 @@ def _columns(rows: Rows) -> list[_Column]:
         return sum(map(bool, row))
 
     if not any(map(has_limit, rows)):
-        raise InputError(f"No cell holds a number or a range. {_LAYOUT}")
+        raise InputError(tr("No cell holds a number or a range. {layout}", layout=_LAYOUT))
     if any(filled(row) > 1 for row in rows):
         open_classes = _open_classes(rows)
         rows = [row for row in rows if filled(row) > 1 or has_limit(row) or row in open_classes]
@@ -169,8 +173,11 @@ def _fitted(row: Sequence[str], header: Sequence[str]) -> Sequence[str]:
     if _Column(header[last], ()).role == "colour" and len(row) - last in (3, 4):
         return [*row[:last], ",".join(row[last:])]
     raise InputError(
-        f"The row '{','.join(row)[:60]}' has more cells than the header. Name every column, and "
-        "put decimal commas in quotation marks, or save the table with semicolons."
+        tr(
+            "The row '{row}' has more cells than the header. Name every column, and put decimal "
+            "commas in quotation marks, or save the table with semicolons.",
+            row=",".join(row)[:60],
+        )
     )
 
 
@@ -197,8 +204,11 @@ def _colours(columns: list[_Column], names: Mapping[str, str]) -> tuple[list[str
     colours = [cell and read_colour(cell, names) for cell in cells]
     if None in colours:
         raise InputError(
-            f"'{cells[colours.index(None)][:40]}' is not a colour. Write it like #d7191c, or "
-            "215 25 28, or by a name such as darkgreen."
+            tr(
+                "'{cells}' is not a colour. Write it like #d7191c, or 215 25 28, or by a name "
+                "such as darkgreen.",
+                cells=cells[colours.index(None)][:40],
+            )
         )
     return [colour or "" for colour in colours], used
 
@@ -236,7 +246,7 @@ def _untitled_ends(columns: list[_Column], subject: str) -> dict[str, _Column]:
     ]
     numeric = [column for column in numeric if not column.is_numbering]
     if not numeric:
-        raise InputError(f"No column holds the limits of the classes. {_LAYOUT}")
+        raise InputError(tr("No column holds the limits of the classes. {layout}", layout=_LAYOUT))
     titled = [column for column in numeric if column.role == "break"]
     if len(titled) != 1 and (len(pairs) == 1 or len(numeric) == 2):
         return dict(zip(("lower", "upper"), pairs[0] if pairs else numeric))
@@ -253,8 +263,12 @@ def _of_subject(columns: list[_Column], subject: str) -> _Column:
     if len(own) != 1:
         titles = listed([repr(column.title or column.cells[0]) for column in columns])
         raise InputError(
-            f"Several columns may hold the limits: {titles}. Name the one for this map "
-            f"'{subject}', or delete the others."
+            tr(
+                "Several columns may hold the limits: {titles}. Name the one for this map "
+                "'{subject}', or delete the others.",
+                titles=titles,
+                subject=subject,
+            )
         )
     return own[0]
 
@@ -269,8 +283,11 @@ def _interval(cell: str) -> Interval:
     if found := read_interval(cell):
         return found
     raise InputError(
-        f"'{cell[:40]}' is not a range. Write it like 10-20, >40 or <=6. If a spreadsheet has "
-        "turned it into a date, write it like 10~20."
+        tr(
+            "'{cell}' is not a range. Write it like 10-20, >40 or <=6. If a spreadsheet has "
+            "turned it into a date, write it like 10~20.",
+            cell=cell[:40],
+        )
     )
 
 
@@ -284,8 +301,12 @@ def _end(cell: str, is_upper: bool) -> tuple[str, bool | None]:
     if found and not (found.lower if is_upper else found.upper):
         return (found.upper, found.includes_upper) if is_upper else found[::2]
     raise InputError(
-        f"'{cell[:40]}' is not {'an upper' if is_upper else 'a lower'} limit. Give a number, or "
-        "leave the cell empty for a class that is open at that end."
+        tr(
+            "'{cell}' is not {value} limit. Give a number, or leave the cell empty for a class "
+            "that is open at that end.",
+            cell=cell[:40],
+            value="an upper" if is_upper else "a lower",
+        )
     )
 
 

@@ -12,6 +12,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from ..runtime.monitor import UNWATCHED, Monitor
+from ..runtime.translation import tr
 from ..runtime.wording import counted
 from .code_pages import is_in_code_page, likely_code_page
 from .degrees import read_angle
@@ -47,13 +48,21 @@ class Layout:
     header_rows: int = 1
 
     def __str__(self) -> str:
-        text = f"{self.encoding} text, separated by {SEPARATORS[self.separator]}"
+        text = tr(
+            "{encoding} text, separated by {separators}",
+            encoding=self.encoding,
+            separators=SEPARATORS[self.separator],
+        )
         if self.header_rows == 0:
-            return f"{text}, without a header"
+            return tr("{text}, without a header", text=text)
         if self.header_rows > 1:
-            return f"{text}, in the Geo-EAS format"
+            return tr("{text}, in the Geo-EAS format", text=text)
         if self.title_rows:
-            return f"{text}, with {counted(self.title_rows, 'row')} above its header"
+            return tr(
+                "{text}, with {rows} above its header",
+                text=text,
+                rows=counted(self.title_rows, "row"),
+            )
         return text
 
 

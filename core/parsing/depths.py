@@ -11,6 +11,7 @@ import numpy as np
 
 from ..runtime.arrays import Array
 from ..runtime.monitor import UNWATCHED, Monitor
+from ..runtime.translation import tr
 from .headers import plain_name
 from .intervals import DASH, TO
 from .number_lists import read_list
@@ -129,12 +130,17 @@ def likely_unit(depths: Depths, names: Sequence[str]) -> tuple[str, str]:
         return "cm", ""
     usual = np.median(thickness[thickness > 0])
     if usual < _THIN:
-        return "m", f"The median horizon is {usual:g} thick, so the depths were taken as metres."
-    doubt = "The depths were taken as centimetres, but they may be"
+        return "m", tr(
+            "The median horizon is {usual:g} thick, so the depths were taken as metres.",
+            usual=usual,
+        )
+    doubt = tr("The depths were taken as centimetres, but they may be")
     if usual >= _THICK:
-        return "cm", f"{doubt} millimetres: the median horizon is {usual:g} thick."
+        return "cm", tr(
+            "{doubt} millimetres: the median horizon is {usual:g} thick.", doubt=doubt, usual=usual
+        )
     if not (bare % 6).any() and (bare % 5).any():
-        return "cm", f"{doubt} inches: all are multiples of 6."
+        return "cm", tr("{doubt} inches: all are multiples of 6.", doubt=doubt)
     return "cm", ""
 
 

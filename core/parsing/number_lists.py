@@ -8,6 +8,7 @@ import numpy as np
 
 from ..runtime.errors import InputError
 from ..runtime.monitor import UNWATCHED, Monitor
+from ..runtime.translation import tr
 from .numbers import read_columns, tidy, written
 
 _INNER_COMMA = re.compile(r"(?<=[0-9]),(?=[0-9])")
@@ -19,28 +20,56 @@ def read_list(
 ) -> tuple[float, ...]:
     """Parted by semicolons, spaces or commas. What can be read in two ways is refused."""
     plain = tidy(text).replace("\N{IDEOGRAPHIC COMMA}", ";").strip("[]() ,")
-    remedy = f"Write decimal points, and semicolons between the {noun}s, like: {example}"
+    remedy = tr(
+        "Write decimal points, and semicolons between the {noun}s, like: {example}",
+        noun=noun,
+        example=example,
+    )
     shown = text.strip()[:60]
     pieces = _pieces(plain)
     if pieces is None:
         raise InputError(
-            f"The {noun}s '{shown}' are ambiguous: a comma may part two {noun}s, or belong to a "
-            f"number. {remedy}"
+            tr(
+                "The {noun}s '{shown}' are ambiguous: a comma may part two {noun}s, or belong to "
+                "a number. {remedy}",
+                noun=noun,
+                shown=shown,
+                remedy=remedy,
+            )
         )
     try:
         [column] = read_columns([pieces], [noun])
     except InputError:
         raise InputError(
-            f"The {noun}s '{shown}' are ambiguous: a mark before three digits may set off "
-            f"thousands or decimals. {remedy}"
+            tr(
+                "The {noun}s '{shown}' are ambiguous: a mark before three digits may set off "
+                "thousands or decimals. {remedy}",
+                noun=noun,
+                shown=shown,
+                remedy=remedy,
+            )
         ) from None
     if faulty := [*np.flatnonzero(np.isnan(column.values)), *column.censored]:
-        raise InputError(f"The {noun} '{pieces[faulty[0]][:40]}' is not a number. {remedy}")
+        raise InputError(
+            tr(
+                "The {noun} '{pieces}' is not a number. {remedy}",
+                noun=noun,
+                pieces=pieces[faulty[0]][:40],
+                remedy=remedy,
+            )
+        )
     numbers = tuple(column.values.tolist())
     if _INNER_COMMA.search(plain) and "." not in plain:
         # '4,5,6,7' and '1,2 3,4' each have a second reading, if a less likely one.
         tell = monitor.inform if ";" in plain else monitor.warn
-        tell(f"The {noun}s '{shown}' are read as {'; '.join(map(written, numbers))}.")
+        tell(
+            tr(
+                "The {noun}s '{shown}' are read as {map}.",
+                noun=noun,
+                shown=shown,
+                map="; ".join(map(written, numbers)),
+            )
+        )
     return numbers
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from ..runtime.arrays import Array, as_stored, chunks
 from ..runtime.errors import InputError
 from ..runtime.monitor import UNWATCHED, Monitor
+from ..runtime.translation import tr
 from .degrees import read_angle, with_leading_zeros
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "inf", "-inf", "+inf", "infinity"}
@@ -238,8 +239,14 @@ def _decimal_mark(cells: Sequence[object], texts: _Texts, name: str, table_marks
         row = int(is_open.argmax())
         point, comma = texts.readings[row]
         raise InputError(
-            f"The field '{name}' is ambiguous: '{tidy(str(cells[row]))}' may mean {point:g} or "
-            f"{comma:g}. Convert it to a number field, or write it with a decimal point and no "
-            "thousands separator."
+            tr(
+                "The field '{name}' is ambiguous: '{tidy}' may mean {point:g} or {comma:g}. "
+                "Convert it to a number field, or write it with a decimal point and no thousands "
+                "separator.",
+                name=name,
+                tidy=tidy(str(cells[row])),
+                point=point,
+                comma=comma,
+            )
         )
     return "," if table_marks == {","} else "."

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from ..runtime.errors import InputError
 from ..runtime.monitor import Monitor
+from ..runtime.translation import tr
 from ..runtime.wording import listed
 from .numbers import is_number
 
@@ -51,15 +52,27 @@ class RowAudit:
         for line, row in self._odd.items():
             if self._has_slipped(row, numeric):
                 raise InputError(
-                    f"Line {line:,} of '{self._name}' has {len(row)} cells under a header of "
-                    f"{self._width}, so its columns cannot be told apart. Put numbers and text "
-                    f"that hold {kind} in quotation marks, or save it with another separator, and "
-                    "name every column."
+                    tr(
+                        "Line {line:,} of '{name}' has {count} cells under a header of {width}, "
+                        "so its columns cannot be told apart. Put numbers and text that hold "
+                        "{kind} in quotation marks, or save it with another separator, and name "
+                        "every column.",
+                        line=line,
+                        name=self._name,
+                        count=len(row),
+                        width=self._width,
+                        kind=kind,
+                    )
                 )
         if spills:
             self._monitor.warn(
-                f"In '{self._name}', text beyond the last column is ignored, on line "
-                f"{listed(spills)}. Put text that holds {kind} in quotation marks."
+                tr(
+                    "In '{name}', text beyond the last column is ignored, on line {spills}. Put "
+                    "text that holds {kind} in quotation marks.",
+                    name=self._name,
+                    spills=listed(spills),
+                    kind=kind,
+                )
             )
 
     def _has_slipped(self, row: list[str], numeric: set[int]) -> bool:
@@ -81,9 +94,13 @@ class RowAudit:
         for whole, following in (row[at : at + 2] for at in self._needed):
             if is_number(whole) and following.isdigit():
                 self._monitor.warn(
-                    f"Every row of '{self._name}' has more cells than the header. If one of the "
-                    f"commas on line {line:,} is a decimal comma, the values are misread: save the "
-                    "file with semicolons."
+                    tr(
+                        "Every row of '{name}' has more cells than the header. If one of the "
+                        "commas on line {line:,} is a decimal comma, the values are misread: save "
+                        "the file with semicolons.",
+                        name=self._name,
+                        line=line,
+                    )
                 )
 
     def _check_quotes(self, line: int, row: list[str]) -> None:
@@ -93,18 +110,31 @@ class RowAudit:
             is_between_dittos = "\n" in cell and pieces[0] == pieces[-1] == ""
             if is_between_dittos and len(pieces) > self._width and any(map(is_number, pieces)):
                 raise InputError(
-                    f"A quotation mark stands alone in a cell on line {line:,} of '{self._name}', "
-                    "and swallows the rows after it. If it means 'as above', write the value out."
+                    tr(
+                        "A quotation mark stands alone in a cell on line {line:,} of '{name}', "
+                        "and swallows the rows after it. If it means 'as above', write the value "
+                        "out.",
+                        line=line,
+                        name=self._name,
+                    )
                 )
             inner = (text.split(self._separator) for text in cell.split("\n")[1:])
             rows = sum(len(one) >= self._width and sum(map(is_number, one)) > 1 for one in inner)
             if rows > 1 or (rows and (len(row) != self._width or cell.endswith("\n"))):
                 raise InputError(
-                    f"A quotation mark on line {line:,} of '{self._name}' is not closed, and "
-                    "swallows the rows after it. Remove it or close it."
+                    tr(
+                        "A quotation mark on line {line:,} of '{name}' is not closed, and "
+                        "swallows the rows after it. Remove it or close it.",
+                        line=line,
+                        name=self._name,
+                    )
                 )
             if rows:
                 self._monitor.warn(
-                    f"A cell on line {line:,} of '{self._name}' holds what looks like another row. "
-                    "If it is one, remove the quotation marks around it."
+                    tr(
+                        "A cell on line {line:,} of '{name}' holds what looks like another row. "
+                        "If it is one, remove the quotation marks around it.",
+                        line=line,
+                        name=self._name,
+                    )
                 )

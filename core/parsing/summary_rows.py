@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..runtime.arrays import Array
+from ..runtime.translation import tr
 from .headers import plain_name
 
 MOST_SUMMARY_ROWS = 12
@@ -15,7 +16,7 @@ _LABELS = frozenset(
     [
         "total",
         "totals",
-        "grand total",
+        tr("grand total"),
         "sum",
         "mean",
         "average",
@@ -28,8 +29,8 @@ _LABELS = frozenset(
         "sd",
         "std",
         "stdev",
-        "std. dev",
-        "standard deviation",
+        tr("std. dev"),
+        tr("standard deviation"),
         "variance",
         "cv",
         "count",

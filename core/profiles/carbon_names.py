@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 
 from ..parsing.headers import plain_name
+from ..runtime.translation import tr
 
 
 def _words(whole: str, anywhere: str) -> re.Pattern[str]:
@@ -13,12 +14,12 @@ def _words(whole: str, anywhere: str) -> re.Pattern[str]:
 
 # The Chinese words mean the same as the English.
 _UNITS = {
-    "percent": _words("pct|perc", "percent|per cent|%|g[ _/]?100 ?g"),
+    "percent": _words("pct|perc", tr("percent|per cent|%|g[ _/]?100 ?g")),
     "g/kg": _words("g[ _/.]?(?:per[ _]?)?kg|permille", "\u2030"),
 }
 _KINDS = {
-    "organic matter": _words("s?om", "org(?:anic)?[ _.]*mat|humus|\u6709\u673a\u8d28"),
-    "organic carbon": _words("[st]?oc|c[ _]?org|org[ _]?c", "carbon|\u6709\u673a\u78b3"),
+    tr("organic matter"): _words("s?om", "org(?:anic)?[ _.]*mat|humus|\u6709\u673a\u8d28"),
+    tr("organic carbon"): _words("[st]?oc|c[ _]?org|org[ _]?c", "carbon|\u6709\u673a\u78b3"),
 }
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from ..runtime.arrays import Array
 from ..runtime.errors import InputError, require_choice, require_positive
 from ..runtime.monitor import UNWATCHED, Monitor
+from ..runtime.translation import tr
 from .depth_functions import METHODS, SMOOTHING, DepthFunctions
 from .findings import Case, Findings
 from .horizons import Horizons, averaged
@@ -23,9 +24,11 @@ SHORT_PROFILES = ("skip", "rock", "extend")
 CARBON_IN_ORGANIC_MATTER = 0.58
 # In g/cm3: the bulk densities of organic matter and of mineral soil in Adams's equation.
 _ORGANIC_DENSITY, _MINERAL_DENSITY = 0.244, 1.64
-ESTIMATE = (
-    f"the equation of Adams (1973), 100 / (OM / {_ORGANIC_DENSITY} + (100 - OM) / "
-    f"{_MINERAL_DENSITY}) with OM for the percent of organic matter"
+ESTIMATE = tr(
+    "the equation of Adams (1973), 100 / (OM / {organic_density} + (100 - OM) / "
+    "{mineral_density}) with OM for the percent of organic matter",
+    organic_density=_ORGANIC_DENSITY,
+    mineral_density=_MINERAL_DENSITY,
 )
 # From the loosest peat to solid quartz.
 _LIGHTEST, _HEAVIEST = 0.01, 2.65
@@ -34,40 +37,51 @@ _POOR_TOPSOIL, _RICH_TOPSOIL = 5, 80
 
 IMPOSSIBLE_CARBON = Case(
     "horizon",
-    "with carbon below 0 or above 100 percent",
-    "The value counts as missing. Check the unit, and any codes for missing values.",
+    tr("with carbon below 0 or above 100 percent"),
+    tr("The value counts as missing. Check the unit, and any codes for missing values."),
 )
 IMPOSSIBLE_DENSITY = Case(
     "horizon",
-    f"with a bulk density outside {_LIGHTEST} to {_HEAVIEST} g/cm3",
-    "The value counts as missing. Check the unit.",
+    tr(
+        "with a bulk density outside {lightest} to {heaviest} g/cm3",
+        lightest=_LIGHTEST,
+        heaviest=_HEAVIEST,
+    ),
+    tr("The value counts as missing. Check the unit."),
 )
 IMPOSSIBLE_COARSE = Case(
-    "horizon", "with coarse fragments outside 0 to 100 percent", "The value counts as missing."
+    "horizon",
+    tr("with coarse fragments outside 0 to 100 percent"),
+    tr("The value counts as missing."),
 )
 NO_DENSITY = Case(
     "horizon",
-    "without a bulk density",
-    f"It is estimated by {ESTIMATE}. No interval of a map or a total includes its error.",
+    tr("without a bulk density"),
+    tr(
+        "It is estimated by {estimate}. No interval of a map or a total includes its error.",
+        estimate=ESTIMATE,
+    ),
 )
-NO_COARSE = Case("horizon", "without a value for coarse fragments", "It counts as free of stones.")
+NO_COARSE = Case(
+    "horizon", tr("without a value for coarse fragments"), tr("It counts as free of stones.")
+)
 BELOW_ZERO = Case(
     "profile",
-    "with a spline that falls below 0",
-    "It is held at 0, and each horizon keeps its measured amount.",
+    tr("with a spline that falls below 0"),
+    tr("It is held at 0, and each horizon keeps its measured amount."),
     False,
 )
-LATE = Case("profile", "starting late, below the surface", "Such a profile has no stock.")
+LATE = Case("profile", tr("starting late, below the surface"), tr("Such a profile has no stock."))
 EARLY = Case(
-    "profile", "ending early, above the depth of the stock", "Such a profile has no stock."
+    "profile", tr("ending early, above the depth of the stock"), tr("Such a profile has no stock.")
 )
-ON_ROCK = replace(EARLY, rule="It is taken to lie on rock, which holds no organic carbon.")
+ON_ROCK = replace(EARLY, rule=tr("It is taken to lie on rock, which holds no organic carbon."))
 UNMEASURED = Case(
-    "profile", "without carbon in the deepest horizons", "Such a profile has no stock."
+    "profile", tr("without carbon in the deepest horizons"), tr("Such a profile has no stock.")
 )
-EXTENDED_UP = replace(LATE, rule="The topmost horizon is extrapolated up to the surface.")
+EXTENDED_UP = replace(LATE, rule=tr("The topmost horizon is extrapolated up to the surface."))
 EXTENDED_DOWN = replace(
-    EARLY, rule="The deepest horizon is extrapolated down, which tends to overstate the stock."
+    EARLY, rule=tr("The deepest horizon is extrapolated down, which tends to overstate the stock.")
 )
 
 
@@ -131,10 +145,10 @@ class CarbonStock:
     smoothing: float = SMOOTHING
 
     def __post_init__(self) -> None:
-        require_positive("depth of the stock", self.depth)
+        require_positive(tr("depth of the stock"), self.depth)
         require_choice("method", self.method, METHODS)
-        require_choice("unit of carbon", self.unit, CARBON_UNITS)
-        require_choice("rule for short profiles", self.short_profiles, SHORT_PROFILES)
+        require_choice(tr("unit of carbon"), self.unit, CARBON_UNITS)
+        require_choice(tr("rule for short profiles"), self.short_profiles, SHORT_PROFILES)
         require_positive("smoothing", self.smoothing or None)
 
     def estimate(
@@ -203,22 +217,41 @@ class CarbonStock:
         steps = horizons.steps(values)
         topsoil = steps.values[steps.is_first]
         usual = float(np.median(topsoil)) if len(topsoil) else math.nan
-        stated = f"The median of the topmost horizons is {usual / CARBON_UNITS[self.unit]:.3g}"
+        stated = tr(
+            "The median of the topmost horizons is {usual:.3g}",
+            usual=usual / CARBON_UNITS[self.unit],
+        )
         if usual * share < _POOR_TOPSOIL:
-            other = "percent" if self.unit == "g/kg" else "fractions of 1"
+            other = "percent" if self.unit == "g/kg" else tr("fractions of 1")
             monitor.warn(
-                f"{stated} {self.unit}, which is very little. Check the unit: if the values are "
-                f"{other}, the stocks are far too low."
+                tr(
+                    "{stated} {unit}, which is very little. Check the unit: if the values are "
+                    "{other}, the stocks are far too low.",
+                    stated=stated,
+                    unit=self.unit,
+                    other=other,
+                )
             )
         elif usual * share > _RICH_TOPSOIL:
             other = "mg/kg" if self.unit == "g/kg" else "g/kg"
             monitor.warn(
-                f"{stated} {self.unit}, which is as much as in peat. Check the unit: if the values "
-                f"are {other}, the stocks are far too high."
+                tr(
+                    "{stated} {unit}, which is as much as in peat. Check the unit: if the values "
+                    "are {other}, the stocks are far too high.",
+                    stated=stated,
+                    unit=self.unit,
+                    other=other,
+                )
             )
         values = _possible(values, 0, 1000, horizons, findings, IMPOSSIBLE_CARBON)
         if len(topsoil) and np.isnan(values).all():
-            raise InputError(f"{stated} {self.unit}, which is impossible. Check the unit.")
+            raise InputError(
+                tr(
+                    "{stated} {unit}, which is impossible. Check the unit.",
+                    stated=stated,
+                    unit=self.unit,
+                )
+            )
         return values * share
 
     def _beyond_ends(self, horizons: Horizons, steps: DepthFunctions, findings: Findings) -> Array:
@@ -250,25 +283,30 @@ def _bulk_density(horizons: Horizons, given: Any, findings: Findings, monitor: M
     """In g/cm3."""
     if given is None:
         return np.full(len(horizons.rows), np.nan)
-    values = horizons.column(given, "bulk densities")
+    values = horizons.column(given, tr("bulk densities"))
     known = values[values > 0]
     # SoilGrids has it in cg/cm3, so a median in the low hundreds proves no unit.
     if len(known) and 300 < (usual := np.median(known)) <= 1000 * _HEAVIEST:
         monitor.warn(
-            f"The median bulk density is {usual:.4g}, which is impossible in g/cm3. The unit was "
-            "taken to be kg/m3."
+            tr(
+                "The median bulk density is {usual:.4g}, which is impossible in g/cm3. The unit "
+                "was taken to be kg/m3.",
+                usual=usual,
+            )
         )
         values = values / 1000
     return _possible(values, _LIGHTEST, _HEAVIEST, horizons, findings, IMPOSSIBLE_DENSITY)
 
 
 def _coarse_share(horizons: Horizons, given: Any, findings: Findings, monitor: Monitor) -> Array:
-    values = horizons.column(given, "coarse fragments")
+    values = horizons.column(given, tr("coarse fragments"))
     values = _possible(values, 0, 100, horizons, findings, IMPOSSIBLE_COARSE)
     if ((values > 0) & (values < 1)).any() and not (values > 1).any():
         monitor.warn(
-            "No horizon has more than 1 percent of coarse fragments. Check the unit: if the values "
-            "are fractions of 1, multiply them by 100."
+            tr(
+                "No horizon has more than 1 percent of coarse fragments. Check the unit: if the "
+                "values are fractions of 1, multiply them by 100."
+            )
         )
     return values / 100
 

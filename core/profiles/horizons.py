@@ -11,6 +11,7 @@ from ..geometry.ties import distinct, place_keys
 from ..runtime.arrays import Array, as_numbers, repeated_rows
 from ..runtime.errors import InputError
 from ..runtime.monitor import UNWATCHED, Monitor
+from ..runtime.translation import tr
 from .depth_functions import DepthFunctions
 from .findings import Case, Findings
 
@@ -20,27 +21,37 @@ _OPEN_THICKNESS = 10
 # More horizons than these at one depth cannot be replicates of one profile.
 _MOST_OVERLAPPING = 50
 
-NEGATIVE = Case("horizon", "with depths that are counted as negative", "The signs are changed.")
-NO_TOP = Case("horizon", "without a depth", "Such a horizon is left out.")
+NEGATIVE = Case(
+    "horizon", tr("with depths that are counted as negative"), tr("The signs are changed.")
+)
+NO_TOP = Case("horizon", "without a depth", tr("Such a horizon is left out."))
 NO_BOTTOM = Case(
     "horizon",
     "without a bottom",
-    f"It ends at the next horizon, or else {_OPEN_THICKNESS} cm below its top.",
+    tr(
+        "It ends at the next horizon, or else {open_thickness} cm below its top.",
+        open_thickness=_OPEN_THICKNESS,
+    ),
 )
-LITTER = Case("horizon", "above the surface, such as litter", "What lies above 0 is left out.")
-REVERSED = Case("horizon", "with reversed depths", "Top and bottom are exchanged.")
-NO_THICKNESS = Case("horizon", "without thickness", "Such a horizon is left out.")
+LITTER = Case(
+    "horizon", tr("above the surface, such as litter"), tr("What lies above 0 is left out.")
+)
+REVERSED = Case("horizon", tr("with reversed depths"), tr("Top and bottom are exchanged."))
+NO_THICKNESS = Case("horizon", tr("without thickness"), tr("Such a horizon is left out."))
 OVERLAPS = Case(
     "profile",
-    "with overlapping or repeated horizons",
-    "Where horizons overlap, their values are averaged.",
+    tr("with overlapping or repeated horizons"),
+    tr("Where horizons overlap, their values are averaged."),
 )
 NO_VALUE = Case(
-    "horizon", "without a value", "It leaves a gap, or makes its profile shorter.", False
+    "horizon", "without a value", tr("It leaves a gap, or makes its profile shorter."), False
 )
-NO_VALUES = Case("profile", "without any value", "Such a profile has no result.")
+NO_VALUES = Case("profile", tr("without any value"), tr("Such a profile has no result."))
 SINGLE = Case(
-    "profile", "with a single horizon", "Its value holds from its top to its bottom only.", False
+    "profile",
+    tr("with a single horizon"),
+    tr("Its value holds from its top to its bottom only."),
+    False,
 )
 
 
@@ -83,9 +94,12 @@ class Horizons:
         )
         rows = np.flatnonzero(bottoms > tops)
         if not len(rows):
-            causes = "; ".join(finding.cases for finding in self.findings) or "there are none"
+            causes = "; ".join(finding.cases for finding in self.findings) or tr("there are none")
             raise InputError(
-                f"No horizon can be used: {causes}. Each needs a top, and a bottom below it."
+                tr(
+                    "No horizon can be used: {causes}. Each needs a top, and a bottom below it.",
+                    causes=causes,
+                )
             )
         self.rows = rows = rows[np.lexsort((tops[rows], self.numbers[rows]))]
         self.profiles, self.tops, self.bottoms = self.numbers[rows], tops[rows], bottoms[rows]
@@ -108,7 +122,7 @@ class Horizons:
         """The same without overlaps. What is missing is added to the `findings`."""
         steps = averaged(self.steps(column))
         if not len(steps.values):
-            raise InputError("No horizon with usable depths has a value. Check the fields.")
+            raise InputError(tr("No horizon with usable depths has a value. Check the fields."))
         counts = np.bincount(steps.profiles, minlength=len(self))
         findings.add(NO_VALUE, self.profiles[np.isnan(column)])
         findings.add(NO_VALUES, np.flatnonzero(counts == 0))
@@ -119,8 +133,12 @@ class Horizons:
         values = as_numbers(given, what)
         if values.shape != self.numbers.shape:
             raise InputError(
-                f"The {what} must be one number for each of the {len(self.numbers):,} horizons, "
-                "with NaN where one is missing."
+                tr(
+                    "The {what} must be one number for each of the {count:,} horizons, with NaN "
+                    "where one is missing.",
+                    what=what,
+                    count=len(self.numbers),
+                )
             )
         return np.where(np.isfinite(values), values, np.nan)
 
@@ -196,8 +214,11 @@ def averaged(steps: DepthFunctions) -> DepthFunctions:
     counts = np.cumsum(np.bincount(firsts, minlength=size) - np.bincount(lasts, minlength=size))
     if counts.max() > _MOST_OVERLAPPING:
         raise InputError(
-            f"In one profile, {counts.max():,} horizons overlap at one depth, so they cannot all "
-            "belong to it. Check what tells the profiles apart."
+            tr(
+                "In one profile, {max:,} horizons overlap at one depth, so they cannot all belong "
+                "to it. Check what tells the profiles apart.",
+                max=counts.max(),
+            )
         )
     rows, ranks = repeated_rows(lasts - firsts)
     sums, filled = np.bincount(firsts[rows] + ranks, own.values[rows], size), np.flatnonzero(counts)

@@ -13,6 +13,7 @@ from ..parsing.numbers import written
 from ..runtime.arrays import Array, as_numbers
 from ..runtime.errors import InputError, require_choice, require_positive, require_share
 from ..runtime.monitor import UNWATCHED, Monitor
+from ..runtime.translation import tr
 from ..runtime.wording import listed
 from .depth_functions import METHODS, SMOOTHING, DepthFunctions
 from .findings import Case, Findings
@@ -23,25 +24,32 @@ STANDARD_DEPTHS = (0, 5, 15, 30, 60, 100, 200)
 # A share of the value, or of the median horizon if that is more.
 _NOTICEABLE = 0.05
 
-BRIDGED = Case("profile", "with a gap between horizons", "A line bridges the gap.", False)
-UNBRIDGED = Case("profile", "with a gap between horizons", "The mean skips the gap.", False)
+BRIDGED = Case("profile", tr("with a gap between horizons"), tr("A line bridges the gap."), False)
+UNBRIDGED = Case("profile", tr("with a gap between horizons"), tr("The mean skips the gap."), False)
 CLIPPED = Case(
-    "profile", "going beyond the lowest or highest possible value", "It is held there.", False
+    "profile",
+    tr("going beyond the lowest or highest possible value"),
+    tr("It is held there."),
+    False,
 )
-LATE = Case("profile", "starting late, below the first depth", "Nothing is added above.", False)
-EARLY = Case("profile", "ending early, above the last depth", "Nothing is added below.", False)
+LATE = Case(
+    "profile", tr("starting late, below the first depth"), tr("Nothing is added above."), False
+)
+EARLY = Case(
+    "profile", tr("ending early, above the last depth"), tr("Nothing is added below."), False
+)
 PARTIAL = Case(
     "value",
-    "for an interval that the profile covers only in part",
-    "It is the mean of that part, and may not hold for the rest.",
+    tr("for an interval that the profile covers only in part"),
+    tr("It is the mean of that part, and may not hold for the rest."),
 )
 MOSTLY_GAP = Case(
     "value",
-    "resting mostly on a gap between horizons",
-    "It comes from the line that bridges the gap, more than from measurements.",
+    tr("resting mostly on a gap between horizons"),
+    tr("It comes from the line that bridges the gap, more than from measurements."),
 )
 TOO_LITTLE = Case(
-    "value", "for an interval with less than the least cover", "It is left empty.", False
+    "value", tr("for an interval with less than the least cover"), tr("It is left empty."), False
 )
 
 
@@ -100,15 +108,18 @@ class StandardDepths:
     def __post_init__(self) -> None:
         require_choice("method", self.method, METHODS)
         require_positive("smoothing", self.smoothing or None)
-        require_share("least cover", self.min_cover)
+        require_share(tr("least cover"), self.min_cover)
         if self.lowest is not None and self.highest is not None and self.lowest >= self.highest:
-            raise InputError("The lowest possible value must lie below the highest.")
+            raise InputError(tr("The lowest possible value must lie below the highest."))
         intervals = self.intervals
         if not intervals or not all(0 <= top < bottom < DEEPEST for top, bottom in intervals):
             given = listed([written(depth) for depth in np.ravel(self.depths)]) or "none"
             raise InputError(
-                f"The depths ({given}) must be two or more that grow downward from 0, in "
-                "centimetres, like: 0; 30; 100."
+                tr(
+                    "The depths ({given}) must be two or more that grow downward from 0, in "
+                    "centimetres, like: 0; 30; 100.",
+                    given=given,
+                )
             )
 
     @property
@@ -181,10 +192,17 @@ class StandardDepths:
         top, bottom = map(written, self.intervals[interval])
         case = Case(
             "value",
-            "changed noticeably by holding the spline at the lowest or highest possible value",
-            f"The largest change is from {free[largest]:.3g} to {held[largest]:.3g}, for "
-            f"{top}-{bottom} cm in profile {findings.names[profile]}. The spline overshoots at an "
-            "abrupt boundary. To keep the means of the horizons, choose the method 'weighted'.",
+            tr("changed noticeably by holding the spline at the lowest or highest possible value"),
+            tr(
+                "The largest change is from {free:.3g} to {held:.3g}, for {top}-{bottom} cm in "
+                "profile {names}. The spline overshoots at an abrupt boundary. To keep the means "
+                "of the horizons, choose the method 'weighted'.",
+                free=free[largest],
+                held=held[largest],
+                top=top,
+                bottom=bottom,
+                names=findings.names[profile],
+            ),
         )
         findings.add(case, np.nonzero(changes)[0])
 

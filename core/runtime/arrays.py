@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from .errors import InputError
+from .translation import tr
 
 if TYPE_CHECKING:
     from typing_extensions import TypeAlias
@@ -39,7 +40,11 @@ def as_numbers(given: Any, what: str) -> Array:
         return np.asarray(given, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(
-            f"The {what} must be numbers, in an array or in lists of equal length: {error}"
+            tr(
+                "The {what} must be numbers, in an array or in lists of equal length: {error}",
+                what=what,
+                error=error,
+            )
         ) from None
 
 

@@ -20,6 +20,7 @@ from . import blas
 from .errors import SoilMapperError
 from .monitor import Monitor
 from .parallel import Job, Result, in_order
+from .translation import tr
 
 CONNECTION_SECONDS = 10
 # How long to wait without any worker, as a cluster may start or replace them on demand.
@@ -70,13 +71,19 @@ class Cluster:
                 return task.result(timeout=1)
             deserted = time.monotonic() if self.client.nthreads() else deserted
         raise ClusterError(
-            f"The Dask cluster at {self.address} has had no worker for {WORKER_SECONDS} seconds. "
-            f"Start some with 'dask worker {self.address}'."
+            tr(
+                "The Dask cluster at {address} has had no worker for {worker_seconds} seconds. "
+                "Start some with 'dask worker {address}'.",
+                address=self.address,
+                worker_seconds=WORKER_SECONDS,
+            )
         )
 
     def _waited(self, call: Callable[..., Any], *arguments: Any) -> Any:
-        failure = f"The Dask cluster at {self.address} failed"
-        remedy = "See the logs of its scheduler and workers, and check that they have the memory."
+        failure = tr("The Dask cluster at {address} failed", address=self.address)
+        remedy = tr(
+            "See the logs of its scheduler and workers, and check that they have the memory."
+        )
         with _explained(failure, remedy):
             return _outcome(_started(call, *arguments), self.monitor)
 
@@ -86,7 +93,11 @@ def require_address(address: str) -> None:
     match = _ADDRESS.fullmatch(address)
     if match is None or not 0 < int(match[1]) < 2**16:
         raise AddressError(
-            f"'{address}' is not the address of a Dask scheduler. Give one like tcp://host:8786."
+            tr(
+                "'{address}' is not the address of a Dask scheduler. Give one like "
+                "tcp://host:8786.",
+                address=address,
+            )
         )
 
 
@@ -94,8 +105,8 @@ def require_address(address: str) -> None:
 def connected(address: str, monitor: Monitor) -> Iterator[Cluster]:
     require_address(address)
     with _explained(
-        "This Python cannot load Dask",
-        "Run 'python3 -m pip install distributed' with the Python that QGIS uses.",
+        tr("This Python cannot load Dask"),
+        tr("Run 'python3 -m pip install distributed' with the Python that QGIS uses."),
     ):
         client_type = import_module("distributed").Client
     opening = _started(
@@ -103,14 +114,17 @@ def connected(address: str, monitor: Monitor) -> Iterator[Cluster]:
     )
     try:
         with _explained(
-            f"Could not reach the Dask scheduler at {address}",
-            "Check the address, and that the scheduler is running.",
+            tr("Could not reach the Dask scheduler at {address}", address=address),
+            tr("Check the address, and that the scheduler is running."),
         ):
             client = _outcome(opening, monitor)
         with _explained(
-            f"The Dask cluster at {address} cannot run Soil Mapper",
-            f"Its scheduler and workers must be able to import this version as '{_PACKAGE}', with "
-            "the same Python, numpy, scipy and Dask as here.",
+            tr("The Dask cluster at {address} cannot run Soil Mapper", address=address),
+            tr(
+                "Its scheduler and workers must be able to import this version as '{package}', "
+                "with the same Python, numpy, scipy and Dask as here.",
+                package=_PACKAGE,
+            ),
         ):
             for everywhere in (client.run_on_scheduler, client.run):
                 _outcome(_started(everywhere, _require_same_code, _fingerprint()), monitor)
@@ -164,9 +178,9 @@ def _started(call: Callable[..., Any], *arguments: Any) -> futures.Future[Any]:
         except Exception as error:
             future.set_exception(error)
         except BaseException:  # asyncio's way of cancelling
-            future.set_exception(ConnectionError("the connection was lost"))
+            future.set_exception(ConnectionError(tr("the connection was lost")))
 
-    threading.Thread(target=work, name="soilmapper cluster", daemon=True).start()
+    threading.Thread(target=work, name=tr("soilmapper cluster"), daemon=True).start()
     return future
 
 

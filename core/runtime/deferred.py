@@ -12,6 +12,7 @@ from typing import Any
 
 from .errors import SoilMapperError
 from .installation import package_remedy
+from .translation import tr
 
 _MODULE_NAMES: list[str] = []
 
@@ -21,7 +22,7 @@ def _load(name: str) -> ModuleType:
         return import_module(name)
     except Exception as error:  # one built for another numpy, or short of a library, raises any
         raise SoilMapperError(
-            f"Soil Mapper needs scipy, which this Python cannot load ({error}). "
+            tr("Soil Mapper needs scipy, which this Python cannot load ({error}). ", error=error)
             + package_remedy("scipy", error)
         ) from error
 

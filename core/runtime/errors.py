@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
-from .translation import translated
+from .translation import tr, translated
+from .wording import separated
 
 
 class SoilMapperError(Exception):
@@ -29,37 +30,56 @@ class CancelledError(SoilMapperError):
     """The work was stopped. A `Monitor` raises this from its `check`."""
 
     def __init__(self) -> None:
-        super().__init__("Cancelled. No output was written.")
+        super().__init__(tr("Cancelled. No output was written."))
 
 
 def require_choice(what: str, value: str, options: Collection[str]) -> None:
     if value not in options:
-        raise InputError(f"Unknown {what} '{value}'. Choose one of: {', '.join(options)}.")
+        raise InputError(
+            tr(
+                "Unknown {what} '{value}'. Choose one of: {options}.",
+                what=what,
+                value=value,
+                options=separated(options),
+            )
+        )
 
 
 def require_kind(setting: str, value: object, kind: type | tuple[type, ...], example: str) -> None:
     """For a setting that is an object of its own, which scripts are apt to give a bare value."""
     if not isinstance(value, kind):
         raise InputError(
-            f"`{setting}` does not take a value of type {type(value).__name__}. "
-            f"Give it as in {setting}={example}."
+            tr(
+                "`{setting}` does not take a value of type {name}. Give it as in "
+                "{setting}={example}.",
+                setting=setting,
+                name=type(value).__name__,
+                example=example,
+            )
         )
 
 
 def require_positive(what: str, value: float | None) -> None:
     """Accept a finite number above zero, or None for a setting that is left empty."""
     if value is not None and not 0 < value < float("inf"):
-        raise InputError(f"The {what} must be a number above zero, not {value:g}.")
+        raise InputError(
+            tr("The {what} must be a number above zero, not {value:g}.", what=what, value=value)
+        )
 
 
 def require_share(what: str, value: float) -> None:
     if not 0 <= value <= 1:
-        raise InputError(f"The {what} must lie between 0 and 1, not {value:g}.")
+        raise InputError(
+            tr("The {what} must lie between 0 and 1, not {value:g}.", what=what, value=value)
+        )
 
 
 def require_confidence(level: float) -> None:
     if not 0 < level < 1:
         raise InputError(
-            f"The confidence level must lie between 0 and 1, not {level:g}. "
-            "For a 90 percent interval give 0.9."
+            tr(
+                "The confidence level must lie between 0 and 1, not {level:g}. For a 90 percent "
+                "interval give 0.9.",
+                level=level,
+            )
         )

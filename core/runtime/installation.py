@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .translation import tr
+
 _FLATPAK_INFO, _OS_RELEASE = Path("/.flatpak-info"), Path("/etc/os-release")
 
 
@@ -22,10 +24,13 @@ class _Remedies(NamedTuple):
 
 
 def _in_terminal(package: str, blas: str) -> _Remedies:
-    return _Remedies(f"Run '{package}' in a terminal.", f"Run '{blas}' in a terminal.")
+    return _Remedies(
+        tr("Run '{package}' in a terminal.", package=package),
+        tr("Run '{blas}' in a terminal.", blas=blas),
+    )
 
 
-_FLATPAK_PIP = "flatpak run --command=pip3 org.qgis.qgis install"
+_FLATPAK_PIP = tr("flatpak run --command=pip3 org.qgis.qgis install")
 _REMEDIES = {
     "flatpak": _Remedies(
         "The Flatpak of QGIS comes without scipy and matplotlib. "
@@ -35,51 +40,59 @@ _REMEDIES = {
     ),
     "conda": _Remedies(
         "Run 'conda install -c conda-forge {package}' in the environment of QGIS.",
-        "Run 'conda install -c conda-forge \"libblas=*=*openblas\"' in the environment of QGIS.",
+        tr(
+            "Run 'conda install -c conda-forge \"libblas=*=*openblas\"' in the environment of QGIS."
+        ),
     ),
     "osgeo4w": _Remedies(
         "OSGeo4W includes it only in qgis-full and qgis-ltr-full. Start OSGeo4W Setup, choose "
         "Advanced Install, and select python3-{package}.",
-        "Start OSGeo4W Setup, choose Advanced Install, and update python3-scipy, which brings "
-        "OpenBLAS.",
+        tr(
+            "Start OSGeo4W Setup, choose Advanced Install, and update python3-scipy, which brings "
+            "OpenBLAS."
+        ),
     ),
     "macos": _Remedies(
         "Some QGIS bundles for macOS lack it, or cannot load it. Install the newest QGIS. If that "
         "does not help, run '{python} -m pip install --user --upgrade {package} numpy=={numpy}' "
         "in Terminal.",
-        "Install the newest QGIS for macOS, or the QGIS of conda-forge.",
+        tr("Install the newest QGIS for macOS, or the QGIS of conda-forge."),
     ),
     "debian": _in_terminal(
-        "sudo apt install python3-{package}", "sudo apt install libopenblas0-pthread"
+        "sudo apt install python3-{package}", tr("sudo apt install libopenblas0-pthread")
     ),
     "fedora": _in_terminal(
-        "sudo dnf install python3-{package}", "sudo dnf install flexiblas-openblas-openmp"
+        "sudo dnf install python3-{package}", tr("sudo dnf install flexiblas-openblas-openmp")
     ),
-    "arch": _in_terminal("sudo pacman -S python-{package}", "sudo pacman -S blas-openblas"),
+    "arch": _in_terminal("sudo pacman -S python-{package}", tr("sudo pacman -S blas-openblas")),
     "suse": _in_terminal(
-        "sudo zypper install python3-{package}", "sudo zypper install libopenblas_pthreads0"
+        "sudo zypper install python3-{package}", tr("sudo zypper install libopenblas_pthreads0")
     ),
     "other": _Remedies(
         "Install {package} for the Python that QGIS uses. The system's package manager may call "
         "it python3-{package}.",
-        "Install OpenBLAS with the system's package manager.",
+        tr("Install OpenBLAS with the system's package manager."),
     ),
 }
 
 
 def package_remedy(package: str, error: BaseException) -> str:
     """What to do about the `error` that importing scipy or matplotlib gave."""
-    remedy = f"{_filled(_REMEDIES[_installation()].package, package)} Then restart QGIS."
+    remedy = tr(
+        "{filled} Then restart QGIS.", filled=_filled(_REMEDIES[_installation()].package, package)
+    )
     if isinstance(error, ModuleNotFoundError):
         return remedy
-    return (
-        f"{remedy} If {package} is there already, install it again, and remove any numpy that was "
-        "added with pip, as the two must match."
+    return tr(
+        "{remedy} If {package} is there already, install it again, and remove any numpy that was "
+        "added with pip, as the two must match.",
+        remedy=remedy,
+        package=package,
     )
 
 
 def blas_remedy() -> str:
-    return f"{_filled(_REMEDIES[_installation()].blas)} Then restart QGIS."
+    return tr("{filled} Then restart QGIS.", filled=_filled(_REMEDIES[_installation()].blas))
 
 
 def _filled(sentences: str, package: str = "") -> str:
@@ -116,5 +129,5 @@ def _bundle_around(path: str) -> Path | None:
 def _bundled_python() -> str:
     """The command for the Python of a macOS bundle, where `sys.executable` is QGIS itself."""
     bundle = _bundle_around(sys.executable or "") or Path("/Applications/QGIS.app")
-    older, newer = (bundle / "Contents" / "MacOS" / name for name in ("bin/python3", "python"))
+    older, newer = (bundle / tr("Contents") / "MacOS" / name for name in ("bin/python3", "python"))
     return f'"{older if older.exists() else newer}"'

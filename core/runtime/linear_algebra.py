@@ -17,6 +17,7 @@ import numpy as np
 from .arrays import Array
 from .blas_probe import speeds
 from .deferred import cython_blas, cython_lapack, distance, linalg
+from .translation import tr
 
 # A plain loop does this many multiplications in the time that it takes to prepare the calls of
 # scipy's BLAS, and to make one of them.
@@ -69,7 +70,7 @@ def cholesky(matrix: Array, overwrite: bool = False) -> Array:
     # The transpose of a symmetric matrix is itself, in LAPACK's order without a copy.
     factor = np.asfortranarray(matrix.T if overwrite else np.triu(matrix).T, dtype=float)
     if _factorise(factor):
-        raise np.linalg.LinAlgError("The matrix is not positive definite.")
+        raise np.linalg.LinAlgError(tr("The matrix is not positive definite."))
     return np.asarray(factor)
 
 

@@ -33,11 +33,14 @@ class Message(str):
     template: str
     values: Mapping[str, str]
 
-    def __init__(self, text: str) -> None:
+    def __new__(cls, text: str) -> Message:
+        # Not in `__init__`, which `str(thing)` calls again on a message that `thing` returns.
+        message = super().__new__(cls, text)
         if isinstance(text, Message):
-            self.template, self.values = text.template, text.values
+            message.template, message.values = text.template, text.values
         else:
-            self.template, self.values = text, {}
+            message.template, message.values = text, {}
+        return message
 
     def __str__(self) -> str:
         return self

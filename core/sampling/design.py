@@ -16,6 +16,7 @@ from ..runtime.arrays import Array, random_subset
 from ..runtime.deferred import spatial
 from ..runtime.errors import InputError, require_choice, require_kind, require_positive
 from ..runtime.monitor import UNWATCHED, Monitor, Part
+from ..runtime.translation import tr
 from ..runtime.wording import counted, listed
 from .land import Land
 from .latin_hypercube import hypercube_rows
@@ -90,15 +91,24 @@ class SampleDesign:
     def __post_init__(self) -> None:
         require_choice("method", self.method, METHODS)
         require_positive("margin", self.margin or None)
-        require_positive("distance within a close pair", self.pair_distance)
+        require_positive(tr("distance within a close pair"), self.pair_distance)
         if not 1 <= self.count <= MOST_SITES:
             raise InputError(
-                f"The number of sites must be 1 to {MOST_SITES:,}, not {self.count:,}."
+                tr(
+                    "The number of sites must be 1 to {most_sites:,}, not {count:,}.",
+                    most_sites=MOST_SITES,
+                    count=self.count,
+                )
             )
         if not 0 <= self.close_pairs <= self.count // 2:
             raise InputError(
-                f"{counted(self.count, 'site')} can form at most {self.count // 2:,} close pairs, "
-                f"not {self.close_pairs:,}. Ask for more sites, or for fewer pairs."
+                tr(
+                    "{sites} can form at most {count:,} close pairs, not {close_pairs:,}. Ask for "
+                    "more sites, or for fewer pairs.",
+                    sites=counted(self.count, "site"),
+                    count=self.count // 2,
+                    close_pairs=self.close_pairs,
+                )
             )
 
     def plan(
@@ -119,7 +129,12 @@ class SampleDesign:
         count, placing = self.count - self.close_pairs, Part(monitor, 0, 0.8)
         weights = np.full(self.count, np.nan)
         if barred := land.barred_parts():
-            monitor.warn(f"The margin leaves no room in {counted(barred, 'part')} of the land.")
+            monitor.warn(
+                tr(
+                    "The margin leaves no room in {parts} of the land.",
+                    parts=counted(barred, "part"),
+                )
+            )
         if self.method == "clhs":
             sites = self._hypercube(land, count, read_covariates, generator, placing)
         elif self.method == "grid":
@@ -147,7 +162,9 @@ class SampleDesign:
         monitor: Monitor,
     ) -> Array:
         if read_covariates is None:
-            raise InputError("The method 'clhs' needs covariates. Give some, or choose another.")
+            raise InputError(
+                tr("The method 'clhs' needs covariates. Give some, or choose another.")
+            )
         places = land.places(_CANDIDATES)[0]
         points = np.vstack([places, land.existing])
         targets = Targets(points, read_covariates(points))
@@ -156,14 +173,23 @@ class SampleDesign:
         is_known = np.isfinite(table)
         is_complete = is_known.all(axis=1)
         shares = zip(covariates, 1 - is_known.mean(axis=0))
-        gaps = listed([f"{item.name} lacks {share:.0%}" for item, share in shares if share])
+        gaps = listed(
+            [
+                tr("{name} lacks {share:.0%}", name=item.name, share=share)
+                for item, share in shares
+                if share
+            ]
+        )
         if is_complete.sum() < count:
             raise InputError(
-                f"Too little of the land has every covariate: {gaps}. Check the CRS of each, or "
-                "leave out those that do not cover it."
+                tr(
+                    "Too little of the land has every covariate: {gaps}. Check the CRS of each, "
+                    "or leave out those that do not cover it.",
+                    gaps=gaps,
+                )
             )
         if is_complete.mean() < 0.98:
-            monitor.warn(f"Sites lie only on land that has every covariate: {gaps}.")
+            monitor.warn(tr("Sites lie only on land that has every covariate: {gaps}.", gaps=gaps))
         sampled = sampled[np.isfinite(sampled).all(axis=1) & land.region.contains(land.existing)]
         rows = hypercube_rows(table[is_complete], sampled, covariates, count, generator, monitor)
         return np.asarray(places[is_complete][rows])
@@ -182,8 +208,12 @@ class SampleDesign:
         rows = np.flatnonzero(is_allowed.any(axis=1))
         if len(rows) < self.close_pairs:
             raise InputError(
-                f"Only {counted(len(rows), 'site')} have room for another at a distance of "
-                f"{distance:.4g}. Give a smaller distance within a close pair, or fewer pairs."
+                tr(
+                    "Only {sites} have room for another at a distance of {distance:.4g}. Give a "
+                    "smaller distance within a close pair, or fewer pairs.",
+                    sites=counted(len(rows), "site"),
+                    distance=distance,
+                )
             )
         rows = rows[random_subset(len(rows), self.close_pairs, self.seed)]
         return rows, beside[rows, is_allowed[rows].argmax(axis=1)]
@@ -200,5 +230,5 @@ def _drawn_in_strata(
     strata = spatial.cKDTree(centres).query(places)[1]
     found, firsts, sizes = np.unique(strata, return_index=True, return_counts=True)
     if len(found) < len(centres):
-        raise InputError("The land is too narrow for so many strata. Give a smaller margin.")
+        raise InputError(tr("The land is too narrow for so many strata. Give a smaller margin."))
     return places[firsts], sizes / len(places)

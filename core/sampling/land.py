@@ -12,6 +12,7 @@ from ..geometry.region import Edge, Region
 from ..runtime.arrays import Array, random_subset
 from ..runtime.deferred import spatial
 from ..runtime.errors import InputError
+from ..runtime.translation import tr
 
 _MOST_NODES, _NODES_IN_PART = 10**6, 500
 
@@ -54,8 +55,11 @@ class Land:
             asked = min(4 * asked, _MOST_NODES)
         if len(places) < count / 100:
             raise InputError(
-                f"A margin of {self.margin:g} from the edge leaves no room for the sites. Give a "
-                "smaller one."
+                tr(
+                    "A margin of {margin:g} from the edge leaves no room for the sites. Give a "
+                    "smaller one.",
+                    margin=self.margin,
+                )
             )
         return places, self.region.area / len(nodes)
 

@@ -9,6 +9,7 @@ from ..methods.similarity.method import SimilarityModel, is_represented
 from ..runtime.arrays import Array, random_subset
 from ..runtime.errors import InputError
 from ..runtime.monitor import Monitor, Part
+from ..runtime.translation import tr
 from .greedy import MOST_CANDIDATES, MOST_JUDGED, Plan
 
 # This many times as many places are looked at, to find enough that are not yet represented.
@@ -96,8 +97,10 @@ def _drawn(
     rows = np.random.default_rng(seed).permutation(np.flatnonzero(np.isfinite(uncertainty)))
     if len(rows) == 0:
         raise InputError(
-            "No place that may be sampled has every covariate. Check that the rasters cover the "
-            "area to map and the accessible land."
+            tr(
+                "No place that may be sampled has every covariate. Check that the rasters cover "
+                "the area to map and the accessible land."
+            )
         )
     is_wanting = ~is_represented(uncertainty[rows], model.threshold)
     is_first = is_wanting & (np.cumsum(is_wanting) <= share * count)

@@ -15,6 +15,7 @@ from ..runtime.arrays import Array
 from ..runtime.deferred import spatial
 from ..runtime.errors import InputError
 from ..runtime.monitor import Monitor
+from ..runtime.translation import tr
 from .land import Land
 
 # Nodes for each sample: few while searching, and more for the last steps.
@@ -92,7 +93,10 @@ def grid_sites(land: Land, count: int, monitor: Monitor) -> Array:
             other = means.thinned(min(near[: 10 * _trials(count)], key=coarse.criterion), count)
             return other if _FAR_WORSE * means.criterion(other) < means.criterion(best) else best
     raise InputError(
-        f"No square grid fits {count:,} sites into this land. Choose the method 'coverage'."
+        tr(
+            "No square grid fits {count:,} sites into this land. Choose the method 'coverage'.",
+            count=count,
+        )
     )
 
 

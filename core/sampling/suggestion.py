@@ -10,6 +10,7 @@ from ..runtime.arrays import Array
 from ..runtime.deferred import spatial
 from ..runtime.errors import InputError
 from ..runtime.monitor import UNWATCHED, Monitor, Part
+from ..runtime.translation import tr
 from ..runtime.wording import counted
 from .greedy import MOST_CANDIDATES, Criterion, Plan, choose, is_clear
 from .representation import RepresentationCriterion, representation_plan
@@ -48,8 +49,12 @@ def suggest_sites(
     free = candidates[is_clear(tree.query(candidates.coordinates)[0], spacing)]
     if len(free) == 0 or len(cells) == 0:
         raise InputError(
-            f"None of the {counted(len(candidates), 'place')} that may be sampled lies {spacing:g} "
-            "or more from the samples. Lower the minimum spacing, or allow more land."
+            tr(
+                "None of the {places} that may be sampled lies {spacing:g} or more from the "
+                "samples. Lower the minimum spacing, or allow more land.",
+                places=counted(len(candidates), "place"),
+                spacing=spacing,
+            )
         )
     given = cells, free, seed, Part(monitor, 0, 0.5)
     criterion: Criterion = (
@@ -61,12 +66,20 @@ def suggest_sites(
     rows = choose(criterion, distances, count, spacing, Part(monitor, 0.5, 0.6))
     if len(distances) == MOST_CANDIDATES < len(free):
         monitor.inform(
-            f"The sites are the best of {MOST_CANDIDATES:,} places drawn from {len(free):,}."
+            tr(
+                "The sites are the best of {most_candidates:,} places drawn from {count:,}.",
+                most_candidates=MOST_CANDIDATES,
+                count=len(free),
+            )
         )
     if len(rows) < count:
         monitor.warn(
-            f"Found room for only {len(rows):,} of the {count:,} sites. Lower the minimum spacing "
-            "or the cell size, or allow more land."
+            tr(
+                "Found room for only {count:,} of the {count_2:,} sites. Lower the minimum "
+                "spacing or the cell size, or allow more land.",
+                count=len(rows),
+                count_2=count,
+            )
         )
     sites, measuring = criterion.candidates[rows], Part(monitor, 0.6, 1)
     if isinstance(model, SimilarityModel):  # the criterion saw only some of the cells
@@ -96,15 +109,24 @@ def assess_sites(
 def require_site_count(count: int) -> None:
     if not 1 <= count <= MOST_SITES:
         raise InputError(
-            f"The number of sites must lie between 1 and {MOST_SITES:,}, not {count:,}."
+            tr(
+                "The number of sites must lie between 1 and {most_sites:,}, not {count:,}.",
+                most_sites=MOST_SITES,
+                count=count,
+            )
         )
 
 
 def require_few_for_kriging(samples: int) -> None:
     if samples > MOST_GLOBAL_SAMPLES:
         raise InputError(
-            f"Sites are chosen by kriging from all samples at once, and {samples:,} are beyond the "
-            f"limit of {MOST_GLOBAL_SAMPLES:,}. Select those in and around the area, or thin them."
+            tr(
+                "Sites are chosen by kriging from all samples at once, and {samples:,} are beyond "
+                "the limit of {most_global_samples:,}. Select those in and around the area, or "
+                "thin them.",
+                samples=samples,
+                most_global_samples=MOST_GLOBAL_SAMPLES,
+            )
         )
 
 
@@ -112,4 +134,4 @@ def _require_suitable(model: object) -> None:
     if isinstance(model, KrigingModel):
         require_few_for_kriging(len(model.samples))
     elif not isinstance(model, SimilarityModel):
-        raise InputError("Sites are chosen for a fitted `Similarity` or `OrdinaryKriging`.")
+        raise InputError(tr("Sites are chosen for a fitted `Similarity` or `OrdinaryKriging`."))

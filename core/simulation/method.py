@@ -18,6 +18,7 @@ from ..runtime import blas
 from ..runtime.arrays import Array
 from ..runtime.errors import InputError
 from ..runtime.monitor import UNWATCHED, Monitor, Quiet
+from ..runtime.translation import tr
 from ..uncertainty.prediction import Prediction
 from ..uncertainty.scale import OutputScale
 from ..validation.method import Model
@@ -77,19 +78,23 @@ class Simulation(KrigingSettings):
 def _valid(variogram: Variogram, monitor: Monitor) -> Variogram:
     if variogram.is_unbounded:
         raise InputError(
-            "Simulation needs a variogram with a sill, which 'Lin' without a range lacks. Give a "
-            "model such as Sph or Exp, or leave the variogram empty to have one fitted."
+            tr(
+                "Simulation needs a variogram with a sill, which 'Lin' without a range lacks. "
+                "Give a model such as Sph or Exp, or leave the variogram empty to have one fitted."
+            )
         )
     if all(item.is_admissible for item in variogram.structures):
         return variogram
     monitor.warn(
-        "No field in two dimensions has the variogram Lin(range). It is replaced by Sph with the "
-        "same sill and the same slope at the origin."
+        tr(
+            "No field in two dimensions has the variogram Lin(range). It is replaced by Sph with "
+            "the same sill and the same slope at the origin."
+        )
     )
     structures = (
         item
         if item.is_admissible
-        else replace(item, kind="Sph", range=_SPHERICAL_OVER_LINEAR * item.range)
+        else replace(item, kind=tr("Sph"), range=_SPHERICAL_OVER_LINEAR * item.range)
         for item in variogram.structures
     )
     return replace(variogram, structures=tuple(structures))
@@ -129,7 +134,7 @@ class SimulationModel(Model):
         however many other realisations, are asked for.
         """
         if not (isinstance(count, (int, np.integer)) and count > 0):
-            raise InputError("The number of realisations must be a whole number above 0.")
+            raise InputError(tr("The number of realisations must be a whole number above 0."))
         trend = trend_at(self.kriging, as_targets(targets))
         return np.vstack([batch.values(trend, monitor) for batch in self.batches(count, monitor)])
 

@@ -16,6 +16,7 @@ from ..runtime.arrays import Array, Band, as_band
 from ..runtime.errors import InputError, require_choice, require_positive
 from ..runtime.monitor import UNWATCHED, Monitor, Part
 from ..runtime.parallel import run_jobs
+from ..runtime.translation import tr
 from .filling import fill
 from .flow import Flow
 from .shape import LocalShape, shifted
@@ -53,10 +54,10 @@ class Dem:
     ground: Ground | None = None
 
     def __post_init__(self) -> None:
-        require_positive("Z factor", self.z_factor)
+        require_positive(tr("Z factor"), self.z_factor)
         object.__setattr__(self, "heights", as_band(self.heights, "heights"))
         if tuple(self.heights.shape) != self.grid.shape:
-            raise InputError("Give the DEM one height for each row and column of its grid.")
+            raise InputError(tr("Give the DEM one height for each row and column of its grid."))
 
     def derive(
         self,
@@ -89,7 +90,7 @@ class Dem:
     ) -> Generator[tuple[Tile, dict[str, Array]], None, None]:
         """Only the variables that follow from the flow need the whole DEM in memory."""
         for name in names:
-            require_choice("terrain variable", name, VARIABLES)
+            require_choice(tr("terrain variable"), name, VARIABLES)
         measure = Ground.on_ellipsoid if self.is_geographic else Ground.planar
         ground, whole, start = self.ground or measure(self.grid), {}, 0.7 * _needs_flow(names)
         if _needs_flow(names):
@@ -141,10 +142,16 @@ class Dem:
         fitting = min(available // max(bytes_per_cell, 1), _MOST_FLOW_CELLS)
         if cells > fitting:
             raise InputError(
-                f"The wetness index needs the whole DEM at once. Its {cells:,} cells would take "
-                f"about {cells * bytes_per_cell / 1e9:,.1f} GB of memory, and there is room for "
-                f"{fitting:,}. Clip it to the catchments of interest, or resample it to cells "
-                f"{math.ceil(math.sqrt(cells / max(fitting, 1)))} times as wide."
+                tr(
+                    "The wetness index needs the whole DEM at once. Its {cells:,} cells would "
+                    "take about {cells_2:,.1f} GB of memory, and there is room for {fitting:,}. "
+                    "Clip it to the catchments of interest, or resample it to cells {ceil} times "
+                    "as wide.",
+                    cells=cells,
+                    cells_2=cells * bytes_per_cell / 1000000000.0,
+                    fitting=fitting,
+                    ceil=math.ceil(math.sqrt(cells / max(fitting, 1))),
+                )
             )
 
 

@@ -14,6 +14,7 @@ from ..data.transforms import Estimate
 from ..geometry.ties import distance_tolerance
 from ..runtime.arrays import Array, random_subset
 from ..runtime.monitor import Monitor
+from ..runtime.translation import tr
 from ..runtime.wording import counted
 from .error_variance import DistanceCurve, Levels
 from .prediction import Prediction
@@ -218,15 +219,21 @@ def _usable(samples: Samples, near: OutOfFold, monitor: Monitor) -> OutOfFold:
     used = near.successful()
     if len(used.rows) < FEWEST_SAMPLES:
         monitor.warn(
-            "Too few samples can be predicted from the others to measure the errors, so the "
-            "uncertainty rests on the spread of the values. Add samples, or widen any search "
-            "radius."
+            tr(
+                "Too few samples can be predicted from the others to measure the errors, so the "
+                "uncertainty rests on the spread of the values. Add samples, or widen any search "
+                "radius."
+            )
         )
         others = (samples.values.sum() - samples.values) / (len(samples) - 1)
         return near._replace(predicted=others)
     if len(used.rows) < RELIABLE_SAMPLES and np.ptp(samples.values):
         monitor.caution(
-            f"The uncertainty is unreliable: it rests on the errors at only "
-            f"{counted(len(used.rows), 'sample')}, where {RELIABLE_SAMPLES} is a bare minimum."
+            tr(
+                "The uncertainty is unreliable: it rests on the errors at only {samples}, where "
+                "{reliable_samples} is a bare minimum.",
+                samples=counted(len(used.rows), "sample"),
+                reliable_samples=RELIABLE_SAMPLES,
+            )
         )
     return used

@@ -11,6 +11,7 @@ import numpy as np
 from ..runtime.arrays import SINGLE_ROUNDING, Array, as_numbers, as_stored
 from ..runtime.deferred import special
 from ..runtime.errors import InputError, require_choice
+from ..runtime.translation import tr
 from .scale import OutputScale
 
 SIDES = ("above", "below")
@@ -57,7 +58,9 @@ class PredictiveDistribution:
         """The value that is not exceeded with that probability, between 0 and 1."""
         probability = as_numbers(probability, "probabilities")
         if not ((probability > 0) & (probability < 1)).all():
-            raise InputError("A probability must lie between 0 and 1, such as 0.05 for 5 percent.")
+            raise InputError(
+                tr("A probability must lie between 0 and 1, such as 0.05 for 5 percent.")
+            )
         modelled = self.scale.shape.quantile(probability, self.centre, self.spread)
         return np.asarray(
             np.clip(self.scale.transform.inverse(modelled), self.minimum, self.maximum)

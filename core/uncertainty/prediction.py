@@ -11,6 +11,7 @@ import numpy as np
 from ..data.samples import Targets
 from ..runtime.arrays import Array
 from ..runtime.monitor import UNWATCHED, Monitor
+from ..runtime.translation import tr
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,5 +131,5 @@ class Bounds(NamedTuple):
         return prediction.bounded(*self)
 
     def settings(self) -> dict[str, str]:
-        limits = zip(("Lowest value", "Highest value"), self)
+        limits = zip((tr("Lowest value"), tr("Highest value")), self)
         return {name: f"{limit:g}" for name, limit in limits if limit is not None}

@@ -10,6 +10,7 @@ import numpy as np
 from ..data.transforms import Estimate
 from ..runtime.arrays import Array, as_stored
 from ..runtime.errors import InputError
+from ..runtime.translation import tr
 from .distribution import PredictiveDistribution
 from .prediction import Prediction
 from .scale import OutputScale
@@ -37,8 +38,11 @@ class MapReading:
         """From the prediction and the standard deviation of its error."""
         if (deviation < 0).any():
             raise InputError(
-                f"The uncertainty is as low as {np.nanmin(deviation):g}, but a standard deviation "
-                "is never negative. Check that the prediction and the uncertainty are not swapped."
+                tr(
+                    "The uncertainty is as low as {nanmin:g}, but a standard deviation is never "
+                    "negative. Check that the prediction and the uncertainty are not swapped.",
+                    nanmin=np.nanmin(deviation),
+                )
             )
         self._modelled(value, "prediction")
         centre, variance, _ = self.scale.estimate_of(value, deviation)
@@ -50,13 +54,15 @@ class MapReading:
         """The one with that interval. The other two layers serve where a bound cut it off."""
         if (lower > upper).any():
             raise InputError(
-                "The lower limit lies above the upper limit. Check that they are not swapped, and "
-                "that they belong to one map."
+                tr(
+                    "The lower limit lies above the upper limit. Check that they are not swapped, "
+                    "and that they belong to one map."
+                )
             )
         quantile = self.scale.quantile
         lost_low, lost_high = self._is_at(lower, -1), self._is_at(upper, 1)
-        low = self._modelled(np.where(lost_low, np.nan, lower), "lower limit")
-        high = self._modelled(np.where(lost_high, np.nan, upper), "upper limit")
+        low = self._modelled(np.where(lost_low, np.nan, lower), tr("lower limit"))
+        high = self._modelled(np.where(lost_high, np.nan, upper), tr("upper limit"))
         low, high = self._before_mapping(low, high)
         centre, spread = (low + high) / 2, (high - low) / (2 * quantile)
         is_open = (lost_low | lost_high) & ~np.isnan(lower + upper)
@@ -72,8 +78,10 @@ class MapReading:
             return self._with(centre, spread)
         if value is None or deviation is None:
             raise InputError(
-                "In places the interval is cut off at the lowest or highest possible value, which "
-                "hides its width. Give the prediction and its uncertainty as well."
+                tr(
+                    "In places the interval is cut off at the lowest or highest possible value, "
+                    "which hides its width. Give the prediction and its uncertainty as well."
+                )
             )
         rough = self.from_moments(value, deviation)
         spread = np.where(is_open, rough.spread, spread)
@@ -111,9 +119,14 @@ class MapReading:
         modelled = self.scale.undone.forward(values)
         if (np.isnan(modelled) & ~np.isnan(values)).any():
             raise InputError(
-                f"The {layer} is as low as {np.nanmin(values):g}, which no back-transform from "
-                f"'{self.scale.undone.name}' gives. If the rasters are still on that scale, set "
-                "the back-transform to 'none'."
+                tr(
+                    "The {layer} is as low as {nanmin:g}, which no back-transform from '{name}' "
+                    "gives. If the rasters are still on that scale, set the back-transform to "
+                    "'none'.",
+                    layer=layer,
+                    nanmin=np.nanmin(values),
+                    name=self.scale.undone.name,
+                )
             )
         return modelled
 

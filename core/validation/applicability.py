@@ -19,6 +19,7 @@ from ..runtime.arrays import Array, as_numbers, chunks, random_subset
 from ..runtime.deferred import distance, spatial
 from ..runtime.errors import InputError, require_kind
 from ..runtime.monitor import UNWATCHED, Monitor
+from ..runtime.translation import tr
 from .splits import Splits
 
 _MOST_TESTED, _MOST_FOR_MEAN_DISTANCE, _SHUFFLED_PLACES = 5000, 1000, 500
@@ -76,7 +77,9 @@ class AreaOfApplicability:
     ) -> None:
         require_kind("tested", tested, (Splits, Targets), "validate(model).splits")
         if isinstance(tested, Splits) and len(tested.places) != len(samples):
-            raise InputError("The folds belong to other samples. Give the model's own `samples`.")
+            raise InputError(
+                tr("The folds belong to other samples. Give the model's own `samples`.")
+            )
         self.covariates = named_covariates(samples, covariates)
         table = covariate_table(samples)
         weights = _checked_weights(weights, table)
@@ -195,7 +198,9 @@ def _checked_weights(given: Array | Sequence[float] | None, table: Array) -> Arr
     """They are 0 for the covariates that do not vary among the samples."""
     weights = np.ones(table.shape[1]) if given is None else as_numbers(given, "weights")
     if weights.shape != table.shape[1:] or not np.isfinite(weights).all():
-        raise InputError(f"Give a finite weight for each of the {table.shape[1]} covariates.")
+        raise InputError(
+            tr("Give a finite weight for each of the {shape} covariates.", shape=table.shape[1])
+        )
     varies = [len(np.unique(values[np.isfinite(values)])) > 1 for values in table.T]
     return np.where(varies, np.maximum(weights, 0), 0.0)
 

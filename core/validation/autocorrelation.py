@@ -12,6 +12,7 @@ from ..geometry.ties import nearest_rows, west_to_east
 from ..runtime.arrays import Array, as_numbers
 from ..runtime.deferred import spatial, special
 from ..runtime.errors import InputError, require_positive
+from ..runtime.translation import tr
 
 MORAN_NEIGHBOURS = 8
 _SIGNIFICANT = 0.05
@@ -38,8 +39,8 @@ class Moran:
     def in_words(self) -> str:
         """What neighbouring values are."""
         if math.isnan(self.p_value):
-            return "too few to tell"
-        return "alike" if self.p_value < _SIGNIFICANT else "no more alike than by chance"
+            return tr("too few to tell")
+        return "alike" if self.p_value < _SIGNIFICANT else tr("no more alike than by chance")
 
 
 def morans_i(coordinates: Array, values: Array, neighbours: int = MORAN_NEIGHBOURS) -> Moran:
@@ -50,13 +51,13 @@ def morans_i(coordinates: Array, values: Array, neighbours: int = MORAN_NEIGHBOU
     `moran.test` in R's spdep), a `z_score` and a one-sided `p_value`. All are NaN for too few or
     equal values.
     """
-    require_positive("number of neighbours", neighbours)
+    require_positive(tr("number of neighbours"), neighbours)
     values, count = as_numbers(values, "values"), len(values)
     if count < max(4, neighbours + 2) or np.ptp(values) == 0:
         return Moran()
     coordinates = Targets(coordinates).coordinates
     if values.shape != (len(coordinates),):
-        raise InputError("Give one value for each point.")
+        raise InputError(tr("Give one value for each point."))
     own, order = np.arange(count)[:, None], west_to_east(coordinates, values)
     coordinates, values = coordinates[order], values[order]
     found = nearest_rows(spatial.cKDTree(coordinates), coordinates, neighbours + 1)

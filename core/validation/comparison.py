@@ -12,6 +12,7 @@ from ..data.samples import Samples
 from ..runtime.arrays import Array
 from ..runtime.errors import InputError
 from ..runtime.monitor import UNWATCHED, Monitor, Part, Quiet
+from ..runtime.translation import tr
 from ..uncertainty.prediction import Prediction
 from .autocorrelation import Moran, morans_i
 from .cross_validation import out_of_fold_at
@@ -92,7 +93,7 @@ def compare(
     if not hasattr(methods, "items"):
         raise InputError("Give each method a name, as in {'kriging': OrdinaryKriging()}.")
     if isinstance(splitting, str):
-        raise InputError(f"Give the scheme as Splitting('{splitting}').")
+        raise InputError(tr("Give the scheme as Splitting('{splitting}').", splitting=splitting))
     samples.prepared(Quiet(monitor))  # refuses too few
     if isinstance(splitting, Samples):
         samples = _pooled(samples, splitting)
@@ -110,7 +111,7 @@ def compare(
         if validation.usable.any():
             validations[name] = validation
         if reasons or name not in validations:
-            failures[name] = sorted(reasons) or ["It has no value at any held-out sample."]
+            failures[name] = sorted(reasons) or [tr("It has no value at any held-out sample.")]
     return Comparison(samples, splits, validations, failures)
 
 
@@ -129,7 +130,7 @@ def compare_fitted(
         if validation.usable.any():
             validations[name] = validation
         if not validation.usable.all():
-            failures[name] = ["It could not predict all the samples that were held out."]
+            failures[name] = [tr("It could not predict all the samples that were held out.")]
     return Comparison(samples, splits, validations, failures)
 
 
@@ -147,5 +148,5 @@ def compare_predictions(predictions: Mapping[str, Prediction], samples: Samples)
 def _pooled(samples: Samples, independent: Samples) -> Samples:
     tables = [item.covariates for item in (samples, independent) if item.covariates is not None]
     if len({np.shape(table)[1:] for table in tables}) > 1 or len(tables) == 1:
-        raise InputError("Give the independent samples the same covariates as the others.")
+        raise InputError(tr("Give the independent samples the same covariates as the others."))
     return Samples.joined([samples, independent])

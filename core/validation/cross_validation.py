@@ -11,6 +11,7 @@ from ..runtime.arrays import Array
 from ..runtime.deferred import spatial
 from ..runtime.errors import InputError
 from ..runtime.monitor import UNWATCHED, Monitor, Quiet
+from ..runtime.translation import tr
 from ..uncertainty.prediction import Prediction
 from ..uncertainty.shape import Errors, Shape
 from ..uncertainty.shape_fitting import HeldOut, quantile_mapping
@@ -59,7 +60,7 @@ def validate(
         `explained`, the intervals' `coverage`, and more.
     """
     if not isinstance(model, Model):
-        raise InputError("Give `validate` a fitted model, as in validate(method.fit(samples)).")
+        raise InputError(tr("Give `validate` a fitted model, as in validate(method.fit(samples))."))
     points = model.for_points()
     if independent is None:
         return cross_validate(points, points.splits(area, seed, monitor), monitor, threads)

@@ -15,6 +15,7 @@ from ..data.transforms import Transform
 from ..runtime.arrays import Array
 from ..runtime.errors import InputError
 from ..runtime.monitor import UNWATCHED, Monitor
+from ..runtime.translation import tr
 from ..uncertainty.distribution import PredictiveDistribution
 from ..uncertainty.prediction import Prediction, Predictor
 from ..uncertainty.reading import MapReading
@@ -71,7 +72,7 @@ class Model(SpatialModel):
         """The predictive distribution at the targets, with its `cdf` and `quantile`."""
         found = self.predict(targets, True, monitor)
         if found.uncertainty is None:
-            raise InputError("For a distribution, fit this model with `calibrates=True`.")
+            raise InputError(tr("For a distribution, fit this model with `calibrates=True`."))
         return MapReading(self.scale).distribution(found)
 
     @abstractmethod

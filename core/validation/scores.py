@@ -10,6 +10,7 @@ import numpy as np
 from ..data.samples import Samples
 from ..runtime.arrays import SINGLE_ROUNDING, Array
 from ..runtime.errors import InputError
+from ..runtime.translation import tr
 from ..uncertainty.prediction import Prediction
 from ..uncertainty.scale import OutputScale
 from .autocorrelation import Moran, morans_i
@@ -111,8 +112,10 @@ class Validation:
         usable = self.usable
         if not usable.any():
             raise InputError(
-                "No validation point could be predicted. Widen the search radius or lower the "
-                "minimum number of neighbours."
+                tr(
+                    "No validation point could be predicted. Widen the search radius or lower the "
+                    "minimum number of neighbours."
+                )
             )
         own = self.chosen(usable)
         measured, found, errors = own.measured, own.prediction, own.errors

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..runtime.arrays import Array
 from ..runtime.monitor import Monitor
+from ..runtime.translation import tr
 from .differences import Difference
 from .scores import Scores, Validation
 from .splits import Splits
@@ -16,7 +17,7 @@ from .splits import Splits
 # A map of pure noise comes within this ratio of the mean's RMSE, and has a warning of its own.
 _TOLERATED_RATIO = 1.05
 _FEWEST_ERRORS = 10
-WORSE_THAN_MEAN = (
+WORSE_THAN_MEAN = tr(
     "The map predicts held-out samples worse than their plain mean does, so do not rely on its "
     "pattern. Check for outliers, leave the transform at 'auto' and any variogram empty, or use "
     "the automatic map."
@@ -28,7 +29,7 @@ _WEAK_RATIO, _STRONG_EXPLAINED = 0.9, 0.5
 class Grade(Enum):
     """Of a map's skill. A weak map beats the plain mean, but by too little to matter."""
 
-    NONE = "no proven skill"
+    NONE = tr("no proven skill")
     WEAK = "weak"
     MODERATE = "moderate"
     STRONG = "strong"
@@ -74,7 +75,11 @@ def warn_if_overconfident(scores: Scores, confidence: float, monitor: Monitor) -
     margin = 2 * math.sqrt(allowed * (1 - allowed) / scores.count)
     if 1 - scores.coverage > allowed + margin:
         monitor.caution(
-            f"The {100 * confidence:g}% intervals hold only {scores.coverage:.0%} of the held-out "
-            "measurements. The uncertainty is too small, and any probability from it is too sure. "
-            "Check the transform and any variogram that you gave."
+            tr(
+                "The {confidence:g}% intervals hold only {coverage:.0%} of the held-out "
+                "measurements. The uncertainty is too small, and any probability from it is too "
+                "sure. Check the transform and any variogram that you gave.",
+                confidence=100 * confidence,
+                coverage=scores.coverage,
+            )
         )

@@ -17,6 +17,7 @@ from ..runtime.arrays import Array, diagonal, random_subset
 from ..runtime.deferred import spatial
 from ..runtime.errors import InputError, require_choice, require_positive
 from ..runtime.monitor import UNWATCHED, Monitor
+from ..runtime.translation import tr
 from ..runtime.wording import counted
 from .blocks import Clusters, deal, south_west_corners, square_blocks, usual_block_size
 from .matching import ExpectedError, matched_blocks
@@ -181,11 +182,11 @@ class Splitting:
 
     def __post_init__(self) -> None:
         require_choice("scheme", self.scheme, SCHEMES)
-        require_positive("block size", self.block_size)
+        require_positive(tr("block size"), self.block_size)
         if self.folds < 2 or self.repeats < 1:
-            raise InputError("Give at least 2 folds, and at least 1 repeat.")
+            raise InputError(tr("Give at least 2 folds, and at least 1 repeat."))
         if not (len(self.fractions) and all(0 < share < 1 for share in self.fractions)):
-            raise InputError("Each share to hold out must lie between 0 and 100 percent.")
+            raise InputError(tr("Each share to hold out must lie between 0 and 100 percent."))
 
     def split(
         self,
@@ -206,7 +207,7 @@ class Splitting:
         if self.scheme == "spatial":
             return self._squares(samples, places)
         folds = count if self.scheme == "leaveoneout" else min(self.folds, count)
-        _require_few(folds, "Use the scheme 'kfold' with 10 folds, which tells much the same.")
+        _require_few(folds, tr("Use the scheme 'kfold' with 10 folds, which tells much the same."))
         if self.scheme == "matched":
             points, counts = south_west_corners(samples.coordinates, places), np.bincount(places)
             cells = None if area is None else Targets(area).coordinates
@@ -219,27 +220,36 @@ class Splitting:
         return Splits(_members(places, groups), places, places)
 
     def _repeated(self, places: Array, count: int) -> Splits:
-        _require_few(len(self.fractions) * self.repeats, "Give fewer repeats.")
+        _require_few(len(self.fractions) * self.repeats, tr("Give fewer repeats."))
         generator, shares = np.random.default_rng(self.seed), np.unique(self.fractions)
         if count - round(shares[-1] * count) < FEWEST_SAMPLES:
             raise InputError(
-                f"Holding out {shares[-1]:.0%} of {counted(count, 'location')} leaves fewer than "
-                f"{FEWEST_SAMPLES} to map from. Hold out less."
+                tr(
+                    "Holding out {shares:.0%} of {locations} leaves fewer than {fewest_samples} "
+                    "to map from. Hold out less.",
+                    shares=shares[-1],
+                    locations=counted(count, "location"),
+                    fewest_samples=FEWEST_SAMPLES,
+                )
             )
         fractions = np.repeat(shares, self.repeats)
         chosen = [generator.permutation(count)[: max(1, round(at * count))] for at in fractions]
         return Splits(_members(places, chosen), places, places, fractions)
 
     def _squares(self, samples: Samples, places: Array) -> Splits:
-        _require_few(self.folds, "Give fewer folds.")
+        _require_few(self.folds, tr("Give fewer folds."))
         corners = south_west_corners(samples.coordinates - samples.coordinates.min(axis=0), places)
         size = self.block_size or usual_block_size(corners, self.folds * _BLOCKS_IN_FOLD)
         anchors = Clusters(corners, self.link).gathered(size) if self.link else corners
         blocks = square_blocks(anchors, size)
         if not blocks.any():
             raise InputError(
-                f"One block of {size:g} holds all the samples, which span {diagonal(corners):.4g}. "
-                "Give a smaller block size, or leave it empty."
+                tr(
+                    "One block of {size:g} holds all the samples, which span {diagonal:.4g}. Give "
+                    "a smaller block size, or leave it empty.",
+                    size=size,
+                    diagonal=diagonal(corners),
+                )
             )
         units = blocks[places]
         folds = deal(np.bincount(units), self.folds, self.seed)[units]
@@ -333,5 +343,11 @@ def _members(labels: Array, groups: Sequence[Array]) -> list[Array]:
 def _require_few(splits: int, remedy: str) -> None:
     if splits > MOST_SPLITS:
         raise InputError(
-            f"Every method would be fitted {splits:,} times; the limit is {MOST_SPLITS:,}. {remedy}"
+            tr(
+                "Every method would be fitted {splits:,} times; the limit is {most_splits:,}. "
+                "{remedy}",
+                splits=splits,
+                most_splits=MOST_SPLITS,
+                remedy=remedy,
+            )
         )

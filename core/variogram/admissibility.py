@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..runtime.errors import InputError
+from ..runtime.translation import tr
 from .coregionalization import Coregionalization, correlations_of
 from .notation import format_shape
 
@@ -20,10 +21,13 @@ def require_admissible(model: Coregionalization, names: Sequence[str]) -> None:
     reasons = _faults(model, names)
     if reasons:
         raise InputError(
-            f"The variogram is not admissible, and could give negative variances: "
-            f"{'; '.join(reasons[:3])}. Give every pair of variables the same structures, with "
-            "each cross sill within the square root of the product of its two direct sills, or "
-            "leave the variogram empty to have one fitted."
+            tr(
+                "The variogram is not admissible, and could give negative variances: {reasons}. "
+                "Give every pair of variables the same structures, with each cross sill within "
+                "the square root of the product of its two direct sills, or leave the variogram "
+                "empty to have one fitted.",
+                reasons="; ".join(reasons[:3]),
+            )
         )
 
 
@@ -38,21 +42,38 @@ def _faults(model: Coregionalization, names: Sequence[str]) -> list[str]:
             cross, own = matrix[first, second], matrix.diagonal()[[first, second]]
             if cross**2 <= own.prod() * (1 + _TOLERANCE) ** 2:
                 continue
-            pair = f"'{names[first]}' and '{names[second]}'"
+            pair = tr("'{names}' and '{names_2}'", names=names[first], names_2=names[second])
             if own.all() or label == "total":
                 faults.append(
-                    f"the {label} cross sill of {pair}, {cross:g}, squared is {cross**2:.4g}, "
-                    f"which exceeds {own[0]:g} x {own[1]:g} = {own.prod():.4g}, the product of "
-                    "their own"
+                    tr(
+                        "the {label} cross sill of {pair}, {cross:g}, squared is {cross_2:.4g}, "
+                        "which exceeds {own:g} x {own_2:g} = {prod:.4g}, the product of their own",
+                        label=label,
+                        pair=pair,
+                        cross=cross,
+                        cross_2=cross**2,
+                        own=own[0],
+                        own_2=own[1],
+                        prod=own.prod(),
+                    )
                 )
             else:
                 lacking = names[second if own[0] else first]
                 faults.append(
-                    f"the cross variogram of {pair} has {label}, which that of '{lacking}' lacks"
+                    tr(
+                        "the cross variogram of {pair} has {label}, which that of '{lacking}' "
+                        "lacks",
+                        pair=pair,
+                        label=label,
+                        lacking=lacking,
+                    )
                 )
     return faults or [
-        f"the sills of {label} are not positive semidefinite, as the correlations that they "
-        "imply cannot all hold at once"
+        tr(
+            "the sills of {label} are not positive semidefinite, as the correlations that they "
+            "imply cannot all hold at once",
+            label=label,
+        )
         for label, matrix in labelled
         if np.linalg.eigvalsh(correlations_of(matrix))[0] < -_TOLERANCE * model.variables
     ]

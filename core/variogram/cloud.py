@@ -10,6 +10,7 @@ from ..data.samples import Samples
 from ..runtime.arrays import Array
 from ..runtime.errors import require_positive
 from ..runtime.monitor import UNWATCHED, Monitor
+from ..runtime.translation import tr
 from .empirical import LagClasses, pairs_within
 
 _CELLS_EACH_WAY = 10
@@ -48,7 +49,7 @@ def variogram_cloud(
     The result has arrays of the rows `first` and `second`, the `distance` and `gamma`, and the
     `total` number of pairs.
     """
-    require_positive("number of pairs", most_pairs)
+    require_positive(tr("number of pairs"), most_pairs)
     longest = (classes or LagClasses()).limits(samples)[1]
     generator, kept, total = np.random.default_rng(seed), np.empty((5, 0)), 0
     for first, second, distance in pairs_within(samples.coordinates, longest, seed, monitor):

@@ -14,6 +14,7 @@ from ..runtime.arrays import CACHE_ELEMENTS, Array, chunks, diagonal, random_sub
 from ..runtime.deferred import distance
 from ..runtime.errors import InputError, require_choice, require_positive
 from ..runtime.monitor import UNWATCHED, Monitor
+from ..runtime.translation import tr
 
 ESTIMATORS = ("classical", "robust")
 COMPASS = (0.0, 45.0, 90.0, 135.0)
@@ -55,8 +56,8 @@ class LagClasses:
     estimator: str = "classical"
 
     def __post_init__(self) -> None:
-        require_positive("lag width", self.width)
-        require_positive("maximum distance", self.max_distance)
+        require_positive(tr("lag width"), self.width)
+        require_positive(tr("maximum distance"), self.max_distance)
         require_choice("estimator", self.estimator, ESTIMATORS)
 
     def limits(self, samples: Samples) -> tuple[float, float]:
@@ -65,12 +66,18 @@ class LagClasses:
         share = 1 if len(samples) < _FEW_SAMPLES else 1 / 3
         longest = self.max_distance or diagonal(samples.coordinates) * share
         if not longest:
-            raise InputError("A variogram needs samples at two places or more.")
+            raise InputError(tr("A variogram needs samples at two places or more."))
         width = self.width or longest / _DEFAULT_CLASSES
         if longest / width > MOST_CLASSES:
             raise InputError(
-                f"A lag width of {width:g} up to {longest:g} gives more than {MOST_CLASSES:,} "
-                f"classes. Check its unit, or try {longest / _DEFAULT_CLASSES:.3g}."
+                tr(
+                    "A lag width of {width:g} up to {longest:g} gives more than {most_classes:,} "
+                    "classes. Check its unit, or try {longest_2:.3g}.",
+                    width=width,
+                    longest=longest,
+                    most_classes=MOST_CLASSES,
+                    longest_2=longest / _DEFAULT_CLASSES,
+                )
             )
         return width, longest
 
@@ -107,7 +114,7 @@ def classify(
     tolerance: float,
 ) -> list[EmpiricalVariogram]:
     if not 0 < tolerance <= 90:
-        raise InputError("The angle tolerance must be above 0 and at most 90 degrees.")
+        raise InputError(tr("The angle tolerance must be above 0 and at most 90 degrees."))
     margin = distance_tolerance(longest)
     count = max(1, math.ceil((longest - margin) / width))
     is_robust = estimator == "robust"
@@ -162,7 +169,11 @@ def pairs_within(
     if candidates > _MOST_PAIRS:
         kept = int(len(order) * math.sqrt(_PAIRS_IN_SUBSET / candidates))
         monitor.inform(
-            f"The variogram's classes rest on a random {kept:,} of the {len(order):,} samples."
+            tr(
+                "The variogram's classes rest on a random {kept:,} of the {count:,} samples.",
+                kept=kept,
+                count=len(order),
+            )
         )
         subset = random_subset(len(order), kept, seed)
         order, along = order[subset], along[subset]

@@ -13,6 +13,7 @@ import numpy as np
 from ..geometry.ties import median_spacing
 from ..runtime.arrays import Array, diagonal
 from ..runtime.deferred import optimize
+from ..runtime.translation import tr
 from .models import Structure, Variogram, lag_vectors
 
 _STRONGEST_ANISOTROPY = math.log(10)
@@ -68,7 +69,7 @@ class Form:
         return 1 + len(self.shapes) + self.ranges + 2 * self.is_anisotropic
 
     def anisotropic(self) -> Form:
-        return Form(f"{self.name}, anisotropic", self.shapes, True)
+        return Form(tr("{name}, anisotropic", name=self.name), self.shapes, True)
 
 
 class Geometry:
@@ -179,4 +180,4 @@ def assemble(nugget: float, sills: Sequence[float], structures: Sequence[Structu
         rounded_shape(replace(item, sill=sill)) for sill, item in zip(sills, structures) if sill > 0
     ]
     terms.sort(key=lambda structure: structure.range)
-    return Variogram((Structure("Nug", rounded(nugget)), *terms))
+    return Variogram((Structure(tr("Nug"), rounded(nugget)), *terms))

@@ -16,6 +16,7 @@ from ..data.transforms import TRANSFORMS
 from ..runtime import blas
 from ..runtime.arrays import Array
 from ..runtime.monitor import Monitor, Quiet
+from ..runtime.translation import tr
 from .coregionalization import NUGGET, Coregionalization, correlations_of
 from .cross import PairClasses, standardised, variogram_matrix
 from .empirical import COMPASS
@@ -95,9 +96,11 @@ def fit_jointly(
             and chosen.deviance > search.fit(chosen.form, "reml")[2] + _UNLIKELY
         ):
             monitor.warn(
-                "This least squares model suits the samples far worse than one fitted by "
-                "likelihood. The classes say little about short distances, so cokriging with it "
-                "may give much too narrow intervals. Use the fitting method 'auto'."
+                tr(
+                    "This least squares model suits the samples far worse than one fitted by "
+                    "likelihood. The classes say little about short distances, so cokriging with "
+                    "it may give much too narrow intervals. Use the fitting method 'auto'."
+                )
             )
     warn_if_inadmissible(chosen.model.direct(0), monitor)
     return JointFit(candidates, chosen, search.method)
@@ -133,8 +136,10 @@ class _Search:
         if self.method.startswith("pairs") and not all(map(_can_be_fitted, self._matrix)):
             self.method = "auto"
             monitor.inform(
-                "Some variables share too few sites for least squares on their cross variogram, "
-                "so the model is fitted by likelihood."
+                tr(
+                    "Some variables share too few sites for least squares on their cross "
+                    "variogram, so the model is fitted by likelihood."
+                )
             )
 
     def fit(self, form: Form, method: str) -> tuple[list[Structure], Array, float, float]:

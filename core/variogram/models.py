@@ -14,15 +14,16 @@ from ..runtime.arrays import Array
 from ..runtime.deferred import distance, optimize
 from ..runtime.errors import InputError, require_choice
 from ..runtime.linear_algebra import squared_distances
+from ..runtime.translation import tr
 from . import correlations
 
 _CORRELATIONS = {
-    "Sph": correlations.spherical,
-    "Exp": correlations.exponential,
-    "Gau": correlations.gaussian,
-    "Lin": correlations.linear_to_sill,
+    tr("Sph"): correlations.spherical,
+    tr("Exp"): correlations.exponential,
+    tr("Gau"): correlations.gaussian,
+    tr("Lin"): correlations.linear_to_sill,
 }
-KINDS = ("Nug", *_CORRELATIONS, "Mat")
+KINDS = (tr("Nug"), *_CORRELATIONS, tr("Mat"))
 _SMALLEST, _LARGEST = 1e-100, 1e100
 
 
@@ -46,18 +47,22 @@ class Structure:
     def __post_init__(self) -> None:
         require_choice("model", self.kind, KINDS)
         if self.sill != 0 and not _SMALLEST <= self.sill <= _LARGEST:
-            raise InputError("a sill must be zero, or a positive number from 1e-100 to 1e100")
+            raise InputError(tr("a sill must be zero, or a positive number from 1e-100 to 1e100"))
         if self.kind == "Nug" and (self.range, self.angle, self.ratio) != (0, 0, 1):
-            raise InputError("Nug takes no range and no anisotropy")
+            raise InputError(tr("Nug takes no range and no anisotropy"))
         if self.kind != "Nug" and not (self.is_unbounded or 1e-30 <= self.range <= 1e30):
-            raise InputError(f"{self.kind} needs a range above zero, as in {self.kind}(900)")
+            raise InputError(
+                tr("{kind} needs a range above zero, as in {kind}(900)", kind=self.kind)
+            )
         if not (abs(self.angle) <= 360 and 1e-6 <= self.ratio <= 1):
             raise InputError(
-                "anisotropy is an angle of up to 360 degrees, then minor over major range, "
-                "above 0 and at most 1"
+                tr(
+                    "anisotropy is an angle of up to 360 degrees, then minor over major range, "
+                    "above 0 and at most 1"
+                )
             )
         if not 0.05 <= self.kappa <= 20:
-            raise InputError("kappa must lie between 0.05 and 20")
+            raise InputError(tr("kappa must lie between 0.05 and 20"))
 
     @property
     def is_unbounded(self) -> bool:
@@ -79,7 +84,7 @@ class Structure:
                     lambda lag: self.correlation(np.array([lag]))[0] - math.exp(-3), 0, 100
                 )
             )
-        return self.range * {"Exp": 3, "Gau": math.sqrt(3)}.get(self.kind, 1)
+        return self.range * {tr("Exp"): 3, tr("Gau"): math.sqrt(3)}.get(self.kind, 1)
 
     def reduce(self, coordinates: Array) -> Array:
         """Coordinates (..., 2) in which this structure is isotropic with range 1."""
@@ -161,7 +166,7 @@ class Variogram:
         return self if name == "none" else replace(self, scale=name)
 
     def with_nugget(self, nugget: float) -> Variogram:
-        return replace(self, structures=(Structure("Nug", nugget), *self.spatial))
+        return replace(self, structures=(Structure(tr("Nug"), nugget), *self.spatial))
 
 
 class Covariance:
@@ -182,7 +187,7 @@ class Covariance:
     def _set_terms(self, nugget: Any, terms: list[tuple[Structure, Any]]) -> None:
         """Each shape with its sill: a number, or a matrix for several variables."""
         self._nugget = nugget
-        self._terms = terms or [(Structure("Nug", 0), 0 * nugget)]
+        self._terms = terms or [(Structure(tr("Nug"), 0), 0 * nugget)]
         self._lift: Any = sum(
             sill * (2 * self.reach / shape.ratio - 1) for shape, sill in terms if shape.is_unbounded
         )

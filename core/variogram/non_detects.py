@@ -16,6 +16,7 @@ from ..runtime import blas
 from ..runtime.arrays import Array
 from ..runtime.deferred import spatial
 from ..runtime.monitor import Monitor, Quiet
+from ..runtime.translation import tr
 from ..runtime.wording import counted
 from .censored_likelihood import CensoredField
 
@@ -33,15 +34,21 @@ def imputed(samples: Samples, covariates: Sequence[Covariate], monitor: Monitor)
     places = samples.prepared(Quiet(monitor))
     if len(np.unique(places.values[~places.is_censored])) < _FEWEST_MEASURED:
         monitor.warn(
-            f"Fewer than {_FEWEST_MEASURED} different values were detected, which cannot tell how "
-            "far below their limits the others lie. Those count as half their limit."
+            tr(
+                "Fewer than {fewest_measured} different values were detected, which cannot tell "
+                "how far below their limits the others lie. Those count as half their limit.",
+                fewest_measured=_FEWEST_MEASURED,
+            )
         )
         return samples.censored(None)
     if places.is_censored.mean() > _MOSTLY:
         monitor.warn(
-            f"{places.is_censored.mean():.0%} of the samples are non-detects. Below their limits "
-            "the map rests on the assumption of a log-normal or normal distribution, and its "
-            "uncertainty does not allow for that. Rely only on what it says above the limits."
+            tr(
+                "{mean:.0%} of the samples are non-detects. Below their limits the map rests on "
+                "the assumption of a log-normal or normal distribution, and its uncertainty does "
+                "not allow for that. Rely only on what it says above the limits.",
+                mean=places.is_censored.mean(),
+            )
         )
     completed = _completed(places, covariates, monitor) if places.is_censored.any() else places
     owners = spatial.cKDTree(places.coordinates).query(samples.coordinates)[1]
@@ -57,8 +64,11 @@ def imputed(samples: Samples, covariates: Sequence[Covariate], monitor: Monitor)
 def _completed(places: Samples, covariates: Sequence[Covariate], monitor: Monitor) -> Samples:
     """Logarithms keep a concentration between zero and its limit. A zero counts as a non-detect."""
     monitor.inform(
-        f"{counted(int(places.is_censored.sum()), 'non-detect')} got the value that is expected "
-        "below the limit, given the samples around."
+        tr(
+            "{non_detects} got the value that is expected below the limit, given the samples "
+            "around.",
+            non_detects=counted(int(places.is_censored.sum()), "non-detect"),
+        )
     )
     ends, is_below, scale = places.upper_ends, places.is_censored, TRANSFORMS["none"]
     if is_concentration(places):

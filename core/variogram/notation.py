@@ -12,6 +12,8 @@ import numpy as np
 from ..data.transform_names import TRANSFORM_CHOICES, find_transform
 from ..runtime.arrays import Array
 from ..runtime.errors import InputError
+from ..runtime.translation import tr
+from ..runtime.wording import separated
 from .coregionalization import Coregionalization, variable_pairs
 from .models import KINDS, Structure, Variogram
 from .secondaries import MOST_VARIABLES
@@ -96,8 +98,13 @@ class _Parser:
     def __init__(self, text: str, longest: int, example: str) -> None:
         if len(text) > longest:
             raise InputError(
-                f"The variogram text is too long: it goes on past character {longest:,}, to "
-                f"{len(text):,}. {example}"
+                tr(
+                    "The variogram text is too long: it goes on past character {longest:,}, to "
+                    "{count:,}. {example}",
+                    longest=longest,
+                    count=len(text),
+                    example=example,
+                )
             )
         # Sign by sign, as putting a long run of accents in order takes quadratic time.
         self._text = "".join(unicodedata.normalize("NFKC", sign) for sign in text)
@@ -107,8 +114,10 @@ class _Parser:
     def variogram(self) -> Variogram:
         scale, terms = self._prefix(), self._terms(is_cross=False)
         if self._take("(?=;)") is not None:
-            self._fail("';' separates the models of several variables, which only cokriging takes")
-        self._expect(r"\Z", "expected '+' or the end of the text")
+            self._fail(
+                tr("';' separates the models of several variables, which only cokriging takes")
+            )
+        self._expect(r"\Z", tr("expected '+' or the end of the text"))
         return Variogram(tuple(replace(shape, sill=sill) for sill, shape in terms), scale)
 
     def coregionalization(self) -> Coregionalization:
@@ -116,8 +125,12 @@ class _Parser:
         counts = {len(variable_pairs(count)): count for count in range(1, MOST_VARIABLES + 1)}
         if found not in counts:
             self._fail(
-                f"found {found} models, but two variables take 3, three take 6, and the most is "
-                f"{max(counts)}"
+                tr(
+                    "found {found} models, but two variables take 3, three take 6, and the most "
+                    "is {max}",
+                    found=found,
+                    max=max(counts),
+                )
             )
         count = counts[found]
         scales: list[str | None] = []
@@ -127,15 +140,15 @@ class _Parser:
             if first == second:
                 scales.append(prefix or (scales[0] if scales else None))
             elif prefix not in (None, scales[0]):
-                self._fail("a prefix belongs before a variable's own model", start)
+                self._fail(tr("a prefix belongs before a variable's own model"), start)
             for sill, shape in self._terms(is_cross=first != second):
                 matrix = matrices.setdefault(shape, np.zeros((count, count)))
                 matrix[first, second] = matrix[second, first] = matrix[first, second] + sill
-            self._expect(r";|\Z", "expected '+', ';' or the end of the text")
+            self._expect(r";|\Z", tr("expected '+', ';' or the end of the text"))
         model = Coregionalization.of(list(matrices), np.array(list(matrices.values())), scales)
         try:  # terms of one shape were added up, and may have left the sills' limits
             for sill in np.unique(np.abs(model.matrices)).tolist():
-                Structure("Nug", sill)
+                Structure(tr("Nug"), sill)
         except InputError as error:
             self._fail(error.message)
         return model
@@ -147,8 +160,10 @@ class _Parser:
             return None
         if not (transform := find_transform(scale.lower())):
             self._fail(
-                f"the prefix must be one of {', '.join(TRANSFORM_CHOICES[1:])}, or like "
-                "arcsine(0, 100)",
+                tr(
+                    "the prefix must be one of {transform_choices}, or like arcsine(0, 100)",
+                    transform_choices=separated(TRANSFORM_CHOICES[1:]),
+                ),
                 start,
             )
         self._take(":")
@@ -158,7 +173,12 @@ class _Parser:
         terms = [self._term(1, is_cross)]
         while sign := self._take("[+-]" if is_cross else r"\+"):
             if len(terms) == MOST_STRUCTURES:
-                self._fail(f"a model has at most {MOST_STRUCTURES} terms")
+                self._fail(
+                    tr(
+                        "a model has at most {most_structures} terms",
+                        most_structures=MOST_STRUCTURES,
+                    )
+                )
             terms.append(self._term(-1 if sign == "-" else 1, is_cross))
         return terms
 
@@ -166,9 +186,11 @@ class _Parser:
         start = self._skip_spaces()
         sill = sign * self._number("a sill")
         if self._take("(?=,[0-9])") is not None:
-            self._fail("write decimals with a point, not a comma")
+            self._fail(tr("write decimals with a point, not a comma"))
         self._take(r"\*")
-        kind = self._expect(f"(?:{'|'.join(KINDS)})(?![a-z])", f"expected {', '.join(KINDS)}")
+        kind = self._expect(
+            f"(?:{'|'.join(KINDS)})(?![a-z])", tr("expected {kinds}", kinds=separated(KINDS))
+        )
         kind = kind.casefold().capitalize()
         arguments = self._arguments(kind) if self._take(r"\(") else {}
         try:
@@ -181,16 +203,16 @@ class _Parser:
     def _arguments(self, kind: str) -> dict[str, float]:
         arguments = {"range": self._number("a range")}
         if self._take(r",(?!\s*kappa)"):
-            arguments["angle"] = self._number("the angle of the major axis")
-            self._expect(",", "an angle needs a ratio after it (and decimals take a point)")
-            arguments["ratio"] = self._number("the ratio of minor to major range")
+            arguments["angle"] = self._number(tr("the angle of the major axis"))
+            self._expect(",", tr("an angle needs a ratio after it (and decimals take a point)"))
+            arguments["ratio"] = self._number(tr("the ratio of minor to major range"))
         if kind == "Mat" and self._take(r",\s*kappa\s*="):
-            arguments["kappa"] = self._number("a value for kappa")
+            arguments["kappa"] = self._number(tr("a value for kappa"))
         self._expect(r"\)", "expected ')'")
         return arguments
 
     def _number(self, what: str) -> float:
-        return float(self._expect(_NUMBER, f"expected {what}"))
+        return float(self._expect(_NUMBER, tr("expected {what}", what=what)))
 
     def _skip_spaces(self) -> int:
         self._position = len(self._text) - len(self._text[self._position :].lstrip())
@@ -212,8 +234,14 @@ class _Parser:
     def _fail(self, complaint: str, position: int | None = None) -> NoReturn:
         position = self._position if position is None else position
         rest = self._text[position : position + 24]
-        place = f"at '{rest}'" if rest else "at its end"
+        place = tr("at '{rest}'", rest=rest) if rest else tr("at its end")
         raise InputError(
-            f"Cannot read the variogram at character {position + 1}, {place}: {complaint}. "
-            f"{self._example}"
+            tr(
+                "Cannot read the variogram at character {position}, {place}: {complaint}. "
+                "{example}",
+                position=position + 1,
+                place=place,
+                complaint=complaint,
+                example=self._example,
+            )
         ) from None

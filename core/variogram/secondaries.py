@@ -21,6 +21,7 @@ from ..runtime.arrays import Array
 from ..runtime.deferred import spatial
 from ..runtime.errors import InputError
 from ..runtime.monitor import Monitor, Quiet
+from ..runtime.translation import tr
 from .non_detects import imputed
 from .transform_choice import fit_transform, modelled_samples
 
@@ -91,8 +92,12 @@ class Variables:
 def require_secondaries(count: int) -> None:
     if not 0 < count < MOST_VARIABLES:
         raise InputError(
-            f"Give from 1 to {MOST_VARIABLES - 1} secondary variables, not {count}. One or two "
-            "that are well correlated with the property usually bring all the gain."
+            tr(
+                "Give from 1 to {most_variables} secondary variables, not {count}. One or two "
+                "that are well correlated with the property usually bring all the gain.",
+                most_variables=MOST_VARIABLES - 1,
+                count=count,
+            )
         )
 
 
@@ -102,8 +107,10 @@ def check_secondaries(items: Sequence[Secondary]) -> None:
         not isinstance(item, Secondary) for item in items
     ):
         raise InputError(
-            "Put each secondary variable in a `Secondary`, and those in a list, as in "
-            "secondaries=[Secondary(samples, 'clay')]."
+            tr(
+                "Put each secondary variable in a `Secondary`, and those in a list, as in "
+                "secondaries=[Secondary(samples, 'clay')]."
+            )
         )
     require_secondaries(len(items))
 
@@ -117,28 +124,41 @@ def prepare_variables(
         trial = _prepare(target, secondaries, following, Quiet(monitor))
         name = trial.scales[0]
         if name in ("log", "sqrt") and (reason := _against_transform(trial)):
-            kind = "logarithms" if name == "log" else "square roots"
+            kind = "logarithms" if name == "log" else tr("square roots")
             monitor.inform(
-                f"The values are skewed, but {reason}, so no {kind} are taken. Set the "
-                f"transform to '{name}' to have them."
+                tr(
+                    "The values are skewed, but {reason}, so no {kind} are taken. Set the "
+                    "transform to '{name}' to have them.",
+                    reason=reason,
+                    kind=kind,
+                    name=name,
+                )
             )
             target, following = replace(target, transform="none"), "none"
     variables = _prepare(target, secondaries, following, monitor)
     for index in _runaways(variables):
         monitor.warn(
-            f"'{variables.names[index]}' is skewed but not transformed, while the property is "
-            "logged, so its high values may give predictions far beyond the data. Transform both, "
-            "or neither."
+            tr(
+                "'{names}' is skewed but not transformed, while the property is logged, so its "
+                "high values may give predictions far beyond the data. Transform both, or neither.",
+                names=variables.names[index],
+            )
         )
     return variables
 
 
 def _against_transform(trial: Variables) -> str | None:
     if runaways := _runaways(trial):
-        return f"'{trial.names[runaways[0]]}' is skewed too and has values of zero or less"
+        return tr(
+            "'{names}' is skewed too and has values of zero or less", names=trial.names[runaways[0]]
+        )
     measured = [item.with_values(own.values) for item, own in zip(trial.paired, trial.measured)]
     closest = bent_by_transform(measured, trial.paired, trial.transforms[0])
-    return f"'{trial.names[closest]}' predicts them clearly better as measured" if closest else None
+    return (
+        tr("'{names}' predicts them clearly better as measured", names=trial.names[closest])
+        if closest
+        else None
+    )
 
 
 def _runaways(variables: Variables) -> list[int]:
@@ -166,19 +186,30 @@ def _prepare(
             samples = brought_together(samples, measured, copy_reach).prepared(Quiet(monitor))
             transform = _transform_of(item, following, transforms[0], is_target_skewed, monitor)
         except InputError as error:
-            raise InputError(f"Secondary variable '{item.name}': {error}") from None
+            raise InputError(
+                tr("Secondary variable '{name}': {error}", name=item.name, error=error)
+            ) from None
         if len(samples) < len(item.samples):
             monitor.inform(
-                f"Averaged the coincident samples of '{item.name}'; {len(samples):,} locations "
-                "remain."
+                tr(
+                    "Averaged the coincident samples of '{name}'; {count:,} locations remain.",
+                    name=item.name,
+                    count=len(samples),
+                )
             )
         scaled = samples.with_values(transform.forward(samples.values))
         originals = [name for name, other in zip(names, modelled) if _repeats(scaled, other)]
-        flaw = f"only repeats '{originals[0]}'" if originals else ""
+        flaw = tr("only repeats '{originals}'", originals=originals[0]) if originals else ""
         if np.ptp(scaled.values) == 0:
-            flaw = "is constant"
+            flaw = tr("is constant")
         if flaw:
-            monitor.warn(f"The secondary variable '{item.name}' {flaw}, so it is dropped.")
+            monitor.warn(
+                tr(
+                    "The secondary variable '{name}' {flaw}, so it is dropped.",
+                    name=item.name,
+                    flaw=flaw,
+                )
+            )
         names.append(item.name)
         measured.append(samples)
         modelled.append(scaled)
@@ -195,7 +226,11 @@ def _transform_of(
     followed = None if item.transform else find_transform(following)
     if followed and np.isnan(followed.forward(values)).any():
         monitor.inform(
-            f"'{item.name}' has values that '{following}' cannot take, so is as measured."
+            tr(
+                "'{name}' has values that '{following}' cannot take, so is as measured.",
+                name=item.name,
+                following=following,
+            )
         )
         return TRANSFORMS["none"]
     is_automatic = item.transform is None and following == "auto"

@@ -14,6 +14,7 @@ from ..runtime import blas
 from ..runtime.arrays import Array
 from ..runtime.errors import InputError, require_choice, require_kind
 from ..runtime.monitor import UNWATCHED, Monitor, Quiet
+from ..runtime.translation import tr
 from .empirical import COMPASS, EmpiricalVariogram, LagClasses, empirical_variograms
 from .forms import Form, Spacing
 from .kriging_system import SingularSystemError
@@ -27,19 +28,19 @@ ANISOTROPY_CHOICES = ("auto", "never", "always")
 
 
 def _matern(kappa: float) -> Form:
-    return Form(f"Matern {kappa:g}", (Structure("Mat", 1, 1, kappa=kappa),))
+    return Form(tr("Matern {kappa:g}", kappa=kappa), (Structure(tr("Mat"), 1, 1, kappa=kappa),))
 
 
-_SPHERICAL = Structure("Sph", 1, 1)
+_SPHERICAL = Structure(tr("Sph"), 1, 1)
 FORMS = {
     "nugget": [Form("nugget", ())],
     "spherical": [Form("spherical", (_SPHERICAL,))],
-    "exponential": [Form("exponential", (Structure("Exp", 1, 1),))],
-    "gaussian": [Form("Gaussian", (Structure("Gau", 1, 1),))],
+    "exponential": [Form("exponential", (Structure(tr("Exp"), 1, 1),))],
+    "gaussian": [Form(tr("Gaussian"), (Structure(tr("Gau"), 1, 1),))],
     "matern": [_matern(kappa) for kappa in (1.5, 0.25, 0.5, 1, 2.5, 5)],
-    "linear": [Form("linear", (Structure("Lin", 1),))],
-    "linear_sill": [Form("linear to a sill", (Structure("Lin", 1, 1),))],
-    "nested": [Form("nested spherical", (_SPHERICAL, _SPHERICAL))],
+    "linear": [Form("linear", (Structure(tr("Lin"), 1),))],
+    "linear_sill": [Form(tr("linear to a sill"), (Structure(tr("Lin"), 1, 1),))],
+    "nested": [Form(tr("nested spherical"), (_SPHERICAL, _SPHERICAL))],
 }
 MODELS = ("auto", *FORMS)
 _AUTOMATIC_FORMS = [group[0] for group in FORMS.values()]
@@ -50,8 +51,8 @@ _AUTOMATIC_FORMS = [group[0] for group in FORMS.values()]
 _HANDICAPS = {
     "nugget": -1.0,
     "exponential": 0.0,
-    "Gaussian": 6.0,
-    "nested spherical": 6.0,
+    tr("Gaussian"): 6.0,
+    tr("nested spherical"): 6.0,
 }
 _OTHER_HANDICAP = 2.0
 # The 99.9 and 95 percent points of chi-squared with two degrees of freedom.
@@ -103,9 +104,9 @@ class VariogramFitting:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        require_choice("variogram model", self.model, MODELS)
-        require_choice("fitting method", self.method, FIT_METHODS)
-        require_choice("anisotropy setting", self.anisotropy, ANISOTROPY_CHOICES)
+        require_choice(tr("variogram model"), self.model, MODELS)
+        require_choice(tr("fitting method"), self.method, FIT_METHODS)
+        require_choice(tr("anisotropy setting"), self.anisotropy, ANISOTROPY_CHOICES)
         require_kind("classes", self.classes, LagClasses, "LagClasses(width=100)")
 
     @property
@@ -146,7 +147,7 @@ class VariogramFitting:
             return criterion.run() if form is None else criterion.refit(form)
 
 
-FLAT = Variogram((Structure("Nug", 0),))
+FLAT = Variogram((Structure(tr("Nug"), 0),))
 
 
 class _Selection:
@@ -185,7 +186,11 @@ class _Selection:
         self._check_classes()
         if not self._fits_classes and self._count > EXACT_SAMPLES:
             self._monitor.inform(
-                f"Above {EXACT_SAMPLES} samples, the likelihood is approximated on groups of them."
+                tr(
+                    "Above {exact_samples} samples, the likelihood is approximated on groups of "
+                    "them.",
+                    exact_samples=EXACT_SAMPLES,
+                )
             )
         forms = FORMS.get(self._settings.model) or _AUTOMATIC_FORMS
         if self._are_residuals:  # without a sill they would have no mean to return to
@@ -222,14 +227,20 @@ class _Selection:
         needed = 3 if self._fits_classes else int(self._settings.classes.max_distance is not None)
         if len(overall.gamma) < needed:
             raise InputError(
-                f"Only {len(overall.gamma)} of the variogram's classes hold pairs of samples. "
-                "Raise the maximum distance or lower the lag width: neighbouring samples lie "
-                f"about {self._spacing.nearest:.3g} apart."
+                tr(
+                    "Only {count} of the variogram's classes hold pairs of samples. Raise the "
+                    "maximum distance or lower the lag width: neighbouring samples lie about "
+                    "{nearest:.3g} apart.",
+                    count=len(overall.gamma),
+                    nearest=self._spacing.nearest,
+                )
             )
         if self._fits_classes and not overall.gamma.any():
             raise InputError(
-                "The values do not differ within the maximum distance, so no model can be fitted "
-                "to the classes. Raise it, or fit by 'reml'."
+                tr(
+                    "The values do not differ within the maximum distance, so no model can be "
+                    "fitted to the classes. Raise it, or fit by 'reml'."
+                )
             )
 
     def _fit(self, form: Form, near: Variogram | None = None) -> Candidate:
@@ -275,26 +286,37 @@ class _Selection:
             return
         if self._are_residuals:
             self._monitor.inform(
-                "The residuals show no clear spatial pattern, so kriging adds little to the drift."
+                tr(
+                    "The residuals show no clear spatial pattern, so kriging adds little to the "
+                    "drift."
+                )
             )
         else:
             self._monitor.caution(
-                "The samples show no clear spatial pattern, so a map from them will say little "
-                "more than their mean. Samples closer together may reveal one."
+                tr(
+                    "The samples show no clear spatial pattern, so a map from them will say "
+                    "little more than their mean. Samples closer together may reveal one."
+                )
             )
 
 
 def warn_if_few(count: int, monitor: Monitor) -> None:
     if count < RELIABLE_SAMPLES:
         monitor.caution(
-            f"The variogram is unreliable: it rests on only {count} samples, where "
-            f"{RELIABLE_SAMPLES} is a bare minimum and 100 is usual. So is the uncertainty."
+            tr(
+                "The variogram is unreliable: it rests on only {count} samples, where "
+                "{reliable_samples} is a bare minimum and 100 is usual. So is the uncertainty.",
+                count=count,
+                reliable_samples=RELIABLE_SAMPLES,
+            )
         )
 
 
 def warn_if_inadmissible(variogram: Variogram, monitor: Monitor) -> None:
     if not all(structure.is_admissible for structure in variogram.spatial):
         monitor.caution(
-            "Linear to a sill, Lin(range), is not a valid model in two dimensions and can give "
-            "wrong variances. Sph is its nearest valid relative."
+            tr(
+                "Linear to a sill, Lin(range), is not a valid model in two dimensions and can "
+                "give wrong variances. Sph is its nearest valid relative."
+            )
         )

@@ -22,6 +22,7 @@ from ..geometry.hull import probes_in_hull
 from ..runtime import blas
 from ..runtime.arrays import Array, diagonal
 from ..runtime.monitor import Monitor, Quiet
+from ..runtime.translation import tr
 from .forms import Form, Spacing
 from .global_solver import GlobalSolver
 from .kriging_system import System
@@ -30,7 +31,7 @@ from .models import Covariance, Structure
 from .non_detects import imputed
 
 _NONE, _LOG, _SQRT = (TRANSFORMS[name] for name in ("none", "log", "sqrt"))
-_EXPONENTIAL = Form("exponential", (Structure("Exp", 1, 1),))
+_EXPONENTIAL = Form("exponential", (Structure(tr("Exp"), 1, 1),))
 _MOST_SAMPLES, _PROBES_ACROSS = 250, 20
 # A Gaussian has 2 percent of its probability beyond this many standard deviations.
 _FAR_FROM_BOUND = 2.05
@@ -60,8 +61,11 @@ def modelled_samples(
     transform = fit_transform(transform_name, samples, monitor)
     if np.ptp(prepared.values) == 0:
         monitor.caution(
-            f"All values equal {prepared.values[0]:g}, so a map from them alone is that constant, "
-            "with an error SD of 0. Check that this is the right field."
+            tr(
+                "All values equal {values:g}, so a map from them alone is that constant, with an "
+                "error SD of 0. Check that this is the right field.",
+                values=prepared.values[0],
+            )
         )
     transform.apply(prepared.values)
     return prepared, prepared.transformed(transform.forward), transform
@@ -112,22 +116,27 @@ def _is_clearly_better(trial: _Trial, other: _Trial) -> bool:
 
 def _explanation(best: _Trial, usual: _Trial, plain: _Trial) -> str:
     if best is not usual:
-        reason = "would predict them less well"
+        reason = tr("would predict them less well")
         if abs(_bias(usual, plain)) > _TOLERATED_BIAS:
-            reason = (
-                f"would give the map a mean of about {usual.mean:.3g} instead of {plain.mean:.3g}"
+            reason = tr(
+                "would give the map a mean of about {mean:.3g} instead of {mean_2:.3g}",
+                mean=usual.mean,
+                mean_2=plain.mean,
             )
-        return (
-            f"The values are modelled with the transform '{best.transform.name}', because "
-            f"'{usual.transform.name}' {reason}."
+        return tr(
+            "The values are modelled with the transform '{name}', because '{name_2}' {reason}.",
+            name=best.transform.name,
+            name_2=usual.transform.name,
+            reason=reason,
         )
     if best.transform is _LOG:
-        return "The values are positive and skewed, so their logarithms are modelled."
+        return tr("The values are positive and skewed, so their logarithms are modelled.")
     if best is plain:
         return ""
-    return (
+    return tr(
         "The values come near their lowest or highest possible value, so they are modelled with "
-        f"the transform '{best.transform.name}', which keeps the map within that."
+        "the transform '{name}', which keeps the map within that.",
+        name=best.transform.name,
     )
 
 

@@ -13,7 +13,7 @@ from ...core.runtime.errors import CancelledError, SoilMapperError
 from ...core.runtime.monitor import Monitor
 from ...core.runtime.translation import tr
 
-THREAD_NAME = "Soil Mapper variogram"
+THREAD_NAME = tr("Soil Mapper variogram")
 
 
 class Job(Monitor):

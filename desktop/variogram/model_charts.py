@@ -15,12 +15,12 @@ from ...algorithms.reports.figures import BLUE, BROWN
 from ...algorithms.reports.variogram import DIRECTION_COLOURS
 from ...core.geometry.grid import Extent
 from ...core.runtime.arrays import Array
+from ...core.runtime.translation import tr
 from ...core.variogram import shaping
 from ...core.variogram.cloud import VariogramMap
 from ...core.variogram.empirical import EmpiricalVariogram
 from ...core.variogram.least_squares import PooledClasses
 from ...core.variogram.models import Variogram, lag_vectors
-from ...core.runtime.translation import tr
 from .chart import Chart, Handle, pen
 from .study import Classes
 

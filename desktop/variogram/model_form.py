@@ -18,11 +18,11 @@ from qgis.PyQt.QtWidgets import (
 )
 
 from ...core.data.transform_names import TRANSFORM_CHOICES
+from ...core.runtime.translation import tr
 from ...core.variogram import shaping
 from ...core.variogram.empirical import LagClasses
 from ...core.variogram.models import Variogram
 from ...core.variogram.selection import MODELS
-from ...core.runtime.translation import tr
 
 
 class NumberBox(QDoubleSpinBox):

@@ -12,8 +12,8 @@ from ...algorithms.layers.write.ramps import VALUE_COLOURS, Ramp
 from ...algorithms.reports.figures import BLUE, BROWN
 from ...core.geometry.grid import Extent
 from ...core.runtime.arrays import Array, random_subset
-from ...core.variogram.cloud import VariogramCloud
 from ...core.runtime.translation import tr
+from ...core.variogram.cloud import VariogramCloud
 from .chart import GRIP_PIXELS, Chart, pen
 from .model_charts import semivariance_title
 from .study import Classes, Trial

@@ -26,11 +26,11 @@ from ...algorithms.reports.variogram import in_words
 from ...core.data.transform_names import TRANSFORM_CHOICES
 from ...core.runtime.arrays import Array
 from ...core.runtime.errors import SoilMapperError
+from ...core.runtime.translation import tr
 from ...core.variogram.models import Variogram
 from ...core.variogram.notation import format_variogram, parse_variogram
 from ...core.variogram.selection import VariogramFitting
 from ...files import icon_path, manual_address
-from ...core.runtime.translation import tr
 from . import study
 from .background import Job, Worker
 from .model_charts import CurveChart, DirectionsChart, MapChart

@@ -12,6 +12,7 @@ from ....core.data.samples import Samples, Targets
 from ....core.geometry.grid import Tile
 from ....core.runtime.arrays import Array
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ....core.validation.applicability import AreaOfApplicability, covariate_importance
 from ....core.validation.method import SpatialModel
 from ....core.validation.splits import Splits
@@ -61,8 +62,8 @@ class Overlay:
         """Its style has no colour for 0, so the map shows through inside the area."""
         codes = "; ".join(f"{at + 1}: {self.area.covariates[at].name}" for at in self.area.columns)
         own = {
-            "Codes": f"0: inside; {codes}",
-            "Dissimilarity threshold": f"{self.area.threshold:g}",
+            tr("Codes"): f"0: inside; {codes}",
+            tr("Dissimilarity threshold"): f"{self.area.threshold:g}",
         }
         self._writer = raster_writer(output, cells, {**settings, **own})
         yield self

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from ....core.runtime.translation import tr
 from ....core.validation.method import Model
 from .. import parameters
 from ..run import Run
@@ -23,9 +24,9 @@ class MethodChoice:
     def parameter(self) -> Any:
         return parameters.choice(
             "METHOD",
-            "Method",
+            tr("Method"),
             list(self._tools),
-            "The id of a mapping tool. A setting that is not offered here is at its default.",
+            tr("The id of a mapping tool. A setting that is not offered here is at its default."),
             advanced=False,
         )
 
@@ -33,5 +34,11 @@ class MethodChoice:
         tool = self._tools[run.choice("METHOD")].ready()
         for name in _SOMETIMES_USED:
             if run.is_given(name) and not tool.parameterDefinition(name):
-                run.log.warn(f"{run.label(name)} is not used by the method '{tool.identifier}'.")
+                run.log.warn(
+                    tr(
+                        "{label} is not used by the method '{identifier}'.",
+                        label=run.label(name),
+                        identifier=tool.identifier,
+                    )
+                )
         return tool

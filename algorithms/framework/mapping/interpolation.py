@@ -7,6 +7,7 @@ from typing import Any
 
 from ....core.methods.interpolation.model import InterpolatedModel, Surface
 from ....core.methods.kriging.ordinary import OrdinaryKriging
+from ....core.runtime.translation import tr
 from ...layers.space.map_area import Preview
 from ...reports.calibration import calibration_section
 from ...reports.page import Page
@@ -15,11 +16,11 @@ from ..run import Run
 from .tool import Effort, MappingAlgorithm, Outcome, ordinary_output
 from .validation import MapValidation
 
-UNCERTAINTY_HELP = (
+UNCERTAINTY_HELP = tr(
     "The method has no variance of its own, so its uncertainty and interval are measured by "
     "cross-validation. The report compares it with ordinary kriging."
 )
-BY_DESIGN = "The intervals were calibrated on these same errors, so they fit by design."
+BY_DESIGN = tr("The intervals were calibrated on these same errors, so they fit by design.")
 
 
 class InterpolationAlgorithm(MappingAlgorithm[InterpolatedModel[Surface]]):

@@ -22,6 +22,7 @@ from ....core.runtime.cluster import Cluster
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import UNWATCHED, Monitor, Quiet, Steady
 from ....core.runtime.parallel import run_jobs
+from ....core.runtime.translation import tr
 from ....core.uncertainty.prediction import Bounds, Prediction, Predictor, WithLayers
 from ....core.validation.method import Method, Model, SpatialModel, predict_by_one_of
 from ....core.validation.out_of_fold import predict_jobs
@@ -128,11 +129,16 @@ class MappingJob:
                 unplaced += job.unplaced if number == 0 else 0
         if unplaced:
             self.log.warn(
-                f"{unplaced:,} cells are nodata because they lie too far from the samples to be "
-                "projected. Give a smaller extent."
+                tr(
+                    "{unplaced:,} cells are nodata because they lie too far from the samples to "
+                    "be projected. Give a smaller extent.",
+                    unplaced=unplaced,
+                )
             )
         if tallies[0].count == 0:
-            raise InputError("The area to map touches no cell of the grid. Leave the extent empty.")
+            raise InputError(
+                tr("The area to map touches no cell of the grid. Leave the extent empty.")
+            )
         return tallies
 
     def preview(self, fitted: BandMap[SpatialModel]) -> Preview:

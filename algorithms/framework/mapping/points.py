@@ -8,6 +8,8 @@ from typing import Any
 from qgis.core import QgsWkbTypes
 
 from ....core.geometry.grid import Extent
+from ....core.runtime.translation import tr
+from ....core.runtime.wording import separated
 from ....core.uncertainty.prediction import Prediction
 from ....core.validation.method import SpatialModel
 from ....core.validation.out_of_fold import predict_in_parts
@@ -24,20 +26,23 @@ from .fitted_map import BandMap
 def targets_parameter() -> Any:
     return parameters.features(
         "TARGETS",
-        "Points to predict at",
+        tr("Points to predict at"),
         parameters.POINTS,
-        "Predicted exactly where they lie. Also turn on the output 'Predictions at points'.",
+        tr("Predicted exactly where they lie. Also turn on the output 'Predictions at points'."),
     )
 
 
 def points_output(fields: Iterable[str]) -> Any:
     return parameters.table_output(
         "OUTPUT_POINTS",
-        "Predictions at points",
+        tr("Predictions at points"),
         parameters.POINTS,
-        "The points to predict at, in order and in their own CRS, with the fields "
-        f"{', '.join(fields)}. An existing field of such a name gets a suffix, and each point of a "
-        "multipoint is a row.",
+        tr(
+            "The points to predict at, in order and in their own CRS, with the fields {fields}. "
+            "An existing field of such a name gets a suffix, and each point of a multipoint is a "
+            "row.",
+            fields=separated(fields),
+        ),
         False,
     )
 
@@ -46,7 +51,7 @@ def write_points(run: Run, fitted: BandMap[SpatialModel]) -> None:
     """A row for each of the TARGETS, or for each point of a multipoint, in their own CRS."""
     if not run.wants_pair("TARGETS", "OUTPUT_POINTS"):
         return
-    run.log.step("Predicting at points", run.log.step_end + 5)
+    run.log.step(tr("Predicting at points"), run.log.step_end + 5)
     points, projection = (
         sample_input(run).open_other(run.vector("TARGETS")),
         fitted.survey.projection,
@@ -58,12 +63,14 @@ def write_points(run: Run, fitted: BandMap[SpatialModel]) -> None:
     placed = coordinates[is_placed]
     if len(placed) < len(places):
         run.log.warn(
-            f"{len(places) - len(placed):,} of the points to predict at have no location, and so "
-            "no prediction."
+            tr(
+                "{count:,} of the points to predict at have no location, and so no prediction.",
+                count=len(places) - len(placed),
+            )
         )
     if len(placed):
         samples = fitted.survey.samples.coordinates
-        warn_if_apart("The points to predict at", Extent.around(placed), samples, run.log)
+        warn_if_apart(tr("The points to predict at"), Extent.around(placed), samples, run.log)
 
     targets = fitted.covariates.targets(placed, run.log)
 

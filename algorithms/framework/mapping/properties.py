@@ -14,6 +14,7 @@ from ....core.methods.stratified import Stratified, StratifiedModel
 from ....core.runtime.cluster import Cluster
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import About, Caution, Part
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import counted, in_sentence
 from ....core.validation.method import Method, Model
 from ...layers.files.formats import file_stems
@@ -47,7 +48,7 @@ class PropertySheet:
     ) -> None:
         self._run, self._tool, self._fields = run, tool, fields
         self._borrowed, log = run.on_behalf_of(tool), run.log
-        log.step("Reading the samples", 3)
+        log.step(tr("Reading the samples"), 3)
         self._outputs = {
             field: self._claimed(field, stem) for field, stem in zip(fields, file_stems(fields))
         }
@@ -66,19 +67,24 @@ class PropertySheet:
         run, log = self._run, self._run.log
         start = log.step_end
         for turn, survey in enumerate(self._surveys, 1):
-            log.step(f"Fitting {survey.field}", start + (70 - start) * turn / len(self._surveys))
+            log.step(
+                tr("Fitting {field}", field=survey.field),
+                start + (70 - start) * turn / len(self._surveys),
+            )
             try:
                 self._fit(survey)
             except InputError as error:
                 self.failures[survey.field] = error.message
         if not self.maps:
             field, reason = next(iter(self.failures.items()))
-            raise InputError(f"No field could be mapped. {field}: {reason}")
+            raise InputError(
+                tr("No field could be mapped. {field}: {reason}", field=field, reason=reason)
+            )
         for field, reason in self.failures.items():
-            log.warn(f"{field} is not mapped. {reason}")
+            log.warn(tr("{field} is not mapped. {reason}", field=field, reason=reason))
         previews = self._predict()
         self._note_lineage()
-        log.step("Writing the summary", 100)
+        log.step(tr("Writing the summary"), 100)
         summary = sections.in_words(self.maps, self.failures, self._tool.title)
         log.inform(summary, keep=False)
         rows = list(sections.summary_rows(self._fields, self.maps, self.failures))
@@ -117,7 +123,9 @@ class PropertySheet:
             own, strata = self._surveys[number].samples, covariate_table(survey.samples)[:, -1]
             table = np.column_stack([covariate_table(own), strata])
             self._surveys[number] = replace(survey, samples=replace(own, covariates=table))
-        names = {code: f"Polygon {label}" for code, label in polygons.labels.items()}
+        names = {
+            code: tr("Polygon {label}", label=label) for code, label in polygons.labels.items()
+        }
         self._method, self._baseline = Stratified(self._method, names), Stratified(self._baseline)
         return inputs._replace(covariates=covariates)
 
@@ -130,10 +138,10 @@ class PropertySheet:
             MapValidation(self._job, fitted, None, run.integer("SEED"), Part(log, 0.8, 1)),
         )
         if isinstance(model, StratifiedModel):
-            fitted = replace(fitted, nodata_because="their polygon is not mapped")
+            fitted = replace(fitted, nodata_because=tr("their polygon is not mapped"))
             settings = {
-                "Transform": model.transform.name,
-                "Mapped separately": counted(len(model.parts), "polygon"),
+                tr("Transform"): model.transform.name,
+                tr("Mapped separately"): counted(len(model.parts), "polygon"),
             }
         else:
             settings = self._tool.settings(model)
@@ -167,7 +175,7 @@ class PropertySheet:
         run, previews = self._run, {}
         if not (run.destinations.wants("OUTPUT_FOLDER") or run.destinations.wants("REPORT")):
             return {}
-        run.log.step("Mapping", 92)
+        run.log.step(tr("Mapping"), 92)
         with ExitStack() as stack:
             orders = []
             for field, fitted in self._fitted.items():
@@ -196,5 +204,5 @@ class PropertySheet:
             sections.property_section(page, item, previews[field], self._fitted[field].ramp)
         settings = self._tool.all_settings(self._borrowed, fitted, {})
         settings.update(Samples=fitted.survey.layer, Property="; ".join(self._fields))
-        settings.pop("Value unit", None)
+        settings.pop(tr("Value unit"), None)
         page.save(run.destinations.path("REPORT"), settings)

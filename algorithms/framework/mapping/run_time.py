@@ -9,6 +9,7 @@ import numpy as np
 from ....core.geometry.grid import TILE_SIZE, rounded_up
 from ....core.runtime.arrays import Array
 from ....core.runtime.monitor import Quiet
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import counted, duration
 from ...layers.read.covariates import Covariates
 from ...layers.space.map_area import MapArea
@@ -53,11 +54,22 @@ class RunTime:
             return
         run, area, self._has_warned = self._run, self._area, True
         quick_size = rounded_up(area.cell_size * math.sqrt(seconds / _QUICK_SECONDS))
-        template = f"leave {run.label('TEMPLATE')} empty, " if run.is_given("TEMPLATE") else ""
+        template = (
+            tr("leave {template} empty, ", template=run.label("TEMPLATE"))
+            if run.is_given("TEMPLATE")
+            else ""
+        )
         run.log.warn(
-            f"The grid has {counted(area.grid.cells, 'cell')}, so the map may take "
-            f"{duration(seconds)}. A cell size of {area.projection.length(quick_size)} would be "
-            f"quick. To use it, cancel, {template}and set {run.label('CELL_SIZE')}. To map a "
-            f"smaller area instead, give {run.label('MASK')}.",
+            tr(
+                "The grid has {cells}, so the map may take {duration}. A cell size of {length} "
+                "would be quick. To use it, cancel, {template}and set {cell_size}. To map a "
+                "smaller area instead, give {mask}.",
+                cells=counted(area.grid.cells, "cell"),
+                duration=duration(seconds),
+                length=area.projection.length(quick_size),
+                template=template,
+                cell_size=run.label("CELL_SIZE"),
+                mask=run.label("MASK"),
+            ),
             keep=False,
         )

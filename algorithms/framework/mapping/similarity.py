@@ -11,6 +11,7 @@ from ....core.methods.similarity.environment import ROUNDING
 from ....core.methods.similarity.method import SimilarityModel
 from ....core.runtime.arrays import Array
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ....core.uncertainty.prediction import Prediction
 from ....core.validation.method import Model
 from ...layers.read.covariates import Covariates
@@ -58,25 +59,36 @@ class RepresentationTally(Tally):
         noun = self._noun
         if bare := self.count - self.judged - self._uncovered:
             (log.inform if noun == "cells" and self.judged else log.warn)(
-                f"{bare:,} of {self.count:,} {noun} are nodata because they lie outside the "
-                "terrain or on its nodata."
+                tr(
+                    "{bare:,} of {count:,} {noun} are nodata because they lie outside the terrain "
+                    "or on its nodata.",
+                    bare=bare,
+                    count=self.count,
+                    noun=noun,
+                )
             )
         if not (unmapped := self.missing - (self.count - self.judged)):
             return
-        text = (
-            f"{unmapped:,} of the {self.judged:,} {noun} with every variable have no prediction, "
-            "because no sample is similar enough."
+        text = tr(
+            "{unmapped:,} of the {judged:,} {noun} with every variable have no prediction, "
+            "because no sample is similar enough.",
+            unmapped=unmapped,
+            judged=self.judged,
+            noun=noun,
         )
         if self._unlike:
-            text += (
-                f" For {self._unlike:,} of them no sample is similar at all, as when the class was "
-                "not sampled or the climate differs too much."
+            text += tr(
+                " For {unlike:,} of them no sample is similar at all, as when the class was not "
+                "sampled or the climate differs too much.",
+                unlike=self._unlike,
             )
         if (shares := self.shares)[-1] * (_MOST_MAPPED - 0.1) > self.mapped_share:
             enough = int(np.argmax(shares >= _MOST_MAPPED * shares[-1]))
-            text += (
-                f" With {run.label('UNCERTAINTY_THRESHOLD')} at {THRESHOLDS[enough]:g}, "
-                f"{shares[enough]:.0%} would have one."
+            text += tr(
+                " With {uncertainty_threshold} at {thresholds:g}, {shares:.0%} would have one.",
+                uncertainty_threshold=run.label("UNCERTAINTY_THRESHOLD"),
+                thresholds=THRESHOLDS[enough],
+                shares=shares[enough],
             )
         (log.inform if noun == "cells" and self.mapped_share > _LITTLE_MAPPED else log.warn)(text)
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ....core.geometry.grid import Grid, Tile
 from ....core.runtime.arrays import Array
+from ....core.runtime.translation import tr
 from ....core.validation.method import Model
 from ...layers.space.map_area import MapArea, Preview
 from ...layers.write.presentation import Destination
@@ -95,7 +96,7 @@ def band_sink(
     """The keys and the settings are metadata. On leaving, the rasters are styled."""
     writers = [
         raster_writer(
-            item.output, area, {**settings, "Output": kind}, item.legend, item.titles, item.unit
+            item.output, area, {**settings, tr("Output"): kind}, item.legend, item.titles, item.unit
         )
         for kind, item in rasters.items()
     ]
@@ -112,7 +113,7 @@ def raster_sink(
 ) -> AbstractContextManager[RasterSink]:
     """For some of the `RASTERS` of one property. A map of several has its bands `renamed`."""
     if set(outputs) - {"PREDICTION", "EXTRAPOLATION"}:
-        settings = {**settings, "Distribution": fitted.model.scale.shape.as_text()}
+        settings = {**settings, tr("Distribution"): fitted.model.scale.shape.as_text()}
     rasters = {
         name: Raster(
             output,
@@ -130,7 +131,7 @@ def realisation_sinks(
     fitted: FittedMap[Model], output: Destination, count: int, settings: dict[str, str]
 ) -> Iterator[Callable[[range], RealisationSink]]:
     """One raster for that many."""
-    bands = [f"realisation {number}" for number in range(1, count + 1)]
+    bands = [tr("realisation {number}", number=number) for number in range(1, count + 1)]
     settings, unit = _with_scores(fitted, settings), fitted.unit_of("PREDICTION")
     writer = raster_writer(output, fitted.area, settings, bands=bands, unit=unit)
     yield partial(RealisationSink, writer)
@@ -149,4 +150,4 @@ def coefficient_sink(
 
 def _with_scores(fitted: FittedMap[Model], settings: dict[str, str]) -> dict[str, str]:
     table = fitted.model.scale.transform.table
-    return {**settings, "Normal scores": table} if table else settings
+    return {**settings, tr("Normal scores"): table} if table else settings

@@ -10,6 +10,7 @@ from ....core.methods.forest.soil_classes import SoilClasses, require_classes
 from ....core.runtime.cluster import Cluster
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Quiet
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import listed
 from ....core.validation.class_scores import ClassValidation
 from ...layers.files.formats import CLASSES_SETTING, class_list
@@ -50,21 +51,30 @@ class SoilClassRun:
 
     def __init__(self, run: Run, cluster: Cluster | None) -> None:
         self._run, log, field = run, run.log, run.text("FIELD")
-        log.step("Reading the samples", 3)
+        log.step(tr("Reading the samples"), 3)
         points = sample_input(run).open([field])
         rows = ClassRows(points, field)
         coding = rows.coding(run.integer("MIN_CLASS_SAMPLES"))
         merging = run.label("MIN_CLASS_SAMPLES")
         if coding.merged and len(coding.names) == 1:
-            raise InputError(f"{merging} merges all the classes into one. Give a lower number.")
-        require_classes(len(coding.names), len(rows.labels), f"{merging} merges rare classes")
+            raise InputError(
+                tr(
+                    "{merging} merges all the classes into one. Give a lower number.",
+                    merging=merging,
+                )
+            )
+        require_classes(
+            len(coding.names),
+            len(rows.labels),
+            tr("{merging} merges rare classes", merging=merging),
+        )
         survey, area, covariates = inputs = inputs_of_rows(
             run, OwnLayers(), points, field, rows.coded(coding)
         )
         maps = int(bool(run.outputs(FROM_CELLS)))
         self._job = MappingJob.start(run, inputs, cluster, maps, _SECONDS_PER_MILLION_CELLS)
 
-        log.step("Fitting the model", 25)
+        log.step(tr("Fitting the model"), 25)
         trees, seed = run.integer("TREES"), run.integer("SEED")
         method = SoilClasses(covariates.described, trees, seed, thread_limit())
         model = method.fit(survey.samples, log)
@@ -72,7 +82,7 @@ class SoilClassRun:
         self._fitted = SoilClassMap(survey, area, used, model, coding=coding)
         self._tell_of_classes()
 
-        log.step("Validating", 30)
+        log.step(tr("Validating"), 30)
         self._names, self._independent = self._read_independent()
         self._validation = model.validate(self._independent, log, self._job.cells(self._fitted))
 
@@ -84,13 +94,17 @@ class SoilClassRun:
             return
         model, ground = fitted.model, ground_areas(run, fitted.area)
         settings = {
-            "Method": title,
+            tr("Method"): title,
             **fitted.survey.settings(),
             CLASSES_SETTING: class_list(fitted.names),
-            "Covariates": "; ".join(model.covariates.names) or "none",
-            "Forest": f"{model.settings.trees:,} trees, shrinkage {model.shrinkage:g}",
+            tr("Covariates"): "; ".join(model.covariates.names) or "none",
+            tr("Forest"): tr(
+                "{trees:,} trees, shrinkage {shrinkage:g}",
+                trees=model.settings.trees,
+                shrinkage=model.shrinkage,
+            ),
             **fitted.area.settings(),
-            "Seed": str(model.settings.seed),
+            tr("Seed"): str(model.settings.seed),
         }
         overlay = self._overlay()
         if overlay:
@@ -102,23 +116,23 @@ class SoilClassRun:
             summary += f" {overlay.blame.in_words()}"
         if preview is None:
             return
-        run.log.step("Writing the report", 100)
-        page = Page(f"{fitted.survey.field}: soil classes", run.log)
+        run.log.step(tr("Writing the report"), 100)
+        page = Page(tr("{field}: soil classes", field=fitted.survey.field), run.log)
         page.lead(summary)
         sections.classes_section(page, preview, rows, fitted.colours, ground.unit)
         sections.probabilities_section(page, preview, rows, model.bands)
         sections.validation_section(page, self._validation, self._names)
         if overlay:
             applicability_section(page, overlay.blame, preview)
-        importance_section(page, model.importance(run.log), "Brier score")
-        page.save(run.destinations.path("REPORT"), {**settings, "Areas": ground.in_words})
+        importance_section(page, model.importance(run.log), tr("Brier score"))
+        page.save(run.destinations.path("REPORT"), {**settings, tr("Areas"): ground.in_words})
 
     def _map(
         self, ground: GroundAreas, overlay: Overlay | None, settings: dict[str, str]
     ) -> list[sections.ClassRow]:
         """Write the rasters and the table of areas. Returns its rows."""
         run, fitted, areas = self._run, self._fitted, AreaSums(self._fitted, ground)
-        run.log.step("Mapping", 92)
+        run.log.step(tr("Mapping"), 92)
         sinks: list[Sink] = [areas]
         with ExitStack() as stack:
             rasters = fitted.rasters(run.outputs(RASTER_OUTPUTS))
@@ -136,27 +150,49 @@ class SoilClassRun:
         log, fitted = self._run.log, self._fitted
         coding, names = fitted.coding, fitted.names
         if renamed := [f"{code} = {name}" for code, name in names.items() if name != str(code)]:
-            codes = f"Codes in the raster, with their classes: {listed(renamed, 30)}."
+            codes = tr(
+                "Codes in the raster, with their classes: {renamed}.", renamed=listed(renamed, 30)
+            )
             if all(name.lstrip("-").isdigit() for name in names.values()):
-                log.warn(f"The classes' own numbers cannot be the raster's codes. {codes}")
+                log.warn(
+                    tr(
+                        "The classes' own numbers cannot be the raster's codes. {codes}",
+                        codes=codes,
+                    )
+                )
             else:
                 log.inform(codes, keep=False)
         if coding.merged:
             log.inform(
-                f"Merged {len(coding.merged):,} rare classes as '{coding.names[max(coding.names)]}'"
-                f": {listed(list(coding.merged), 30)}."
+                tr(
+                    "Merged {count:,} rare classes as '{names}': {merged}.",
+                    count=len(coding.merged),
+                    names=coding.names[max(coding.names)],
+                    merged=listed(list(coding.merged), 30),
+                )
             )
         if lost := [name for code, name in coding.names.items() if code not in names]:
             log.warn(
-                f"Some classes are not mapped, as all their samples were left out: {listed(lost)}."
+                tr(
+                    "Some classes are not mapped, as all their samples were left out: {lost}.",
+                    lost=listed(lost),
+                )
             )
         pairs = zip(names.values(), fitted.model.counts)
         if rare := [f"{name} ({count})" for name, count in pairs if count < RELIABLE_IN_CLASS]:
-            remedy = f" {self._run.label('MIN_CLASS_SAMPLES')} can merge rare classes."
+            remedy = tr(
+                " {min_class_samples} can merge rare classes.",
+                min_class_samples=self._run.label("MIN_CLASS_SAMPLES"),
+            )
             log.warn(
-                f"Some classes have fewer than {RELIABLE_IN_CLASS} samples: {listed(rare)}. They "
-                "keep their probabilities, but are seldom the likeliest, and their accuracy cannot "
-                f"be told.{remedy if len(rare) > 1 else ''}"
+                tr(
+                    "Some classes have fewer than {reliable_in_class} samples: {rare}. They keep "
+                    "their probabilities, but are seldom the likeliest, and their accuracy cannot "
+                    "be told.{value}",
+                    reliable_in_class=RELIABLE_IN_CLASS,
+                    rare=listed(rare),
+                    value=remedy if len(rare) > 1 else "",
+                )
             )
 
     def _read_independent(self) -> tuple[dict[int, str], Samples | None]:
@@ -170,8 +206,11 @@ class SoilClassRun:
         extended = coding.extended(rows.labels)
         if unknown := list(extended.names.values())[len(coding.names) :]:
             run.log.warn(
-                f"The validation samples have classes that no sample has: {listed(unknown)}. They "
-                "count as wrong. Check their spelling."
+                tr(
+                    "The validation samples have classes that no sample has: {unknown}. They "
+                    "count as wrong. Check their spelling.",
+                    unknown=listed(unknown),
+                )
             )
         samples = independent_samples(points, rows.coded(extended), survey)
         return dict(extended.names), self._fitted.covariates.attached(samples, run.log)
@@ -182,7 +221,7 @@ class SoilClassRun:
         wants = run.destinations.wants
         if not (wants("APPLICABILITY") or (wants("REPORT") and model.used_covariates)):
             return None
-        log.step("Finding the area of applicability", 35)
+        log.step(tr("Finding the area of applicability"), 35)
         tested = tested_places(model, self._validation.splits, self._independent)
         predict = partial(model.probabilities, monitor=Quiet(log))
         return Overlay.of(self._fitted, predict, tested, model.settings.seed, log)
@@ -205,8 +244,10 @@ def _publish(run: Run, validation: ClassValidation, names: dict[int, str]) -> st
     )
     if not validation.skill().is_gain:
         run.log.caution(
-            "The map has no proven skill: its probabilities are not clearly better than the "
-            "classes' shares. More samples, or covariates that are related to them, may help."
+            tr(
+                "The map has no proven skill: its probabilities are not clearly better than the "
+                "classes' shares. More samples, or covariates that are related to them, may help."
+            )
         )
     summary = sections.in_words(validation, names)
     run.log.inform(summary, keep=False)

@@ -7,6 +7,7 @@ import numpy as np
 from ....core.data.samples import Targets
 from ....core.runtime.arrays import Array
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import listed
 from ....core.uncertainty.prediction import Prediction
 from ....core.validation.method import SpatialModel
@@ -60,55 +61,102 @@ class Tally:
         return {"EXTRAPOLATED_CELLS": self.extrapolated}
 
     def report(self, run: Run, expects_no_negatives: bool, monitor: Monitor | None = None) -> None:
-        log, among = monitor or run.log, f"of {self.count:,} {self._noun}"
+        log, among = (
+            monitor or run.log,
+            tr("of {count:,} {noun}", count=self.count, noun=self._noun),
+        )
         if self._uncovered:
             # A raster cut to a study area leaves cells empty by design, but points were asked for.
             is_usual = self._noun == "cells" and self._uncovered < self.count
             (log.inform if is_usual else log.warn)(
-                f"{self._uncovered:,} {among} are nodata because they lie outside a covariate or "
-                f"on its nodata: {self._lacking(self._gaps[0])}."
+                tr(
+                    "{uncovered:,} {among} are nodata because they lie outside a covariate or on "
+                    "its nodata: {lacking}.",
+                    uncovered=self._uncovered,
+                    among=among,
+                    lacking=self._lacking(self._gaps[0]),
+                )
             )
         if self._estimated:
             log.inform(
-                f"{self._estimated:,} {among} lack some covariate. It is estimated there, which "
-                f"adds to the uncertainty: {self._lacking(self._gaps[1])}."
+                tr(
+                    "{estimated:,} {among} lack some covariate. It is estimated there, which adds "
+                    "to the uncertainty: {lacking}.",
+                    estimated=self._estimated,
+                    among=among,
+                    lacking=self._lacking(self._gaps[1]),
+                )
             )
         self._report_missing(run, log)
         if self.extrapolated:
             mapped, where = self.count - self.missing, ""
             if run.algorithm.parameterDefinition("EXTRAPOLATION"):
-                where = f" {run.label('EXTRAPOLATION')} maps such places."
+                where = tr(
+                    " {extrapolation} maps such places.", extrapolation=run.label("EXTRAPOLATION")
+                )
             (log.caution if self.extrapolated > _USUAL_EXTRAPOLATION * mapped else log.inform)(
-                f"{self.extrapolated:,} of the {mapped:,} predicted {self._noun} have covariates "
-                "outside the sampled range, or a class without enough samples, so their values "
-                f"are an extrapolation.{where}"
+                tr(
+                    "{extrapolated:,} of the {mapped:,} predicted {noun} have covariates outside "
+                    "the sampled range, or a class without enough samples, so their values are an "
+                    "extrapolation.{where}",
+                    extrapolated=self.extrapolated,
+                    mapped=mapped,
+                    noun=self._noun,
+                    where=where,
+                )
             )
         if self._wild:
             log.caution(
-                f"{self._wild:,} {among} are predicted far outside the samples' values "
-                f"({self._lowest:.4g} to {self._highest:.4g}). Check the uncertainty there, and "
-                f"give {run.label('MASK')} to keep the map to the surveyed land."
+                tr(
+                    "{wild:,} {among} are predicted far outside the samples' values ({lowest:.4g} "
+                    "to {highest:.4g}). Check the uncertainty there, and give {mask} to keep the "
+                    "map to the surveyed land.",
+                    wild=self._wild,
+                    among=among,
+                    lowest=self._lowest,
+                    highest=self._highest,
+                    mask=run.label("MASK"),
+                )
             )
         if self._negative and expects_no_negatives:
             log.caution(
-                f"{self._negative:,} {among} are predicted negative, though "
-                f"no sample is. Set {run.label('MIN_VALUE')} to 0, or transform by log or sqrt."
+                tr(
+                    "{negative:,} {among} are predicted negative, though no sample is. Set "
+                    "{min_value} to 0, or transform by log or sqrt.",
+                    negative=self._negative,
+                    among=among,
+                    min_value=run.label("MIN_VALUE"),
+                )
             )
 
     def _lacking(self, counts: Array) -> str:
         names = (self._covariates.described[at].name for at in self._covariates.wanted)
-        return listed([f"{count:,} lack {name}" for name, count in zip(names, counts) if count])
+        return listed(
+            [
+                tr("{count:,} lack {name}", count=count, name=name)
+                for name, count in zip(names, counts)
+                if count
+            ]
+        )
 
     def _report_missing(self, run: Run, log: Monitor) -> None:
         """Those that have their covariates, and still no prediction."""
-        among = f"of {self.count:,} {self._noun}"
+        among = tr("of {count:,} {noun}", count=self.count, noun=self._noun)
         if self.missing > self._uncovered and self._nodata_because:
             (log.inform if self._noun == "cells" and self.missing < self.count else log.warn)(
-                f"{self.missing - self._uncovered:,} {among} are nodata because "
-                f"{self._nodata_because}."
+                tr(
+                    "{missing:,} {among} are nodata because {nodata_because}.",
+                    missing=self.missing - self._uncovered,
+                    among=among,
+                    nodata_because=self._nodata_because,
+                )
             )
         elif self.missing > self._uncovered:
             log.warn(
-                f"{self.missing - self._uncovered:,} {among} are nodata because they have too "
-                "few neighbours. Widen the search radius or lower the minimum to fill them."
+                tr(
+                    "{missing:,} {among} are nodata because they have too few neighbours. Widen "
+                    "the search radius or lower the minimum to fill them.",
+                    missing=self.missing - self._uncovered,
+                    among=among,
+                )
             )

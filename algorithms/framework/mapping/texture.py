@@ -13,6 +13,7 @@ from ....core.methods.texture.classes import texture_system
 from ....core.methods.texture.method import PROBABILITY, Texture, TextureModel, layer_name
 from ....core.runtime.arrays import Array
 from ....core.runtime.cluster import Cluster
+from ....core.runtime.translation import tr
 from ....core.uncertainty.prediction import Bounds, Prediction
 from ....core.validation.method import Model
 from ...layers.read.fractions import read_fractions
@@ -78,7 +79,7 @@ class TextureRun:
     ) -> None:
         self._run, self._tool, log = run, tool, run.log
         borrowed = run.on_behalf_of(tool, BACK_TRANSFORM="mean", MIN_VALUE=0, MAX_VALUE=100)
-        log.step("Reading the samples", 3)
+        log.step(tr("Reading the samples"), 3)
         samples = sample_input(run, handling="half")
         points = samples.open([field for field in fields.values() if field])
         rows, fractions = read_fractions(points, list(fields.values()))
@@ -87,7 +88,7 @@ class TextureRun:
         maps = len(FRACTIONS) if run.outputs(RASTER_OUTPUTS, "texture") else 0
         self.job = tool.start_job(borrowed, inputs, cluster, maps)
 
-        log.step("Fitting the models", 45)
+        log.step(tr("Fitting the models"), 45)
         texture = Texture(method, run.choice("SYSTEM"), run.integer("SEED"), thread_limit())
         survey, area, covariates = inputs
         model = texture.fit(survey.samples.places, fractions, log)
@@ -106,7 +107,7 @@ class TextureRun:
         }
         threads = min(part.threads for part in self._parts.values())
         model = replace(model, settings=replace(texture, threads=threads))
-        because = "the method has no prediction for them"
+        because = tr("the method has no prediction for them")
         self.fitted = TextureMap(survey, area, used, model, nodata_because=because)
         self._part_settings = {
             name: tool.all_settings(borrowed, part, tool.settings(part.model))
@@ -115,17 +116,21 @@ class TextureRun:
         system = texture_system(texture.system)
         self.settings = {
             **tool.all_settings(borrowed, self._parts["clay"], {}),
-            "Property": "texture",
-            **{name.capitalize(): field or "the remainder" for name, field in fields.items()},
-            "Texture system": f"{system.title}, with silt up to {system.silt_limit} micrometres",
+            tr("Property"): "texture",
+            **{name.capitalize(): field or tr("the remainder") for name, field in fields.items()},
+            tr("Texture system"): tr(
+                "{title}, with silt up to {silt_limit} micrometres",
+                title=system.title,
+                silt_limit=system.silt_limit,
+            ),
         }
-        for key in ("Lowest value", "Highest value", "Value unit"):
+        for key in (tr("Lowest value"), tr("Highest value"), tr("Value unit")):
             del self.settings[key]
 
     def models_in_words(self) -> dict[str, str]:
         """What the method used for each fraction."""
         return {
-            f"{key} of {name}": text
+            tr("{key} of {name}", key=key, name=name): text
             for name, part in self._parts.items()
             for key, text in self._tool.settings(part.model).items()
         }
@@ -140,7 +145,7 @@ class TextureRun:
             sinks.append(PreviewSink(preview, fitted.area.grid))
         if not (outputs or sinks):
             return None
-        run.log.step("Mapping", 88)
+        run.log.step(tr("Mapping"), 88)
         rasters = {}
         if output := outputs.get("CLASSES"):
             rasters[output.name] = Raster.of_classes(output, "value", fitted.legend)

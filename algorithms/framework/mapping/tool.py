@@ -15,6 +15,7 @@ from ....core.methods.kriging.ordinary import ORDINARY
 from ....core.runtime.arrays import Array
 from ....core.runtime.cluster import Cluster
 from ....core.runtime.monitor import Quiet, Steady
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import in_sentence
 from ....core.validation.method import Method, Model
 from ...layers.space.map_area import Preview
@@ -65,7 +66,7 @@ class Outcome(Generic[Own]):
 class MappingAlgorithm(Algorithm, Generic[Own]):
     """A subclass gives its own parameters and its core method. The other hooks are optional."""
 
-    section = "Map"
+    section = tr("Map")
     fitted_at_percent: ClassVar[int] = 15
     # Roughly, on two cores with a few hundred samples.
     seconds_per_million_cells: ClassVar[float] = 4
@@ -75,7 +76,7 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
     # Whether it cannot run on the samples and the covariates alone.
     needs_other_input: ClassVar[bool] = False
     map_type: ClassVar[type[FittedMap[Any]]] = FittedMap
-    uncertainty_help: ClassVar[str] = (
+    uncertainty_help: ClassVar[str] = tr(
         "The standard deviation of the prediction error, in the property's units."
     )
     # The outputs that need the uncertainty to be calibrated.
@@ -167,14 +168,14 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
         yield from self.own_outputs()
         yield points_output(self.map_type.point_fields)
         yield shared_parameters.report_output()
-        yield QgsProcessingOutputNumber("ME", "Mean error, predicted minus measured")
-        yield QgsProcessingOutputNumber("MAE", "Mean absolute error")
-        yield QgsProcessingOutputNumber("RMSE", "Root mean square error")
+        yield QgsProcessingOutputNumber("ME", tr("Mean error, predicted minus measured"))
+        yield QgsProcessingOutputNumber("MAE", tr("Mean absolute error"))
+        yield QgsProcessingOutputNumber("RMSE", tr("Root mean square error"))
 
     def execute(self, run: Run) -> None:
         # First, so that an unreachable cluster costs no fitting.
         has_tiles = run.outputs(self.tiled_outputs)
-        obstacle = self.local_reason(run) if has_tiles else "no raster is asked for"
+        obstacle = self.local_reason(run) if has_tiles else tr("no raster is asked for")
         with chosen_cluster(run.log, obstacle) as cluster:
             self._map(run, cluster)
 
@@ -186,14 +187,14 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
         self, run: Run, fitted: FittedMap[Model], own: dict[str, str]
     ) -> dict[str, str]:
         return {
-            "Method": self.title,
+            tr("Method"): self.title,
             **fitted.survey.settings(),
             **own,
-            "Back-transform": run.choice("BACK_TRANSFORM"),
-            "Confidence": f"{run.number('CONFIDENCE'):g}",
+            tr("Back-transform"): run.choice("BACK_TRANSFORM"),
+            tr("Confidence"): f"{run.number('CONFIDENCE'):g}",
             **read_bounds(run).settings(),
             **fitted.area.settings(),
-            "Seed": str(run.integer("SEED")),
+            tr("Seed"): str(run.integer("SEED")),
         }
 
     def borrowed_settings(
@@ -201,18 +202,21 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
     ) -> dict[str, str]:
         """For another tool that maps by this method, so that its rasters say which that was."""
         provider = run.destinations.algorithm_id.split(":")[0]
-        return {**self.all_settings(run, fitted, own), "Algorithm": f"{provider}:{self.identifier}"}
+        return {
+            **self.all_settings(run, fitted, own),
+            tr("Algorithm"): f"{provider}:{self.identifier}",
+        }
 
     def _map(self, run: Run, cluster: Cluster | None) -> None:
         log, rasters = run.log, run.outputs(RASTERS)
-        log.step("Reading the samples", 3)
+        log.step(tr("Reading the samples"), 3)
         inputs = read_inputs(run, self.own_layers(run))
         independent = read_validation(run, inputs.survey)
         calibrates = any(map(run.destinations.wants, self.with_errors)) or self.validates(run)
         method = self.method(run, inputs, Effort(calibrates, thread_limit()))
         job = self.start_job(run, inputs, cluster, 1 if rasters else 0)
 
-        log.step("Fitting the model", self.fitted_at_percent)
+        log.step(tr("Fitting the model"), self.fitted_at_percent)
         outcome = Outcome(run, job, job.fit(inputs.survey, method, self.map_type))
         own_settings = self.settings(outcome.model)
         for name, value in own_settings.items():
@@ -227,7 +231,7 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
         validation = cache(partial(self._validation, outcome, independent))
         sinks = [*self.own_sinks(outcome, settings), *self._overlay(outcome, validation, settings)]
         if rasters or sinks or outcome.sinks:
-            log.step("Mapping", 88)
+            log.step(tr("Mapping"), 88)
             with ExitStack() as stack:
                 sinks.insert(0, raster_sink(outcome.fitted, rasters, settings))
                 opened = [stack.enter_context(sink) for sink in sinks]
@@ -240,14 +244,14 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
         if outcome.overlay and run.destinations.wants("APPLICABILITY"):
             outcome.overlay.publish(run)
         if self.validates(run):
-            log.step("Validating", 92)
+            log.step(tr("Validating"), 92)
             self._validate(outcome, validation(), settings)
         elif calibrates and run.destinations.open_rasters and is_quick_to_validate(outcome.model):
             validation().note_in(run.lineage)
         definitions = self.destinationParameterDefinitions()
         if not any(run.destinations.wants(item.name()) for item in definitions):
-            log.inform("No map was made, as every output is empty. Give 'Prediction' a file.")
-        log.step("Finishing", 100)
+            log.inform(tr("No map was made, as every output is empty. Give 'Prediction' a file."))
+        log.step(tr("Finishing"), 100)
 
     def _validation(self, outcome: Outcome[Own], independent: Samples | None) -> MapValidation:
         run, fitted = outcome.run, outcome.fitted
@@ -266,7 +270,7 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
         is_in_report = run.destinations.wants("REPORT") and outcome.model.used_covariates
         if not (output.is_wanted or (is_in_report and self.parameterDefinition(output.name))):
             return
-        run.log.step("Finding the area of applicability", run.log.step_end + 2)
+        run.log.step(tr("Finding the area of applicability"), run.log.step_end + 2)
         model, quiet, own = outcome.model, Quiet(run.log), validation()
 
         def predict(targets: Targets) -> Array:
@@ -299,7 +303,7 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
         run.log.inform(summary, keep=False)
         if not run.destinations.wants("REPORT"):
             return
-        run.log.step("Writing the report", 100)
+        run.log.step(tr("Writing the report"), 100)
         page = Page(f"{fitted.survey.field}: {in_sentence(self.title)}", run.log, fitted.unit)
         preview, scale = self.preview(outcome), outcome.model.scale
         if overlay and not run.destinations.wants("APPLICABILITY"):
@@ -318,7 +322,9 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
 
 
 def ordinary_output() -> Any:
-    return QgsProcessingOutputNumber("RMSE_ORDINARY", "RMSE of ordinary kriging on the same points")
+    return QgsProcessingOutputNumber(
+        "RMSE_ORDINARY", tr("RMSE of ordinary kriging on the same points")
+    )
 
 
 def _shared_options() -> Iterator[Any]:
@@ -328,8 +334,10 @@ def _shared_options() -> Iterator[Any]:
     yield from shared_parameters.bounds()
     yield targets_parameter()
     yield from shared_parameters.validation(
-        "Independent measurements to check the map against. Without them each sample is "
-        "predicted from the others."
+        tr(
+            "Independent measurements to check the map against. Without them each sample is "
+            "predicted from the others."
+        )
     )
     yield from shared_parameters.sample_options()
     yield shared_parameters.seed()
@@ -337,7 +345,9 @@ def _shared_options() -> Iterator[Any]:
 
 def shared_rasters(uncertainty_help: str, by_default: bool) -> Iterator[Any]:
     raster = parameters.raster_output
-    yield raster("PREDICTION", "Prediction", "The map, in the property's units.", by_default)
-    yield raster("UNCERTAINTY", "Uncertainty", uncertainty_help, by_default)
-    yield raster("LOWER", "Lower limit", "The lower end of the prediction interval.", False)
-    yield raster("UPPER", "Upper limit", "The upper end of the prediction interval.", False)
+    yield raster(
+        "PREDICTION", tr("Prediction"), tr("The map, in the property's units."), by_default
+    )
+    yield raster("UNCERTAINTY", tr("Uncertainty"), uncertainty_help, by_default)
+    yield raster("LOWER", tr("Lower limit"), tr("The lower end of the prediction interval."), False)
+    yield raster("UPPER", tr("Upper limit"), tr("The upper end of the prediction interval."), False)

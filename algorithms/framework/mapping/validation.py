@@ -13,6 +13,7 @@ from ....core.methods.kriging.ordinary import ORDINARY, OrdinaryKriging, Refitte
 from ....core.runtime.arrays import Array
 from ....core.runtime.deferred import spatial
 from ....core.runtime.monitor import Monitor, Quiet
+from ....core.runtime.translation import tr
 from ....core.validation.cross_validation import cross_validate, out_of_fold_at, validate
 from ....core.validation.differences import Difference
 from ....core.validation.method import Method, Model
@@ -136,12 +137,16 @@ class MapValidation:
     def _in_blocks(self, near_error: float | None) -> str:
         if self.splits is None or not self.splits.is_matched:
             return ""
-        text = (
+        text = tr(
             "The samples lie nearer to each other than to most of the map, so they were held out "
             "in blocks, which tells the error between them."
         )
         error = self._error_near_samples() if near_error is None else near_error
-        return f"{text} Right beside the samples it is {readable(error)}." if error >= 0 else text
+        return (
+            tr("{text} Right beside the samples it is {error}.", text=text, error=readable(error))
+            if error >= 0
+            else text
+        )
 
     def _error_near_samples(self) -> float:
         model = self._model
@@ -167,10 +172,11 @@ class MapValidation:
         share = float(np.mean(tree.query(self._cells)[0] > reach)) if len(self._cells) else 0
         if share < _NOTABLE_SHARE:
             return ""
-        return (
-            f"About {share:.0%} of the map lies beyond this test, more than "
-            f"{self._fitted.area.projection.length(float(f'{reach:.2g}'))} from the nearest "
-            "sample. Expect larger errors there."
+        return tr(
+            "About {share:.0%} of the map lies beyond this test, more than {length} from the "
+            "nearest sample. Expect larger errors there.",
+            share=share,
+            length=self._fitted.area.projection.length(float(f"{reach:.2g}")),
         )
 
     def record(self) -> MapRecord:
@@ -200,14 +206,18 @@ class MapValidation:
     def warn_of_lost_points(self) -> None:
         own, fitted = self.own, self._fitted
         if lost := int((~own.usable).sum()):
-            reasons = ["have too few neighbours or a value that the transform cannot take"]
+            reasons = [tr("have too few neighbours or a value that the transform cannot take")]
             if own.folds:
-                reasons.append("leave too few samples to fit the model")
+                reasons.append(tr("leave too few samples to fit the model"))
             elif fitted.covariates.wanted or fitted.nodata_because:
-                reasons.append("lie on a raster's nodata")
+                reasons.append(tr("lie on a raster's nodata"))
             self._log.warn(
-                f"Validation leaves out {lost:,} of {len(own.measured):,} points, which "
-                f"{self.lost_because or ', or '.join(reasons)}."
+                tr(
+                    "Validation leaves out {lost:,} of {count:,} points, which {value}.",
+                    lost=lost,
+                    count=len(own.measured),
+                    value=self.lost_because or ", or ".join(reasons),
+                )
             )
 
     def bounded(self, validation: Validation) -> Validation:

@@ -13,6 +13,7 @@ from ....core.geometry.grid import Tile
 from ....core.runtime.arrays import Array
 from ....core.runtime.cluster import Cluster
 from ....core.runtime.monitor import Monitor, Quiet
+from ....core.runtime.translation import tr
 from ....core.simulation.map_errors import MapErrors
 from ....core.uncertainty.prediction import Prediction
 from ....core.validation.method import Model
@@ -33,7 +34,7 @@ class SummedMap:
     def __init__(self, run: Run, tool: MappingAlgorithm[Model], cluster: Cluster | None) -> None:
         self._run, log = run, run.log
         borrowed = run.on_behalf_of(tool, BACK_TRANSFORM="mean")
-        log.step("Reading the samples", 3)
+        log.step(tr("Reading the samples"), 3)
         polygons = next((run.vector(at) for at in ("ZONES", "MASK") if run.is_given(at)), None)
         inputs = read_inputs(borrowed, tool.own_layers(borrowed)._replace(area=polygons))
         self.zones = Zones(polygons, run.text("ZONE_FIELD"), inputs.area, log) if polygons else None
@@ -41,7 +42,7 @@ class SummedMap:
         method = tool.method(borrowed, inputs, Effort(True, thread_limit()))
         self.job = tool.start_job(borrowed, inputs, cluster, 1)
 
-        log.step("Fitting the model", 25)
+        log.step(tr("Fitting the model"), 25)
         fitted = self.job.fit(inputs.survey, method, tool.map_type)
         self.fitted = replace(fitted, model=fitted.model.for_points())
         self.settings = tool.borrowed_settings(
@@ -60,16 +61,16 @@ class SummedMap:
     def totals(self) -> Totals:
         """It also writes the rasters that were asked for."""
         run, fitted, log = self._run, self.fitted, self._run.log
-        log.step("Fitting a model of the errors", 30)
+        log.step(tr("Fitting a model of the errors"), 30)
         errors = self.estimator.errors_of(fitted.model.for_points(), log)
-        log.step("Mapping", 60)
+        log.step(tr("Mapping"), 60)
         sums = _ZoneSums(fitted, self.estimator, self.zones, self.ground)
         with raster_sink(fitted, run.outputs(RASTERS), self.settings) as rasters:
             [tally] = self.job.run([Order(fitted, [rasters, sums])])
         tally.report(run, fitted.expects_no_negatives)
         if self.zones:
             self.zones.finish(expects_whole=True)
-        log.step("Simulating the errors", 90)
+        log.step(tr("Simulating the errors"), 90)
         return sums.totals(errors, log)
 
 

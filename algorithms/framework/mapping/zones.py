@@ -10,6 +10,7 @@ from qgis.core import QgsGeometry
 
 from ....core.geometry.grid import Extent, Grid
 from ....core.runtime.arrays import Array
+from ....core.runtime.translation import tr
 from ....core.uncertainty.prediction import Prediction
 from ....core.validation.method import Model
 from ....core.validation.out_of_fold import predict_jobs
@@ -33,13 +34,13 @@ def write_zones(
         return
     table = open_table(run.vector("ZONES"), [], Shape.POLYGON, run.log)
     source = table.source
-    run.log.step("Predicting zone means", 35)
+    run.log.step(tr("Predicting zone means"), 35)
     projection = fitted.survey.projection
     zones = list(read_polygons(table, projection, projection.working))
     corners = [as_extent(part.boundingBox()) for _, parts in zones for part in parts]
     if corners:
         extent = Extent.around(np.reshape(corners, (-1, 2)))
-        warn_if_apart("The zones", extent, fitted.survey.samples.coordinates, run.log)
+        warn_if_apart(tr("The zones"), extent, fitted.survey.samples.coordinates, run.log)
 
     filled = (_fill(parts) for _, parts in zones)
     means = predict_jobs(lambda zone: predict(*zone), filled, len(zones), run.log, fitted.threads)
@@ -47,8 +48,12 @@ def write_zones(
     lost = int(np.isnan(prediction.value).sum())
     if lost:
         run.log.warn(
-            f"{lost:,} of {len(zones):,} zones have no mean: they have no area, or some part of "
-            "them has too few neighbours within the search radius."
+            tr(
+                "{lost:,} of {count:,} zones have no mean: they have no area, or some part of "
+                "them has too few neighbours within the search radius.",
+                lost=lost,
+                count=len(zones),
+            )
         )
     features = [(Shape.POLYGON.of(item.geometry()), item.attributes()) for item, _ in zones]
     layout = (Shape.POLYGON.type_for(source), source.sourceCrs())

@@ -22,6 +22,7 @@ from ....core.parsing.number_lists import read_list
 from ....core.parsing.numbers import written
 from ....core.runtime.arrays import as_stored
 from ....core.runtime.errors import InputError
+from ....core.runtime.translation import tr
 from ...layers.read.class_tables import open_class_table
 from ...layers.read.raster_source import RasterSource
 from ...layers.read.scan import each_tile
@@ -40,32 +41,39 @@ _SOIL_PH = (2, 12)
 def definitions() -> Iterator[Any]:
     yield parameters.text(
         "BREAKS",
-        "Class breaks",
-        "Up to 99, from low to high, in the raster's units, like: 4.5; 5.5; 6.5. The outer classes "
-        "are open-ended. Empty takes those of the preset.",
+        tr("Class breaks"),
+        tr(
+            "Up to 99, from low to high, in the raster's units, like: 4.5; 5.5; 6.5. The outer "
+            "classes are open-ended. Empty takes those of the preset."
+        ),
         advanced=False,
     )
     yield parameters.choice(
         "PRESET",
-        "Preset classes",
+        tr("Preset classes"),
         ("auto", "ph"),
-        "'auto' takes the typed breaks, or else up to seven round ones between the 1st and 99th "
-        "percentiles. A map of soil classes or texture classes keeps its own. 'ph' has six classes "
-        "from strongly acid to strongly alkaline, parted at 4.5, 5.5, 6.5, 7.5 and 8.5.",
+        tr(
+            "'auto' takes the typed breaks, or else up to seven round ones between the 1st and "
+            "99th percentiles. A map of soil classes or texture classes keeps its own. 'ph' has "
+            "six classes from strongly acid to strongly alkaline, parted at 4.5, 5.5, 6.5, 7.5 "
+            "and 8.5."
+        ),
         advanced=False,
     )
     yield parameters.text(
         "CLASS_NAMES",
-        "Class names",
-        "One for each class from low to high, like: low; medium; high.",
+        tr("Class names"),
+        tr("One for each class from low to high, like: low; medium; high."),
         advanced=False,
     )
     yield parameters.features(
         "CLASS_TABLE",
-        "Class table, instead of breaks",
+        tr("Class table, instead of breaks"),
         parameters.TABLE,
-        "A CSV file, a workbook or a colour map of QGIS, with a row for each class: its range like "
-        "10-20 or >40, or else the columns 'lower' and 'upper', and any name and colour.",
+        tr(
+            "A CSV file, a workbook or a colour map of QGIS, with a row for each class: its range "
+            "like 10-20 or >40, or else the columns 'lower' and 'upper', and any name and colour."
+        ),
         advanced=False,
     )
     yield on_break()
@@ -74,10 +82,12 @@ def definitions() -> Iterator[Any]:
 def on_break() -> Any:
     return parameters.choice(
         "ON_BREAK",
-        "Class of a value on a break",
+        tr("Class of a value on a break"),
         ON_BREAK,
-        "With 'lower', 6.5 belongs to the class that ends at 6.5; with 'upper', to the one that "
-        "starts there.",
+        tr(
+            "With 'lower', 6.5 belongs to the class that ends at 6.5; with 'upper', to the one "
+            "that starts there."
+        ),
     )
 
 
@@ -90,42 +100,72 @@ def read(run: Run, source: RasterSource) -> ClassTable:
     if run.choice("PRESET") == "ph":
         if typed:
             raise InputError(
-                f"Give either {run.label('BREAKS')} or the preset 'ph': empty the first, or set "
-                f"{run.label('PRESET')} to 'auto'."
+                tr(
+                    "Give either {breaks} or the preset 'ph': empty the first, or set {preset} to "
+                    "'auto'.",
+                    breaks=run.label("BREAKS"),
+                    preset=run.label("PRESET"),
+                )
             )
         breaks, names = PH_CLASSES.breaks, names or PH_CLASSES.names
     elif typed:
         breaks = read_list(typed, "break", "4.5; 5.5; 6.5", run.log)
     elif names:
-        raise InputError(f"{run.label('CLASS_NAMES')} needs {run.label('BREAKS')} to go with it.")
+        raise InputError(
+            tr(
+                "{class_names} needs {breaks} to go with it.",
+                class_names=run.label("CLASS_NAMES"),
+                breaks=run.label("BREAKS"),
+            )
+        )
     elif source.settings.get("OUTPUT") == "CLASSES" and 1 < len(source.legend) <= MOST_BREAKS + 1:
-        run.log.inform(f"No breaks were given, so the classes are those of '{source.name}'.")
+        run.log.inform(
+            tr("No breaks were given, so the classes are those of '{name}'.", name=source.name)
+        )
         own, colours = zip(*source.legend.values())
         return ClassTable(CodedClasses.of(dict(zip(source.legend, own))), colours)
     else:
-        run.log.step("Choosing the breaks", 20)
+        run.log.step(tr("Choosing the breaks"), 20)
         step = source.grid.cells // _VALUES_FOR_BREAKS | 1
         tiles = each_tile(source, run.log)
         some = [values[~np.isnan(values)][::step].copy() for _, values in tiles]
         breaks = round_breaks(np.concatenate(some))
-        run.log.inform("No breaks were given, so round ones were chosen.")
+        run.log.inform(tr("No breaks were given, so round ones were chosen."))
     return ClassTable(Classes(breaks, names, run.choice("ON_BREAK")))
 
 
 def _from_table(run: Run, source: RasterSource, names: tuple[str, ...]) -> ClassTable:
     given = run.vector("CLASS_TABLE")
     if run.listing("BREAKS"):
-        raise InputError(f"Give either {given.label} or {run.label('BREAKS')}: empty one of them.")
+        raise InputError(
+            tr(
+                "Give either {label} or {breaks}: empty one of them.",
+                label=given.label,
+                breaks=run.label("BREAKS"),
+            )
+        )
     if run.choice("PRESET") == "ph":
         raise InputError(
-            f"Give either {given.label} or the preset 'ph': empty the first, or set "
-            f"{run.label('PRESET')} to 'auto'."
+            tr(
+                "Give either {label} or the preset 'ph': empty the first, or set {preset} to "
+                "'auto'.",
+                label=given.label,
+                preset=run.label("PRESET"),
+            )
         )
     table = open_class_table(given, subject_of(source), run.choice("ON_BREAK"), run.log)
     if names and table.classes.names:
-        raise InputError(f"{given.label} has its own names, so empty {run.label('CLASS_NAMES')}.")
+        raise InputError(
+            tr(
+                "{label} has its own names, so empty {class_names}.",
+                label=given.label,
+                class_names=run.label("CLASS_NAMES"),
+            )
+        )
     classes = replace(table.classes, names=names or table.classes.names)
-    run.log.inform(f"The class table gives: {'; '.join(classes.labels)}.", keep=False)
+    run.log.inform(
+        tr("The class table gives: {labels}.", labels="; ".join(classes.labels)), keep=False
+    )
     return replace(table, classes=classes)
 
 
@@ -156,25 +196,47 @@ def warn_of_misfit(
     span = _span(source, lowest, highest)
     warn_if_transformed(run, source, highest)
     if kind in _CODES or source.has_palette:
-        log.warn(f"'{name}' seems to hold codes of classes, not amounts. Check that it is meant.")
+        log.warn(
+            tr(
+                "'{name}' seems to hold codes of classes, not amounts. Check that it is meant.",
+                name=name,
+            )
+        )
     elif kind not in _OF_THE_PROPERTY and "TRANSFORM" in noted:
         log.warn(
-            f"'{name}' is a map's output {kind}, not its prediction. Check that the breaks are "
-            "meant for that."
+            tr(
+                "'{name}' is a map's output {kind}, not its prediction. Check that the breaks are "
+                "meant for that.",
+                name=name,
+                kind=kind,
+            )
         )
     elif is_ph and (
         kind not in _OF_THE_PROPERTY or "ph" not in noted.get("PROPERTY", "ph").lower()
     ):
-        log.warn(f"The classes are for pH, but '{name}' maps '{subject_of(source)}'.")
+        log.warn(
+            tr(
+                "The classes are for pH, but '{name}' maps '{subject_of}'.",
+                name=name,
+                subject_of=subject_of(source),
+            )
+        )
     if is_ph and not _SOIL_PH[0] <= lowest <= highest <= _SOIL_PH[1]:
         is_tenfold = _SOIL_PH[0] <= lowest / 10 <= highest / 10 <= _SOIL_PH[1]
-        hint = " If it is pH times 10, type the breaks 45; 55; 65; 75; 85." if is_tenfold else ""
-        log.warn(f"{span}, which is not the pH of a soil.{hint}")
+        hint = (
+            tr(" If it is pH times 10, type the breaks 45; 55; 65; 75; 85.") if is_tenfold else ""
+        )
+        log.warn(tr("{span}, which is not the pH of a soil.{hint}", span=span, hint=hint))
     start, end = table.span
     if as_stored(lowest) < as_stored(start) or as_stored(highest) > as_stored(end):
         log.warn(
-            f"{span}, but the class table only from {written(start)} to {written(end)}. Values "
-            "beyond it are counted in its outer classes. Check that both are in the same units."
+            tr(
+                "{span}, but the class table only from {start} to {end}. Values beyond it are "
+                "counted in its outer classes. Check that both are in the same units.",
+                span=span,
+                start=written(start),
+                end=written(end),
+            )
         )
     warn_if_one_sided(run, source, table.classes, lowest, highest)
 
@@ -184,9 +246,15 @@ def warn_if_transformed(run: Run, source: RasterSource, highest: float) -> None:
     scale, is_property = stored_transform(noted), noted.get("OUTPUT") in _OF_THE_PROPERTY
     if scale.name != "none" and noted.get("BACK_TRANSFORM") == "none" and is_property:
         run.log.warn(
-            f"'{source.name}' is on the {scale.name} scale, and so are the breaks: its highest "
-            f"value, {highest:.4g}, stands for {scale.inverse(np.array(highest)):.4g}. For classes "
-            "in the property's units, map it with the back-transform 'mean' or 'median'."
+            tr(
+                "'{name}' is on the {name_2} scale, and so are the breaks: its highest value, "
+                "{highest:.4g}, stands for {inverse:.4g}. For classes in the property's units, "
+                "map it with the back-transform 'mean' or 'median'.",
+                name=source.name,
+                name_2=scale.name,
+                highest=highest,
+                inverse=scale.inverse(np.array(highest)),
+            )
         )
 
 
@@ -196,10 +264,19 @@ def warn_if_one_sided(
     ends = set(classes.codes(np.array([lowest, highest])).tolist())
     if ends in ({1}, {len(classes)}) and lowest < highest:
         run.log.warn(
-            f"{_span(source, lowest, highest)}, all to one side of the breaks "
-            f"({'; '.join(map(written, classes.breaks))}). Check that both are in the same units."
+            tr(
+                "{span}, all to one side of the breaks ({map}). Check that both are in the same "
+                "units.",
+                span=_span(source, lowest, highest),
+                map="; ".join(map(written, classes.breaks)),
+            )
         )
 
 
 def _span(source: RasterSource, lowest: float, highest: float) -> str:
-    return f"The values of '{source.name}' run from {lowest:.4g} to {highest:.4g}"
+    return tr(
+        "The values of '{name}' run from {lowest:.4g} to {highest:.4g}",
+        name=source.name,
+        lowest=lowest,
+        highest=highest,
+    )

@@ -13,24 +13,27 @@ from ....core.methods.regression.drift import Drift, DriftFit
 from ....core.methods.regression.equation import Equation
 from ....core.methods.regression.restraint import BEYOND_RANGE
 from ....core.methods.regression.screening import ScreeningRules
+from ....core.runtime.translation import tr
 from .. import parameters
 from ..inputs import Inputs
 from ..run import Run
 
-SOURCE = "Chen et al. (2012), on soil organic matter from Landsat bands."
+SOURCE = tr("Chen et al. (2012), on soil organic matter from Landsat bands.")
 
 
 def covariates() -> Iterator[Any]:
     yield parameters.rasters(
         "COVARIATES",
-        "Covariates",
-        "Rasters of measurements, such as satellite bands or terrain, in any CRS and resolution. "
-        "Every band is a covariate.",
+        tr("Covariates"),
+        tr(
+            "Rasters of measurements, such as satellite bands or terrain, in any CRS and "
+            "resolution. Every band is a covariate."
+        ),
     )
     yield parameters.rasters(
         "CATEGORICAL_COVARIATES",
-        "Categorical covariates",
-        "Rasters of class codes, such as geology or land use.",
+        tr("Categorical covariates"),
+        tr("Rasters of class codes, such as geology or land use."),
     )
 
 
@@ -38,20 +41,23 @@ def rules() -> Iterator[Any]:
     usual = ScreeningRules()
     yield parameters.number(
         "SIGNIFICANCE",
-        "Screening: significance level",
-        "A covariate is kept if it is related to the property with a p value below this.",
+        tr("Screening: significance level"),
+        tr("A covariate is kept if it is related to the property with a p value below this."),
         default=usual.significance,
     )
     yield parameters.number(
         "MAX_CORRELATION",
-        "Screening: highest correlation",
-        "Of two covariates that are correlated more than this, the weaker is dropped.",
+        tr("Screening: highest correlation"),
+        tr("Of two covariates that are correlated more than this, the weaker is dropped."),
         default=usual.correlation,
     )
     yield parameters.number(
         "MAX_VIF",
-        "Screening: highest VIF",
-        "Covariates are dropped, the weakest first, until no variance inflation factor is higher.",
+        tr("Screening: highest VIF"),
+        tr(
+            "Covariates are dropped, the weakest first, until no variance inflation factor is "
+            "higher."
+        ),
         default=usual.inflation,
     )
 
@@ -63,32 +69,36 @@ def read_rules(run: Run) -> ScreeningRules:
 def inputs(advanced: bool = False) -> Iterator[Any]:
     yield parameters.choice(
         "DRIFT",
-        "Drift",
+        tr("Drift"),
         DRIFTS,
-        "'auto' tries linear and quadratic in all the covariates, and quadratic in each by "
-        "itself, and takes the one that predicts left-out samples best.",
+        tr(
+            "'auto' tries linear and quadratic in all the covariates, and quadratic in each by "
+            "itself, and takes the one that predicts left-out samples best."
+        ),
         advanced=advanced,
     )
     yield parameters.switch(
         "SCREEN",
-        "Screen the covariates",
-        "Drops those that are not related to the property, or that repeat a stronger one.",
+        tr("Screen the covariates"),
+        tr("Drops those that are not related to the property, or that repeat a stronger one."),
         True,
     )
     yield from rules()
     yield parameters.switch(
         "COORDINATE_TREND",
-        "Add a trend in the coordinates",
-        "Puts x and y into the drift, without screening.",
+        tr("Add a trend in the coordinates"),
+        tr("Puts x and y into the drift, without screening."),
         False,
     )
     yield parameters.choice(
         "BEYOND_RANGE",
-        "Beyond the sampled range",
+        tr("Beyond the sampled range"),
         BEYOND_RANGE,
-        "Where a covariate lies outside its range at the samples, 'follow' extends the "
-        "equation and 'hold' keeps its value at the end of the range. 'auto' follows a line, "
-        "but soon holds a quadratic or anything under a logarithm, which could explode.",
+        tr(
+            "Where a covariate lies outside its range at the samples, 'follow' extends the "
+            "equation and 'hold' keeps its value at the end of the range. 'auto' follows a line, "
+            "but soon holds a quadratic or anything under a logarithm, which could explode."
+        ),
     )
 
 
@@ -104,9 +114,9 @@ def read(run: Run, inputs: Inputs) -> Drift:
 
 def outputs() -> Iterator[Any]:
     yield QgsProcessingOutputString(
-        "SELECTED", "Covariates that passed the screening, parted by '; '"
+        "SELECTED", tr("Covariates that passed the screening, parted by '; '")
     )
-    yield QgsProcessingOutputString("EQUATION", "Equation of the drift")
+    yield QgsProcessingOutputString("EQUATION", tr("Equation of the drift"))
 
 
 def map_outputs() -> Iterator[Any]:
@@ -117,36 +127,38 @@ def map_outputs() -> Iterator[Any]:
 def extrapolation_outputs() -> Iterator[Any]:
     yield parameters.raster_output(
         "EXTRAPOLATION",
-        "Extrapolation",
-        "How many covariates lie outside what was sampled; 0 where none does.",
+        tr("Extrapolation"),
+        tr("How many covariates lie outside what was sampled; 0 where none does."),
         False,
     )
-    yield QgsProcessingOutputNumber("EXTRAPOLATED_CELLS", "Cells outside the sampled range")
+    yield QgsProcessingOutputNumber("EXTRAPOLATED_CELLS", tr("Cells outside the sampled range"))
 
 
 def applicability_outputs() -> Iterator[Any]:
     yield parameters.raster_output(
         "APPLICABILITY",
-        "Outside the area of applicability",
-        "Lies over the map, and colours the cells whose covariates are unlike any that validation "
-        "tested. It is 0 and transparent inside the area, and elsewhere the number of the "
-        "covariate to blame.",
+        tr("Outside the area of applicability"),
+        tr(
+            "Lies over the map, and colours the cells whose covariates are unlike any that "
+            "validation tested. It is 0 and transparent inside the area, and elsewhere the number "
+            "of the covariate to blame."
+        ),
         False,
     )
     yield QgsProcessingOutputNumber(
-        "SHARE_OUTSIDE", "Share of the map outside the area of applicability, from 0 to 1"
+        "SHARE_OUTSIDE", tr("Share of the map outside the area of applicability, from 0 to 1")
     )
 
 
 def settings(drift: DriftFit) -> dict[str, str]:
     reach = drift.restraint.reach
-    beyond = "followed" if reach == math.inf else "held at its ends"
+    beyond = "followed" if reach == math.inf else tr("held at its ends")
     if 0 < reach < math.inf:
-        beyond = f"followed for {reach:.0%} of the range, and then held"
+        beyond = tr("followed for {reach:.0%} of the range, and then held", reach=reach)
     return {
-        "Covariates": names(drift, drift.used) or "none",
-        "Drift": drift.chosen.name,
-        "Beyond the sampled range": beyond,
+        tr("Covariates"): names(drift, drift.used) or "none",
+        tr("Drift"): drift.chosen.name,
+        tr("Beyond the sampled range"): beyond,
     }
 
 
@@ -154,7 +166,7 @@ def publish(run: Run, drift: DriftFit, equation: Equation, scale: str, name: str
     """The equation gives the property on that scale, or else what is named."""
     text = equation.text(name or run.text("FIELD"), scale)
     run.results.update(SELECTED=names(drift, drift.screening.kept), EQUATION=text)
-    run.log.inform(f"Equation: {text}", keep=False)
+    run.log.inform(tr("Equation: {text}", text=text), keep=False)
 
 
 def names(drift: DriftFit, columns: list[int]) -> str:

@@ -13,53 +13,61 @@ from ....core.geometry.neighbourhood import (
 )
 from ....core.methods.kriging.ordinary import KrigingModel
 from ....core.methods.kriging.residual_model import ResidualModel
+from ....core.runtime.translation import tr
 from ....core.variogram.notation import format_variogram
 from .. import parameters
 from ..run import Run
 
-SOURCE = "Xu and Webster (1983), on topsoil nitrogen in Zhangwu County."
-MODEL_HELP = (
-    "Leave empty to have one fitted, or give a model such as 0.05 Nug + 0.59 Sph(900). "
-    "A prefix such as 'log:' names the scale that it belongs to."
+SOURCE = tr("Xu and Webster (1983), on topsoil nitrogen in Zhangwu County.")
+MODEL_HELP = tr(
+    "Leave empty to have one fitted, or give a model such as 0.05 Nug + 0.59 Sph(900). A prefix "
+    "such as 'log:' names the scale that it belongs to."
 )
-NEIGHBOURS_HELP = (
-    f"Empty takes all too, but above {AUTOMATIC_GLOBAL_SAMPLES} samples in a much quicker way. "
-    "A number can leave seams in the map."
+NEIGHBOURS_HELP = tr(
+    "Empty takes all too, but above {automatic_global_samples} samples in a much quicker way. A "
+    "number can leave seams in the map.",
+    automatic_global_samples=AUTOMATIC_GLOBAL_SAMPLES,
 )
 
 
 def inputs(model_help: str, neighbours_help: str) -> Iterator[Any]:
-    yield parameters.text("VARIOGRAM", "Variogram", model_help, advanced=False)
+    yield parameters.text("VARIOGRAM", tr("Variogram"), model_help, advanced=False)
     yield from neighbours(neighbours_help)
 
 
 def neighbours(neighbours_help: str) -> Iterator[Any]:
     yield parameters.number(
         "MIN_NEIGHBORS",
-        "Minimum number of neighbours",
-        "A cell with fewer samples within the search radius is nodata.",
+        tr("Minimum number of neighbours"),
+        tr("A cell with fewer samples within the search radius is nodata."),
         default=1,
         whole=True,
     )
     yield parameters.number(
         "MAX_NEIGHBORS",
-        "Maximum number of neighbours",
-        f"0 takes all samples. {neighbours_help}",
+        tr("Maximum number of neighbours"),
+        tr("0 takes all samples. {neighbours_help}", neighbours_help=neighbours_help),
         whole=True,
     )
     yield parameters.number(
         "SEARCH_RADIUS",
-        "Search radius",
-        f"Samples farther away are not used. {parameters.DISTANCE_UNIT}",
+        tr("Search radius"),
+        tr(
+            "Samples farther away are not used. {distance_unit}",
+            distance_unit=parameters.DISTANCE_UNIT,
+        ),
     )
 
 
 def outputs() -> Iterator[Any]:
     yield parameters.raster_output(
-        "VARIANCE", "Kriging variance", "On the modelled scale, so after any transform.", False
+        "VARIANCE",
+        tr("Kriging variance"),
+        tr("On the modelled scale, so after any transform."),
+        False,
     )
     yield QgsProcessingOutputString(
-        "FITTED_VARIOGRAM", "Variogram model, with any stabilising nugget"
+        "FITTED_VARIOGRAM", tr("Variogram model, with any stabilising nugget")
     )
 
 
@@ -91,7 +99,7 @@ def read_scale(run: Run) -> dict[str, Any]:
 
 def settings(model: KrigingModel | ResidualModel) -> dict[str, str]:
     return {
-        "Transform": model.transform.name,
-        "Variogram": format_variogram(model.variogram),
-        "Neighbourhood": str(model.neighbourhood),
+        tr("Transform"): model.transform.name,
+        tr("Variogram"): format_variogram(model.variogram),
+        tr("Neighbourhood"): str(model.neighbourhood),
     }

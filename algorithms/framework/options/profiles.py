@@ -14,6 +14,7 @@ from ....core.profiles.findings import Finding
 from ....core.profiles.horizons import OVERLAPS
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import counted, unused
 from ...layers.given import Given
 from ...layers.read.profiles import ProfileTable
@@ -31,28 +32,30 @@ _LIKE_METRES = 2
 def horizons(hides_profile_field: bool = False) -> Iterator[Any]:
     yield parameters.explained(
         QgsProcessingParameterFeatureSource(
-            "INPUT", "Horizons", [parameters.POINTS, parameters.TABLE]
+            "INPUT", tr("Horizons"), [parameters.POINTS, parameters.TABLE]
         ),
-        "A row for each horizon or sampled layer. For a table with coordinate columns, set the X "
-        "and Y fields under the advanced parameters.",
+        tr(
+            "A row for each horizon or sampled layer. For a table with coordinate columns, set "
+            "the X and Y fields under the advanced parameters."
+        ),
     )
     yield parameters.optional_field(
         "PROFILE_FIELD",
-        "Name of the profile",
+        tr("Name of the profile"),
         "INPUT",
-        "Rows with the same name are one profile. Default: the rows at one place are.",
+        tr("Rows with the same name are one profile. Default: the rows at one place are."),
         advanced=hides_profile_field,
     )
     yield parameters.field(
         "TOP_FIELD",
-        "Top, or whole depth interval",
-        "The depth of the horizon's top, or text with both depths, like 0-20.",
+        tr("Top, or whole depth interval"),
+        tr("The depth of the horizon's top, or text with both depths, like 0-20."),
     )
     yield parameters.optional_field(
         "BOTTOM_FIELD",
-        "Bottom",
+        tr("Bottom"),
         "INPUT",
-        "The depth of the horizon's bottom. Leave it empty if one field has both depths.",
+        tr("The depth of the horizon's bottom. Leave it empty if one field has both depths."),
         advanced=False,
     )
 
@@ -60,10 +63,13 @@ def horizons(hides_profile_field: bool = False) -> Iterator[Any]:
 def method(advanced: bool) -> Any:
     return parameters.choice(
         "METHOD",
-        "Method",
+        tr("Method"),
         METHODS,
-        "'spline' lets the property change smoothly with depth, and keeps close to the mean of "
-        "each horizon. 'weighted' takes each horizon as uniform, which suits abrupt boundaries.",
+        tr(
+            "'spline' lets the property change smoothly with depth, and keeps close to the mean "
+            "of each horizon. 'weighted' takes each horizon as uniform, which suits abrupt "
+            "boundaries."
+        ),
         advanced,
     )
 
@@ -71,25 +77,32 @@ def method(advanced: bool) -> Any:
 def advanced_options() -> Iterator[Any]:
     yield parameters.number(
         "SMOOTHING",
-        "Smoothing of the spline",
-        "Its lambda. With 0 it keeps the mean of each horizon, unless it overshoots and is held at "
-        "a lowest or highest value. A stock keeps the amount of each horizon with any lambda.",
+        tr("Smoothing of the spline"),
+        tr(
+            "Its lambda. With 0 it keeps the mean of each horizon, unless it overshoots and is "
+            "held at a lowest or highest value. A stock keeps the amount of each horizon with any "
+            "lambda."
+        ),
         default=SMOOTHING,
     )
     yield parameters.choice(
         "DEPTH_UNIT",
-        "Unit of the horizons' depths",
+        tr("Unit of the horizons' depths"),
         ("auto", *DEPTH_UNITS),
-        "For cells that name none. 'auto' takes the unit that ends the field's name, as in top_m; "
-        "else metres if most horizons are less than 1 thick, and else centimetres.",
+        tr(
+            "For cells that name none. 'auto' takes the unit that ends the field's name, as in "
+            "top_m; else metres if most horizons are less than 1 thick, and else centimetres."
+        ),
     )
     yield from shared_parameters.place_options()
     yield parameters.choice(
         "NON_DETECTS",
-        "Values below the detection limit",
+        tr("Values below the detection limit"),
         ("half", "skip"),
-        "For cells such as <0.05 or ND. 'half' takes half the limit. 'skip' takes them as missing, "
-        "which makes the results too high.",
+        tr(
+            "For cells such as <0.05 or ND. 'half' takes half the limit. 'skip' takes them as "
+            "missing, which makes the results too high."
+        ),
     )
     yield shared_parameters.detection_limit()
 
@@ -97,34 +110,55 @@ def advanced_options() -> Iterator[Any]:
 def warn_if_metres(run: Run, parameter: str, deepest: float) -> None:
     if deepest <= _LIKE_METRES:
         run.log.warn(
-            f"{run.label(parameter)} is in centimetres, so the result ends {deepest:g} cm below "
-            f"the surface. If you mean {deepest:g} m, write {100 * deepest:g}."
+            tr(
+                "{label} is in centimetres, so the result ends {deepest:g} cm below the surface. "
+                "If you mean {deepest:g} m, write {deepest_2:g}.",
+                label=run.label(parameter),
+                deepest=deepest,
+                deepest_2=100 * deepest,
+            )
         )
 
 
 def read_profiles(run: Run, fields: Sequence[str]) -> ProfileTable:
-    run.log.step("Reading the horizons", 55)
+    run.log.step(tr("Reading the horizons"), 55)
     if not run.is_given("TOP_FIELD"):
-        raise InputError(f"Give the field with the depths as {run.label('TOP_FIELD')}.")
+        raise InputError(
+            tr("Give the field with the depths as {top_field}.", top_field=run.label("TOP_FIELD"))
+        )
     depths = [run.text(name) for name in ("TOP_FIELD", "BOTTOM_FIELD") if run.is_given(name)]
     table = ProfileTable(
         sample_input(run),
         fields,
         run.given("PROFILE_FIELD", run.text("PROFILE_FIELD")),
-        Given(depths, f"{run.label('TOP_FIELD')} and {run.label('BOTTOM_FIELD')}"),
+        Given(
+            depths,
+            tr(
+                "{top_field} and {bottom_field}",
+                top_field=run.label("TOP_FIELD"),
+                bottom_field=run.label("BOTTOM_FIELD"),
+            ),
+        ),
         run.given("DEPTH_UNIT", run.choice("DEPTH_UNIT")),
     )
     found = table.horizons
     run.log.inform(
-        f"Read {counted(len(found.rows), 'horizon')} in {counted(len(found), 'profile')}.",
+        tr(
+            "Read {horizons} in {profiles}.",
+            horizons=counted(len(found.rows), "horizon"),
+            profiles=counted(len(found), "profile"),
+        ),
         keep=False,
     )
     if not run.is_given("PROFILE_FIELD"):
         is_torn = np.mean(found.tops[np.diff(found.profiles, prepend=-1) > 0] > 0) > 1 / 3
         if is_torn or any(finding.case is OVERLAPS for finding in found.findings):
             run.log.warn(
-                "The rows at one place were taken as a profile. If several profiles share a place, "
-                f"or the places of a profile's rows differ, give {run.label('PROFILE_FIELD')}."
+                tr(
+                    "The rows at one place were taken as a profile. If several profiles share a "
+                    "place, or the places of a profile's rows differ, give {profile_field}.",
+                    profile_field=run.label("PROFILE_FIELD"),
+                )
             )
     return table
 
@@ -144,7 +178,7 @@ def write_profiles(
     units: Mapping[str, str],
 ) -> None:
     """A point for each profile, coloured by the first of the `columns` that has a number."""
-    run.log.step("Writing the profiles", 92)
+    run.log.step(tr("Writing the profiles"), 92)
     suffix = run.destinations.suffix("OUTPUT")
     if suffix in PLAIN_TABLES:
         columns = {**columns, **dict(zip("xy", table.places.T))}
@@ -155,8 +189,12 @@ def write_profiles(
     kinds = {key: type(names[0]), **{name: float if name in numbers else str for name in columns}}
     if suffix == ".shp" and (harm := _harm_of_cutting(list(kinds))):
         run.log.warn(
-            f"A shapefile cuts the names of fields to {_LONGEST_IN_SHAPEFILE} letters, so {harm}. "
-            "Save to a GeoPackage instead."
+            tr(
+                "A shapefile cuts the names of fields to {longest_in_shapefile} letters, so "
+                "{harm}. Save to a GeoPackage instead.",
+                longest_in_shapefile=_LONGEST_IN_SHAPEFILE,
+                harm=harm,
+            )
         )
     shown = next(name for name, cells in numbers.items() if np.isfinite(cells).any())
     lists = (numbers[name].tolist() if name in numbers else columns[name] for name in columns)
@@ -171,20 +209,39 @@ def _harm_of_cutting(names: list[str]) -> str:
     firsts: dict[str, str] = {}
     for name in names:
         if (first := firsts.setdefault(name[:length].lower(), name)) != name:
-            return f"'{first}' and '{name}' both start with '{name[:length]}' and can be confused"
+            return tr(
+                "'{first}' and '{name}' both start with '{name_2}' and can be confused",
+                first=first,
+                name=name,
+                name_2=name[:length],
+            )
     # A number that loses its last digits is another depth.
     if cut := [name for name in names if name[length:] and name[length - 1 : length + 1].isdigit()]:
-        return f"'{cut[0]}' becomes '{cut[0][:length]}', which can be confused with another depth"
+        return tr(
+            "'{cut}' becomes '{cut_2}', which can be confused with another depth",
+            cut=cut[0],
+            cut_2=cut[0][:length],
+        )
     longest = max(names, key=len)
-    return f"'{longest}' will be hard to recognise" if len(longest) > length else ""
+    return (
+        tr("'{longest}' will be hard to recognise", longest=longest)
+        if len(longest) > length
+        else ""
+    )
 
 
 def settings(run: Run, table: ProfileTable) -> dict[str, str]:
     """For the report."""
-    spline = f"equal-area spline, with a smoothing of {run.number('SMOOTHING'):g}"
+    spline = tr("equal-area spline, with a smoothing of {number:g}", number=run.number("SMOOTHING"))
     return {
-        "Horizons": f"{len(table.horizons.rows):,} from {table.name}",
-        "Profiles": f"{len(table.horizons):,}, by {run.text('PROFILE_FIELD') or 'their places'}",
-        "Unit of the depths": table.unit,
-        "Method": spline if run.choice("METHOD") == "spline" else "weighted by thickness",
+        tr("Horizons"): tr(
+            "{count:,} from {name}", count=len(table.horizons.rows), name=table.name
+        ),
+        tr("Profiles"): tr(
+            "{count:,}, by {value}",
+            count=len(table.horizons),
+            value=run.text("PROFILE_FIELD") or "their places",
+        ),
+        tr("Unit of the depths"): table.unit,
+        tr("Method"): spline if run.choice("METHOD") == "spline" else tr("weighted by thickness"),
     }

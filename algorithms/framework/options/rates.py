@@ -15,6 +15,7 @@ from ....core.parsing.numbers import as_typed, written
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Quiet
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import counted
 from ...layers.files.compatibility import make_field
 from ...layers.read.raster_source import RasterSource
@@ -30,36 +31,47 @@ _VALUES_PER_CHECK = 1000
 def rules() -> Iterator[Any]:
     yield parameters.text(
         "BREAKS",
-        "Breaks",
-        "From low to high, in the map's units, like: 5.5; 6; 6.5. Leave it empty for a map of "
-        "zones.",
+        tr("Breaks"),
+        tr(
+            "From low to high, in the map's units, like: 5.5; 6; 6.5. Leave it empty for a map of "
+            "zones."
+        ),
         advanced=False,
     )
     yield parameters.text(
         "RATES",
-        "Rates",
-        "One more than the breaks, from the lowest values to the highest, like: 3000; 2000; 1000; "
-        "0. For a map of zones, one for each zone from 1.",
+        tr("Rates"),
+        tr(
+            "One more than the breaks, from the lowest values to the highest, like: 3000; 2000; "
+            "1000; 0. For a map of zones, one for each zone from 1."
+        ),
         advanced=False,
     )
     yield parameters.text(
         "FORMULA",
-        "Formula, instead of breaks and rates",
-        f"A QGIS expression that gives the rate for the map's value, like: {_EXAMPLE}.",
+        tr("Formula, instead of breaks and rates"),
+        tr(
+            "A QGIS expression that gives the rate for the map's value, like: {example}.",
+            example=_EXAMPLE,
+        ),
         advanced=False,
     )
 
 
 def limits() -> Iterator[Any]:
     yield parameters.number(
-        "MIN_RATE", "Lowest rate", "Lower rates are raised to it, including zero and negative ones."
+        "MIN_RATE",
+        tr("Lowest rate"),
+        tr("Lower rates are raised to it, including zero and negative ones."),
     )
-    yield parameters.number("MAX_RATE", "Highest rate", "Higher rates are cut to it.")
+    yield parameters.number("MAX_RATE", tr("Highest rate"), tr("Higher rates are cut to it."))
     yield parameters.number(
         "RATE_STEP",
-        "Step of the rates",
-        "Each rate is rounded to the nearest multiple of it within the limits. Give one with a "
-        "formula, or each cell becomes a polygon.",
+        tr("Step of the rates"),
+        tr(
+            "Each rate is rounded to the nearest multiple of it within the limits. Give one with "
+            "a formula, or each cell becomes a polygon."
+        ),
     )
     yield on_break()
 
@@ -72,9 +84,14 @@ def read(run: Run, source: RasterSource) -> Prescription:
     )
     if bool(formula) == bool(breaks or rates):
         raise InputError(
-            f"Give either {run.label('BREAKS')} with {run.label('RATES')}, or "
-            f"{run.label('FORMULA')}{', and not both' if formula else ''}. Soil Mapper has no "
-            "rates of its own."
+            tr(
+                "Give either {breaks} with {rates}, or {formula}{value}. Soil Mapper has no rates "
+                "of its own.",
+                breaks=run.label("BREAKS"),
+                rates=run.label("RATES"),
+                formula=run.label("FORMULA"),
+                value=", and not both" if formula else "",
+            )
         )
     requirement: RateTable | RateFormula
     if formula:
@@ -95,14 +112,17 @@ def is_by_zone(run: Run) -> bool:
 
 
 def settings(run: Run, prescription: Prescription) -> dict[str, str]:
-    table, found = prescription.requirement, {"Formula": run.text("FORMULA").strip()}
+    table, found = prescription.requirement, {tr("Formula"): run.text("FORMULA").strip()}
     if isinstance(table, RateTable):
-        lists = {"Breaks": table.breaks if run.listing("BREAKS") else (), "Rates": table.rates}
+        lists = {
+            tr("Breaks"): table.breaks if run.listing("BREAKS") else (),
+            tr("Rates"): table.rates,
+        }
         found = {key: "; ".join(map(written, numbers)) for key, numbers in lists.items()}
     ends = {
-        "Lowest rate": prescription.minimum,
-        "Highest rate": prescription.maximum,
-        "Step": prescription.step,
+        tr("Lowest rate"): prescription.minimum,
+        tr("Highest rate"): prescription.maximum,
+        tr("Step"): prescription.step,
     }
     found.update({key: written(value) for key, value in ends.items() if value is not None})
     return {key: text for key, text in found.items() if text}
@@ -115,8 +135,12 @@ def warn_of_misfit(
     noted, table = source.settings, prescription.requirement
     if noted.get("OUTPUT", "PREDICTION") != "PREDICTION" and "TRANSFORM" in noted:
         run.log.warn(
-            f"'{source.name}' is a map's output {noted['OUTPUT']}, not its prediction. Check that "
-            "the rates are meant for that."
+            tr(
+                "'{name}' is a map's output {output}, not its prediction. Check that the rates "
+                "are meant for that.",
+                name=source.name,
+                output=noted["OUTPUT"],
+            )
         )
     if isinstance(table, RateTable) and run.listing("BREAKS"):
         warn_if_one_sided(run, source, table.classes, values.min(), values.max())
@@ -128,14 +152,26 @@ def _by_zone(run: Run, source: RasterSource, rates: tuple[float, ...]) -> RateTa
         codes = values[~np.isnan(values)]
         if ((codes < 1) | (codes % 1 > 0)).any():
             raise InputError(
-                f"{run.label('RATES')} needs {run.label('BREAKS')} to go with it, as "
-                f"'{source.name}' does not hold zones that are numbered from 1."
+                tr(
+                    "{rates} needs {breaks} to go with it, as '{name}' does not hold zones that "
+                    "are numbered from 1.",
+                    rates=run.label("RATES"),
+                    breaks=run.label("BREAKS"),
+                    name=source.name,
+                )
             )
         count = max(count, int(codes.max(initial=0)))
     if len(rates) != count:
         raise InputError(
-            f"'{source.name}' has zones up to {count:,}, but {run.label('RATES')} has "
-            f"{counted(len(rates), 'rate')}. Give one for each zone, or give {run.label('BREAKS')}."
+            tr(
+                "'{name}' has zones up to {count:,}, but {rates} has {rates_2}. Give one for each "
+                "zone, or give {breaks}.",
+                name=source.name,
+                count=count,
+                rates=run.label("RATES"),
+                rates_2=counted(len(rates), "rate"),
+                breaks=run.label("BREAKS"),
+            )
         )
     # A table needs a break, so a single zone has its rate on both sides of one.
     return RateTable(tuple(0.5 + np.arange(1, max(count, 2))), rates if count > 1 else rates * 2)
@@ -148,9 +184,14 @@ class _Expression:
         self._label, self._monitor = run.label("FORMULA"), run.log
         self._expression = expression = QgsExpression(text)
         if expression.hasParserError():
-            raise self._failure(f"cannot be read: {expression.parserErrorString()}")
+            raise self._failure(
+                tr(
+                    "cannot be read: {parsererrorstring}",
+                    parsererrorstring=expression.parserErrorString(),
+                )
+            )
         if others := {name for name in expression.referencedColumns() if name.lower() != "value"}:
-            raise self._failure(f"knows no '{min(others)}'")
+            raise self._failure(tr("knows no '{min}'", min=min(others)))
         fields = QgsFields()
         fields.append(make_field("value", float))
         self._feature = QgsFeature(fields)
@@ -170,13 +211,20 @@ class _Expression:
             rate = self._expression.evaluate(self._context)
             if self._expression.hasEvalError():
                 problem = self._expression.evalErrorString()
-                raise self._failure(f"fails for the value {value:.6g}: {problem}")
+                raise self._failure(
+                    tr("fails for the value {value:.6g}: {problem}", value=value, problem=problem)
+                )
             if isinstance(rate, (int, float)) and not isinstance(rate, bool):
                 rates[at] = rate
         return np.asarray(rates[rows.reshape(values.shape)])
 
     def _failure(self, what: str) -> InputError:
         return InputError(
-            f"{self._label} {' '.join(what.split()).rstrip('.')}. Write a QGIS expression in which "
-            f"the map is called value, with decimal points, like: {_EXAMPLE}"
+            tr(
+                "{label} {rstrip}. Write a QGIS expression in which the map is called value, with "
+                "decimal points, like: {example}",
+                label=self._label,
+                rstrip=" ".join(what.split()).rstrip("."),
+                example=_EXAMPLE,
+            )
         )

@@ -9,6 +9,7 @@ import numpy as np
 from ....core.methods.interpolation.baselines import PLAIN_MEAN
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import counted, unused
 from ....core.uncertainty.prediction import Prediction
 from ....core.uncertainty.reading import MapReading
@@ -35,8 +36,13 @@ class MapsAtPoints:
         self.confidence = float(stated or _USUAL_CONFIDENCE) if given is None else given
         if "LOWER" in sources and stated and stated != f"{self.confidence:g}":
             run.log.warn(
-                f"The limits were made for a confidence of {stated}, but are judged by "
-                f"{self.confidence:g}. Leave {run.label('CONFIDENCE')} empty."
+                tr(
+                    "The limits were made for a confidence of {stated}, but are judged by "
+                    "{confidence:g}. Leave {confidence_2} empty.",
+                    stated=stated,
+                    confidence=self.confidence,
+                    confidence_2=run.label("CONFIDENCE"),
+                )
             )
         self.unit = sources["RASTER"].settings.get("VALUE_UNIT", "")
         self.subject = unused(sources["RASTER"].name, {PLAIN_MEAN})
@@ -61,19 +67,25 @@ class MapsAtPoints:
         for name, layer in layers.items():
             if gaps := int((np.isnan(layer) & ~np.isnan(found.value)).sum()):
                 self._run.log.warn(
-                    f"'{sources[name].name}' has no value at {counted(gaps, 'point')} of the map. "
-                    "The figures of the uncertainty leave them out."
+                    tr(
+                        "'{name}' has no value at {points} of the map. The figures of the "
+                        "uncertainty leave them out.",
+                        name=sources[name].name,
+                        points=counted(gaps, "point"),
+                    )
                 )
         if lower is not None and upper is not None and (lower > upper).any():
             raise InputError(
-                "The lower limit lies above the upper. Check that they are not swapped."
+                tr("The lower limit lies above the upper. Check that they are not swapped.")
             )
         if deviation is not None:
             MapReading(scale).from_moments(found.value, deviation)  # refuses impossible values
             if lower is None:
                 noted = sources["UNCERTAINTY"].settings
                 how = "" if "DISTRIBUTION" in noted else ", as Gaussian"
-                self._run.log.inform(f"The interval is worked out from the uncertainty{how}.")
+                self._run.log.inform(
+                    tr("The interval is worked out from the uncertainty{how}.", how=how)
+                )
                 found = replace(scale, shape=stored_shape(noted)).with_interval(found)
         if _is_modelled(sources["RASTER"]):
             undone = {name: scale.transform.inverse(at) for name, at in found.layers().items()}
@@ -106,25 +118,52 @@ class MapsAtPoints:
         values, measured = self.predictions[name].value, survey.samples.values
         if missing := int(np.isnan(values).sum()):
             log.warn(
-                f"{missing:,} of {len(values):,} points lie outside '{name}' or on its nodata."
+                tr(
+                    "{missing:,} of {count:,} points lie outside '{name}' or on its nodata.",
+                    missing=missing,
+                    count=len(values),
+                    name=name,
+                )
             )
         if _is_modelled(source):
             log.warn(
-                f"'{name}' is on the {noted['TRANSFORM']} scale, and is transformed back to the "
-                "median, which lies below the mean."
+                tr(
+                    "'{name}' is on the {transform} scale, and is transformed back to the median, "
+                    "which lies below the mean.",
+                    name=name,
+                    transform=noted["TRANSFORM"],
+                )
             )
-        if all(noted.get(key.upper()) == survey.settings()[key] for key in ("Samples", "Property")):
+        if all(
+            noted.get(key.upper()) == survey.settings()[key]
+            for key in (tr("Samples"), tr("Property"))
+        ):
             log.warn(
-                f"'{name}' seems to be made from these same samples, which flatters it. Give "
-                "independent points, or use 'Compare methods'."
+                tr(
+                    "'{name}' seems to be made from these same samples, which flatters it. Give "
+                    "independent points, or use 'Compare methods'.",
+                    name=name,
+                )
             )
         if noted.get("PROPERTY", survey.field).lower() != survey.field.lower():
-            log.warn(f"'{name}' maps '{noted['PROPERTY']}', but the points hold '{survey.field}'.")
+            log.warn(
+                tr(
+                    "'{name}' maps '{property}', but the points hold '{field}'.",
+                    name=name,
+                    property=noted["PROPERTY"],
+                    field=survey.field,
+                )
+            )
         sizes = [float(np.nanmean(np.abs(at))) for at in (values, measured + 0 * values)]
         if max(sizes) > 5 * min(sizes):
             log.warn(
-                f"At the points, '{name}' is about {sizes[0]:.3g} and the measurements about "
-                f"{sizes[1]:.3g}. Check that their units are the same."
+                tr(
+                    "At the points, '{name}' is about {sizes:.3g} and the measurements about "
+                    "{sizes_2:.3g}. Check that their units are the same.",
+                    name=name,
+                    sizes=sizes[0],
+                    sizes_2=sizes[1],
+                )
             )
 
 
@@ -136,12 +175,21 @@ def _is_modelled(source: RasterSource) -> bool:
 
 
 def _open(run: Run) -> dict[str, RasterSource]:
-    remedy = f"so extract the one that is meant, or give it as {run.label('OTHER_RASTERS')}."
+    remedy = tr(
+        "so extract the one that is meant, or give it as {other_rasters}.",
+        other_rasters=run.label("OTHER_RASTERS"),
+    )
     sources = single_bands(run, _ROLES, remedy)
     if "RASTER" not in sources:
-        raise InputError(f"Give {run.label('RASTER')}.")
+        raise InputError(tr("Give {raster}.", raster=run.label("RASTER")))
     if ("LOWER" in sources) != ("UPPER" in sources):
-        raise InputError(f"Give both {run.label('LOWER')} and {run.label('UPPER')}, or neither.")
+        raise InputError(
+            tr(
+                "Give both {lower} and {upper}, or neither.",
+                lower=run.label("LOWER"),
+                upper=run.label("UPPER"),
+            )
+        )
     for name, source in sources.items():
         check_kind(run, source, "PREDICTION" if name == "RASTER" else name)
     return sources

@@ -11,6 +11,7 @@ from ....core.data.normal_scores import NORMAL_SCORE, NormalScores
 from ....core.data.transform_names import PLAIN_CHOICES, find_transform
 from ....core.data.transforms import TRANSFORMS, Transform
 from ....core.runtime.errors import InputError
+from ....core.runtime.translation import tr
 from ....core.uncertainty.reading import MapReading
 from ....core.uncertainty.scale import BACK_TRANSFORMS, OutputScale
 from ....core.uncertainty.shape import Shape
@@ -21,41 +22,50 @@ from ..inputs import read_bounds
 from ..run import Run
 
 _ONE_MAP = ("PROPERTY", "ALGORITHM", "TRANSFORM", "BACK_TRANSFORM", "BLOCK_SIZE")
-_FOREIGN = "For rasters from other software: Soil Mapper's own say it, unless overruled here."
+_FOREIGN = tr("For rasters from other software: Soil Mapper's own say it, unless overruled here.")
 
 
 def foreign_options(takes_limits: bool) -> Iterator[Any]:
     """The parameters that `read_scale` reads. Some are only for a tool that takes an interval."""
     yield parameters.choice(
         "TRANSFORM",
-        "Transform",
+        tr("Transform"),
         PLAIN_CHOICES,
-        f"The scale on which the property was modelled. {_FOREIGN}",
+        tr("The scale on which the property was modelled. {foreign}", foreign=_FOREIGN),
     )
     yield parameters.choice(
         "BACK_TRANSFORM",
-        "Back-transform",
+        tr("Back-transform"),
         ("auto", *BACK_TRANSFORMS),
-        "'none' if the rasters are still on the modelled scale; else whether the prediction is "
-        f"the 'mean' or the 'median'. {_FOREIGN}",
+        tr(
+            "'none' if the rasters are still on the modelled scale; else whether the prediction "
+            "is the 'mean' or the 'median'. {foreign}",
+            foreign=_FOREIGN,
+        ),
     )
     if takes_limits:
         yield parameters.number(
             "CONFIDENCE",
-            "Confidence level",
-            f"What the interval holds: 0.9 for the 5 and 95 percent quantiles. {_FOREIGN}",
+            tr("Confidence level"),
+            tr(
+                "What the interval holds: 0.9 for the 5 and 95 percent quantiles. {foreign}",
+                foreign=_FOREIGN,
+            ),
         )
-        for name, word in (("MIN_VALUE", "Lowest"), ("MAX_VALUE", "Highest")):
+        for name, word in (("MIN_VALUE", tr("Lowest")), ("MAX_VALUE", tr("Highest"))):
             yield parameters.number(
                 name,
-                f"{word} possible value",
-                f"Where the rasters were cut off, in the property's units. {_FOREIGN}",
+                tr("{word} possible value", word=word),
+                tr(
+                    "Where the rasters were cut off, in the property's units. {foreign}",
+                    foreign=_FOREIGN,
+                ),
                 minimum=None,
             )
     yield parameters.switch(
         "IS_VARIANCE",
-        "The uncertainty is a variance",
-        "For the kriging variance of other software, in the squared units of the prediction.",
+        tr("The uncertainty is a variance"),
+        tr("For the kriging variance of other software, in the squared units of the prediction."),
         False,
     )
 
@@ -66,8 +76,10 @@ def check_kind(run: Run, source: RasterSource, name: str) -> None:
     is_similarity = source.settings.get("ALGORITHM") == "soilmapper:similarity"
     if is_spread and kind == name and is_similarity:
         raise InputError(
-            "The uncertainty of 'Environmental similarity' is an index from 0 to 1, not a standard "
-            "deviation. Give its output ERROR_SD instead, or LOWER and UPPER."
+            tr(
+                "The uncertainty of 'Environmental similarity' is an index from 0 to 1, not a "
+                "standard deviation. Give its output ERROR_SD instead, or LOWER and UPPER."
+            )
         )
     accepted = [None, name]
     if is_spread:
@@ -76,9 +88,14 @@ def check_kind(run: Run, source: RasterSource, name: str) -> None:
         accepted.append("VARIANCE")
     if kind not in accepted:
         raise InputError(
-            f"'{source.name}' was written as the output {kind}, but is given as "
-            f"{source.label}. Give the output {name} there, and check that no two "
-            "rasters are swapped."
+            tr(
+                "'{name}' was written as the output {kind}, but is given as {label}. Give the "
+                "output {name_2} there, and check that no two rasters are swapped.",
+                name=source.name,
+                kind=kind,
+                label=source.label,
+                name_2=name,
+            )
         )
 
 
@@ -91,10 +108,14 @@ def shared_settings(run: Run, sources: dict[str, RasterSource]) -> dict[str, str
         is_interval = names == ("LOWER", "UPPER")
         differing = [key for key in {**first, **second} if first.get(key) != second.get(key)]
         for key in sorted(differing, key=lambda key: key not in _ONE_MAP):
-            text = (
-                f"'{one.name}' and '{other.name}' come from different runs: "
-                f"{key.lower().replace('_', ' ')} '{first.get(key, '')}' against "
-                f"'{second.get(key, '')}'. Give the rasters of one run."
+            text = tr(
+                "'{name}' and '{name_2}' come from different runs: {replace} '{get}' against "
+                "'{get_2}'. Give the rasters of one run.",
+                name=one.name,
+                name_2=other.name,
+                replace=key.lower().replace("_", " "),
+                get=first.get(key, ""),
+                get_2=second.get(key, ""),
             )
             if key in _ONE_MAP or (key == "CONFIDENCE" and is_interval):
                 raise InputError(text)
@@ -111,8 +132,10 @@ def stored_transform(noted: dict[str, str]) -> Transform:
         return NormalScores.from_table(noted.get("NORMAL_SCORES", ""))
     except ValueError:
         raise InputError(
-            "The rasters' metadata item SOILMAPPER_NORMAL_SCORES is missing or damaged. Make the "
-            "map again."
+            tr(
+                "The rasters' metadata item SOILMAPPER_NORMAL_SCORES is missing or damaged. Make "
+                "the map again."
+            )
         ) from None
 
 
@@ -122,8 +145,10 @@ def stored_shape(noted: dict[str, str]) -> Shape:
         return Shape.from_text(noted["DISTRIBUTION"]) if "DISTRIBUTION" in noted else Shape()
     except ValueError:
         raise InputError(
-            "The rasters' metadata item SOILMAPPER_DISTRIBUTION is damaged. Make the map again, or "
-            "remove that item to have the error taken as Gaussian."
+            tr(
+                "The rasters' metadata item SOILMAPPER_DISTRIBUTION is damaged. Make the map "
+                "again, or remove that item to have the error taken as Gaussian."
+            )
         ) from None
 
 
@@ -134,7 +159,13 @@ def read_scale(run: Run, noted: dict[str, str], has_interval: bool) -> MapReadin
         if given in (None, "auto"):
             return own
         if own and own != (given if isinstance(given, str) else f"{given:g}"):
-            run.log.warn(f"The rasters say '{own}', but {run.label(name)} is used as given.")
+            run.log.warn(
+                tr(
+                    "The rasters say '{own}', but {label} is used as given.",
+                    own=own,
+                    label=run.label(name),
+                )
+            )
         return str(given)
 
     def number(name: str, given: float | None, key: str, default: float) -> float:
@@ -142,28 +173,48 @@ def read_scale(run: Run, noted: dict[str, str], has_interval: bool) -> MapReadin
             return float(setting(name, given, key) or default)
         except ValueError:
             raise InputError(
-                f"The rasters' metadata has no number as SOILMAPPER_{key}. Give {run.label(name)}."
+                tr(
+                    "The rasters' metadata has no number as SOILMAPPER_{key}. Give {label}.",
+                    key=key,
+                    label=run.label(name),
+                )
             ) from None
 
     transform = setting("TRANSFORM", run.choice("TRANSFORM"))
     back_transform = setting("BACK_TRANSFORM", run.choice("BACK_TRANSFORM"))
     if not transform:
         run.log.warn(
-            "The rasters do not say on which scale they were modelled, so the error is taken to be "
-            f"Gaussian in their own units. Confirm or change that with {run.label('TRANSFORM')}."
+            tr(
+                "The rasters do not say on which scale they were modelled, so the error is taken "
+                "to be Gaussian in their own units. Confirm or change that with {transform}.",
+                transform=run.label("TRANSFORM"),
+            )
         )
     if not (found := find_transform(transform or "none")):
-        raise InputError(f"The transform '{transform}' is unknown. Give {run.label('TRANSFORM')}.")
+        raise InputError(
+            tr(
+                "The transform '{transform}' is unknown. Give {transform_2}.",
+                transform=transform,
+                transform_2=run.label("TRANSFORM"),
+            )
+        )
     if transform not in ("", "none") and not back_transform:
         raise InputError(
-            f"Give {run.label('BACK_TRANSFORM')} too: 'none' if the rasters are still on the "
-            f"{transform} scale, or else 'mean' or 'median'."
+            tr(
+                "Give {back_transform} too: 'none' if the rasters are still on the {transform} "
+                "scale, or else 'mean' or 'median'.",
+                back_transform=run.label("BACK_TRANSFORM"),
+                transform=transform,
+            )
         )
     confidence = number("CONFIDENCE", run.optional_number("CONFIDENCE"), "CONFIDENCE", math.nan)
     if has_interval and math.isnan(confidence):
         raise InputError(
-            f"The rasters do not say what their interval holds. Give {run.label('CONFIDENCE')}: "
-            "0.9 for the 5 and 95 percent quantiles."
+            tr(
+                "The rasters do not say what their interval holds. Give {confidence}: 0.9 for the "
+                "5 and 95 percent quantiles.",
+                confidence=run.label("CONFIDENCE"),
+            )
         )
     scale = OutputScale(
         stored_transform(noted) if transform == NORMAL_SCORE else found,
@@ -175,5 +226,11 @@ def read_scale(run: Run, noted: dict[str, str], has_interval: bool) -> MapReadin
     minimum = number("MIN_VALUE", bounds.minimum, "LOWEST_VALUE", -math.inf)
     maximum = number("MAX_VALUE", bounds.maximum, "HIGHEST_VALUE", math.inf)
     if not minimum < maximum:
-        raise InputError(f"{run.label('MIN_VALUE')} must lie below {run.label('MAX_VALUE')}.")
+        raise InputError(
+            tr(
+                "{min_value} must lie below {max_value}.",
+                min_value=run.label("MIN_VALUE"),
+                max_value=run.label("MAX_VALUE"),
+            )
+        )
     return MapReading(scale, minimum, maximum)

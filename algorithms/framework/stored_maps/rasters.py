@@ -11,6 +11,7 @@ import numpy as np
 from ....core.geometry.grid import Extent, Tile
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import counted
 from ....core.uncertainty.distribution import PredictiveDistribution
 from ...layers.read.raster_source import RasterSource
@@ -23,8 +24,8 @@ from .metadata import check_kind, read_scale, shared_settings, stored_shape
 _ROLES = {
     "PREDICTION": "prediction",
     "UNCERTAINTY": "uncertainty",
-    "LOWER": "lower limit",
-    "UPPER": "upper limit",
+    "LOWER": tr("lower limit"),
+    "UPPER": tr("upper limit"),
 }
 # Until their rasters held a distribution, their limits rested on quantiles of the samples, whose
 # midpoint is a poor centre.
@@ -63,8 +64,11 @@ class MapLayers:
             self._is_variance and self.reading.scale.undone.name == "none"
         ):
             raise InputError(
-                f"{run.label('UNCERTAINTY')} is the kriging variance, not a standard deviation in "
-                "the prediction's units. Give the output UNCERTAINTY."
+                tr(
+                    "{uncertainty} is the kriging variance, not a standard deviation in the "
+                    "prediction's units. Give the output UNCERTAINTY.",
+                    uncertainty=run.label("UNCERTAINTY"),
+                )
             )
 
     @property
@@ -107,14 +111,20 @@ class MapLayers:
         self._finish()
 
     def _avoid_interval(self) -> None:
-        run, cause = self._run, "This method's limits lie unevenly about its prediction, so"
+        run, cause = self._run, tr("This method's limits lie unevenly about its prediction, so")
         if {"PREDICTION", "UNCERTAINTY"} <= self._sources.keys():
             del self._sources["LOWER"], self._sources["UPPER"]
-            run.log.inform(f"{cause} the prediction and its uncertainty are used instead.")
+            run.log.inform(
+                tr("{cause} the prediction and its uncertainty are used instead.", cause=cause)
+            )
         else:
             run.log.warn(
-                f"{cause} they give poorer probabilities. Give {run.label('PREDICTION')} and "
-                f"{run.label('UNCERTAINTY')}."
+                tr(
+                    "{cause} they give poorer probabilities. Give {prediction} and {uncertainty}.",
+                    cause=cause,
+                    prediction=run.label("PREDICTION"),
+                    uncertainty=run.label("UNCERTAINTY"),
+                )
             )
 
     def _beside(self, source: RasterSource, tile: Tile) -> Array:
@@ -129,31 +139,51 @@ class MapLayers:
         log = self._run.log
         if not self._mapped:
             raise InputError(
-                f"No cell has a value in all of the rasters ({self.names}). Give those of one map."
+                tr(
+                    "No cell has a value in all of the rasters ({names}). Give those of one map.",
+                    names=self.names,
+                )
             )
         if self._partial:
-            log.warn(f"Left out {counted(self._partial, 'cell')} where one raster has no value.")
+            log.warn(
+                tr(
+                    "Left out {cells} where one raster has no value.",
+                    cells=counted(self._partial, "cell"),
+                )
+            )
         if not self.noted and self._positive == self._mapped and self._wide > 0.9 * self._mapped:
             log.warn(
-                "The uncertainty exceeds the prediction nearly everywhere. Check that they are not "
-                "swapped, and that the uncertainty is not a variance."
+                tr(
+                    "The uncertainty exceeds the prediction nearly everywhere. Check that they "
+                    "are not swapped, and that the uncertainty is not a variance."
+                )
             )
 
 
 def _open(run: Run, prediction: str) -> dict[str, RasterSource]:
-    remedy = "so extract the one that is meant (Rearrange bands)."
+    remedy = tr("so extract the one that is meant (Rearrange bands).")
     names = {prediction if name == "PREDICTION" else name: name for name in _ROLES}
     sources = single_bands(run, {given: _ROLES[name] for given, name in names.items()}, remedy)
     has_ends = {"LOWER", "UPPER"} & sources.keys()
     if len(has_ends) == 1 or not (has_ends or len(sources) == 2):
         raise InputError(
-            f"Give both {run.label('PREDICTION')} and {run.label('UNCERTAINTY')}, or both "
-            f"{run.label('LOWER')} and {run.label('UPPER')}, or all four."
+            tr(
+                "Give both {prediction} and {uncertainty}, or both {lower} and {upper}, or all "
+                "four.",
+                prediction=run.label("PREDICTION"),
+                uncertainty=run.label("UNCERTAINTY"),
+                lower=run.label("LOWER"),
+                upper=run.label("UPPER"),
+            )
         )
     for one, other in itertools.combinations(sources, 2):
         if run.is_same_layer(one, other):
             raise InputError(
-                f"{run.label(one)} and {run.label(other)} are the same raster. Give each its own."
+                tr(
+                    "{label} and {label_2} are the same raster. Give each its own.",
+                    label=run.label(one),
+                    label_2=run.label(other),
+                )
             )
     return {names[given]: source for given, source in sources.items()}
 
@@ -163,13 +193,21 @@ def _check_spread(run: Run, name: str, source: RasterSource) -> None:
     is_deviation = kind in ("UNCERTAINTY", "ERROR_SD")
     if is_spread and is_deviation and run.switch("IS_VARIANCE"):
         raise InputError(
-            f"'{source.name}' is a standard deviation. Turn off {run.label('IS_VARIANCE')}."
+            tr(
+                "'{name}' is a standard deviation. Turn off {is_variance}.",
+                name=source.name,
+                is_variance=run.label("IS_VARIANCE"),
+            )
         )
     is_doubtful = is_spread and kind is None and not run.switch("IS_VARIANCE")
     if is_doubtful and _VARIANCE_IN_NAME.search(source.name):
         run.log.warn(
-            f"'{source.name}' is read as a standard deviation. If it is a variance, as its name "
-            f"suggests, turn on {run.label('IS_VARIANCE')}."
+            tr(
+                "'{name}' is read as a standard deviation. If it is a variance, as its name "
+                "suggests, turn on {is_variance}.",
+                name=source.name,
+                is_variance=run.label("IS_VARIANCE"),
+            )
         )
 
 
@@ -177,10 +215,21 @@ def _check_grid(run: Run, name: str, source: RasterSource, first: RasterSource) 
     is_other_crs = source.crs.isValid() and first.crs.isValid() and source.crs != first.crs
     if is_other_crs or not (first.grid.cell_size > 0 and first.grid.shares_lattice(source.grid)):
         one, other = (
-            f"cells of {each.grid.cell_size:g}; {each.grid.extent}; CRS {crs_name(each.crs)}"
+            tr(
+                "cells of {cell_size:g}; {extent}; CRS {crs_name}",
+                cell_size=each.grid.cell_size,
+                extent=each.grid.extent,
+                crs_name=crs_name(each.crs),
+            )
             for each in (source, first)
         )
         raise InputError(
-            f"{run.label(name)} ({one}) is not on the grid of '{first.name}' ({other}). Give "
-            "rasters of one run, or align them first (Align Rasters)."
+            tr(
+                "{label} ({one}) is not on the grid of '{name}' ({other}). Give rasters of one "
+                "run, or align them first (Align Rasters).",
+                label=run.label(name),
+                one=one,
+                name=first.name,
+                other=other,
+            )
         )

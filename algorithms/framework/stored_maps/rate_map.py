@@ -14,6 +14,7 @@ from ....core.parsing.numbers import as_typed, written
 from ....core.runtime.arrays import Array
 from ....core.runtime.deferred import ndimage
 from ....core.runtime.errors import InputError
+from ....core.runtime.translation import tr
 from ...layers.read.field import LARGE_GAP, Field
 from ...layers.read.raster_source import RasterSource
 from ...layers.read.scan import each_tile
@@ -51,29 +52,40 @@ def read_rate_map(run: Run, source: RasterSource, field: Field, rule: Prescripti
         values[here] = np.where(inside[here] > 0, own[there], np.nan)
     if not (is_mapped := ~np.isnan(values)).any():
         raise InputError(
-            f"'{source.name}' has only nodata within {run.label('MASK')}. Check the CRS of each."
+            tr(
+                "'{name}' has only nodata within {mask}. Check the CRS of each.",
+                name=source.name,
+                mask=run.label("MASK"),
+            )
         )
     warn_of_misfit(run, source, rule, values[is_mapped])
     settings = {}
     is_zones = is_by_zone(run) or source.settings.get("OUTPUT") == "ZONES"
     if is_zones and run.is_given("UNCERTAINTY"):
         raise InputError(
-            f"Zones have no uncertainty. Leave {run.label('UNCERTAINTY')} empty, or give the map "
-            "that it belongs to."
+            tr(
+                "Zones have no uncertainty. Leave {uncertainty} empty, or give the map that it "
+                "belongs to.",
+                uncertainty=run.label("UNCERTAINTY"),
+            )
         )
     if run.is_given("UNCERTAINTY"):
         rates, ratio = _least_loss_rates(run, field, rule, is_mapped)
-        settings["Cost of too little over too much"] = written(ratio)
+        settings[tr("Cost of too little over too much")] = written(ratio)
     elif run.optional_number("COST_RATIO") not in (None, 1):
         raise InputError(
-            f"{run.label('COST_RATIO')} needs {run.label('UNCERTAINTY')} to go with it."
+            tr(
+                "{cost_ratio} needs {uncertainty} to go with it.",
+                cost_ratio=run.label("COST_RATIO"),
+                uncertainty=run.label("UNCERTAINTY"),
+            )
         )
     else:
         warn_if_transformed(run, source, np.nanmax(values))
         rates = rule.rates(values)
     rates = _in_steps_if_many(run, rule, rates, settings)
     uniform = _uniform_rate(run, is_zones, rule, values[is_mapped], inside[is_mapped])
-    settings["Gaps"] = _fill_gaps(run, field, rule, rates, inside)
+    settings[tr("Gaps")] = _fill_gaps(run, field, rule, rates, inside)
     is_rated = ~np.isnan(rates)
     levels, index = np.unique(rates[is_rated], return_inverse=True)
     codes = np.zeros(field.grid.shape, dtype=np.int32)
@@ -102,11 +114,17 @@ def _least_loss_rates(
             rates[here][is_mapped[here]] = rule.least_loss_rates(distribution, ratio)
     if np.isnan(rates).all():
         raise InputError(
-            f"{run.label('UNCERTAINTY')} has no value in the field. Give the map's own."
+            tr(
+                "{uncertainty} has no value in the field. Give the map's own.",
+                uncertainty=run.label("UNCERTAINTY"),
+            )
         )
     run.log.inform(
-        f"Each rate is the least that is enough with a chance of {ratio / (1 + ratio):.0%}, if the "
-        "map's uncertainty is right."
+        tr(
+            "Each rate is the least that is enough with a chance of {ratio:.0%}, if the map's "
+            "uncertainty is right.",
+            ratio=ratio / (1 + ratio),
+        )
     )
     return rates, ratio
 
@@ -121,10 +139,15 @@ def _in_steps_if_many(
         return rates
     step = rounded_up(float(np.ptp(different)) / _DEFAULT_STEPS)
     run.log.warn(
-        f"The formula gives {len(different):,} different rates, so they were rounded to steps of "
-        f"{written(step)}. Give the {run.label('RATE_STEP')} that suits the machine."
+        tr(
+            "The formula gives {count:,} different rates, so they were rounded to steps of "
+            "{step}. Give the {rate_step} that suits the machine.",
+            count=len(different),
+            step=written(step),
+            rate_step=run.label("RATE_STEP"),
+        )
     )
-    settings["Step"] = written(step)
+    settings[tr("Step")] = written(step)
     return replace(rule, requirement=RateFormula(np.asarray), step=step).rates(rates)
 
 
@@ -132,14 +155,14 @@ def _uniform_rate(
     run: Run, is_zones: bool, rule: Prescription, values: Array, areas: Array
 ) -> UniformRate:
     if (given := run.optional_number("UNIFORM_RATE")) is not None:
-        return UniformRate(given, "as given")
+        return UniformRate(given, tr("as given"))
     value = values @ areas / areas.sum()
-    basis = f"the rate for the mean value {value:.4g}"
+    basis = tr("the rate for the mean value {value:.4g}", value=value)
     if run.is_given("UNCERTAINTY"):
-        basis += " without its uncertainty"
+        basis += tr(" without its uncertainty")
     if is_zones:  # a mean of their numbers would say nothing
         value = np.bincount(values.astype(int), areas).cumsum().searchsorted(areas.sum() / 2)
-        basis = f"the rate of the median zone {value}"
+        basis = tr("the rate of the median zone {value}", value=value)
     try:
         return UniformRate(float(as_typed(rule.rates(np.array([value])))[0]), basis)
     except InputError:  # a formula need not hold between the map's values
@@ -152,19 +175,35 @@ def _fill_gaps(run: Run, field: Field, rule: Prescription, rates: Array, inside:
     is_field = inside > 0 if field.boundary else ndimage.binary_fill_holes(is_rated)
     rated = float(inside[is_rated].sum())
     gap = (field.boundary_area if field.boundary else float(inside[is_field].sum())) - rated
-    outcome = "no product" if rate is None else f"the rate {written(rate)}"
+    outcome = tr("no product") if rate is None else tr("the rate {rate}", rate=written(rate))
     if rate is not None:
         require_ordinary(rate)
         if rate > (rule.maximum or math.inf):
-            raise InputError(f"{run.label('GAP_RATE')} lies above {run.label('MAX_RATE')}.")
+            raise InputError(
+                tr(
+                    "{gap_rate} lies above {max_rate}.",
+                    gap_rate=run.label("GAP_RATE"),
+                    max_rate=run.label("MAX_RATE"),
+                )
+            )
         if run.optional_number("MIN_AREA"):
-            outcome += ", unless it is a patch under the least area"
+            outcome += tr(", unless it is a patch under the least area")
         rates[is_field & ~is_rated] = rate
     if gap > 1e-4 * rated:
         area = f"{gap:.3g} {field.ground.unit}"
-        text = f"The map has gaps on {area} of the field. That land gets {outcome}."
+        text = tr(
+            "The map has gaps on {area} of the field. That land gets {outcome}.",
+            area=area,
+            outcome=outcome,
+        )
         if rate is None and gap > LARGE_GAP * rated:
-            run.log.warn(f"{text} To treat it, give {run.label('GAP_RATE')}.")
+            run.log.warn(
+                tr(
+                    "{text} To treat it, give {gap_rate}.",
+                    text=text,
+                    gap_rate=run.label("GAP_RATE"),
+                )
+            )
         else:
             run.log.inform(text)
     return outcome

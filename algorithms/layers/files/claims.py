@@ -18,6 +18,7 @@ from qgis.core import (
 )
 
 from ....core.runtime.errors import InputError
+from ....core.runtime.translation import tr
 from .datasets import without_credentials
 from .sources import files_of_layer, files_of_source
 
@@ -49,17 +50,23 @@ class Claims:
                 for path, tables in uses:
                     owners = self._owners.setdefault(identity(path), {})
                     for table in tables or ("",):
-                        owners[table.lower()] = f"the input {definition.name()}"
+                        owners[table.lower()] = tr("the input {name}", name=definition.name())
 
     def take(self, output: str, path: Path, table: str = "") -> None:
         """A whole file, or one table in it."""
-        file, claimant = identity(path), f"the output {output}"
+        file, claimant = identity(path), tr("the output {output}", output=output)
         tables = self._owners.setdefault(file, {})
         for other, owner in tables.items():
             if owner != claimant and (other == table.lower() or "" in (table, other)):
                 raise InputError(
-                    f"The output {output} uses the same path as {owner}, and would overwrite it: "
-                    f"{path}{table and f', table {table}'}. Choose another name."
+                    tr(
+                        "The output {output} uses the same path as {owner}, and would overwrite "
+                        "it: {path}{value}. Choose another name.",
+                        output=output,
+                        owner=owner,
+                        path=path,
+                        value=table and f", table {table}",
+                    )
                 )
         tables[table.lower()] = claimant
 

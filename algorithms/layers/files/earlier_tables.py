@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from osgeo import gdal, ogr
 
+from ....core.runtime.translation import tr
 from .formats import PREFIX
 from .gdal_errors import gdal_checked, gdal_may_fail
 from .geopackages import contents_of, tables_in
@@ -45,7 +46,7 @@ class Origin(NamedTuple):
 
 def record_origin(staged: Path, origin: Origin) -> None:
     """In the metadata of a new GeoPackage's only table."""
-    with gdal_checked(f"write {staged.name}", "Check that the disk has room."):
+    with gdal_checked(tr("write {name}", name=staged.name), tr("Check that the disk has room.")):
         store = gdal.OpenEx(str(staged), gdal.OF_VECTOR | gdal.OF_UPDATE | gdal.OF_VERBOSE_ERROR)
         try:
             store.GetLayer(0).SetMetadata(origin.metadata(store.GetLayer(0)))

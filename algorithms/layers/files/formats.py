@@ -12,12 +12,13 @@ from osgeo import gdal
 from qgis.core import QgsRasterFileWriter, QgsVectorFileWriter
 
 from ....core.runtime.errors import InputError
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import numbered
 
 # Of the metadata items that Soil Mapper writes.
 PREFIX = "SOILMAPPER_"
 # The setting that lists the names of a raster's classes, which GDAL keeps only in a side file.
-CLASSES_SETTING = "Classes"
+CLASSES_SETTING = tr("Classes")
 # netCDF puts its own prefix before each key.
 _OUR_KEY = re.compile(rf"(?:NC_GLOBAL#(?:GDAL_)?)?{PREFIX}(\w+)")
 _LONGEST_STEM = 100
@@ -113,8 +114,12 @@ def raster_driver(path: Path) -> gdal.Driver:
     is_writable = "YES" in (abilities.get("DCAP_CREATE"), abilities.get("DCAP_CREATECOPY"))
     if not is_writable or "Float32" not in abilities.get("DMD_CREATIONDATATYPES", "Float32"):
         raise InputError(
-            f"Cannot write {path.name}: '{suffix}' is not a raster format that holds decimal "
-            "numbers. Use .tif, or another such as .gpkg, .img or .asc."
+            tr(
+                "Cannot write {name}: '{suffix}' is not a raster format that holds decimal "
+                "numbers. Use .tif, or another such as .gpkg, .img or .asc.",
+                name=path.name,
+                suffix=suffix,
+            )
         )
     return driver
 

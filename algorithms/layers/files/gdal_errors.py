@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from osgeo import gdal, ogr
 
 from ....core.runtime.errors import SoilMapperError
+from ....core.runtime.translation import tr
 
 
 @contextmanager
@@ -39,7 +40,9 @@ def gdal_checked(action: str, remedy: str, harmless: str | None = None) -> Itera
         collect(gdal.CE_Failure, 0, gdal.GetLastErrorMsg())
     if failures:
         cause = textwrap.shorten(failures[0], 300).rstrip(".")
-        raise SoilMapperError(f"Could not {action}: {cause}. {remedy}")
+        raise SoilMapperError(
+            tr("Could not {action}: {cause}. {remedy}", action=action, cause=cause, remedy=remedy)
+        )
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from osgeo import gdal, ogr
 
+from ....core.runtime.translation import tr
 from .datasets import layer_names
 from .gdal_errors import gdal_checked, gdal_may_fail
 
@@ -17,11 +18,11 @@ DATABASE_SUFFIXES = (".gpkg", ".sqlite")
 STYLES, PROJECTS = "layer_styles", "qgis_projects"
 _UPDATE = gdal.OF_VECTOR | gdal.OF_UPDATE | gdal.OF_VERBOSE_ERROR
 _THREADED_INDEX = "OGR_GPKG_ALLOW_THREADED_RTREE"
-_REMEDY = (
+_REMEDY = tr(
     "Check that the disk has room, and that no layer of the file is being edited; or choose "
     "another file."
 )
-_ALL_TABLES = "SELECT name FROM sqlite_master WHERE type IN ('table', 'view')"
+_ALL_TABLES = tr("SELECT name FROM sqlite_master WHERE type IN ('table', 'view')")
 # The statements are listed by the register that they need. These delete no row.
 _TAKING_LOCK = {
     "gpkg_contents": "DELETE FROM gpkg_contents WHERE 0",
@@ -29,16 +30,24 @@ _TAKING_LOCK = {
 }
 # A replaced table keeps its place: a project that gives only the path opens the first layer.
 _SAVING_ORDER = {
-    "gpkg_contents": """CREATE TEMP TABLE content_order AS
-        SELECT rowid AS place, lower(table_name) AS name FROM gpkg_contents""",
-    "gpkg_geometry_columns": """CREATE TEMP TABLE geometry_order AS
-        SELECT rowid AS place, lower(table_name) AS name FROM gpkg_geometry_columns""",
+    "gpkg_contents": tr(
+        "CREATE TEMP TABLE content_order AS\n"
+        "        SELECT rowid AS place, lower(table_name) AS name FROM gpkg_contents"
+    ),
+    "gpkg_geometry_columns": tr(
+        "CREATE TEMP TABLE geometry_order AS\n"
+        "        SELECT rowid AS place, lower(table_name) AS name FROM gpkg_geometry_columns"
+    ),
 }
 _RESTORING_ORDER = {
-    "gpkg_contents": """UPDATE OR IGNORE gpkg_contents SET rowid = coalesce(
-        (SELECT place FROM content_order WHERE name = lower(table_name)), rowid)""",
-    "gpkg_geometry_columns": """UPDATE OR IGNORE gpkg_geometry_columns SET rowid = coalesce(
-        (SELECT place FROM geometry_order WHERE name = lower(table_name)), rowid)""",
+    "gpkg_contents": tr(
+        "UPDATE OR IGNORE gpkg_contents SET rowid = coalesce(\n"
+        "        (SELECT place FROM content_order WHERE name = lower(table_name)), rowid)"
+    ),
+    "gpkg_geometry_columns": tr(
+        "UPDATE OR IGNORE gpkg_geometry_columns SET rowid = coalesce(\n"
+        "        (SELECT place FROM geometry_order WHERE name = lower(table_name)), rowid)"
+    ),
 }
 # The tables that the formats keep for themselves.
 _INTERNAL = re.compile(r"(gpkg|rtree|sqlite)_.*|geometry_columns|spatial_ref_sys|ogr_empty_table")
@@ -74,8 +83,8 @@ def is_database(path: Path) -> bool:
 
 def contents_of(path: Path) -> Contents:
     """Of a database. GDAL's list of layers would leave out rasters, projects and other tables."""
-    remedy = "Close any program that is writing to it, or choose another file."
-    with gdal_checked(f"read what {path.name} holds", remedy):
+    remedy = tr("Close any program that is writing to it, or choose another file.")
+    with gdal_checked(tr("read what {name} holds", name=path.name), remedy):
         store = gdal.OpenEx(f"SQLITE:{path}", gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
         names = _column(store, _ALL_TABLES)
         rasters = []
@@ -98,7 +107,7 @@ def tables_in(path: Path) -> list[str]:
 
 def require_unlocked(path: Path) -> None:
     """Raise if another program, or an edit in QGIS, holds the database's write lock."""
-    with gdal_checked(f"write to {path.name}", _REMEDY):
+    with gdal_checked(tr("write to {name}", name=path.name), _REMEDY):
         store = gdal.OpenEx(str(path), _UPDATE)
         try:
             store.StartTransaction()
@@ -118,14 +127,14 @@ def merge_tables(merges: Sequence[Merge]) -> None:
         gdal.SetThreadLocalConfigOption(_THREADED_INDEX, "NO")
         undo.callback(_abandon, stores)
         for staged, final, table in merges:
-            with gdal_checked(f"write to {final.name}", _REMEDY):
+            with gdal_checked(tr("write to {name}", name=final.name), _REMEDY):
                 if final not in stores:
                     stores[final] = gdal.OpenEx(str(final), _UPDATE)
                     stores[final].StartTransaction()
                     restoring[final] = _save_order(stores[final])
                 _copy(staged, stores[final], table)
         for final in list(stores):
-            with gdal_checked(f"write to {final.name}", _REMEDY):
+            with gdal_checked(tr("write to {name}", name=final.name), _REMEDY):
                 for statement in restoring[final]:
                     stores[final].ExecuteSQL(statement)
                 stores[final].CommitTransaction()

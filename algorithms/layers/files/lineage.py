@@ -14,6 +14,7 @@ from typing import Any
 
 from ....core.runtime.monitor import Caution
 from ....core.runtime.redaction import redacted
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import counted, in_sentence
 
 LINEAGE = "LINEAGE"
@@ -69,7 +70,7 @@ def _stored(record: MapRecord) -> dict[str, Any]:
         texts = [text for text in record.warnings if isinstance(text, Caution) == is_caution]
         items[key] = [textwrap.shorten(text, _LONGEST_WARNING) for text in texts[:_MOST_WARNINGS]]
         if more := len(texts[_MOST_WARNINGS:]):
-            items[key].append(f"It had {counted(more, 'more warning')}.")
+            items[key].append(tr("It had {warnings}.", warnings=counted(more, "more warning")))
     return {key: redacted(at) if isinstance(at, str) else at for key, at in items.items() if at}
 
 

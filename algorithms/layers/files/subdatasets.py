@@ -7,6 +7,7 @@ from pathlib import Path
 from osgeo import gdal
 
 from ....core.runtime.errors import InputError
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import listed
 from .gdal_errors import gdal_may_fail
 
@@ -20,6 +21,11 @@ def require_one_raster(path: Path | None) -> None:
     if path and addresses:
         variables = listed([repr(address.rpartition(":")[2]) for address in addresses])
         raise InputError(
-            f"'{path.name}' holds several variables: {variables}. Pick one, and add it to the "
-            f"project as a raster layer. In a script, give QgsRasterLayer({addresses[0]!r})."
+            tr(
+                "'{name}' holds several variables: {variables}. Pick one, and add it to the "
+                "project as a raster layer. In a script, give QgsRasterLayer({addresses}).",
+                name=path.name,
+                variables=variables,
+                addresses=repr(addresses[0]),
+            )
         )

@@ -11,6 +11,7 @@ from ....core.geometry.grid import Extent, windows
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import counted
 from ..given import VectorInput
 from ..space.geometries import Footprint, Shape
@@ -45,16 +46,23 @@ class ClassPolygons:
                 self._parts += parts
                 self._codes += [codes.setdefault(label, len(codes) + 1)] * len(parts)
             skipped += not (label and parts)
-        warn_if_garbled(given.label, codes, "which may merge classes", monitor)
+        warn_if_garbled(given.label, codes, tr("which may merge classes"), monitor)
         if not codes:
             raise InputError(
-                f"No polygon of {given.label} has a class in '{self.name}'. Check the field, "
-                "and any selection or filter."
+                tr(
+                    "No polygon of {label} has a class in '{name}'. Check the field, and any "
+                    "selection or filter.",
+                    label=given.label,
+                    name=self.name,
+                )
             )
         if skipped:
             monitor.warn(
-                f"Skipped {counted(skipped, 'feature')} of {given.label} without a class or "
-                "an area."
+                tr(
+                    "Skipped {features} of {label} without a class or an area.",
+                    features=counted(skipped, "feature"),
+                    label=given.label,
+                )
             )
         self.labels = {code: label for label, code in codes.items()}
         self._footprint = Footprint(self._parts, self._codes)
@@ -86,10 +94,13 @@ class ClassPolygons:
     def apart_from(self, samples: Array) -> str:
         projection = self._projection
         own = Extent.around(projection.convert(samples, projection.working, projection.output))
-        return (
-            f"The polygons of '{self.name}' ({self._footprint.extent}) hold none of the samples "
-            f"({own}; both in CRS {crs_name(projection.output)}). Check the CRS of each, or leave "
-            "them out."
+        return tr(
+            "The polygons of '{name}' ({extent}) hold none of the samples ({own}; both in CRS "
+            "{crs_name}). Check the CRS of each, or leave them out.",
+            name=self.name,
+            extent=self._footprint.extent,
+            own=own,
+            crs_name=crs_name(projection.output),
         )
 
     def _code_at(self, x: float, y: float) -> int:

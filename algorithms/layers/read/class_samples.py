@@ -12,6 +12,7 @@ from ....core.parsing.headers import GARBLED
 from ....core.parsing.numbers import tidy
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import joined, listed
 from .features import as_text
 from .points import Points
@@ -37,9 +38,17 @@ class ClassRows:
             cells.extend(map(_label, column))
             gaps = {text for text in cells if _MISSING.fullmatch(text) or text in _MISSING_CODES}
             if cells and gaps == set(cells):
-                raise InputError(f"'{field}' holds no classes, as it is empty. Check the field.")
+                raise InputError(
+                    tr("'{field}' holds no classes, as it is empty. Check the field.", field=field)
+                )
             if words := sorted(f"'{text}'" for text in gaps if text):
-                log.warn(f"{prefix}Taken as no class: {listed(words)}. Rename any that is one.")
+                log.warn(
+                    tr(
+                        "{prefix}Taken as no class: {words}. Rename any that is one.",
+                        prefix=prefix,
+                        words=listed(words),
+                    )
+                )
             return [None if text in gaps else 1 for text in cells]
 
         every = read_every_row(points, field, prefix, to_numbers=marks)
@@ -64,19 +73,31 @@ def _label(cell: object) -> str:
 def _check_names(names: list[str], field: str, prefix: str, monitor: Monitor) -> None:
     if any(GARBLED in name for name in names):
         raise InputError(
-            f"Some classes of '{field}' are garbled, so they cannot be told apart. Set the layer's "
-            "encoding (Layer Properties > Source), or save the file as UTF-8."
+            tr(
+                "Some classes of '{field}' are garbled, so they cannot be told apart. Set the "
+                "layer's encoding (Layer Properties > Source), or save the file as UTF-8.",
+                field=field,
+            )
         )
     if decimals := [name for name in names if _DECIMAL.fullmatch(name)]:
         monitor.warn(
-            f"{prefix}'{field}' holds decimal numbers ({listed(decimals, 3)}), and each is taken "
-            "as a class. If they are measurements, use the automatic map."
+            tr(
+                "{prefix}'{field}' holds decimal numbers ({decimals}), and each is taken as a "
+                "class. If they are measurements, use the automatic map.",
+                prefix=prefix,
+                field=field,
+                decimals=listed(decimals, 3),
+            )
         )
     spellings = defaultdict(list)
     for name in names:
         spellings[tidy(name)].append(f"'{name}'")
     if alike := [joined(own) for own in spellings.values() if len(own) > 1]:
         monitor.warn(
-            f"{prefix}Some classes differ only in their capitals or the form of their letters, and "
-            f"are kept apart: {listed(alike)}. If they are the same, spell them alike."
+            tr(
+                "{prefix}Some classes differ only in their capitals or the form of their letters, "
+                "and are kept apart: {alike}. If they are the same, spell them alike.",
+                prefix=prefix,
+                alike=listed(alike),
+            )
         )

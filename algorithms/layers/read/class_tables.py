@@ -8,6 +8,7 @@ from ....core.decisions.class_table import ClassTable, read_class_table
 from ....core.parsing.headers import columns_named
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import listed
 from ..given import VectorInput
 from .features import warn_if_garbled
@@ -26,13 +27,20 @@ def open_class_table(
     title = titles[(columns_named(titles, subject) or [0])[0]]
     if len(titles) > 1 and not columns_named(titles, subject):
         monitor.warn(
-            f"{given.label} has the sheets {listed([repr(at) for at in titles])}, and the first is "
-            f"used. To use another, add it as a layer, or name it '{subject}'."
+            tr(
+                "{label} has the sheets {value}, and the first is used. To use another, add it as "
+                "a layer, or name it '{subject}'.",
+                label=given.label,
+                value=listed([repr(at) for at in titles]),
+                subject=subject,
+            )
         )
     colours = {name: QColor(name).name() for name in QColor.colorNames()}
     try:
         table = read_class_table(sheets.get(title, []), subject, on_break, colours, monitor)
     except InputError as error:
-        raise InputError(f"Cannot use {given.label}. {error}") from None
-    warn_if_garbled(given.label, table.classes.names, "and so are the names", monitor)
+        raise InputError(
+            tr("Cannot use {label}. {error}", label=given.label, error=error)
+        ) from None
+    warn_if_garbled(given.label, table.classes.names, tr("and so are the names"), monitor)
     return table

@@ -15,6 +15,7 @@ from ....core.geometry.lookup import Lookup
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import unused
 from ..given import Given
 from ..space.projection import Crs, Projection
@@ -37,11 +38,17 @@ class CovariateRasters:
         require_few_covariates(sum(len(raster.bands) for raster in self.all))
         for raster in self.all:
             if raster.has_transparency:
-                monitor.inform(f"The alpha band of '{raster.name}' is not a covariate.")
+                monitor.inform(
+                    tr("The alpha band of '{name}' is not a covariate.", name=raster.name)
+                )
             if raster in self.measurements.value and raster.has_palette:
                 monitor.warn(
-                    f"'{raster.name}' has a colour table, as maps of classes do, but is used as a "
-                    f"measurement. If it holds classes, give it as {self.classes.label}."
+                    tr(
+                        "'{name}' has a colour table, as maps of classes do, but is used as a "
+                        "measurement. If it holds classes, give it as {label}.",
+                        name=raster.name,
+                        label=self.classes.label,
+                    )
                 )
 
 
@@ -152,6 +159,10 @@ class Covariates:
                     )
                 if item.is_categorical and (values != np.round(values)).any():
                     monitor.warn(
-                        f"The classes of {item.name} are not whole numbers. If it holds "
-                        f"measurements, give it as {self.rasters.measurements.label}."
+                        tr(
+                            "The classes of {name} are not whole numbers. If it holds "
+                            "measurements, give it as {label}.",
+                            name=item.name,
+                            label=self.rasters.measurements.label,
+                        )
                     )

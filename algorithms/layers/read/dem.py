@@ -13,6 +13,7 @@ from ....core.geometry.ground import Ground, sides_in_space
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ....core.terrain.variables import Dem
 from ..given import Given
 from ..space.projection import (
@@ -42,7 +43,7 @@ class FileBand:
 
 
 def open_dem(layer: Given[QgsRasterLayer]) -> RasterSource:
-    return open_single_band(layer, "DEM", "of heights. Extract that band (Rearrange bands).")
+    return open_single_band(layer, "DEM", tr("of heights. Extract that band (Rearrange bands)."))
 
 
 def read_dem(
@@ -62,16 +63,32 @@ def _tell_unit_of_heights(
     name: str, projection: Projection, z_factor: Given[float | None], log: Monitor
 ) -> None:
     crs, unit = projection.working, projection.unit
-    remedy = f"If they are not, give {z_factor.label}."
+    remedy = tr("If they are not, give {label}.", label=z_factor.label)
     if not crs.isValid():
         log.warn(
-            f"'{name}' has no CRS, so its coordinates are taken to be in the unit of its "
-            "heights. If they are not, assign it a CRS."
+            tr(
+                "'{name}' has no CRS, so its coordinates are taken to be in the unit of its "
+                "heights. If they are not, assign it a CRS.",
+                name=name,
+            )
         )
     elif crs.isGeographic():
-        log.inform(f"'{name}' is in degrees; its heights are taken to be in metres. {remedy}")
+        log.inform(
+            tr(
+                "'{name}' is in degrees; its heights are taken to be in metres. {remedy}",
+                name=name,
+                remedy=remedy,
+            )
+        )
     elif unit != "metres" and z_factor.value is None:
-        log.warn(f"The heights of '{name}' are taken to be in {unit}. {remedy}")
+        log.warn(
+            tr(
+                "The heights of '{name}' are taken to be in {unit}. {remedy}",
+                name=name,
+                unit=unit,
+                remedy=remedy,
+            )
+        )
 
 
 def _true_ground(name: str, grid: Grid, projection: Projection, monitor: Monitor) -> Ground | None:
@@ -85,9 +102,14 @@ def _true_ground(name: str, grid: Grid, projection: Projection, monitor: Monitor
     skew = float(np.abs((sides[0] * sides[1]).sum(axis=1) / true.down / true.across).max())
     if skew > 2 * TOLERATED_DISTORTION:
         monitor.warn(
-            f"In {crs_name(crs)} the cells of '{name}' are skewed on the ground, by up to "
-            f"{math.degrees(math.asin(min(skew, 1))):.0f} degrees, so slopes and directions are "
-            "wrong. Warp it to a local CRS, such as its UTM zone."
+            tr(
+                "In {crs_name} the cells of '{name}' are skewed on the ground, by up to "
+                "{degrees:.0f} degrees, so slopes and directions are wrong. Warp it to a local "
+                "CRS, such as its UTM zone.",
+                crs_name=crs_name(crs),
+                name=name,
+                degrees=math.degrees(math.asin(min(skew, 1))),
+            )
         )
         return None
     unit = metres_per_unit(crs)
@@ -97,7 +119,12 @@ def _true_ground(name: str, grid: Grid, projection: Projection, monitor: Monitor
     if abs(worst - 1) <= TOLERATED_DISTORTION:
         return None
     monitor.inform(
-        f"Distances in {crs_name(crs)} are up to {worst:.2f} times those on the ground, so the "
-        f"cells of '{name}' are measured on the ground."
+        tr(
+            "Distances in {crs_name} are up to {worst:.2f} times those on the ground, so the "
+            "cells of '{name}' are measured on the ground.",
+            crs_name=crs_name(crs),
+            worst=worst,
+            name=name,
+        )
     )
     return true

@@ -13,6 +13,7 @@ from ....core.geometry.ties import distinct
 from ....core.parsing.headers import columns_named
 from ....core.parsing.numbers import written
 from ....core.runtime.arrays import Array
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import counted, joined, listed
 from .features import as_text
 from .points import Points
@@ -21,7 +22,7 @@ from .points import Points
 _MOST_PLACES = 500
 # More rows than these come from a sensor, and not from pits.
 _MOST_PIT_ROWS = 20_000
-_HORIZONS = "If the rows are horizons, run 'Standard depths' (soilmapper:standarddepths) first."
+_HORIZONS = tr("If the rows are horizons, run 'Standard depths' (soilmapper:standarddepths) first.")
 
 
 def doubts_of_values(values: Array, named: Callable[[Array], str]) -> list[str]:
@@ -32,24 +33,35 @@ def doubts_of_values(values: Array, named: Callable[[Array], str]) -> list[str]:
     if is_code.any():
         limit = written(-limits[-1])
         found.append(
-            f"{_count_of(limits, is_code)}, used as given: {named(rows[is_code])}. Some "
-            f"laboratories write -{limit} for 'below {limit}'. If so here, write it like <{limit}. "
-            "If it marks a missing value, empty those cells."
+            tr(
+                "{count_of}, used as given: {named}. Some laboratories write -{limit} for 'below "
+                "{limit}'. If so here, write it like <{limit}. If it marks a missing value, empty "
+                "those cells.",
+                count_of=_count_of(limits, is_code),
+                named=named(rows[is_code]),
+                limit=limit,
+            )
         )
         rows = rows[~is_code]
     codes = repeated_codes(values[rows])
     is_code = np.isin(values[rows], codes)
     if is_code.any():
         found.append(
-            f"Far from the other values, and used as given: {named(rows[is_code])}. "
-            f"{_count_of(codes, is_code)}. If that is a code for a missing value, empty those "
-            "cells or filter them out."
+            tr(
+                "Far from the other values, and used as given: {named}. {count_of}. If that is a "
+                "code for a missing value, empty those cells or filter them out.",
+                named=named(rows[is_code]),
+                count_of=_count_of(codes, is_code),
+            )
         )
         rows = rows[~is_code]
     if len(wild := rows[suspicious_rows(values[rows])]):
         found.append(
-            f"Far from the other values, and used as given: {named(wild)}. If these are mistakes "
-            "or missing-value codes, correct them or filter them out."
+            tr(
+                "Far from the other values, and used as given: {named}. If these are mistakes or "
+                "missing-value codes, correct them or filter them out.",
+                named=named(wild),
+            )
         )
     return found
 
@@ -84,18 +96,37 @@ def _doubts_of_coincident_rows(
     most_spread = max(repeated[:_MOST_PLACES], key=lambda place: np.ptp(values[places == place]))
     own = np.flatnonzero(places == most_spread)
     extremes = own[[values[own].argmax(), values[own].argmin()]]
-    example = joined([f"feature {identifiers[row]} ({written(values[row])})" for row in extremes])
-    remedy = "If they are different depths, substances or years, filter the layer to one of those."
+    example = joined(
+        [
+            tr(
+                "feature {identifiers} ({values})",
+                identifiers=identifiers[row],
+                values=written(values[row]),
+            )
+            for row in extremes
+        ]
+    )
+    remedy = tr(
+        "If they are different depths, substances or years, filter the layer to one of those."
+    )
     if found.column:
         cells = np.array(columns[found.column])[places[is_shared] == most_spread]
         labels = listed(list(dict.fromkeys(cells.tolist())), 4)
-        remedy = (
-            f"The column '{found.column}' tells them apart ({labels}). Filter the layer to one of "
-            "its values."
+        remedy = tr(
+            "The column '{column}' tells them apart ({labels}). Filter the layer to one of its "
+            "values.",
+            column=found.column,
+            labels=labels,
         )
     return [
-        f"At {counted(len(repeated), 'place')} there are several rows, which differ too much to be "
-        f"replicates, such as {example}. A map shows only their mean. {remedy} {_HORIZONS}"
+        tr(
+            "At {places} there are several rows, which differ too much to be replicates, such as "
+            "{example}. A map shows only their mean. {remedy} {horizons}",
+            places=counted(len(repeated), "place"),
+            example=example,
+            remedy=remedy,
+            horizons=_HORIZONS,
+        )
     ]
 
 
@@ -114,10 +145,15 @@ def _doubts_of_near_rows(points: Points, field: str, rows: tuple[Array, Array, A
     if found is None or not found.column:
         return []
     return [
-        f"At {counted(len(np.unique(places[is_shared])), 'place')}, rows of several depths lie "
-        f"close together, and the map mixes them. The column '{found.column}' tells them apart "
-        f"({listed(list(dict.fromkeys(depths[found.column])), 4)}). Filter the layer to one of its "
-        f"values. {_HORIZONS}"
+        tr(
+            "At {places}, rows of several depths lie close together, and the map mixes them. The "
+            "column '{column}' tells them apart ({fromkeys}). Filter the layer to one of its "
+            "values. {horizons}",
+            places=counted(len(np.unique(places[is_shared])), "place"),
+            column=found.column,
+            fromkeys=listed(list(dict.fromkeys(depths[found.column])), 4),
+            horizons=_HORIZONS,
+        )
     ]
 
 

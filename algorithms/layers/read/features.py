@@ -16,6 +16,7 @@ from qgis.PyQt.QtCore import Qt
 from ....core.parsing.headers import GARBLED, columns_named
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import listed
 from ..files.compatibility import is_null
 from ..space.geometries import UNCHECKED
@@ -63,8 +64,13 @@ def field_index(source: QgsProcessingFeatureSource, name: str) -> int:
     if len(alike) != 1:
         found = listed([repr(names[at]) for at in alike]) or "none"
         raise InputError(
-            f"Cannot tell which field of '{source.sourceName()}' is '{name}': found {found}. Spell "
-            "it exactly."
+            tr(
+                "Cannot tell which field of '{sourcename}' is '{name}': found {found}. Spell it "
+                "exactly.",
+                sourcename=source.sourceName(),
+                name=name,
+                found=found,
+            )
         )
     return alike[0]
 
@@ -85,6 +91,10 @@ def warn_if_garbled(
 ) -> None:
     if any(isinstance(value, str) and GARBLED in value for value in values):
         monitor.warn(
-            f"Some text of {what} is garbled, {consequence}. Set the layer's encoding (Layer "
-            "Properties > Source), or save the file as UTF-8."
+            tr(
+                "Some text of {what} is garbled, {consequence}. Set the layer's encoding (Layer "
+                "Properties > Source), or save the file as UTF-8.",
+                what=what,
+                consequence=consequence,
+            )
         )

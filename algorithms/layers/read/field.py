@@ -10,6 +10,7 @@ from ....core.geometry.coverage import Outline
 from ....core.runtime.arrays import Array, as_stored
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ..given import Given, VectorInput
 from ..space.geometries import dissolved, rings_of
 from ..space.projection import Projection, crs_name
@@ -47,15 +48,28 @@ class Field:
             footprint = read_footprint(mask.value, self.projection, middle, monitor)
             if not footprint.extent.overlaps(self.grid.extent):
                 raise InputError(
-                    f"{mask.label} ({footprint.extent}) and '{self.name}' ({self.grid.extent}; CRS "
-                    f"{crs_name(self.crs)}) do not overlap. Check the CRS of each."
+                    tr(
+                        "{label} ({extent}) and '{name}' ({extent_2}; CRS {crs_name}) do not "
+                        "overlap. Check the CRS of each.",
+                        label=mask.label,
+                        extent=footprint.extent,
+                        name=self.name,
+                        extent_2=self.grid.extent,
+                        crs_name=crs_name(self.crs),
+                    )
                 )
             self.boundary = dissolved(footprint.polygons)
             self.grid = self.grid.cropped(footprint.extent, extends)
         if self.grid.cells > MOST_CELLS:
             raise InputError(
-                f"'{self.name}' has {self.grid.cells:,} cells here, and the limit is "
-                f"{MOST_CELLS:,}. Give a smaller {mask.label}, or make its cells larger (Warp)."
+                tr(
+                    "'{name}' has {cells:,} cells here, and the limit is {most_cells:,}. Give a "
+                    "smaller {label}, or make its cells larger (Warp).",
+                    name=self.name,
+                    cells=self.grid.cells,
+                    most_cells=MOST_CELLS,
+                    label=mask.label,
+                )
             )
         monitor.check()
         self.ground = GroundAreas(self, area_unit, context, monitor)
@@ -86,12 +100,22 @@ def read_layers(
     bands = Covariates.of(given, field.projection, grid, field.crs, monitor)
     if grid.cells * len(bands.described) > _MOST_VALUES:
         raise InputError(
-            f"{len(bands.described):,} bands of {grid.cells:,} cells are too many: the limit is "
-            f"{_MOST_VALUES:,} values. Give fewer layers, or a smaller field."
+            tr(
+                "{count:,} bands of {cells:,} cells are too many: the limit is {most_values:,} "
+                "values. Give fewer layers, or a smaller field.",
+                count=len(bands.described),
+                cells=grid.cells,
+                most_values=_MOST_VALUES,
+            )
         )
     for raster in rasters.value:
         if raster.has_palette:
-            monitor.warn(f"'{raster.name}' seems to hold classes, but is used as a measurement.")
+            monitor.warn(
+                tr(
+                    "'{name}' seems to hold classes, but is used as a measurement.",
+                    name=raster.name,
+                )
+            )
     layers = {item.name: np.full(grid.shape, np.nan, np.float32) for item in bands.described}
     for done, tile in enumerate(grid.tiles(), 1):
         if (is_inside := areas[tile.cells] > 0).any():
@@ -102,14 +126,22 @@ def read_layers(
     for name, layer in layers.items():
         if np.isnan(layer).all():
             raise InputError(
-                f"The layer '{name}' has no value in the field ({grid.extent}; CRS "
-                f"{crs_name(field.crs)}). Check its CRS, or leave it out."
+                tr(
+                    "The layer '{name}' has no value in the field ({extent}; CRS {crs_name}). "
+                    "Check its CRS, or leave it out.",
+                    name=name,
+                    extent=grid.extent,
+                    crs_name=crs_name(field.crs),
+                )
             )
     is_known = [~np.isnan(layer) for layer in layers.values()]
     whole = field.boundary_area if field.boundary else areas[np.any(is_known, axis=0)].sum()
     if (gap := whole - areas[np.all(is_known, axis=0)].sum()) > 1e-4 * whole:
         (monitor.warn if gap > LARGE_GAP * whole else monitor.inform)(
-            f"{gap:.3g} {field.ground.unit} of the field lack a value in some layer, and are left "
-            "out."
+            tr(
+                "{gap:.3g} {unit} of the field lack a value in some layer, and are left out.",
+                gap=gap,
+                unit=field.ground.unit,
+            )
         )
     return layers

@@ -10,6 +10,7 @@ from ....core.data.compositions import percentages
 from ....core.parsing.numbers import HUGE, read_columns
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
+from ....core.runtime.translation import tr
 from .doubts import doubts_of_replicates
 from .points import Points
 from .rows import Rows, named_cells, read_every_row
@@ -30,7 +31,10 @@ def read_fractions(points: Points, fields: Sequence[str]) -> tuple[Rows, Array]:
         measured[:, fields.index(field)] = column.values
         if column.unreadable and field != given[0]:  # the first has had its warning
             cautions.append(
-                f"Text that is not a number counts as missing: {named(column.unreadable)}."
+                tr(
+                    "Text that is not a number counts as missing: {named}.",
+                    named=named(column.unreadable),
+                )
             )
         for caution in cautions:
             log.warn(f"{field}: {caution}")
@@ -38,7 +42,7 @@ def read_fractions(points: Points, fields: Sequence[str]) -> tuple[Rows, Array]:
     fractions = percentages(measured[usable], log, lambda rows: named(usable[rows]))
     is_kept = ~np.isnan(fractions[:, 0])
     if not is_kept.any():
-        raise InputError("No sample has usable fractions. Check the fields, and their unit.")
+        raise InputError(tr("No sample has usable fractions. Check the fields, and their unit."))
     rows = every.chosen(usable[is_kept])
     if np.isnan(rows.values).any():
         rows = rows._replace(values=fractions[is_kept, fields.index(given[0])])

@@ -16,6 +16,7 @@ from ....core.geometry.longitudes import unwrapped
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ..files.compatibility import QgsCsException
 from ..given import Given, VectorInput
 from ..space.geometries import as_extent
@@ -71,7 +72,7 @@ def choose_area(
     extent, size = extent or (mask.extent if mask else None), settings.cell_size
     if base and is_base_grid:
         grid = base.grid.cropped(mask.extent) if mask else base.grid
-        monitor.inform(f"The grid is that of the finest raster, '{base.name}'.")
+        monitor.inform(tr("The grid is that of the finest raster, '{name}'.", name=base.name))
     elif base and not (extent and size):
         whole, own_size = _footprint_of(base, projection, sites[len(points) // 2])
         extent, size = extent or whole, size or own_size
@@ -95,14 +96,22 @@ def choose_area(
     refuse_huge(grid, sensible, projection.unit)
     if grid.cells == 1:
         monitor.warn(
-            f"The map is a single cell. The cell size is in {projection.unit}: try {sensible:g}."
+            tr(
+                "The map is a single cell. The cell size is in {unit}: try {sensible:g}.",
+                unit=projection.unit,
+                sensible=sensible,
+            )
         )
     if mask and not mask.extent.overlaps(grid.extent):
         raise InputError(
-            f"The area to map ({mask.extent}) and the grid ({grid.extent}) do not overlap. "
-            "Check the CRS of each, or leave the extent empty."
+            tr(
+                "The area to map ({extent}) and the grid ({extent_2}) do not overlap. Check the "
+                "CRS of each, or leave the extent empty.",
+                extent=mask.extent,
+                extent_2=grid.extent,
+            )
         )
-    warn_if_apart("The grid", grid.extent, points, monitor)
+    warn_if_apart(tr("The grid"), grid.extent, points, monitor)
     return MapArea(projection, grid, mask, size)
 
 
@@ -112,7 +121,7 @@ def _template_grid(settings: GridSettings, projection: Projection, monitor: Moni
         return None
     projection.crs_of(settings.template.label, crs_of_raster(template), monitor)
     if settings.has_own_cells or settings.crs.value is not None:
-        monitor.inform("The template sets the grid; the extent, cell size and CRS do not.")
+        monitor.inform(tr("The template sets the grid; the extent, cell size and CRS do not."))
     return grid_of(template)
 
 
@@ -128,8 +137,10 @@ def _typed_extent(settings: GridSettings, projection: Projection) -> Extent | No
     except QgsCsException:
         pass
     raise InputError(
-        "The extent is empty, or outside the output CRS. Give it as 'xmin,xmax,ymin,ymax "
-        "[EPSG:code]', or leave it empty."
+        tr(
+            "The extent is empty, or outside the output CRS. Give it as 'xmin,xmax,ymin,ymax "
+            "[EPSG:code]', or leave it empty."
+        )
     )
 
 
@@ -143,8 +154,11 @@ def _is_left_to(base: RasterSource, settings: GridSettings, projection: Projecti
 def _warn_if_vast(extent: Extent, samples: Extent, mask_label: str, monitor: Monitor) -> None:
     if max(extent.width, extent.height) > 5 * max(samples.width, samples.height):
         monitor.warn(
-            "The finest raster sets the map's extent, and reaches far beyond the samples. Give "
-            f"{mask_label} or an extent to map less."
+            tr(
+                "The finest raster sets the map's extent, and reaches far beyond the samples. "
+                "Give {mask_label} or an extent to map less.",
+                mask_label=mask_label,
+            )
         )
 
 
@@ -158,9 +172,15 @@ def _footprint_of(base: RasterSource, projection: Projection, place: Array) -> t
     size = math.sqrt(math.dist(origin, across) * math.dist(origin, down))
     if len(outline) < 4 or not size > 0:
         raise InputError(
-            f"The {base.role} '{base.name}' ({grid.extent}; CRS {crs_name(crs)}) cannot be "
-            f"projected to {crs_name(projection.output)}. Check its CRS, or give the grid as a "
-            "template."
+            tr(
+                "The {role} '{name}' ({extent}; CRS {crs_name}) cannot be projected to "
+                "{crs_name_2}. Check its CRS, or give the grid as a template.",
+                role=base.role,
+                name=base.name,
+                extent=grid.extent,
+                crs_name=crs_name(crs),
+                crs_name_2=crs_name(projection.output),
+            )
         )
     return Extent.around(outline), float(
         f"{size:.9g}" if crs == projection.working else f"{size:.3g}"

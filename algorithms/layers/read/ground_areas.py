@@ -16,6 +16,7 @@ from ....core.geometry.ground import WGS84, Ellipsoid
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ..space.map_area import Gridded
 from ..space.projection import (
     Crs,
@@ -34,7 +35,7 @@ AREA_UNITS = {
     "acres": ("acres", SQUARE_METRES["ac"]),
     "mu": ("mu", SQUARE_METRES["mu"]),
 }
-_NO_UNIT = ("square map units", 1.0)
+_NO_UNIT = (tr("square map units"), 1.0)
 
 
 class GroundAreas:
@@ -51,8 +52,15 @@ class GroundAreas:
         self._cells = _cell_areas(source, Projection.of_raster(source.crs, context), monitor)
         has_unit = source.crs.isValid()
         self.unit, self._size = AREA_UNITS[unit] if has_unit else _NO_UNIT
-        self.basis = "on the ellipsoid" if self._cells.to_degrees else "in the plane of the grid"
-        self.in_words = f"in {self.unit}, {self.basis}; CRS {crs_name(source.crs)}"
+        self.basis = (
+            tr("on the ellipsoid") if self._cells.to_degrees else tr("in the plane of the grid")
+        )
+        self.in_words = tr(
+            "in {unit}, {basis}; CRS {crs_name}",
+            unit=self.unit,
+            basis=self.basis,
+            crs_name=crs_name(source.crs),
+        )
         # Without a CRS there are no hectares, and a total is for the area as it is given.
         self.hectares_in_unit = self._size / AREA_UNITS["hectares"][1] if has_unit else 1.0
         self.reach = self._cells.reach
@@ -70,9 +78,12 @@ class GroundAreas:
     def _in_unit(self, areas: Array) -> Array:
         if np.isnan(areas).any():
             self._monitor.warn(
-                f"Some cells of '{self._source.name}' reach off the Earth in "
-                f"{crs_name(self._source.crs)}, and count with their area in the plane. Check that "
-                "the CRS is right."
+                tr(
+                    "Some cells of '{name}' reach off the Earth in {crs_name}, and count with "
+                    "their area in the plane. Check that the CRS is right.",
+                    name=self._source.name,
+                    crs_name=crs_name(self._source.crs),
+                )
             )
         return np.where(np.isnan(areas), self._cells.nominal, areas) / self._size
 
@@ -80,14 +91,18 @@ class GroundAreas:
 def _cell_areas(source: Gridded, projection: Projection, monitor: Monitor) -> CellAreas:
     grid, crs, name = source.grid, source.crs, source.name
     if not grid.cell_size > 0:
-        raise InputError(f"The cells of '{name}' have no size. Georeference it anew.")
+        raise InputError(tr("The cells of '{name}' have no size. Georeference it anew.", name=name))
     if not crs.isValid():
         doubt = ""
         if looks_like_grid_of_degrees(grid):
-            doubt = " They look like degrees, and then the percentages are off too."
+            doubt = tr(" They look like degrees, and then the percentages are off too.")
         monitor.warn(
-            f"'{name}' has no CRS, so areas are in squared units of its coordinates.{doubt} "
-            "Assign it a CRS."
+            tr(
+                "'{name}' has no CRS, so areas are in squared units of its coordinates.{doubt} "
+                "Assign it a CRS.",
+                name=name,
+                doubt=doubt,
+            )
         )
         return CellAreas(grid, grid.cell_size**2)
     warn_if_mislabelled(name, grid, crs, "areas", monitor)
@@ -97,8 +112,13 @@ def _cell_areas(source: Gridded, projection: Projection, monitor: Monitor) -> Ce
         centres = grid.locate(np.array([[0.5], [grid.rows - 0.5]]), np.array([0, grid.columns]))
         if np.abs(centres[..., 1]).max() * reference.GetAngularUnits() > math.pi / 2 + 1e-6:
             raise InputError(
-                f"The CRS of '{name}', {crs_name(crs)}, is longitude/latitude, but its coordinates "
-                f"are not ({grid.extent}). Assign it the right CRS."
+                tr(
+                    "The CRS of '{name}', {crs_name}, is longitude/latitude, but its coordinates "
+                    "are not ({extent}). Assign it the right CRS.",
+                    name=name,
+                    crs_name=crs_name(crs),
+                    extent=grid.extent,
+                )
             )
     else:
         metres = reference.GetLinearUnits()

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from ....core.parsing.axes import hemisphere_named
 from ....core.parsing.degrees import hemisphere_of, read_angle
 from ....core.parsing.headers import plain_name
+from ....core.runtime.translation import tr
 from .features import Table, as_text, field_index
 
 ROWS_TO_INSPECT = 20
@@ -31,13 +32,22 @@ class Hemispheres:
         fields, stated = _fields_beside(table, columns), {}
         for axis, name in fields.items():
             table.monitor.inform(
-                f"Took the hemisphere of the {_AXES[axis]} from the column '{name}'."
+                tr(
+                    "Took the hemisphere of the {axes} from the column '{name}'.",
+                    axes=_AXES[axis],
+                    name=name,
+                )
             )
         for axis, (name, side) in enumerate(zip(columns, ("west", "south"))):
             if axis not in fields and hemisphere_named(name) == side[0]:
                 stated[axis] = side[0]
                 table.monitor.inform(
-                    f"Took the {_AXES[axis]} as {side}, as the name '{name}' says."
+                    tr(
+                        "Took the {axes} as {side}, as the name '{name}' says.",
+                        axes=_AXES[axis],
+                        side=side,
+                        name=name,
+                    )
                 )
         return Hemispheres(fields, stated)
 

@@ -10,11 +10,12 @@ import numpy as np
 from ....core.parsing.numbers import Column, written
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import counted
 from ..given import Given
 
 HANDLINGS = ("censored", "half", "skip")
-_TOO_HIGH = "Only the higher values remain, so the results will be too high."
+_TOO_HIGH = tr("Only the higher values remain, so the results will be too high.")
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class NonDetectRule:
 
     def __post_init__(self) -> None:
         if self.limit.value == 0:
-            raise InputError(f"{self.limit.label} must be above 0, or empty.")
+            raise InputError(tr("{label} must be above 0, or empty.", label=self.limit.label))
 
     def apply(self, column: Column, named: Callable[[Any], str]) -> tuple[Column, Array, list[str]]:
         """The column as it is used, the limit of each censored value or NaN, and any warnings.
@@ -42,18 +43,38 @@ class NonDetectRule:
                 words = []
             elif words:
                 warnings.append(
-                    f"No limit is given for {counted(len(words), 'non-detect')}, so it is taken as "
-                    f"{written(limit)}, the lowest in the field: {named(words)}. Give the "
-                    f"laboratory's as {self.limit.label}."
+                    tr(
+                        "No limit is given for {non_detects}, so it is taken as {limit}, the "
+                        "lowest in the field: {named}. Give the laboratory's as {label}.",
+                        non_detects=counted(len(words), "non-detect"),
+                        limit=written(limit),
+                        named=named(words),
+                        label=self.limit.label,
+                    )
                 )
         rows, limits = sorted([*column.censored, *words]), np.full(len(values), np.nan)
         values[words] = (limit or np.nan) / 2
-        count = f"{counted(len(rows), 'value')} below a detection limit"
+        count = tr("{values} below a detection limit", values=counted(len(rows), "value"))
         if self.handling == "skip":
             values[rows] = np.nan
-            warnings += [f"Skipped {count}: {named(rows)}. {_TOO_HIGH}"] if rows else []
+            warnings += (
+                [
+                    tr(
+                        "Skipped {count}: {named}. {too_high}",
+                        count=count,
+                        named=named(rows),
+                        too_high=_TOO_HIGH,
+                    )
+                ]
+                if rows
+                else []
+            )
         elif self.handling == "half":
-            warnings += [f"Took {count} as half that limit: {named(rows)}."] if rows else []
+            warnings += (
+                [tr("Took {count} as half that limit: {named}.", count=count, named=named(rows))]
+                if rows
+                else []
+            )
         else:
             limits[rows] = 2 * values[rows]
         unreadable = sorted(set(column.unreadable) - set(words))
@@ -61,9 +82,10 @@ class NonDetectRule:
 
     def remedy(self) -> str:
         """For text that is not a number."""
-        return (
+        return tr(
             "To keep a value below the detection limit, write it like <0.05, or as ND with "
-            f"{self.limit.label}. Without such values a map is too high."
+            "{label}. Without such values a map is too high.",
+            label=self.limit.label,
         )
 
 

@@ -18,6 +18,7 @@ from ....core.parsing.numbers import Column, read_columns
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ..files.compatibility import none_if_null
 from ..given import Given, VectorInput
 from ..space.geometries import Shape
@@ -106,9 +107,11 @@ class SampleInput:
     def __post_init__(self) -> None:
         names, both = self.columns.value, self.columns.label
         if len(names) == 1:
-            raise InputError(f"Give both {both}, or neither.")
+            raise InputError(tr("Give both {both}, or neither.", both=both))
         if len(set(map(plain_name, names))) == 1:
-            raise InputError(f"{both} are both '{names[0]}'. Give two fields.")
+            raise InputError(
+                tr("{both} are both '{names}'. Give two fields.", both=both, names=names[0])
+            )
 
     @property
     def axis_names(self) -> Given[list[str]]:
@@ -128,9 +131,13 @@ class SampleInput:
         if not points.has_places:
             raise _without_points(
                 points.table,
-                f"Name its coordinate columns as {self.columns.label}, "
-                f"and their CRS as {self.crs.label}. In the dialog they are under the advanced "
-                f"parameters.{_likely_columns(points.source.fields().names())}",
+                tr(
+                    "Name its coordinate columns as {label}, and their CRS as {label_2}. In the "
+                    "dialog they are under the advanced parameters.{likely_columns}",
+                    label=self.columns.label,
+                    label_2=self.crs.label,
+                    likely_columns=_likely_columns(points.source.fields().names()),
+                ),
             )
         return points
 
@@ -143,7 +150,9 @@ class SampleInput:
         is_placed_alike = bool(columns) or (not given and other.has_layer_of(self.features))
         points = self._open(other, fields, columns, is_placed_alike)
         if not points.has_places:
-            raise _without_points(points.table, "Use the tool 'Create points layer from table'.")
+            raise _without_points(
+                points.table, tr("Use the tool 'Create points layer from table'.")
+            )
         return points
 
     def _open(
@@ -158,8 +167,12 @@ class SampleInput:
 
 def _without_points(table: Table, remedy: str) -> InputError:
     if table.source.wkbType() != QgsWkbTypes.Type.NoGeometry:
-        return InputError(f"{table.label} must be points. Make some with the Centroids tool.")
-    return InputError(f"{table.label} is a table without geometry. {remedy}")
+        return InputError(
+            tr("{label} must be points. Make some with the Centroids tool.", label=table.label)
+        )
+    return InputError(
+        tr("{label} is a table without geometry. {remedy}", label=table.label, remedy=remedy)
+    )
 
 
 def _likely_columns(names: list[str]) -> str:
@@ -170,7 +183,11 @@ def _likely_columns(names: list[str]) -> str:
     # Nitrogen is N too, so a single letter is the last choice, unless it is x or y.
     for found in (east, north):
         found.sort(key=lambda name: plain_name(name) in ("e", "n"))
-    return f" They may be '{east[0]}' and '{north[0]}'." if east and north else ""
+    return (
+        tr(" They may be '{east}' and '{north}'.", east=east[0], north=north[0])
+        if east and north
+        else ""
+    )
 
 
 def _require_right_axes(names: Sequence[str], axes: Sequence[Sequence[object]]) -> None:
@@ -179,8 +196,12 @@ def _require_right_axes(names: Sequence[str], axes: Sequence[Sequence[object]]) 
         letters = {angle.hemisphere for angle in angles if angle} - {""}
         if letters and letters <= set(wrong):
             raise InputError(
-                f"The coordinate columns are swapped: '{name}' holds {kind}. Give the longitudes "
-                "as the X column, and the latitudes as the Y column."
+                tr(
+                    "The coordinate columns are swapped: '{name}' holds {kind}. Give the "
+                    "longitudes as the X column, and the latitudes as the Y column.",
+                    name=name,
+                    kind=kind,
+                )
             )
 
 

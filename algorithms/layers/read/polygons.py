@@ -16,6 +16,7 @@ from ....core.geometry.region import Region
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import counted
 from ..files.compatibility import QgsCsException
 from ..given import VectorInput
@@ -30,7 +31,7 @@ def read_polygons(
 ) -> Iterator[tuple[QgsFeature, list[QgsGeometry]]]:
     """Each feature with its parts, made valid and in `destination`; none if it has no area."""
     if not Shape.POLYGON.is_in(table.source):
-        raise InputError(f"{table.label} must be a layer of polygons.")
+        raise InputError(tr("{label} must be a layer of polygons.", label=table.label))
     crs = projection.crs_of(table.label, table.source.sourceCrs(), table.monitor)
     transform = projection.transform(crs, destination)
     for feature in table.features():
@@ -45,8 +46,13 @@ def read_polygons(
             is_projected = geometry.boundingBox().isFinite() and math.isfinite(geometry.area())
         if not is_projected:
             raise InputError(
-                f"Feature {feature.id()} of {table.label} cannot be projected to "
-                f"{crs_name(destination)}. Check the layer's CRS."
+                tr(
+                    "Feature {id} of {label} cannot be projected to {crs_name}. Check the layer's "
+                    "CRS.",
+                    id=feature.id(),
+                    label=table.label,
+                    crs_name=crs_name(destination),
+                )
             )
         yield feature, list(valid_parts(geometry))
 
@@ -56,9 +62,17 @@ def all_polygons(table: Table, projection: Projection, destination: Crs) -> list
     features = [parts for _, parts in read_polygons(table, projection, destination)]
     polygons = [part for parts in features for part in parts]
     if not polygons:
-        raise InputError(f"{table.label} holds no polygon. Check any selection or filter.")
+        raise InputError(
+            tr("{label} holds no polygon. Check any selection or filter.", label=table.label)
+        )
     if empty := sum(not parts for parts in features):
-        table.monitor.warn(f"Skipped {counted(empty, 'feature')} of {table.label} without an area.")
+        table.monitor.warn(
+            tr(
+                "Skipped {features} of {label} without an area.",
+                features=counted(empty, "feature"),
+                label=table.label,
+            )
+        )
     return polygons
 
 

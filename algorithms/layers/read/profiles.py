@@ -17,7 +17,8 @@ from ....core.profiles.findings import Case
 from ....core.profiles.horizons import Horizons
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
-from ....core.runtime.wording import counted
+from ....core.runtime.translation import tr
+from ....core.runtime.wording import counted, separated
 from ..given import Given
 from ..space.misplacement import check_placement
 from ..space.projection import metres_per_unit
@@ -30,8 +31,8 @@ from .rows import named_cells, read_cells, summary_rows
 _MOST_METRES_APART = 30
 _SCATTERED = Case(
     "profile",
-    f"with horizons more than {_MOST_METRES_APART} m apart",
-    "It lies at its topmost horizon. If they are different profiles, give each its own name.",
+    tr("with horizons more than {most_metres_apart} m apart", most_metres_apart=_MOST_METRES_APART),
+    tr("It lies at its topmost horizon. If they are different profiles, give each its own name."),
 )
 
 
@@ -57,7 +58,9 @@ class ProfileTable:
         names = [*fields, *points.place_fields]
         self._identifiers, places, cells, _ = read_cells(points, [*names, *others])
         if not self._identifiers:
-            raise InputError(f"'{self.name}' is empty. Check any selection or filter.")
+            raise InputError(
+                tr("'{name}' is empty. Check any selection or filter.", name=self.name)
+            )
         self._cells = dict(zip([*names, *others], cells))
         columns = points.read(cells[: len(names)], names)
         self._columns = dict(zip(fields, columns))
@@ -69,8 +72,11 @@ class ProfileTable:
         has_place[has_place] = ~missing_positions(places[has_place])
         if not has_place.any():
             raise InputError(
-                f"No row of '{self.name}' has a location. Check its geometry or its coordinate "
-                "columns."
+                tr(
+                    "No row of '{name}' has a location. Check its geometry or its coordinate "
+                    "columns.",
+                    name=self.name,
+                )
             )
         ends = self._depths(depth_fields, unit)
         rows, firsts = self._merged_rows(profile_field.value, has_place, is_summary, ends)
@@ -86,7 +92,12 @@ class ProfileTable:
         context, crs = given.features.context.transformContext(), Given(self.crs, given.crs.label)
         check_placement(self.places, crs, given.axis_names, context, monitor)
         if not self.crs.isValid():
-            monitor.warn(f"The horizons have no CRS, and so the output has none. Give {crs.label}.")
+            monitor.warn(
+                tr(
+                    "The horizons have no CRS, and so the output has none. Give {label}.",
+                    label=crs.label,
+                )
+            )
 
     def values(self, field: str, is_optional: bool = False) -> Array:
         """For each row that the `horizons` were given.
@@ -102,16 +113,29 @@ class ProfileTable:
         if is_code.any() and not (values[~is_code] < 0).any():
             values[is_code] = np.nan
             doubts.append(
-                f"{counted(int(is_code.sum()), 'cell')} with a code for no value, taken as "
-                f"missing: {named(np.flatnonzero(is_code))}."
+                tr(
+                    "{cells} with a code for no value, taken as missing: {named}.",
+                    cells=counted(int(is_code.sum()), "cell"),
+                    named=named(np.flatnonzero(is_code)),
+                )
             )
         known = self._rows[~np.isnan(values[self._rows])]
         if not (len(known) or is_optional):
-            raise InputError(f"'{field}' holds no numbers: {_instead(measured, named)}.")
+            raise InputError(
+                tr(
+                    "'{field}' holds no numbers: {instead}.",
+                    field=field,
+                    instead=_instead(measured, named),
+                )
+            )
         if measured.unreadable:
             doubts.append(
-                f"{counted(len(measured.unreadable), 'cell')} with text that is not a number, "
-                f"taken as missing: {named(measured.unreadable)}. {rule.remedy()}"
+                tr(
+                    "{cells} with text that is not a number, taken as missing: {named}. {remedy}",
+                    cells=counted(len(measured.unreadable), "cell"),
+                    named=named(measured.unreadable),
+                    remedy=rule.remedy(),
+                )
             )
         if not is_optional:
             doubts += doubts_of_values(values[known], lambda some: named(known[some]))
@@ -144,8 +168,11 @@ class ProfileTable:
         rows = np.flatnonzero(continues & ~(is_bare | is_summary)[firsts])
         if len(rows):
             self._monitor.inform(
-                f"Joined {counted(len(rows), 'row')} with neither a name nor a location to the "
-                "profile of the row above, as the depths continue it."
+                tr(
+                    "Joined {rows} with neither a name nor a location to the profile of the row "
+                    "above, as the depths continue it.",
+                    rows=counted(len(rows), "row"),
+                )
             )
         return rows, firsts[rows]
 
@@ -167,14 +194,20 @@ class ProfileTable:
             labels = (1 + firsts.argsort().argsort()[sites]).tolist()
         if is_summary.any():
             self._monitor.warn(
-                f"Skipped {counted(int(is_summary.sum()), 'row')} with totals or means of the "
-                "others, at the end."
+                tr(
+                    "Skipped {rows} with totals or means of the others, at the end.",
+                    rows=counted(int(is_summary.sum()), "row"),
+                )
             )
         if len(lost := np.setdiff1d(np.flatnonzero(~is_summary), rows, assume_unique=True)):
             self._monitor.warn(
-                f"Skipped {counted(len(lost), 'row')} without a location: "
-                f"{self._named(list(self._columns)[:1], lost)}. One location is enough for a "
-                f"profile if {field.label} names it in every row."
+                tr(
+                    "Skipped {rows} without a location: {named}. One location is enough for a "
+                    "profile if {label} names it in every row.",
+                    rows=counted(len(lost), "row"),
+                    named=self._named(list(self._columns)[:1], lost),
+                    label=field.label,
+                )
             )
         return labels, rows
 
@@ -184,7 +217,9 @@ class ProfileTable:
         if set(map(type, cells)) == {int}:
             return cells
         names: list[object] = [*_texts(cells)]
-        warn_if_garbled(field.label, set(names), "so different names may look alike", self._monitor)
+        warn_if_garbled(
+            field.label, set(names), tr("so different names may look alike"), self._monitor
+        )
         unnamed = [row for row, name in enumerate(names) if not name and has_place[row]]
         if unnamed:
             sites = list(map(tuple, places.tolist()))
@@ -192,8 +227,12 @@ class ProfileTable:
             for row in unnamed:
                 names[row] = known.get(sites[row]) or " ".join(map(written, sites[row]))
             self._monitor.warn(
-                f"{field.label} is empty in {counted(len(unnamed), 'row')}. Each joins the profile "
-                "at its place, or starts one that is named after the place."
+                tr(
+                    "{label} is empty in {rows}. Each joins the profile at its place, or starts "
+                    "one that is named after the place.",
+                    label=field.label,
+                    rows=counted(len(unnamed), "row"),
+                )
             )
         return names
 
@@ -205,17 +244,23 @@ class ProfileTable:
             depths = read_two_columns(cells, names, monitor)
         else:
             depths = read_one_column(_texts(cells[0]))
-        remedy = (
-            f"As {fields.label}, give two fields of numbers, or just one field with intervals "
-            "like 0-20."
+        remedy = tr(
+            "As {label}, give two fields of numbers, or just one field with intervals like 0-20.",
+            label=fields.label,
         )
         if np.isnan(depths.ends[0]).all():
-            found = self._named(names, depths.unreadable[:3]) or "all are empty"
-            raise InputError(f"No depths can be read: {found}. {remedy}")
+            found = self._named(names, depths.unreadable[:3]) or tr("all are empty")
+            raise InputError(
+                tr("No depths can be read: {found}. {remedy}", found=found, remedy=remedy)
+            )
         if depths.unreadable:
             monitor.warn(
-                f"{counted(len(depths.unreadable), 'depth')} could not be read: "
-                f"{self._named(names, depths.unreadable)}. {remedy}"
+                tr(
+                    "{depths} could not be read: {named}. {remedy}",
+                    depths=counted(len(depths.unreadable), "depth"),
+                    named=self._named(names, depths.unreadable),
+                    remedy=remedy,
+                )
             )
         if depths.dates:
             shown = [
@@ -223,16 +268,23 @@ class ProfileTable:
                 for row in depths.dates
             ]
             monitor.warn(
-                f"A spreadsheet has turned {counted(len(depths.dates), 'depth')} into dates. Read "
-                f"{', '.join(list(dict.fromkeys(shown))[:8])}. To prevent that, format the column "
-                "as text before you type in it."
+                tr(
+                    "A spreadsheet has turned {depths} into dates. Read {fromkeys}. To prevent "
+                    "that, format the column as text before you type in it.",
+                    depths=counted(len(depths.dates), "depth"),
+                    fromkeys=separated(list(dict.fromkeys(shown))[:8]),
+                )
             )
         self.unit, doubt = likely_unit(depths, names) if unit.value == "auto" else (unit.value, "")
         if doubt:
-            monitor.warn(f"{doubt} If that is wrong, set {unit.label}.")
+            monitor.warn(
+                tr("{doubt} If that is wrong, set {label}.", doubt=doubt, label=unit.label)
+            )
         ends = depths.in_centimetres(self.unit)
         if converted := int(((ends != depths.ends) & ~np.isnan(ends)).any(0).sum()):
-            monitor.inform(f"Converted the depths of {counted(converted, 'row')} to centimetres.")
+            monitor.inform(
+                tr("Converted the depths of {rows} to centimetres.", rows=counted(converted, "row"))
+            )
         return ends
 
     def _places(self, places: Array, has_place: Array, tops: Array) -> Array:
@@ -252,5 +304,5 @@ def _texts(cells: list[object]) -> list[str]:
 
 def _instead(column: Column, named: partial[str]) -> str:
     if column.censored:
-        return "all are non-detects, and those are skipped"
-    return named(column.unreadable[:3]) or "all are empty or missing"
+        return tr("all are non-detects, and those are skipped")
+    return named(column.unreadable[:3]) or tr("all are empty or missing")

@@ -15,10 +15,11 @@ from ....core.parsing.delimited import TOP_BYTES, Layout, each_row, guess_layout
 from ....core.parsing.headers import columns_named
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor, Quiet
+from ....core.runtime.translation import tr
 from ..files.sources import files_of_source
 from .features import as_text
 
-_REMEDY = (
+_REMEDY = tr(
     "Give the file itself without a filter, and name its coordinate columns. Or remove those marks."
 )
 
@@ -36,8 +37,13 @@ def require_same_cells(
         monitor.check()
         if _numbers(as_text(feature[at]) for at in columns) not in known:
             raise InputError(
-                f"QGIS reads feature {feature.id()} of '{path.name}' from the wrong columns, "
-                f'because of quotation marks in its cells, as in 6". {_REMEDY}'
+                tr(
+                    "QGIS reads feature {id} of '{name}' from the wrong columns, because of "
+                    'quotation marks in its cells, as in 6". {remedy}',
+                    id=feature.id(),
+                    name=path.name,
+                    remedy=_REMEDY,
+                )
             )
     return len(ours)
 
@@ -54,8 +60,13 @@ def check_tables_behind(virtual: QgsVectorLayer, monitor: Monitor) -> None:
         lost = require_same_cells(layer, path, layout, shared, monitor) - layer.featureCount()
         if lost > 0:
             raise InputError(
-                f"QGIS loses {lost:,} of the rows of '{path.name}', because of quotation marks in "
-                f'its cells, as in 6". {_REMEDY}'
+                tr(
+                    "QGIS loses {lost:,} of the rows of '{name}', because of quotation marks in "
+                    'its cells, as in 6". {remedy}',
+                    lost=lost,
+                    name=path.name,
+                    remedy=_REMEDY,
+                )
             )
 
 

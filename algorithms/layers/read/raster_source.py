@@ -19,6 +19,7 @@ from ....core.parsing.numbers import written
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ..files.claims import file_behind
 from ..files.datasets import open_dataset
 from ..files.formats import listed_classes, our_items
@@ -49,7 +50,9 @@ def grid_of(layer: QgsRasterLayer) -> Grid:
         if grid := _stored_grid(open_dataset(layer)):
             return grid
     if layer.width() < 1 or layer.height() < 1:
-        raise InputError(f"'{layer.name()}' has no grid of its own. Give a raster file.")
+        raise InputError(
+            tr("'{name}' has no grid of its own. Give a raster file.", name=layer.name())
+        )
     extent = as_extent(layer.extent())
     return Grid.covering(extent, extent.width / layer.width(), extent.height / layer.height())
 
@@ -103,8 +106,12 @@ class RasterSource:
         if grid is None or not dataset.RasterCount:
             require_one_raster(file_behind(layer))
             raise InputError(
-                f"The {self.role} '{self.name}' is not a georeferenced raster file. Save it as a "
-                "GeoTIFF (Export > Save As), and give that."
+                tr(
+                    "The {role} '{name}' is not a georeferenced raster file. Save it as a GeoTIFF "
+                    "(Export > Save As), and give that.",
+                    role=self.role,
+                    name=self.name,
+                )
             )
         self._dataset, self.grid, self.crs = dataset, grid, crs_of_raster(layer)
         with self._checked():
@@ -183,14 +190,24 @@ class RasterSource:
             places, theirs = samples, projection.working
         own, extent = Extent.around(places), self.grid.extent
         fault = (
-            "has only nodata at" if theirs == crs and own.overlaps(extent) else "does not overlap"
+            tr("has only nodata at")
+            if theirs == crs and own.overlaps(extent)
+            else tr("does not overlap")
         )
-        remedy = "Check the CRS of each, or leave it out."
+        remedy = tr("Check the CRS of each, or leave it out.")
         if not self.crs.isValid() and looks_like_grid_of_degrees(self.grid):
-            remedy = "It looks to be in longitude/latitude. If it is, assign it EPSG:4326."
-        return (
-            f"The {self.role} {name} ({extent}; CRS {crs_name(self.crs)}) {fault} the samples "
-            f"({own}; CRS {crs_name(theirs)}). {remedy}"
+            remedy = tr("It looks to be in longitude/latitude. If it is, assign it EPSG:4326.")
+        return tr(
+            "The {role} {name} ({extent}; CRS {crs_name}) {fault} the samples ({own}; CRS "
+            "{crs_name_2}). {remedy}",
+            role=self.role,
+            name=name,
+            extent=extent,
+            crs_name=crs_name(self.crs),
+            fault=fault,
+            own=own,
+            crs_name_2=crs_name(theirs),
+            remedy=remedy,
         )
 
     def some_values(self, monitor: Monitor) -> Array:
@@ -234,18 +251,25 @@ class RasterSource:
         }
 
     def _checked(self) -> AbstractContextManager[None]:
-        return gdal_checked(f"read the {self.role} '{self.name}'", "Check that the file is whole.")
+        return gdal_checked(
+            tr("read the {role} '{name}'", role=self.role, name=self.name),
+            tr("Check that the file is whole."),
+        )
 
 
 def _about_fill(name: str, code: float, is_nodata: bool) -> str:
     if is_nodata:
-        return (
-            f"'{name}' holds {written(code)}, which is taken as nodata though it is not marked so."
+        return tr(
+            "'{name}' holds {code}, which is taken as nodata though it is not marked so.",
+            name=name,
+            code=written(code),
         )
-    return (
-        f"Many cells of '{name}' hold {written(code)}, far from its other values. They are used as "
-        "given. If they are fill, enter that value under Layer Properties > Transparency > "
-        "Additional no data value, or mark it with 'Translate'."
+    return tr(
+        "Many cells of '{name}' hold {code}, far from its other values. They are used as given. "
+        "If they are fill, enter that value under Layer Properties > Transparency > Additional no "
+        "data value, or mark it with 'Translate'.",
+        name=name,
+        code=written(code),
     )
 
 
@@ -254,6 +278,11 @@ def open_single_band(layer: Given[QgsRasterLayer], role: str, remedy: str) -> Ra
     source = RasterSource(layer, role)
     if len(source.bands) != 1:
         raise InputError(
-            f"{layer.label} has {len(source.bands)} bands, and must have one, {remedy}"
+            tr(
+                "{label} has {count} bands, and must have one, {remedy}",
+                label=layer.label,
+                count=len(source.bands),
+                remedy=remedy,
+            )
         )
     return source

@@ -14,6 +14,7 @@ from ....core.data.samples import Samples
 from ....core.parsing.times import read_times
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import counted
 from ..given import Given
 from ..space.geometries import Shape
@@ -35,7 +36,7 @@ class Readings:
         self._identifiers, self._coordinates = every.rows.identifiers, every.rows.coordinates
         crs, context = given.crs_of(points), given.features.context
         own, transforms = self._coordinates[every.usable], context.transformContext()
-        subject = Given("the points", f"as {given.crs.label}")
+        subject = Given(tr("the points"), tr("as {label}", label=given.crs.label))
         # A failed position fix is a fault to be removed, and no sign of a wrong CRS.
         remote = remote_rows(own)
         central, self._remote = np.delete(own, remote, axis=0), every.usable[remote]
@@ -43,14 +44,19 @@ class Readings:
         self.projection = Projection.in_metres(central, crs, subject, transforms)
         if not crs.isValid():
             monitor.warn(
-                f"The points have no CRS, so their coordinates are taken as metres. Give it "
-                f"{subject.label}."
+                tr(
+                    "The points have no CRS, so their coordinates are taken as metres. Give it "
+                    "{label}.",
+                    label=subject.label,
+                )
             )
         places = self.projection.convert(self._coordinates, crs, self.projection.working)
         self.has_place = every.has_place & np.isfinite(places[:, 0])
         self.usable = np.flatnonzero(self.has_place & every.has_value)
         self.samples = Samples(places[self.usable], every.rows.values[self.usable])
-        warn_if_garbled("the fields' names", self.fields.names(), "and is copied so", monitor)
+        warn_if_garbled(
+            tr("the fields' names"), self.fields.names(), tr("and is copied so"), monitor
+        )
         self.times = self._times(every.cells[0], time_field) if others else None
 
     @property
@@ -86,9 +92,11 @@ class Readings:
         remote = np.intersect1d(self._remote, self.usable[is_kept], assume_unique=True)
         if len(remote):
             self._points.table.monitor.warn(
-                "Far from the rest, and kept: "
-                f"{named_places(self._identifiers, self._coordinates, remote)}. If these are "
-                "failed position fixes, give the boundary of the field."
+                tr(
+                    "Far from the rest, and kept: {named_places}. If these are failed position "
+                    "fixes, give the boundary of the field.",
+                    named_places=named_places(self._identifiers, self._coordinates, remote),
+                )
             )
 
     def _each(self, is_wanted: Array) -> Iterator[tuple[int, QgsFeature]]:
@@ -120,13 +128,21 @@ class Readings:
         times = read_times(cells, field.value, monitor)
         if len(unread := np.flatnonzero(np.isnan(times))) == len(times):
             raise InputError(
-                f"{field.label} holds no times: its first cell is '{as_text(cells[0])[:40]}'. Give "
-                "a field with seconds, or with times like 14:05:09 or 2024-08-15 14:05:09."
+                tr(
+                    "{label} holds no times: its first cell is '{as_text}'. Give a field with "
+                    "seconds, or with times like 14:05:09 or 2024-08-15 14:05:09.",
+                    label=field.label,
+                    as_text=as_text(cells[0])[:40],
+                )
             )
         if len(unread):
             monitor.warn(
-                f"The filters that need times skip {counted(len(unread), 'point')} without a "
-                f"readable one, such as '{as_text(cells[unread[0]])[:40]}'."
+                tr(
+                    "The filters that need times skip {points} without a readable one, such as "
+                    "'{as_text}'.",
+                    points=counted(len(unread), "point"),
+                    as_text=as_text(cells[unread[0]])[:40],
+                )
             )
         return times
 

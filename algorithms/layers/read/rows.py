@@ -17,6 +17,7 @@ from ....core.parsing.summary_rows import MOST_SUMMARY_ROWS, count_summary_rows
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import counted, listed
 from ..files.compatibility import nones_for_nulls
 from ..space.geometries import Shape
@@ -25,8 +26,10 @@ from .features import as_text, field_index, warn_if_garbled
 from .points import Points, has_points, is_on_earth, points_of
 
 _AXES = slice(1, None)
-_DEGREES = "Degrees can be written like -30.73 or 30°43'48.5\"S, with the letters N, S, E and W."
-_CLASSES = "To map classes, such as soil types, use the tool 'Soil classes'."
+_DEGREES = tr(
+    "Degrees can be written like -30.73 or 30°43'48.5\"S, with the letters N, S, E and W."
+)
+_CLASSES = tr("To map classes, such as soil types, use the tool 'Soil classes'.")
 # The last two are Chinese for a kind and a type.
 _OF_CLASSES = re.compile(r"type?(?![a-z])|class|code|group|\u7c7b|\u578b", re.IGNORECASE)
 _SMALLEST = 1e-30
@@ -85,13 +88,25 @@ def read_rows(points: Points, field: str, prefix: str = "", expects_gaps: bool =
     censored, exact = usable[~np.isnan(rows.limits)], usable[np.isnan(rows.limits)]
     if len(censored):
         log.inform(
-            f"{prefix}{len(censored):,} of {len(usable):,} values lie below a detection limit, and "
-            f"count as censored: {every.named(censored)}."
+            tr(
+                "{prefix}{count:,} of {count_2:,} values lie below a detection limit, and count "
+                "as censored: {named}.",
+                prefix=prefix,
+                count=len(censored),
+                count_2=len(usable),
+                named=every.named(censored),
+            )
         )
     if len(exact):
         doubts += doubts_of_values(every.rows.values[exact], lambda some: every.named(exact[some]))
     if _OF_CLASSES.search(field) and not (rows.values % 1).any():
-        doubts.append(f"'{field}' seems to hold codes, whose mean has no meaning. {_CLASSES}")
+        doubts.append(
+            tr(
+                "'{field}' seems to hold codes, whose mean has no meaning. {classes}",
+                field=field,
+                classes=_CLASSES,
+            )
+        )
     if points.has_places:
         doubts += doubts_of_replicates(points, field, rows[:3])
     for doubt in doubts:
@@ -137,53 +152,96 @@ def read_every_row(
     usable = np.flatnonzero(has_value & has_place)
     misplaced = sorted({row for axis in axes for row in axis.unreadable if has_value[row]})
     if len(usable) == 0:
-        reason = "it is empty" if not identifiers else "no row with a number has a location"
-        remedy = "Check the fields, and any selection or filter."
+        reason = tr("it is empty") if not identifiers else tr("no row with a number has a location")
+        remedy = tr("Check the fields, and any selection or filter.")
         if left_out and not has_value.any():
-            reason, remedy = "all are non-detects, and those are skipped", "Nothing was detected."
+            reason, remedy = (
+                tr("all are non-detects, and those are skipped"),
+                tr("Nothing was detected."),
+            )
         elif identifiers and not has_value.any():
-            reason = f"'{field}' holds no numbers: {named(measured.unreadable[:3]) or 'all empty'}"
+            reason = tr(
+                "'{field}' holds no numbers: {value}",
+                field=field,
+                value=named(measured.unreadable[:3]) or "all empty",
+            )
             if measured.unreadable:
                 remedy += f" {points.non_detects.remedy() if measured.undetected else _CLASSES}"
         elif misplaced:
-            reason = f"the coordinates are not numbers: {named(misplaced[:3], _AXES)}"
-            remedy = f"Check the fields. {_DEGREES}"
-        raise InputError(f"No usable rows in '{source.sourceName()}': {reason}. {remedy}")
+            reason = tr(
+                "the coordinates are not numbers: {named}", named=named(misplaced[:3], _AXES)
+            )
+            remedy = tr("Check the fields. {degrees}", degrees=_DEGREES)
+        raise InputError(
+            tr(
+                "No usable rows in '{sourcename}': {reason}. {remedy}",
+                sourcename=source.sourceName(),
+                reason=reason,
+                remedy=remedy,
+            )
+        )
 
     if 0 < np.abs(measured.values[usable]).max() < _SMALLEST:
         raise InputError(
-            f"All values of '{field}' are below {_SMALLEST:g}, which is too small for a raster. "
-            "Give them in a smaller unit."
+            tr(
+                "All values of '{field}' are below {smallest:g}, which is too small for a raster. "
+                "Give them in a smaller unit.",
+                field=field,
+                smallest=_SMALLEST,
+            )
         )
 
     log, total = points.table.monitor, len(places)
     counts = {
         "without a value": int((~has_value & is_sample).sum()) - len(unreadable) - left_out,
-        "below a detection limit": left_out,
-        "with unreadable text": len(unreadable),
+        tr("below a detection limit"): left_out,
+        tr("with unreadable text"): len(unreadable),
         "without a location": int((has_value & ~has_place).sum()),
-        "with a line or a polygon instead of a point": int(is_other_shape.sum()),
-        "with totals or means of the others, at the end": int(is_summary.sum()),
+        tr("with a line or a polygon instead of a point"): int(is_other_shape.sum()),
+        tr("with totals or means of the others, at the end"): int(is_summary.sum()),
     }
     if len(usable) < total:
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items() if count)
         is_usual = expects_gaps and is_sample.all() and not counts["without a location"]
         (log.inform if is_usual else log.warn)(
-            f"{prefix}Skipped {total - len(usable):,} of {total:,} rows: {reasons}."
+            tr(
+                "{prefix}Skipped {total:,} of {total_2:,} rows: {reasons}.",
+                prefix=prefix,
+                total=total - len(usable),
+                total_2=total,
+                reasons=reasons,
+            )
         )
     if misplaced:
-        log.warn(f"{prefix}Coordinates that are not numbers: {named(misplaced, _AXES)}. {_DEGREES}")
+        log.warn(
+            tr(
+                "{prefix}Coordinates that are not numbers: {named}. {degrees}",
+                prefix=prefix,
+                named=named(misplaced, _AXES),
+                degrees=_DEGREES,
+            )
+        )
     if len(coded):
         log.warn(
-            f"{prefix}Skipped {counted(len(coded), 'row')} far from the rest, whose coordinates "
-            f"are a code for no position: {named_places(identifiers, coordinates, coded)}."
+            tr(
+                "{prefix}Skipped {rows} far from the rest, whose coordinates are a code for no "
+                "position: {named_places}.",
+                prefix=prefix,
+                rows=counted(len(coded), "row"),
+                named_places=named_places(identifiers, coordinates, coded),
+            )
         )
     if measured.unreadable:
         texts = named(measured.unreadable)
         log.warn(
-            f"{prefix}Text that is not a number was skipped: {texts}. {points.non_detects.remedy()}"
+            tr(
+                "{prefix}Text that is not a number was skipped: {texts}. {remedy}",
+                prefix=prefix,
+                texts=texts,
+                remedy=points.non_detects.remedy(),
+            )
         )
-        warn_if_garbled("those rows", [texts], "and may hold numbers", log)
+        warn_if_garbled(tr("those rows"), [texts], tr("and may hold numbers"), log)
     rows = Rows(coordinates, measured.values, np.array(identifiers), limits)
     return EveryRow(rows, has_value, has_place, other_cells, named, cautions)
 
@@ -192,7 +250,12 @@ def named_cells(
     identifiers: Sequence[int], cells: Sequence[Sequence[object]], rows: Sequence[int] | Array
 ) -> str:
     shown = (", ".join(_shortened(column[row]) for column in cells) for row in rows)
-    return listed([f"feature {identifiers[row]} ({text})" for row, text in zip(rows, shown)])
+    return listed(
+        [
+            tr("feature {identifiers} ({text})", identifiers=identifiers[row], text=text)
+            for row, text in zip(rows, shown)
+        ]
+    )
 
 
 def _shortened(cell: object) -> str:

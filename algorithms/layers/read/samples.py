@@ -16,6 +16,7 @@ from ....core.geometry.ties import distinct, place_keys
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ....core.variogram.secondaries import Secondary
 from ..given import Given
 from ..space.misplacement import check_placement
@@ -38,7 +39,7 @@ class Survey:
 
     @staticmethod
     def of(points: Points, field: str, rows: Rows, projection: Projection, unit: str) -> Survey:
-        layer = points.source.sourceName() or "the input"
+        layer = points.source.sourceName() or tr("the input")
         samples = _placed(points, rows, projection)
         return Survey(samples, projection, layer, field, rows.identifiers, unit=unit)
 
@@ -60,10 +61,14 @@ class Survey:
 
     def settings(self) -> dict[str, str]:
         return {
-            "Samples": f"{len(self.samples):,} from {self.layer}",
-            "Property": self.field,
-            **({"Value unit": self.unit} if self.unit else {}),
-            "Distances": f"in {self.projection.unit}; CRS {crs_name(self.projection.working)}",
+            tr("Samples"): tr("{count:,} from {layer}", count=len(self.samples), layer=self.layer),
+            tr("Property"): self.field,
+            **({tr("Value unit"): self.unit} if self.unit else {}),
+            tr("Distances"): tr(
+                "in {unit}; CRS {crs_name}",
+                unit=self.projection.unit,
+                crs_name=crs_name(self.projection.working),
+            ),
         }
 
 
@@ -96,17 +101,24 @@ def read_fields(
 
 
 def read_secondary(points: Points, field: str, transform: str | None, survey: Survey) -> Secondary:
-    rows = read_rows(points, field, f"Secondary '{field}': ", expects_gaps=True)
+    rows = read_rows(points, field, tr("Secondary '{field}': ", field=field), expects_gaps=True)
     samples = _placed(points, rows, survey.projection)
     extent, area = Extent.around(samples.coordinates), Extent.around(survey.samples.coordinates)
     if not extent.overlaps(area.grown(max(area.width, area.height))):
         raise InputError(
-            f"The values of '{field}' ({extent}) and the samples ({area}) do not overlap. "
-            "Check the CRS of each."
+            tr(
+                "The values of '{field}' ({extent}) and the samples ({area}) do not overlap. "
+                "Check the CRS of each.",
+                field=field,
+                extent=extent,
+                area=area,
+            )
         )
-    what, monitor = f"The values of '{field}'", points.table.monitor
+    what, monitor = tr("The values of '{field}'", field=field), points.table.monitor
     warn_if_apart(what, extent, survey.samples.coordinates, monitor)
-    return Secondary(samples, f"secondary {field}" if field == survey.field else field, transform)
+    return Secondary(
+        samples, tr("secondary {field}", field=field) if field == survey.field else field, transform
+    )
 
 
 def read_independent(points: Points, field: str, survey: Survey) -> Samples:
@@ -117,11 +129,15 @@ def read_independent(points: Points, field: str, survey: Survey) -> Samples:
 def independent_samples(points: Points, rows: Rows, survey: Survey) -> Samples:
     samples = _placed(points, rows, survey.projection)
     own, others, monitor = samples.coordinates, survey.samples.coordinates, points.table.monitor
-    warn_if_apart("The validation samples", Extent.around(own), others, monitor)
+    warn_if_apart(tr("The validation samples"), Extent.around(own), others, monitor)
     if shared := int(np.isin(place_keys(own), place_keys(others)).sum()):
         monitor.warn(
-            f"{shared:,} of the {len(samples):,} validation points lie exactly on a sample. If "
-            "they are the same measurements, the accuracy is flattered."
+            tr(
+                "{shared:,} of the {count:,} validation points lie exactly on a sample. If they "
+                "are the same measurements, the accuracy is flattered.",
+                shared=shared,
+                count=len(samples),
+            )
         )
     return samples
 
@@ -129,7 +145,9 @@ def independent_samples(points: Points, rows: Rows, survey: Survey) -> Samples:
 def warn_if_constant(values: Array, monitor: Monitor) -> None:
     """For the tools that fit no model, which would say so itself."""
     if np.ptp(values) == 0:
-        monitor.warn(f"All values equal {values[0]:g}. Check that this is the right field.")
+        monitor.warn(
+            tr("All values equal {values:g}. Check that this is the right field.", values=values[0])
+        )
 
 
 def _require_degrees_throughout(rows: Rows, crs: Crs) -> None:
@@ -137,9 +155,12 @@ def _require_degrees_throughout(rows: Rows, crs: Crs) -> None:
     strays = np.flatnonzero(~may_be_degrees(rows.coordinates))
     if crs.isGeographic() and 0 < 2 * len(strays) < len(rows.values):
         raise InputError(
-            "Some samples are not in longitude/latitude, as the others are: "
-            f"{named_places(rows.identifiers, rows.coordinates, strays)}. Check whether their x "
-            "and y are swapped or in another CRS. Correct them, or filter them out."
+            tr(
+                "Some samples are not in longitude/latitude, as the others are: {named_places}. "
+                "Check whether their x and y are swapped or in another CRS. Correct them, or "
+                "filter them out.",
+                named_places=named_places(rows.identifiers, rows.coordinates, strays),
+            )
         )
 
 
@@ -148,7 +169,13 @@ def warn_if_apart(what: str, extent: Extent, sample_coordinates: Array, monitor:
     samples = Extent.around(sample_coordinates)
     if not extent.overlaps(samples.grown(max(samples.width, samples.height) / 10)):
         monitor.warn(
-            f"{what} ({extent}) and the samples ({samples}) do not overlap. Check the CRS of each."
+            tr(
+                "{what} ({extent}) and the samples ({samples}) do not overlap. Check the CRS of "
+                "each.",
+                what=what,
+                extent=extent,
+                samples=samples,
+            )
         )
 
 
@@ -159,16 +186,25 @@ def _placed(points: Points, rows: Rows, projection: Projection) -> Samples:
     lost = np.flatnonzero(np.isnan(converted[:, 0]))
     if len(lost):
         raise InputError(
-            f"Some of {label} cannot be projected from {crs_name(crs)} to "
-            f"{crs_name(projection.working)}: {named(lost)}. Check the coordinates and both CRSs."
+            tr(
+                "Some of {label} cannot be projected from {crs_name} to {crs_name_2}: {named}. "
+                "Check the coordinates and both CRSs.",
+                label=label,
+                crs_name=crs_name(crs),
+                crs_name_2=crs_name(projection.working),
+                named=named(lost),
+            )
         )
     places, numbers = distinct(converted)  # rows at one wrong place must not outvote the rest
     remote = np.flatnonzero(np.isin(numbers, remote_rows(places)))
     if len(remote):
         monitor.warn(
-            f"Far from the rest of {label}, and used as given: {named(remote)}. If "
-            "these are failed position fixes, filter them out: they stretch the grid and the "
-            "variogram."
+            tr(
+                "Far from the rest of {label}, and used as given: {named}. If these are failed "
+                "position fixes, filter them out: they stretch the grid and the variogram.",
+                label=label,
+                named=named(remote),
+            )
         )
     samples = Samples(converted, rows.values)
     return samples if np.isnan(rows.limits).all() else samples.censored(rows.limits)

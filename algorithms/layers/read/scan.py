@@ -10,6 +10,7 @@ from ....core.geometry.grid import Extent, Tile
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ....core.uncertainty.prediction import Prediction
 from ..space.map_area import Gridded, Preview
 from .raster_source import RasterSource
@@ -33,9 +34,18 @@ def each_tile(
             yield tile, values
         monitor.progress(done / source.grid.tile_count)
     if empty == source.grid.cells:
-        raise InputError(f"'{source.name}' holds only nodata. Check its nodata value.")
+        raise InputError(
+            tr("'{name}' holds only nodata. Check its nodata value.", name=source.name)
+        )
     if empty and within is None:
-        monitor.inform(f"{empty:,} of {source.grid.cells:,} cells of '{source.name}' are nodata.")
+        monitor.inform(
+            tr(
+                "{empty:,} of {cells:,} cells of '{name}' are nodata.",
+                empty=empty,
+                cells=source.grid.cells,
+                name=source.name,
+            )
+        )
 
 
 def new_preview(source: Gridded) -> Preview:

@@ -13,6 +13,7 @@ from ....core.geometry.partition import halves
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ..given import Given
 from ..space.geometries import Footprint, valid_parts
 from ..space.map_area import MapArea
@@ -29,11 +30,19 @@ def cells_of(area: MapArea, has_data: HasData, seed: int, monitor: Monitor) -> A
     cells, count = _drawn((part[has_data(part)] for part in parts), seed, monitor)
     if count == 0:
         raise InputError(
-            "No cell of the area to map has data. Leave the extent empty, and check that any "
-            "rasters cover the area."
+            tr(
+                "No cell of the area to map has data. Leave the extent empty, and check that any "
+                "rasters cover the area."
+            )
         )
     if count > len(cells):
-        monitor.inform(f"The gains are measured on {len(cells):,} of the {count:,} cells.")
+        monitor.inform(
+            tr(
+                "The gains are measured on {count:,} of the {count_2:,} cells.",
+                count=len(cells),
+                count_2=count,
+            )
+        )
     return cells
 
 
@@ -73,10 +82,14 @@ def places_in(
         found = list(_points_on(shapes, grid, grid.positions(crossed) // 1, monitor))
         places = np.vstack([places, with_data(np.reshape(found, (-1, 2)))])
     if len(places) == 0:
-        land = f"{accessible.label} ({access.extent})" if access else "The cells' centres"
+        land = f"{accessible.label} ({access.extent})" if access else tr("The cells' centres")
         raise InputError(
-            f"{land} and the area to map ({area.grid.extent}) do not overlap where there are "
-            "data. Check the CRS of each, and the cell size."
+            tr(
+                "{land} and the area to map ({extent}) do not overlap where there are data. Check "
+                "the CRS of each, and the cell size.",
+                land=land,
+                extent=area.grid.extent,
+            )
         )
     return projection.convert(places, projection.output, projection.working)
 

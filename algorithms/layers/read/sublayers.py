@@ -10,6 +10,7 @@ from qgis.core import QgsFeature, QgsField, QgsVectorLayer
 from ....core.parsing.headers import columns_named, has_columns
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import counted, listed, unused
 from ..files.compatibility import make_field, none_if_null
 from ..files.datasets import layer_names
@@ -43,24 +44,34 @@ def fitting_layers(
     lacking = [repr(one.name()) for one in shaped if one not in fitting]
     if has_folders and shape is Shape.POINT and lacking:
         monitor.warn(
-            f"Left out the points of '{path.name}' in {listed(lacking)}, which have no field "
-            f"'{wanted[0]}'. If they are samples, give the field the same name in every folder."
+            tr(
+                "Left out the points of '{name}' in {lacking}, which have no field '{wanted}'. If "
+                "they are samples, give the field the same name in every folder.",
+                name=path.name,
+                lacking=listed(lacking),
+                wanted=wanted[0],
+            )
         )
     if len(fitting) > 1 and has_folders:
-        monitor.inform(f"Read the folders {names} of '{path.name}' together.")
+        monitor.inform(
+            tr("Read the folders {names} of '{name}' together.", names=names, name=path.name)
+        )
         return _joined(fitting, path.stem, shape or Shape.POINT, monitor)
     if len(fitting) > 1:
-        message = (
-            f"'{path.name}' has several layers that fit: {names}. Add the one that is meant to the "
-            f"project, or give {path.name}|layername={fitting[0].name()}. To use them all, join "
-            "them with 'Merge vector layers'."
+        message = tr(
+            "'{name}' has several layers that fit: {names}. Add the one that is meant to the "
+            "project, or give {name}|layername={name_2}. To use them all, join them with 'Merge "
+            "vector layers'.",
+            name=path.name,
+            names=names,
+            name_2=fitting[0].name(),
         )
         if fitting[0] is not layers[0]:
             raise InputError(message)
-        monitor.warn(f"{message} The first is used.")
+        monitor.warn(tr("{message} The first is used.", message=message))
     if fitting[0] is layers[0]:
         return None
-    monitor.inform(f"Read the layer {names} of '{path.name}'.")
+    monitor.inform(tr("Read the layer {names} of '{name}'.", names=names, name=path.name))
     return fitting[0]
 
 
@@ -95,11 +106,19 @@ def _joined(
             copy.setAttributes([*cells, folder.name()])
             if not joined.dataProvider().addFeature(copy):
                 raise InputError(
-                    f"The folders of '{title}' hold different types of data under one name. Give "
-                    "one folder as a layer, or join them with 'Merge vector layers'."
+                    tr(
+                        "The folders of '{title}' hold different types of data under one name. "
+                        "Give one folder as a layer, or join them with 'Merge vector layers'.",
+                        title=title,
+                    )
                 )
     if skipped:
         monitor.warn(
-            f"Skipped {counted(skipped, 'feature')} of '{title}' without a {shape.value.lower()}."
+            tr(
+                "Skipped {features} of '{title}' without a {shape}.",
+                features=counted(skipped, "feature"),
+                title=title,
+                shape=shape.value.lower(),
+            )
         )
     return joined

@@ -40,6 +40,7 @@ from ....core.parsing.headers import (
 )
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import listed, unused
 from ..files.compatibility import make_field
 from ..files.sources import is_vrt
@@ -96,14 +97,22 @@ def small_tables(given: VectorInput, most_rows: int, monitor: Monitor) -> Sheets
         sheets = {"": [given.source.fields().names(), *itertools.islice(rows, most_rows)]}
     if min(map(len, sheets.values())) > most_rows:
         raise InputError(
-            f"{given.label} has over {most_rows} rows. Check that it is the right one."
+            tr(
+                "{label} has over {most_rows} rows. Check that it is the right one.",
+                label=given.label,
+                most_rows=most_rows,
+            )
         )
     return sheets
 
 
 def _unreadable(path: Path, error: OSError) -> InputError:
     return InputError(
-        f"Could not read {path} ({error.strerror}). Close any program that holds it open."
+        tr(
+            "Could not read {path} ({strerror}). Close any program that holds it open.",
+            path=path,
+            strerror=error.strerror,
+        )
     )
 
 
@@ -146,7 +155,11 @@ class _File:
         rows, encoding = all_cells(self._top())
         if encoding in CODE_PAGES:
             self._monitor.inform(
-                f"Read '{self._title}' as {encoding} text. If it looks wrong, save it as UTF-8."
+                tr(
+                    "Read '{title}' as {encoding} text. If it looks wrong, save it as UTF-8.",
+                    title=self._title,
+                    encoding=encoding,
+                )
             )
         return {"": rows}
 
@@ -159,14 +172,19 @@ class _File:
         if layout and (self._provider == "ogr" or not self._fields):
             fields = layout.header
         if self._suffix in (*_TEXT, ".shp"):
-            advice = (
+            advice = tr(
                 " If these look wrong, add the file through the Data Source Manager, and set its "
                 "encoding, separator and header line there."
             )
         lacking = [name for name in self._wanted if not columns_named(fields, name)]
         raise InputError(
-            f"The layer '{self._title}' has no field '{(lacking or self._wanted)[0]}'. Its fields "
-            f"are: {listed([repr(other[:40]) for other in fields], 20) or 'none'}.{advice}"
+            tr(
+                "The layer '{title}' has no field '{value}'. Its fields are: {value_2}.{advice}",
+                title=self._title,
+                value=(lacking or self._wanted)[0],
+                value_2=listed([repr(other[:40]) for other in fields], 20) or "none",
+                advice=advice,
+            )
         )
 
     def _is_text(self) -> bool:
@@ -250,9 +268,14 @@ class _File:
         read = rows_in_file(layer, needs_geometry=True)
         if read < count and not can_reread:
             log.warn(
-                f"QGIS left out {count - read:,} of the {count:,} rows of '{self._title}', as it "
-                "could not read their coordinates or quotation marks. To have them read here, give "
-                "the file itself, and name its coordinate columns."
+                tr(
+                    "QGIS left out {count:,} of the {count_2:,} rows of '{title}', as it could "
+                    "not read their coordinates or quotation marks. To have them read here, give "
+                    "the file itself, and name its coordinate columns.",
+                    count=count - read,
+                    count_2=count,
+                    title=self._title,
+                )
             )
         return can_reread and (read != count or has_quotes)
 
@@ -269,18 +292,27 @@ class _File:
         if not found or (self.has_wanted and title not in found):
             return None
         if title not in found or (len(found) > 1 and not named):
-            message = (
-                f"In '{self.path.name}', the field '{self._wanted[0]}' is on the sheet "
-                f"{listed([repr(title) for title in found])}. Add the one that is meant as a "
-                f"layer, or give {self.path.name}|layername={next(iter(found))}."
+            message = tr(
+                "In '{name}', the field '{wanted}' is on the sheet {value}. Add the one that is "
+                "meant as a layer, or give {name}|layername={next}.",
+                name=self.path.name,
+                wanted=self._wanted[0],
+                value=listed([repr(title) for title in found]),
+                next=next(iter(found)),
             )
             if not self.has_wanted:
                 raise InputError(message)
-            self._monitor.warn(f"{message} The first is used.")
+            self._monitor.warn(tr("{message} The first is used.", message=message))
         self._tell_repeats(tops[title][found[title]])
         if self.has_wanted and (found[title] == 0 or not self._is_whole()):
             return None
-        self._announce(f"the sheet '{title}', from the row that names '{self._wanted[0]}'")
+        self._announce(
+            tr(
+                "the sheet '{title}', from the row that names '{wanted}'",
+                title=title,
+                wanted=self._wanted[0],
+            )
+        )
         header, *rows = read_sheets(self.path)[title][found[title] :]
         return self._memory_layer(header, rows)
 
@@ -288,13 +320,17 @@ class _File:
         table = self.path.with_suffix(".DBF" if self.path.suffix.isupper() else ".dbf")
         if not table.is_file():
             raise InputError(
-                f"'{self._title}' has no fields, as {table.name} is missing. Copy all the files of "
-                "a shapefile together."
+                tr(
+                    "'{title}' has no fields, as {name} is missing. Copy all the files of a "
+                    "shapefile together.",
+                    title=self._title,
+                    name=table.name,
+                )
             )
         encoding = encoding_of_names(dbase_names(table, len(self._fields)), self._wanted)
         if encoding is None or self._layer is None:
             return None
-        self._announce(f"{encoding} text")
+        self._announce(tr("{encoding} text", encoding=encoding))
         return self._in_encoding(encoding)
 
     def _with_readable_texts(self) -> QgsVectorLayer | None:
@@ -307,7 +343,7 @@ class _File:
         if not is_in_code_page(texts):
             return None
         encoding = likely_code_page(b"\n".join(texts))
-        self._announce(f"{encoding} text")
+        self._announce(tr("{encoding} text", encoding=encoding))
         return self._in_encoding(encoding)
 
     def _first_texts(self, layer: Any) -> list[str]:
@@ -327,8 +363,12 @@ class _File:
         repeats = [name for name in self._wanted if names.count(name.strip()) > 1]
         for name in repeats:
             self._monitor.warn(
-                f"'{self._title}' has several columns named '{name}', and the first is used. "
-                "Rename them to use another."
+                tr(
+                    "'{title}' has several columns named '{name}', and the first is used. Rename "
+                    "them to use another.",
+                    title=self._title,
+                    name=name,
+                )
             )
         return bool(repeats)
 
@@ -345,14 +385,18 @@ class _File:
     def _announce(self, reading: str) -> None:
         if not self._is_whole():
             raise InputError(
-                f"'{self._title}' must be read as {reading}, which would undo its selection, "
-                "filter, edits or added fields. Clear them, or add the file with those settings "
-                "through the Data Source Manager."
+                tr(
+                    "'{title}' must be read as {reading}, which would undo its selection, filter, "
+                    "edits or added fields. Clear them, or add the file with those settings "
+                    "through the Data Source Manager.",
+                    title=self._title,
+                    reading=reading,
+                )
             )
-        self._monitor.inform(f"Read '{self._title}' as {reading}.")
+        self._monitor.inform(tr("Read '{title}' as {reading}.", title=self._title, reading=reading))
 
     def _memory_layer(self, header: list[str], rows: Iterable[list[str]]) -> QgsVectorLayer:
-        layer, names = QgsVectorLayer("None", self._title, "memory"), list[str]()
+        layer, names = QgsVectorLayer(tr("None"), self._title, "memory"), list[str]()
         for at, name in enumerate(header, 1):
             names.append(unused(name.strip() or f"field_{at}", names))
         provider = layer.dataProvider()

@@ -13,6 +13,7 @@ from ....core.methods.similarity.terrain import Terrain, TerrainLayer
 from ....core.runtime.arrays import Array, Band
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ..given import Given
 from ..space.map_area import MapArea
 from ..space.projection import Crs, Projection
@@ -76,8 +77,12 @@ class TerrainRasters:
             name = source.band_name(number)
             if "aspect" in name.lower() and not is_aspect:
                 self.monitor.warn(
-                    f"'{name}' is compared along a line, on which 359 and 1 lie far apart. If it "
-                    f"is an aspect in degrees, give it as {self.aspect.label}."
+                    tr(
+                        "'{name}' is compared along a line, on which 359 and 1 lie far apart. If "
+                        "it is an aspect in degrees, give it as {label}.",
+                        name=name,
+                        label=self.aspect.label,
+                    )
                 )
             factor = _to_degrees(source, self.monitor) if is_aspect else 1
             yield name, FileBand(source, number, self.monitor, factor), is_aspect
@@ -90,12 +95,18 @@ def _to_degrees(source: RasterSource, monitor: Monitor) -> float:
     values = values[values > 0]
     if values.max(initial=0) > 360.001:
         raise InputError(
-            f"{source.label} holds {values.max():g}, which is no direction. Give degrees "
-            "from 0 to 360, and mark any code for nodata as such."
+            tr(
+                "{label} holds {max:g}, which is no direction. Give degrees from 0 to 360, and "
+                "mark any code for nodata as such.",
+                label=source.label,
+                max=values.max(),
+            )
         )
     if len(np.unique(values)) < 20 or values.max() > 2 * math.pi + 1e-4:
         return 1
-    monitor.warn(f"'{source.name}' stays below 6.29, so it is taken to be in radians.")
+    monitor.warn(
+        tr("'{name}' stays below 6.29, so it is taken to be in radians.", name=source.name)
+    )
     return 180 / math.pi
 
 

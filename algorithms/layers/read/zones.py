@@ -12,6 +12,7 @@ from ....core.geometry.grid import Extent, Grid, Tile
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import listed
 from ..given import VectorInput
 from ..space.geometries import Shape, as_extent, dissolved, rings_of, valid_parts
@@ -21,7 +22,7 @@ from .features import as_text, field_index, warn_if_garbled
 from .polygons import read_polygons
 from .table_files import open_table
 
-_UNNAMED = "(no name)"
+_UNNAMED = tr("(no name)")
 # An edge that is straight in one CRS is bent in another, so it is cut into pieces.
 _PIECES_ACROSS = 200
 # Of a cell. Less than this is a sliver between neighbours.
@@ -51,9 +52,11 @@ class Zones:
         for feature, parts in read_polygons(table, projection, crs):
             name = as_text(feature.id() if column is None else feature[column]) or _UNNAMED
             zones.setdefault(name, []).extend(parts)
-        warn_if_garbled(given.label, zones, "which may merge zones", monitor)
+        warn_if_garbled(given.label, zones, tr("which may merge zones"), monitor)
         if not any(zones.values()):
-            raise InputError(f"{given.label} has no polygon. Check any selection or filter.")
+            raise InputError(
+                tr("{label} has no polygon. Check any selection or filter.", label=given.label)
+            )
         self.names, self.geometries, self._outlines = list(zones), [], []
         reach = _reach(raster.grid, projection, crs)
         for name, parts in zones.items():
@@ -89,29 +92,46 @@ class Zones:
         empty = [name for name, cells in zip(self.names, self._mapped) if not cells]
         if len(empty) == len(self.names):
             raise InputError(
-                f"The zones ({self._extent}; CRS {crs_name(self.crs)}) cover no cell with a value "
-                f"of '{raster.name}' ({raster.grid.extent}; CRS {crs_name(raster.crs)}). Check the "
-                "CRS of each."
+                tr(
+                    "The zones ({extent}; CRS {crs_name}) cover no cell with a value of '{name}' "
+                    "({extent_2}; CRS {crs_name_2}). Check the CRS of each.",
+                    extent=self._extent,
+                    crs_name=crs_name(self.crs),
+                    name=raster.name,
+                    extent_2=raster.grid.extent,
+                    crs_name_2=crs_name(raster.crs),
+                )
             )
         if empty:
             monitor.warn(
-                f"{len(empty):,} of {len(self.names):,} zones cover no cell with a value, and have "
-                f"no area in the table: {listed(empty)}."
+                tr(
+                    "{count:,} of {count_2:,} zones cover no cell with a value, and have no area "
+                    "in the table: {empty}.",
+                    count=len(empty),
+                    count_2=len(self.names),
+                    empty=listed(empty),
+                )
             )
         partial = [
-            f"'{name}' ({cells / size:.0%} is mapped)"
+            tr("'{name}' ({cells:.0%} is mapped)", name=name, cells=cells / size)
             for name, cells, size in zip(self.names, self._mapped, self.sizes)
             if 0 < cells < _NEARLY_WHOLE * size
         ]
         if partial and expects_whole:
             monitor.warn(
-                f"Some polygons of {self._label} reach beyond the map, so the figures are for "
-                f"their mapped part only: {listed(partial)}."
+                tr(
+                    "Some polygons of {label} reach beyond the map, so the figures are for their "
+                    "mapped part only: {partial}.",
+                    label=self._label,
+                    partial=listed(partial),
+                )
             )
         if self._overlaps:
             monitor.warn(
-                "Some zones overlap. The land that they share counts in each, so their sum is too "
-                "large."
+                tr(
+                    "Some zones overlap. The land that they share counts in each, so their sum is "
+                    "too large."
+                )
             )
 
 
@@ -151,8 +171,12 @@ def _outline(
         rings = [projection.convert(ring, crs, projection.output) for ring in rings_of(part)]
         if any(np.isnan(ring).any() for ring in rings):
             raise InputError(
-                f"The zone '{name}' cannot be projected to {crs_name(projection.output)}. Check "
-                "the CRS of the zones."
+                tr(
+                    "The zone '{name}' cannot be projected to {crs_name}. Check the CRS of the "
+                    "zones.",
+                    name=name,
+                    crs_name=crs_name(projection.output),
+                )
             )
         for copy in (
             _around_the_globe(rings, is_moved) if projection.output.isGeographic() else [rings]

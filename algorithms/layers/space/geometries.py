@@ -19,6 +19,7 @@ from qgis.core import (
 
 from ....core.geometry.grid import Extent, Grid
 from ....core.runtime.arrays import Array
+from ....core.runtime.translation import tr
 from ..files.gdal_errors import gdal_checked
 
 UNCHECKED = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
@@ -27,8 +28,8 @@ UNCHECKED = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
 class Shape(Enum):
     """The kinds of geometry that the tools take. One KML or GeoJSON layer may hold both."""
 
-    POINT = "Point"
-    POLYGON = "Polygon"
+    POINT = tr("Point")
+    POLYGON = tr("Polygon")
 
     @property
     def geometry_type(self) -> Any:
@@ -114,7 +115,9 @@ class Footprint:
 
     def codes(self, grid: Grid, touched: bool) -> Array:
         """Those of the same cells, and 0 elsewhere."""
-        with gdal_checked("lay the polygons on the grid", "Check them with 'Fix geometries'."):
+        with gdal_checked(
+            tr("lay the polygons on the grid"), tr("Check them with 'Fix geometries'.")
+        ):
             raster = gdal.GetDriverByName("MEM").Create(
                 "", grid.columns, grid.rows, 1, gdal.GDT_Int32
             )

@@ -11,6 +11,7 @@ import numpy as np
 from ....core.data.samples import Targets
 from ....core.geometry.grid import Extent, Grid, Tile
 from ....core.runtime.arrays import Array
+from ....core.runtime.translation import tr
 from ....core.uncertainty.prediction import Prediction
 from .geometries import Footprint
 from .projection import Crs, Projection, crs_name
@@ -34,7 +35,7 @@ class Cells(NamedTuple):
 
     grid: Grid
     crs: Crs
-    name: str = "the map"
+    name: str = tr("the map")
 
 
 class TileJob(NamedTuple):
@@ -57,7 +58,7 @@ class MapArea:
     grid: Grid
     mask: Footprint | None
     cell_size: float
-    name: str = "the map"
+    name: str = tr("the map")
 
     @property
     def crs(self) -> Crs:
@@ -70,9 +71,14 @@ class MapArea:
     def settings(self) -> dict[str, str]:
         grid = self.grid
         return {
-            "Grid": f"{grid.columns:,} by {grid.rows:,} cells of {self.cell_size:.6g}"
+            tr("Grid"): tr(
+                "{columns:,} by {rows:,} cells of {cell_size:.6g}",
+                columns=grid.columns,
+                rows=grid.rows,
+                cell_size=self.cell_size,
+            )
             + (", masked" if self.mask else ""),
-            "Extent": f"{grid.extent}; CRS {crs_name(self.projection.output)}",
+            tr("Extent"): f"{grid.extent}; CRS {crs_name(self.projection.output)}",
         }
 
     def in_output_crs(self, coordinates: Array) -> Array:

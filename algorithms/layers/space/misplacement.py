@@ -15,6 +15,7 @@ from ....core.parsing.axes import axis_named, zone_named
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ..files.gdal_errors import gdal_may_fail
 from ..given import Given
 from .projection import Crs, converted, crs_name, gdal_text, looks_like_degrees
@@ -37,11 +38,16 @@ def check_placement(
     that was given some CRS, and its map is right.
     """
     crs, label, names = given.value, given.label, columns.value
-    swap = f"Exchange {columns.label}, or use the tool 'Swap X and Y coordinates'."
+    swap = tr("Exchange {label}, or use the tool 'Swap X and Y coordinates'.", label=columns.label)
     if [axis_named(name) for name in names] == ["north", "east"]:
         monitor.warn(
-            f"By their names, the coordinate columns are swapped: X is '{names[0]}', but must be "
-            f"the longitude or easting, and Y is '{names[1]}'. {swap}"
+            tr(
+                "By their names, the coordinate columns are swapped: X is '{names}', but must be "
+                "the longitude or easting, and Y is '{names_2}'. {swap}",
+                names=names[0],
+                names_2=names[1],
+                swap=swap,
+            )
         )
     if not crs.isValid():
         return
@@ -54,13 +60,17 @@ def check_placement(
     cause = _cause(area, middle, label, swap)
     if crs.isGeographic() and math.isinf(excess) and not cause:
         return  # they are no degrees at all, which `Projection.choose` explains
-    message = (
-        f"The samples ({Extent.around(coordinates)}) lie outside the area of their CRS, "
-        f"{crs_name(crs)} ({crs.description()}). "
+    message = tr(
+        "The samples ({around}) lie outside the area of their CRS, {crs_name} ({description}). ",
+        around=Extent.around(coordinates),
+        crs_name=crs_name(crs),
+        description=crs.description(),
     )
     if cause and math.isinf(excess):
         raise InputError(message + cause)
-    monitor.warn(message + (cause or f"Check the CRS and its zone, and give it as {label}."))
+    monitor.warn(
+        message + (cause or tr("Check the CRS and its zone, and give it as {label}.", label=label))
+    )
 
 
 class _Area:
@@ -98,22 +108,35 @@ class _Area:
 def _cause(area: _Area, place: Array, label: str, swap: str) -> str:
     """The slip that explains a place outside the area, with its remedy; empty if none does."""
     if area.holds(place[::-1]):
-        return f"With x and y swapped they would fit. {swap}"
+        return tr("With x and y swapped they would fit. {swap}", swap=swap)
     if area.crs.isGeographic():
         signs = {"longitudes": (-1, 1), "latitudes": (1, -1)}
         lacking = [name for name, factors in signs.items() if area.holds(place * factors)]
-        return f"They would fit if their {lacking[0]} had the other sign." if lacking else ""
+        return (
+            tr("They would fit if their {lacking} had the other sign.", lacking=lacking[0])
+            if lacking
+            else ""
+        )
     own = _parameter(area.crs, "x_0") // _ZONE_PREFIX
-    for also, (x, y) in (("", place), (f" Also, x and y are swapped. {swap}", place[::-1])):
+    for also, (x, y) in (
+        ("", place),
+        (tr(" Also, x and y are swapped. {swap}", swap=swap), place[::-1]),
+    ):
         prefix = x // _ZONE_PREFIX
         if 0 <= prefix <= 120 and area.holds(np.array([x + (own - prefix) * _ZONE_PREFIX, y])):
             given, expected = (
-                f"the zone number {number:.0f}" if number else "no zone number"
+                tr("the zone number {number:.0f}", number=number)
+                if number
+                else tr("no zone number")
                 for number in (prefix, own)
             )
-            return (
-                f"Their eastings start with {given}, and those of this CRS with {expected}. Give "
-                f"the CRS of their zone, in the form with {given}, as {label}.{also}"
+            return tr(
+                "Their eastings start with {given}, and those of this CRS with {expected}. Give "
+                "the CRS of their zone, in the form with {given}, as {label}.{also}",
+                given=given,
+                expected=expected,
+                label=label,
+                also=also,
             )
     return ""
 
@@ -123,8 +146,15 @@ def _check_zone_in_names(crs: Crs, names: Sequence[str], label: str, monitor: Mo
     for name in names:
         if zone and zone_named(name) not in (None, zone):
             monitor.warn(
-                f"The column '{name}' names zone {zone_named(name)}, but the samples' CRS is "
-                f"{crs_name(crs)} ({crs.description()}). Check it, and give it as {label}."
+                tr(
+                    "The column '{name}' names zone {zone_named}, but the samples' CRS is "
+                    "{crs_name} ({description}). Check it, and give it as {label}.",
+                    name=name,
+                    zone_named=zone_named(name),
+                    crs_name=crs_name(crs),
+                    description=crs.description(),
+                    label=label,
+                )
             )
             return
 

@@ -22,6 +22,7 @@ from ....core.geometry.longitudes import unwrapped
 from ....core.runtime.arrays import Array, diagonal
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ..files.compatibility import QgsCsException
 from ..given import Given
 
@@ -83,8 +84,13 @@ def warn_if_mislabelled(name: str, grid: Grid, crs: Crs, results: str, monitor: 
     is_doubtful = looks_like_grid_of_degrees(grid) and not crs.isGeographic()
     if is_doubtful:
         monitor.warn(
-            f"The coordinates of '{name}' look like longitude/latitude, but its CRS is "
-            f"{crs_name(crs)}. If they are, the {results} are wrong: assign it EPSG:4326."
+            tr(
+                "The coordinates of '{name}' look like longitude/latitude, but its CRS is "
+                "{crs_name}. If they are, the {results} are wrong: assign it EPSG:4326.",
+                name=name,
+                crs_name=crs_name(crs),
+                results=results,
+            )
         )
     return is_doubtful
 
@@ -97,12 +103,12 @@ class Projection:
     output: Crs
     working: Crs
     context: QgsCoordinateTransformContext
-    subject: str = "the samples"
+    subject: str = tr("the samples")
 
     @staticmethod
     def of_raster(crs: Crs, context: QgsCoordinateTransformContext) -> Projection:
         """For work on a raster's own grid, without samples."""
-        return Projection(crs, crs, crs, context, "the raster")
+        return Projection(crs, crs, crs, context, tr("the raster"))
 
     @staticmethod
     def choose(
@@ -119,15 +125,25 @@ class Projection:
             crs = wanted or crs
         if crs.isGeographic() and not looks_like_degrees(coordinates):
             raise InputError(
-                f"The samples' CRS, {crs_name(crs)}, is longitude/latitude, but their coordinates "
-                f"are not ({Extent.around(coordinates)}). Give their true CRS as "
-                f"{samples.label}, or check whether x and y are swapped. Degrees and "
-                "minutes written as one number need their hemisphere, as in 3043.8N."
+                tr(
+                    "The samples' CRS, {crs_name}, is longitude/latitude, but their coordinates "
+                    "are not ({around}). Give their true CRS as {label}, or check whether x and y "
+                    "are swapped. Degrees and minutes written as one number need their "
+                    "hemisphere, as in 3043.8N.",
+                    crs_name=crs_name(crs),
+                    around=Extent.around(coordinates),
+                    label=samples.label,
+                )
             )
         if crs.isValid() and not crs.isGeographic() and _is_speck_of_degrees(coordinates):
             monitor.warn(
-                f"The samples ({Extent.around(coordinates)}) look like longitude/latitude, but "
-                f"their CRS is {crs_name(crs)}. If so, give EPSG:4326 as {samples.label}."
+                tr(
+                    "The samples ({around}) look like longitude/latitude, but their CRS is "
+                    "{crs_name}. If so, give EPSG:4326 as {label}.",
+                    around=Extent.around(coordinates),
+                    crs_name=crs_name(crs),
+                    label=samples.label,
+                )
             )
         working = output = wanted or crs
         degrees = converted(coordinates, crs, Crs("EPSG:4326"), context) if crs.isValid() else None
@@ -135,8 +151,11 @@ class Projection:
             working = _local_projection(degrees)
             output = wanted or working
             monitor.inform(
-                "Longitude/latitude is not planar, so distances are in metres in the local "
-                f"projection {crs_name(working)}."
+                tr(
+                    "Longitude/latitude is not planar, so distances are in metres in the local "
+                    "projection {crs_name}.",
+                    crs_name=crs_name(working),
+                )
             )
         projection = Projection(crs, output, working, context)
         if degrees is not None:
@@ -154,13 +173,23 @@ class Projection:
         where, remedy = f"{subject.value} ({Extent.around(coordinates)})", subject.label
         if not crs.isGeographic() and _is_speck_of_degrees(coordinates):
             raise InputError(
-                f"The coordinates of {where} look like longitude/latitude, but the CRS is "
-                f"{crs_name(crs)}. Give EPSG:4326 {remedy}."
+                tr(
+                    "The coordinates of {where} look like longitude/latitude, but the CRS is "
+                    "{crs_name}. Give EPSG:4326 {remedy}.",
+                    where=where,
+                    crs_name=crs_name(crs),
+                    remedy=remedy,
+                )
             )
         if crs.isGeographic() and not looks_like_degrees(coordinates):
             raise InputError(
-                f"The CRS of {where} is {crs_name(crs)}, but the coordinates are not "
-                f"longitude/latitude. Give the true CRS {remedy}."
+                tr(
+                    "The CRS of {where} is {crs_name}, but the coordinates are not "
+                    "longitude/latitude. Give the true CRS {remedy}.",
+                    where=where,
+                    crs_name=crs_name(crs),
+                    remedy=remedy,
+                )
             )
         own = Projection(crs, crs, crs, context, subject.value)
         some = coordinates[:: len(coordinates) // _PLACES_FOR_CHOICE + 1]
@@ -175,7 +204,7 @@ class Projection:
     @property
     def unit(self) -> str:
         if not self.working.isValid():
-            return "the units of the coordinates"
+            return tr("the units of the coordinates")
         return str(QgsUnitTypes.encodeUnit(self.working.mapUnits())).replace("meters", "metres")
 
     def length(self, number: float) -> str:
@@ -209,8 +238,12 @@ class Projection:
         """The `assumed` one for a layer, with a warning if that is a guess."""
         if crs.isValid() != self.samples.isValid():
             monitor.warn(
-                f"Only one of {self.subject} and {label} has a CRS, so their "
-                "coordinates are taken to be of the same kind."
+                tr(
+                    "Only one of {subject} and {label} has a CRS, so their coordinates are taken "
+                    "to be of the same kind.",
+                    subject=self.subject,
+                    label=label,
+                )
             )
         return self.assumed(crs)
 
@@ -238,8 +271,13 @@ class Projection:
         scale = self._scale_at(degrees)
         if abs(scale - 1) > TOLERATED_DISTORTION:
             monitor.warn(
-                f"Here distances in {crs_name(self.working)} are {scale:.2f} times those on the "
-                f"ground, and so are ranges and sizes. Give a local {label}."
+                tr(
+                    "Here distances in {crs_name} are {scale:.2f} times those on the ground, and "
+                    "so are ranges and sizes. Give a local {label}.",
+                    crs_name=crs_name(self.working),
+                    scale=scale,
+                    label=label,
+                )
             )
 
 
@@ -254,14 +292,21 @@ def _warn_of_missing_crs(
     coordinates: Array, wanted: Crs | None, label: str, monitor: Monitor
 ) -> None:
     assumption = (
-        f"to be in {crs_name(wanted)}" if wanted else "as planar, and the outputs have none"
+        tr("to be in {crs_name}", crs_name=crs_name(wanted))
+        if wanted
+        else tr("as planar, and the outputs have none")
     )
     doubt = ""
     if wanted is None and looks_like_degrees(coordinates):
-        doubt = " If they are longitude/latitude, the distances are wrong."
+        doubt = tr(" If they are longitude/latitude, the distances are wrong.")
     monitor.warn(
-        f"The samples have no CRS, so their coordinates are taken {assumption}.{doubt} "
-        f"Give it as {label}."
+        tr(
+            "The samples have no CRS, so their coordinates are taken {assumption}.{doubt} Give it "
+            "as {label}.",
+            assumption=assumption,
+            doubt=doubt,
+            label=label,
+        )
     )
 
 
@@ -269,7 +314,9 @@ def _local_projection(degrees: Array) -> Crs:
     """The UTM zone if the samples fit in one; else an equidistant projection around them."""
     degrees = degrees[np.isfinite(degrees).all(axis=1)]
     if len(degrees) == 0:
-        raise InputError("The samples lie outside the area of their CRS. Check that it is right.")
+        raise InputError(
+            tr("The samples lie outside the area of their CRS. Check that it is right.")
+        )
     longitudes, latitudes = degrees.T
     # A mean of directions, which is right across 180 degrees too.
     longitude = float(np.angle(np.exp(1j * np.radians(longitudes)).sum(), deg=True))

@@ -16,6 +16,7 @@ from qgis.core import (
 )
 
 from ....core.runtime.errors import InputError
+from ....core.runtime.translation import tr
 from ..files.datasets import without_credentials
 from ..files.formats import table_path
 from ..files.geopackages import DATABASE_SUFFIXES
@@ -84,8 +85,12 @@ def parse_output(definition: Any, value: Any, context: QgsProcessingContext) -> 
         return _parse_table(output, address)
     if "|" in address or _PROVIDER.match(address) or without_credentials(address) != address:
         raise InputError(
-            f"Cannot write {output.name} to '{address}': it needs a file of its own. Give only "
-            "the file's path, without a prefix, a layer name or other options."
+            tr(
+                "Cannot write {name} to '{address}': it needs a file of its own. Give only the "
+                "file's path, without a prefix, a layer name or other options.",
+                name=output.name,
+                address=address,
+            )
         )
     if not output.is_raster:
         path = QgsProcessingParameters.parameterAsFileOutput(definition, address, context)
@@ -121,12 +126,20 @@ def _parse_table(output: Output, address: str) -> Output:
     names_layer = len(options) == 1 and key.lower() == "layername" and table.strip()
     if (options and not names_layer) or without_credentials(path) != path:
         raise InputError(
-            f"Cannot write {output.name} to '{address}': the only option that an output takes is "
-            "a layer name. Give a file's path, or one like 'farm.gpkg|layername=predictions'."
+            tr(
+                "Cannot write {name} to '{address}': the only option that an output takes is a "
+                "layer name. Give a file's path, or one like 'farm.gpkg|layername=predictions'.",
+                name=output.name,
+                address=address,
+            )
         )
     if table and not output.is_in_database:
         raise InputError(
-            f"Cannot write {output.name} to '{address}': only a .gpkg or .sqlite file takes a "
-            "layer name. Use one of those, or give only the file's path."
+            tr(
+                "Cannot write {name} to '{address}': only a .gpkg or .sqlite file takes a layer "
+                "name. Use one of those, or give only the file's path.",
+                name=output.name,
+                address=address,
+            )
         )
     return output

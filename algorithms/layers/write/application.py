@@ -12,6 +12,7 @@ from ....core.decisions.rate_units import RateUnit
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ..files.compatibility import QgsCsException
 from ..read.field import MOST_CELLS, Field
 from ..space.map_area import Cells
@@ -104,9 +105,13 @@ class Application:
                 break
         if splits > 1:
             self._monitor.inform(
-                f"In the rate map each cell is split {splits} by {splits}, to follow the boundary."
+                tr(
+                    "In the rate map each cell is split {splits} by {splits}, to follow the "
+                    "boundary.",
+                    splits=splits,
+                )
             )
-        self._note_total("rate map", total)
+        self._note_total(tr("rate map"), total)
         writer = raster_writer(output, Cells(grid, self.field.crs), settings, unit=str(self.unit))
         writer.write_all(grid, rates, self._monitor)
         output.present(self._level_style() or styles.RampStyle(self.ramp, str(self.unit)))
@@ -127,19 +132,28 @@ class Application:
             cell_metres=cell_metres,
         )
         grid, total = isoxml.write_task(output, task)
-        self._note_total("ISOXML grid", total)
+        self._note_total(tr("ISOXML grid"), total)
         self._monitor.inform(
-            f"The ISOXML grid has {grid.columns:,} by {grid.rows:,} cells, with the rate 0 outside "
-            "the polygons."
+            tr(
+                "The ISOXML grid has {columns:,} by {rows:,} cells, with the rate 0 outside the "
+                "polygons.",
+                columns=grid.columns,
+                rows=grid.rows,
+            )
         )
 
     def _note_total(self, form: str, total: float) -> None:
         self.totals[form] = total
         if abs(total - self.total) > _PROMISED_SHARE * self.total:
             self._monitor.warn(
-                f"The {form} holds {total:.4g} {self.unit.amount}, but the polygons "
-                f"{self.total:.4g}: its cells or its steps are too coarse for them. Treat one "
-                "field at a time."
+                tr(
+                    "The {form} holds {total:.4g} {amount}, but the polygons {total_2:.4g}: its "
+                    "cells or its steps are too coarse for them. Treat one field at a time.",
+                    form=form,
+                    total=total,
+                    amount=self.unit.amount,
+                    total_2=self.total,
+                )
             )
 
     @cached_property
@@ -158,7 +172,11 @@ class Application:
             is_placed = False
         if not is_placed:
             raise InputError(
-                f"'{self.field.name}' cannot be converted from {crs_name(self.field.crs)} to WGS "
-                "84, which a machine needs. Check its CRS."
+                tr(
+                    "'{name}' cannot be converted from {crs_name} to WGS 84, which a machine "
+                    "needs. Check its CRS.",
+                    name=self.field.name,
+                    crs_name=crs_name(self.field.crs),
+                )
             )
         return copies

@@ -7,6 +7,7 @@ from pathlib import Path
 from osgeo import gdal
 
 from ....core.runtime.errors import InputError
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import listed
 from ..files.formats import PREFIX
 from ..files.gdal_errors import gdal_may_fail
@@ -19,7 +20,7 @@ _WITH_LAYERS = (*_WORKBOOKS, ".kml", ".kmz", ".gml", ".gpx", ".zip")
 _WITH_RASTERS = (".tif", ".tiff", ".ntf", ".fits", ".pdf")
 _WITH_VARIABLES = (".nc", ".nc4", ".h5", ".hdf5")
 _LONGEST_SHEET_NAME = 31
-_IN_WORDS = {STYLES: "saved styles", PROJECTS: "saved QGIS projects"}
+_IN_WORDS = {STYLES: tr("saved styles"), PROJECTS: tr("saved QGIS projects")}
 
 
 def joins_database(output: Output) -> bool:
@@ -35,20 +36,34 @@ def require_nothing_lost(output: Output) -> None:
         reserved = [*contents_of(path).rasters, STYLES, PROJECTS]
         if output.table.lower() in (name.lower() for name in reserved):
             raise InputError(
-                f"Cannot write {output.name} as '{output.table}' in {path}: that name belongs to a "
-                "raster, or to QGIS's saved styles or projects. Choose another layer name."
+                tr(
+                    "Cannot write {name} as '{table}' in {path}: that name belongs to a raster, "
+                    "or to QGIS's saved styles or projects. Choose another layer name.",
+                    name=output.name,
+                    table=output.table,
+                    path=path,
+                )
             )
     elif path.is_file() and (others := _other_data(output)):
         shown = [_IN_WORDS.get(name, f"'{name}'") for name in others]
         raise InputError(
-            f"Cannot write {output.name} to {path}: that would overwrite the whole file, which "
-            f"holds other data ({listed(shown)}). Choose a new file, or delete this one if you no "
-            "longer need it."
+            tr(
+                "Cannot write {name} to {path}: that would overwrite the whole file, which holds "
+                "other data ({shown}). Choose a new file, or delete this one if you no longer "
+                "need it.",
+                name=output.name,
+                path=path,
+                shown=listed(shown),
+            )
         )
     elif output.table and path.is_file() and path.stat().st_size and not is_database(path):
         raise InputError(
-            f"Cannot add {output.name} to {path}, which is not a GeoPackage or an SQLite database. "
-            "Choose another file."
+            tr(
+                "Cannot add {name} to {path}, which is not a GeoPackage or an SQLite database. "
+                "Choose another file.",
+                name=output.name,
+                path=path,
+            )
         )
 
 

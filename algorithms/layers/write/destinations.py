@@ -21,6 +21,7 @@ from qgis.core import (
 
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import numbered
 from ..files.claims import Claims
 from ..files.compatibility import holds_integers
@@ -138,8 +139,14 @@ class Destinations:
         for other in sharing_parts(output.file):
             if not self._claims.is_taken(other):
                 raise InputError(
-                    f"Cannot write {output.name} to {output.file}: that would overwrite the CRS of "
-                    f"{other.name}, as both keep it in {other.stem}.prj. Choose another name."
+                    tr(
+                        "Cannot write {name} to {file}: that would overwrite the CRS of {name_2}, "
+                        "as both keep it in {stem}.prj. Choose another name.",
+                        name=output.name,
+                        file=output.file,
+                        name_2=other.name,
+                        stem=other.stem,
+                    )
                 )
         replaced = [output.file, *parts_of(output.file), *companions_of(output.file)]
         if output.is_raster:
@@ -219,8 +226,12 @@ class Destinations:
         except QgsProcessingException as error:
             cause = textwrap.shorten(re.sub(r"\.soilmapper-\w+.", "", str(error)), 300)
             raise InputError(
-                f"Could not create {name}: {cause}. Check that the disk has room, or try another "
-                "format, such as .gpkg."
+                tr(
+                    "Could not create {name}: {cause}. Check that the disk has room, or try "
+                    "another format, such as .gpkg.",
+                    name=name,
+                    cause=cause,
+                )
             ) from None
         self._written.setdefault(name, address)
         return sink
@@ -277,7 +288,12 @@ class Destinations:
             output = self.outputs[name]
             if not (output.is_direct or output.table or address == output.path):
                 self._monitor.inform(
-                    f"{output.file.name} holds other data, which was kept. {name} is in {address}."
+                    tr(
+                        "{name} holds other data, which was kept. {name_2} is in {address}.",
+                        name=output.file.name,
+                        name_2=name,
+                        address=address,
+                    )
                 )
         defined = self._algorithm.parameterDefinition
         return {name: address for name, address in self._written.items() if defined(name)}

@@ -16,6 +16,7 @@ from ....core.geometry.region import Region
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import counted
 from ..read.field import Field
 from ..space.geometries import Footprint, dissolved, rings_of, valid_parts
@@ -144,18 +145,29 @@ class FieldPatches:
                 kept.append(patch)
         if all(_is_small(patch, least_area) for patch in kept):
             raise InputError(
-                f"No piece of the mapped land is as large as {least_area:g} {unit}. Give a smaller "
-                "least area, and check its unit."
+                tr(
+                    "No piece of the mapped land is as large as {least_area:g} {unit}. Give a "
+                    "smaller least area, and check its unit.",
+                    least_area=least_area,
+                    unit=unit,
+                )
             )
         if any(_is_small(patch, least_area) for patch in kept):
             self._monitor.warn(
-                "The boundary has a separate part under the least area, which is kept as a patch "
-                "of its own."
+                tr(
+                    "The boundary has a separate part under the least area, which is kept as a "
+                    "patch of its own."
+                )
             )
         if dropped:
             self._monitor.warn(
-                f"Left out {counted(len(dropped), 'piece')} of land under the least area, with no "
-                f"neighbour to join: {sum(patch.area for patch in dropped):.3g} {unit} in all."
+                tr(
+                    "Left out {pieces} of land under the least area, with no neighbour to join: "
+                    "{count:.3g} {unit} in all.",
+                    pieces=counted(len(dropped), "piece"),
+                    count=sum(patch.area for patch in dropped),
+                    unit=unit,
+                )
             )
         self._patches, self._changed = kept, self._changed + dropped
 

@@ -18,6 +18,7 @@ from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
 from ....core.runtime.redaction import redacted
+from ....core.runtime.translation import tr
 from ....files import version
 from ..space.geometries import Footprint, rings_of
 from .presentation import Destination
@@ -54,13 +55,24 @@ def require_storable(rates: Array, unit: RateUnit, label: str, monitor: Monitor)
     """The file holds each rate as a whole number of 32 bits."""
     if rates.max() * unit.iso_steps > _LARGEST:
         raise InputError(
-            f"The rate {rates.max():.6g} {unit} is too large for {label}, which holds up to "
-            f"{_LARGEST / unit.iso_steps:,.0f} {unit}. Check the rates and their unit."
+            tr(
+                "The rate {max:.6g} {unit} is too large for {label}, which holds up to "
+                "{largest:,.0f} {unit}. Check the rates and their unit.",
+                max=rates.max(),
+                unit=unit,
+                label=label,
+                largest=_LARGEST / unit.iso_steps,
+            )
         )
     if 0 < rates.max() * unit.iso_steps < 50:
         monitor.warn(
-            f"{label} counts in steps of {1 / unit.iso_steps:.3g} {unit}, which is coarse for "
-            "these rates. Check their unit."
+            tr(
+                "{label} counts in steps of {iso_steps:.3g} {unit}, which is coarse for these "
+                "rates. Check their unit.",
+                label=label,
+                iso_steps=1 / unit.iso_steps,
+                unit=unit,
+            )
         )
 
 
@@ -78,7 +90,9 @@ def _fitting_grid(task: Task, monitor: Monitor) -> tuple[Grid, Array, float]:
     footprint = Footprint(task.polygons, task.codes)
     extent = footprint.extent
     if extent.width > 180 or max(map(abs, extent[::2])) > 180:
-        raise InputError("An ISOXML grid cannot cross 180 degrees of longitude. Split the field.")
+        raise InputError(
+            tr("An ISOXML grid cannot cross 180 degrees of longitude. Split the field.")
+        )
     degree = Ground.on_ellipsoid(Grid.covering(extent, extent.width, extent.height))
     width, height = float(degree.across[0]), float(degree.down[0])
     finest = math.sqrt(width * height / _MOST_CELLS)
@@ -108,15 +122,15 @@ def _document(task: Task, grid: Grid) -> str:
     place = {"A": f"{south:.9f}", "B": f"{west:.9f}", "C": f"{height:.15f}", "D": f"{width:.15f}"}
     rate = _element("PDV", A=task.unit.iso_identifier, B=0, C="PDT1", E="VPN1")
     work = [
-        _element("TZN", [rate], A=1, B="Rates"),
+        _element("TZN", [rate], A=1, B=tr("Rates")),
         _element("GRD", (), **place, **cells, I=2, J=1),
     ]
     # Some terminals list only tasks that have a customer and a farm.
     owners, field = {"C": "CTR1", "D": "FRM1", "E": "PFD1"}, _name(task.field)
     area, scale = min(round(task.hectares * 1e4), 2**32 - 2), 1 / task.unit.iso_steps
     parts = [
-        _element("CTR", A="CTR1", B="Customer"),
-        _element("FRM", A="FRM1", B="Farm", I="CTR1"),
+        _element("CTR", A="CTR1", B=tr("Customer")),
+        _element("FRM", A="FRM1", B=tr("Farm"), I="CTR1"),
         _element("PFD", _outline(task.boundary), A="PFD1", C=field, D=area, E="CTR1", F="FRM1"),
         _element("PDT", A="PDT1", B=_name(task.product)),
         _element("VPN", A="VPN1", B=0, C=f"{scale:.9f}", D=2 if scale < 1 else 0, E=task.unit),

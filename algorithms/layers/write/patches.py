@@ -15,6 +15,7 @@ from qgis.PyQt.QtGui import QTransform
 from ....core.geometry.coverage import Outline
 from ....core.geometry.grid import Grid, Tile
 from ....core.runtime.monitor import Monitor
+from ....core.runtime.translation import tr
 from ..files.gdal_errors import gdal_checked
 from ..read.ground_areas import GroundAreas
 from ..space.geometries import rings_of, valid_parts
@@ -22,7 +23,7 @@ from ..space.projection import Crs
 from .rasters import RasterWriter, progress_callback
 
 _AT_ONCE = 2000
-_REMEDY = "Check that the disk with the temporary folder has room."
+_REMEDY = tr("Check that the disk with the temporary folder has room.")
 
 
 def placing(grid: Grid) -> QTransform:
@@ -48,7 +49,7 @@ class Patches:
         """Cells are joined by their sides, and not by their corners."""
         self.writer.finish(monitor)
         try:
-            with gdal_checked("trace the polygons", _REMEDY):
+            with gdal_checked(tr("trace the polygons"), _REMEDY):
                 raster, path = gdal.Open(str(self._raster)), self._raster.with_suffix(".gpkg")
                 self._store = ogr.GetDriverByName("GPKG").CreateDataSource(str(path))
                 layer = self._store.CreateLayer("patches", options=["SPATIAL_INDEX=NO"])

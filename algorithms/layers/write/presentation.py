@@ -12,6 +12,7 @@ from qgis.core import QgsProcessingContext, QgsProcessingUtils, QgsProject
 
 from ....core.runtime.monitor import Monitor
 from ....core.runtime.redaction import redacted
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import in_sentence
 from ..files.claims import identity
 from . import style_files
@@ -76,11 +77,19 @@ class Presentation:
         if os.path.lexists(path) and not style_files.is_our_style_file(path):
             is_for_raster = style_files.holds_raster_style(path) and other is None
             self._monitor.warn(
-                f"{raster} opens with the style that you saved in {path.name}, whose colours may "
-                "not fit the new values. To get a new style, delete that file and run again."
+                tr(
+                    "{raster} opens with the style that you saved in {name}, whose colours may "
+                    "not fit the new values. To get a new style, delete that file and run again.",
+                    raster=raster,
+                    name=path.name,
+                )
                 if is_for_raster
-                else f"The style of {raster} was not saved, because {path.name} holds another "
-                "style, which was kept. To save it, give the raster another name."
+                else tr(
+                    "The style of {raster} was not saved, because {name} holds another style, "
+                    "which was kept. To save it, give the raster another name.",
+                    raster=raster,
+                    name=path.name,
+                )
             )
             return is_for_raster
         if other is None or style_files.holds_renderer(path, renderer):
@@ -89,8 +98,13 @@ class Presentation:
         else:
             self._destinations.put_sidecar(output.name, path, None)
             self._monitor.warn(
-                f"No style is saved for {raster} or {other.name}, because QGIS would draw both "
-                f"with the same {path.name}. Give them names that differ before the extension."
+                tr(
+                    "No style is saved for {raster} or {name}, because QGIS would draw both with "
+                    "the same {name_2}. Give them names that differ before the extension.",
+                    raster=raster,
+                    name=other.name,
+                    name_2=path.name,
+                )
             )
         return False
 

@@ -17,6 +17,7 @@ from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError, SoilMapperError
 from ....core.runtime.monitor import Monitor, Steady
 from ....core.runtime.redaction import redacted
+from ....core.runtime.translation import tr
 from ..files.formats import (
     CLASSES_SETTING,
     PREFIX,
@@ -187,7 +188,8 @@ class RasterWriter:
 
     def _checked(self) -> AbstractContextManager[None]:
         return gdal_checked(
-            f"write {self._path.name}", "Check that the disk has room, or try a .tif elsewhere."
+            tr("write {name}", name=self._path.name),
+            tr("Check that the disk has room, or try a .tif elsewhere."),
         )
 
 
@@ -210,8 +212,12 @@ def require_several_bands(output: Destination) -> None:
         gdal.RmdirRecursive(folder)
     if count < 2 and driver.ShortName != "netCDF":  # which cannot write to memory
         raise InputError(
-            f"{output.name} needs several bands, which the format {driver.ShortName} cannot hold. "
-            "Save it as a .tif file."
+            tr(
+                "{name} needs several bands, which the format {shortname} cannot hold. Save it as "
+                "a .tif file.",
+                name=output.name,
+                shortname=driver.ShortName,
+            )
         )
 
 
@@ -222,8 +228,14 @@ def require_room(output: Destination, values: float, remedy: str) -> None:
     needed, free = values * _BYTES_FOR_ROUGH_VALUE * copies, shutil.disk_usage(path.parent).free
     if needed > free:
         raise InputError(
-            f"{output.name} would take about {needed / 1e9:,.1f} GB, but its disk has "
-            f"{free / 1e9:,.1f} GB free. {remedy}"
+            tr(
+                "{name} would take about {needed:,.1f} GB, but its disk has {free:,.1f} GB free. "
+                "{remedy}",
+                name=output.name,
+                needed=needed / 1000000000.0,
+                free=free / 1000000000.0,
+                remedy=remedy,
+            )
         )
 
 
@@ -237,13 +249,13 @@ def raster_writer(
 ) -> RasterWriter:
     """The settings are metadata. The run finishes the file last, when it knows its accuracy."""
     grid, crs = cells.grid, cells.crs
-    items = {"Algorithm": output.files.algorithm_id, "Output": output.name, **settings}
+    items = {tr("Algorithm"): output.files.algorithm_id, tr("Output"): output.name, **settings}
     if legend:
         items[CLASSES_SETTING] = class_list(
             {code: name for code, (name, _) in enumerate(legend, 1)}
         )
     metadata = {f"{PREFIX}{item_key(key)}": redacted(value) for key, value in items.items()}
     writer = RasterWriter(output.files.path(output.name), grid, crs, metadata, legend, bands, unit)
-    subject = settings.get("Property") or output.subject
+    subject = settings.get(tr("Property")) or output.subject
     output.files.open_rasters[output.name] = OpenRaster(writer, subject, settings["Method"])
     return writer

@@ -21,6 +21,7 @@ from qgis.core import (
 )
 from qgis.PyQt import sip
 
+from ....core.runtime.translation import tr
 from ..files.claims import identity
 from ..files.datasets import without_credentials
 from ..files.geopackages import tables_in
@@ -112,7 +113,7 @@ class Naming:
         """All of one run get the same ending."""
         if self._ending is None:
             number = 1 + max(map(self._run_number, layers), default=0)
-            words = ", ".join(filter(None, (self._method, f"run {number}")))
+            words = ", ".join(filter(None, (self._method, tr("run {number}", number=number))))
             self._ending = f" ({words})" if number > 1 else ""
         return result.title + self._ending
 

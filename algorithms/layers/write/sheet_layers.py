@@ -19,6 +19,7 @@ from qgis.core import (
 )
 
 from ....core.geometry.grid import Extent
+from ....core.runtime.translation import tr
 from ..space.projection import Crs
 from .result_layers import is_unstyled
 from .style_marks import STYLE_PROPERTY
@@ -45,12 +46,12 @@ class SheetLayers:
         """The `layer` is one that holds just these, or None."""
         size = float(np.clip(30 / np.sqrt(len(points)), 0.4, 1.6))
         look = {"color": "white", "outline_color": "black", "outline_width": f"{size / 10}"}
-        copy = self._scratch("Point", points) if layer is None else _copy_of(layer)
+        copy = self._scratch(tr("Point"), points) if layer is None else _copy_of(layer)
         self._add(name, copy, QgsMarkerSymbol.createSimple({**look, "size": f"{size}"}))
 
     def add_outlines(self, name: str, polygons: Sequence[QgsGeometry], layer: Any) -> None:
         look = {"style": "no", "outline_color": "#222222", "outline_width": "0.35"}
-        copy = self._scratch("Polygon", polygons) if layer is None else _copy_of(layer)
+        copy = self._scratch(tr("Polygon"), polygons) if layer is None else _copy_of(layer)
         self._add(name, copy, QgsFillSymbol.createSimple(look))
 
     def _add(self, name: str, copy: Any, symbol: Any) -> None:

@@ -25,6 +25,8 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import Qt
 
+from ....core.runtime.translation import tr
+
 _GROUP_PROPERTY = "soilmapper/group"
 _RESULTS_GROUP = "Processing/Configuration/RESULTS_GROUP_NAME"
 _SEE_THROUGH_OPACITY = 0.6
@@ -66,7 +68,13 @@ class LayerGroup:
 
     def _new_group(self, node: Any, root: Any, own: Container[str]) -> Any:
         parent, place = _place_for_maps(root, own) or _place_of(_outside_groups_of_runs(node))
-        titles = (self.title, *(f"{self.title} (run {number})" for number in range(2, 1000)))
+        titles = (
+            self.title,
+            *(
+                tr("{title} (run {number})", title=self.title, number=number)
+                for number in range(2, 1000)
+            ),
+        )
         title = next((text for text in titles if root.findGroup(text) is None), self.title)
         group = parent.insertGroup(place, title)
         group.setCustomProperty(_GROUP_PROPERTY, True)

@@ -11,6 +11,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ....core.runtime.errors import InputError, SoilMapperError
+from ....core.runtime.translation import tr
+from ....core.runtime.wording import separated
 
 _SPARE_BYTES = 2**16
 # Two runs that end together must not leave a shapefile with the parts of both.
@@ -24,8 +26,13 @@ def hidden_folder(name: str, beside: Path) -> Path:
         folder.mkdir()
     except OSError as error:
         raise InputError(
-            f"Cannot write {name} in the folder {beside.parent} ({error.strerror}). Create the "
-            "folder, or choose one that can be written to."
+            tr(
+                "Cannot write {name} in the folder {parent} ({strerror}). Create the folder, or "
+                "choose one that can be written to.",
+                name=name,
+                parent=beside.parent,
+                strerror=error.strerror,
+            )
         ) from None
     return folder
 
@@ -35,8 +42,13 @@ def make_folder(name: str, folder: Path) -> None:
         folder.mkdir()
     except OSError as error:
         raise InputError(
-            f"Cannot make the folder {folder} for {name} ({error.strerror}). Choose a folder that "
-            "can be written to."
+            tr(
+                "Cannot make the folder {folder} for {name} ({strerror}). Choose a folder that "
+                "can be written to.",
+                folder=folder,
+                name=name,
+                strerror=error.strerror,
+            )
         ) from None
 
 
@@ -50,11 +62,21 @@ def remove_folder(folder: Path) -> None:
 
 def require_writable(name: str, path: Path) -> None:
     if path.exists() and not path.is_file():
-        raise InputError(f"Cannot write {name} to {path}, which is not a file. Give a file's name.")
+        raise InputError(
+            tr(
+                "Cannot write {name} to {path}, which is not a file. Give a file's name.",
+                name=name,
+                path=path,
+            )
+        )
     if path.exists() and not (path.stat().st_mode & 0o222 and os.access(path, os.W_OK)):
         raise InputError(
-            f"Cannot write {name} to {path}, which is read-only. Choose another name, or lift the "
-            "protection."
+            tr(
+                "Cannot write {name} to {path}, which is read-only. Choose another name, or lift "
+                "the protection.",
+                name=name,
+                path=path,
+            )
         )
 
 
@@ -87,8 +109,12 @@ def require_complete(folder: Path) -> None:
                 os.fsync(file.fileno())  # a network drive may tell of no room only now
         except OSError as error:
             raise SoilMapperError(
-                f"Could not write {path.name}: {error.strerror}. Check that the disk has room, or "
-                "choose another folder."
+                tr(
+                    "Could not write {name}: {strerror}. Check that the disk has room, or choose "
+                    "another folder.",
+                    name=path.name,
+                    strerror=error.strerror,
+                )
             ) from None
 
 
@@ -117,7 +143,7 @@ class Replacement:
         kept = self._folders[final.parent] / final.name
         with _explained(final):
             if final.is_dir():
-                raise IsADirectoryError(0, "a folder has that name")
+                raise IsADirectoryError(0, tr("a folder has that name"))
             final.replace(kept)
         self._earlier[final] = kept
 
@@ -134,8 +160,11 @@ class Replacement:
         if folders := {str(kept.parent) for kept in stranded if kept}:
             self._folders.clear()
             raise SoilMapperError(
-                "Could not write the outputs, nor put all the earlier files back. Copy them from "
-                f"{', '.join(sorted(folders))}."
+                tr(
+                    "Could not write the outputs, nor put all the earlier files back. Copy them "
+                    "from {folders}.",
+                    folders=separated(sorted(folders)),
+                )
             )
 
     def forget(self) -> None:
@@ -163,6 +192,10 @@ def _explained(final: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(
-            f"Could not replace {final} ({error.strerror}). If it is in use, remove its layer from "
-            "the project or close the program that shows it; or choose another name."
+            tr(
+                "Could not replace {final} ({strerror}). If it is in use, remove its layer from "
+                "the project or close the program that shows it; or choose another name.",
+                final=final,
+                strerror=error.strerror,
+            )
         ) from None

@@ -28,6 +28,7 @@ from ....core.runtime.errors import InputError, SoilMapperError
 from ....core.runtime.monitor import UNWATCHED, Monitor
 from ....core.runtime.parallel import run_jobs
 from ....core.runtime.redaction import redacted
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import numbered, unused
 from ..files.compatibility import make_field
 from ..files.gdal_errors import gdal_checked
@@ -116,7 +117,12 @@ def write_predicted_features(
     }
     fields = _with_copies(output, source_fields, kinds)
     copied = itertools.chain(source_fields.names(), *(old for _, old in features))
-    warn_if_garbled(f"the features of {output.name}", copied, "and is copied so", output.monitor)
+    warn_if_garbled(
+        tr("the features of {name}", name=output.name),
+        copied,
+        tr("and is copied so"),
+        output.monitor,
+    )
     added = zip(*(item.cells() if isinstance(item, Labels) else item for item in columns.values()))
     rows = ((shape, [*old, *new]) for (shape, old), new in zip(features, added))
     _write(output, fields, layout, rows, style, SinkOptions(len(source_fields)))
@@ -137,8 +143,11 @@ def write_copied_features(
     is_slow = count > _MOST_FOR_SLOW_INDEX and int(gdal.VersionInfo()) < _QUICK_INDEX_SINCE
     if skips_index := is_slow and output.files.suffix(output.name) == ".gpkg":
         output.monitor.inform(
-            f"{output.name} gets no spatial index, which with this GDAL would double the time of "
-            "writing. 'Create spatial index' adds one."
+            tr(
+                "{name} gets no spatial index, which with this GDAL would double the time of "
+                "writing. 'Create spatial index' adds one.",
+                name=output.name,
+            )
         )
     options = SinkOptions(
         len(source_fields), keeps_fid=True, skips_index=skips_index, is_large=count > _MANY_FEATURES
@@ -160,7 +169,12 @@ def _with_copies(
         if field.name().lower() in columns:
             free = numbered(field.name(), lambda other: other.lower() in taken)
             output.monitor.inform(
-                f"In {output.name}, the existing field '{field.name()}' is kept as '{free}'."
+                tr(
+                    "In {name}, the existing field '{name_2}' is kept as '{free}'.",
+                    name=output.name,
+                    name_2=field.name(),
+                    free=free,
+                )
             )
             field.setName(free)
     return fields + _fields(columns)
@@ -178,8 +192,12 @@ def _write(
     is_text, has_shapes = suffix in (".csv", ".tsv"), layout[0] != QgsWkbTypes.Type.NoGeometry
     if suffix in _IN_DEGREES and has_shapes and not layout[1].isValid():
         raise InputError(
-            f"Cannot write {output.name} as {suffix}, which holds longitude/latitude: the input "
-            "has no CRS. Assign it one, or choose another format."
+            tr(
+                "Cannot write {name} as {suffix}, which holds longitude/latitude: the input has "
+                "no CRS. Assign it one, or choose another format.",
+                name=output.name,
+                suffix=suffix,
+            )
         )
 
     def stored(value: object) -> object:
@@ -219,15 +237,24 @@ def _fill(
     features: Iterator[QgsFeature],
     monitor: Monitor,
 ) -> None:
-    name, remedy = output.name, "Check that the disk has room, or try a .gpkg file."
+    name, remedy = output.name, tr("Check that the disk has room, or try a .gpkg file.")
     # QGIS asks even a plain table in a GeoPackage for its spatial index.
-    checked = partial(gdal_checked, f"write {name}", remedy, harmless="No geometry column")
+    checked = partial(
+        gdal_checked, tr("write {name}", name=name), remedy, harmless=tr("No geometry column")
+    )
     sink: Any = output.files.sink(name, fields, layout, options)
 
     def add(batch: list[QgsFeature]) -> None:
         with checked():  # on the thread that writes
             if not sink.addFeatures(batch, QgsFeatureSink.Flag.FastInsert):
-                raise SoilMapperError(f"Could not write {name}: {sink.lastError()}. {remedy}")
+                raise SoilMapperError(
+                    tr(
+                        "Could not write {name}: {lasterror}. {remedy}",
+                        name=name,
+                        lasterror=sink.lastError(),
+                        remedy=remedy,
+                    )
+                )
 
     batches = iter(lambda: list(itertools.islice(features, _FEATURES_AT_ONCE)), [])
     with checked():
@@ -250,7 +277,7 @@ def _defused(output: Destination, value: object) -> object:
     if not (isinstance(value, str) and _FORMULA.match(value)) or is_number(value):
         return value
     output.monitor.inform(
-        f"In {output.name}, an apostrophe precedes text that looks like a formula."
+        tr("In {name}, an apostrophe precedes text that looks like a formula.", name=output.name)
     )
     return f"'{value}"
 

@@ -13,6 +13,7 @@ from qgis.PyQt.QtCore import QBuffer, QRectF, QSize
 
 from ....core.geometry.grid import Extent
 from ....core.runtime.errors import SoilMapperError
+from ....core.runtime.translation import tr
 from ...layers.space.projection import Crs, crs_name, metres_per_unit
 from ...layers.write.sheet_layers import SheetLayers
 from . import items
@@ -155,7 +156,11 @@ class _Composer:
         items.add_scale_bar(layout, self._map, bar, small)
         strip.setLeft(bar.right() + 3 * _GAP)
         used = items.add_label(layout, "CRS", f"CRS: {_crs_title(crs)}", strip, small, lines=2)
-        credit = f"{scale}Made with Soil Mapper, {datetime.date.today().isoformat()}."
+        credit = tr(
+            "{scale}Made with Soil Mapper, {isoformat}.",
+            scale=scale,
+            isoformat=datetime.date.today().isoformat(),
+        )
         items.add_label(layout, "credit", credit, strip.adjusted(0, used, 0, 0), small, lines=1)
         return zoom
 
@@ -197,7 +202,10 @@ def export(layout: Any, path: Path, resolution: int) -> None:
         is_written = path.write_bytes(png_of(layout, resolution)) > 0
     if not is_written:
         raise SoilMapperError(
-            f"Could not write {path.name}. Check that the disk has room, or lower the resolution."
+            tr(
+                "Could not write {name}. Check that the disk has room, or lower the resolution.",
+                name=path.name,
+            )
         )
 
 

@@ -8,6 +8,8 @@ from typing import Any
 from qgis.core import QgsTextFormat
 from qgis.PyQt.QtGui import QColor, QFont, QFontInfo, QFontMetricsF, QTextLayout, QTextOption
 
+from ....core.runtime.translation import tr
+
 _MILLIMETRES_IN_POINT = 25.4 / 72
 # Small fonts are measured at this size in pixels, as their own metrics are rounded.
 _MEASURED_SIZE = 200
@@ -26,7 +28,7 @@ class Lettering:
 
     def font(self) -> QFont:
         """Qt takes any sign that Arial lacks, such as Chinese, from another font of the system."""
-        font = QFont("Arial")
+        font = QFont(tr("Arial"))
         font.setStyleHint(QFont.StyleHint.SansSerif)
         # A saved project that names a missing font would open with one of other widths.
         font.setFamily(QFontInfo(font).family())

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ....core.runtime.monitor import Caution
+from ....core.runtime.translation import tr
 from ....core.runtime.wording import counted, in_sentence, in_unit, with_unit
 from ...layers.files.lineage import MapRecord
 from ...layers.read.raster_source import RasterSource
@@ -17,52 +18,58 @@ _INTERVAL = "limit of the {confidence} prediction interval of {subject}"
 _ERROR = "the uncertainty of the predicted {subject}, as the standard deviation of its error"
 # For each kind of raster: its name, and what it shows.
 _KINDS = {
-    "PREDICTION": ("Prediction", "the predicted {subject}"),
-    "UNCERTAINTY": ("Uncertainty", _ERROR),
-    "ERROR_SD": ("Uncertainty", _ERROR),
-    "LOWER": ("Lower limit", f"the lower {_INTERVAL}"),
-    "UPPER": ("Upper limit", f"the upper {_INTERVAL}"),
-    "VARIANCE": ("Kriging variance", "the kriging variance of {subject}"),
-    "EXTRAPOLATION": ("Extrapolation", "how many covariates lie outside their sampled range"),
+    "PREDICTION": (tr("Prediction"), "the predicted {subject}"),
+    "UNCERTAINTY": (tr("Uncertainty"), _ERROR),
+    "ERROR_SD": (tr("Uncertainty"), _ERROR),
+    "LOWER": (tr("Lower limit"), tr("the lower {interval}", interval=_INTERVAL)),
+    "UPPER": (tr("Upper limit"), tr("the upper {interval}", interval=_INTERVAL)),
+    "VARIANCE": (tr("Kriging variance"), "the kriging variance of {subject}"),
+    "EXTRAPOLATION": (
+        tr("Extrapolation"),
+        tr("how many covariates lie outside their sampled range"),
+    ),
     "APPLICABILITY": (
-        "Outside the area of applicability",
+        tr("Outside the area of applicability"),
         "where the land is unlike the samples of {subject}, so that the accuracy is unknown. "
         "Each colour names the covariate that differs most",
     ),
-    "MOST_SIMILAR": ("Most similar sample", "which sample's environment is most like each place"),
+    "MOST_SIMILAR": (
+        tr("Most similar sample"),
+        tr("which sample's environment is most like each place"),
+    ),
     "COEFFICIENTS": (
-        "Local coefficient",
+        tr("Local coefficient"),
         "the local coefficient of {band}, in the regression for {subject}",
     ),
-    "PROBABILITY": ("Probability", "the probability, from 0 to 1, of {subject}"),
-    "CLASSES": ("Classes", "classes of {subject}"),
-    "PROBABILITIES": ("Probability", "the probability, from 0 to 1, that {subject} is {band}"),
-    "CLASS_PROBABILITY": ("Probability", "the probability that the mapped class is right"),
-    "ZONES": ("Zones", "zones within which the field is alike, numbered from low to high"),
-    "RATE_MAP": ("Rate", "the application rates of {product}"),
+    "PROBABILITY": (tr("Probability"), "the probability, from 0 to 1, of {subject}"),
+    "CLASSES": (tr("Classes"), "classes of {subject}"),
+    "PROBABILITIES": (tr("Probability"), "the probability, from 0 to 1, that {subject} is {band}"),
+    "CLASS_PROBABILITY": (tr("Probability"), tr("the probability that the mapped class is right")),
+    "ZONES": (tr("Zones"), tr("zones within which the field is alike, numbered from low to high")),
+    "RATE_MAP": (tr("Rate"), "the application rates of {product}"),
 }
 # Where a tool's raster means something else than its kind suggests.
 _KINDS_BY_TOOL = {
     ("simulate", "OUTPUT"): (
-        "Realisation",
+        tr("Realisation"),
         "one simulation of {subject}. It varies as the soil does, and is not the best prediction",
     ),
     ("similarity", "UNCERTAINTY"): (
-        "Uncertainty",
-        "how unlike each place is to its most similar sample, from 0 to 1",
+        tr("Uncertainty"),
+        tr("how unlike each place is to its most similar sample, from 0 to 1"),
     ),
-    ("soilclasses", "CLASSES"): ("Likeliest class", "the likeliest class of {subject}"),
+    ("soilclasses", "CLASSES"): (tr("Likeliest class"), "the likeliest class of {subject}"),
     ("soilclasses", "UNCERTAINTY"): (
-        "Uncertainty",
-        "the probability that the mapped class is wrong",
+        tr("Uncertainty"),
+        tr("the probability that the mapped class is wrong"),
     ),
 }
 # Where a tool's title does not read as the name of a method.
 _METHODS = {
-    "Automatic map": "a blend of methods that was chosen by validation",
-    "Random forest": "a random forest",
-    "Soil classes": "a random forest",
-    "Thin plate spline": "a thin plate spline",
+    tr("Automatic map"): tr("a blend of methods that was chosen by validation"),
+    tr("Random forest"): tr("a random forest"),
+    tr("Soil classes"): tr("a random forest"),
+    tr("Thin plate spline"): tr("a thin plate spline"),
 }
 
 
@@ -83,22 +90,27 @@ class SheetText(NamedTuple):
         """
         noted, (own, *inputs) = source.settings, records or [MapRecord()]
         if "OUTPUT" not in noted:
-            unknown = "The raster does not say how it was made, or how accurate it is."
-            return SheetText(source.name, in_unit(band or "Values", unit), [unknown], [], [])
+            unknown = tr("The raster does not say how it was made, or how accurate it is.")
+            return SheetText(source.name, in_unit(band or tr("Values"), unit), [unknown], [], [])
         subject = own.subject or noted.get("PROPERTY") or noted.get("EVENT") or source.name
         name, shown = _kind(noted)
         shown = shown.format(
             subject=subject,
-            band=band or "one class",
+            band=band or tr("one class"),
             confidence=_percent(noted.get("CONFIDENCE", "")),
-            product=_product(noted) or "one product",
+            product=_product(noted) or tr("one product"),
         )
-        paragraphs = [f"The map shows {shown}. {_method(noted)}".strip(), own.summary]
+        paragraphs = [
+            tr("The map shows {shown}. {method}", shown=shown, method=_method(noted)).strip(),
+            own.summary,
+        ]
         paragraphs += _accuracy(noted, own, inputs)
         warnings = [text for record in (own, *inputs) for text in record.warnings]
         if others := sum(not isinstance(text, Caution) for text in warnings):
             count = counted(others, "note")
-            paragraphs.append(f"The raster's metadata has {count} about the input and settings.")
+            paragraphs.append(
+                tr("The raster's metadata has {count} about the input and settings.", count=count)
+            )
         return SheetText(
             _title(noted, subject, name),
             in_unit(f"{name}: {band}" if band and name.lower() not in band else band or name, unit),
@@ -108,7 +120,7 @@ class SheetText(NamedTuple):
         )
 
     def without_table(self) -> SheetText:
-        note = "The table of areas is too long for this page. It is in the report."
+        note = tr("The table of areas is too long for this page. It is in the report.")
         return self._replace(table=[], paragraphs=[*self.paragraphs, note])
 
 
@@ -122,9 +134,9 @@ def _kind(noted: Mapping[str, str]) -> tuple[str, str]:
 def _title(noted: Mapping[str, str], subject: str, name: str) -> str:
     title = f"{subject}: {name.lower()}"
     if noted["OUTPUT"] == "ZONES":
-        title = "management zones"
+        title = tr("management zones")
     elif noted["OUTPUT"] == "RATE_MAP":
-        title = ": ".join(filter(None, (_product(noted), "application rates")))
+        title = ": ".join(filter(None, (_product(noted), tr("application rates"))))
     is_word = re.match(r"[a-z]{4,}\b", title)  # and not a symbol such as pH
     return title[0].upper() + title[1:] if is_word else title
 
@@ -144,15 +156,17 @@ def _method(noted: Mapping[str, str]) -> str:
     if not (count and noted.get("METHOD")):
         return ""
     method = _METHODS.get(noted["METHOD"]) or in_sentence(noted["METHOD"])
-    text = f"It was made from {count} samples by {method}"
+    text = tr("It was made from {count} samples by {method}", count=count, method=method)
     if (covariates := noted.get("COVARIATES", "none")) != "none":
-        text += f", with {counted(len(covariates.split('; ')), 'covariate')}"
+        text += tr(
+            ", with {covariates}", covariates=counted(len(covariates.split("; ")), "covariate")
+        )
     if noted.get("BACK_TRANSFORM") == "none" and noted.get("TRANSFORM", "none") != "none":
-        text += f", and is on the {noted['TRANSFORM']} scale"
+        text += tr(", and is on the {transform} scale", transform=noted["TRANSFORM"])
     if size := noted.get("BLOCK_SIZE"):
         unit = re.match(r"in (\w+);", noted.get("DISTANCES", ""))
         side = with_unit(size, unit[1] if unit else "")
-        text += f". Each value is the mean of a block of side {side}"
+        text += tr(". Each value is the mean of a block of side {side}", side=side)
     return f"{text}."
 
 
@@ -161,16 +175,26 @@ def _accuracy(noted: Mapping[str, str], own: MapRecord, inputs: Sequence[MapReco
     if own.accuracy:
         return [own.accuracy]
     if "SAMPLES" in noted:
-        return ["Its accuracy was not recorded."]
+        return [tr("Its accuracy was not recorded.")]
     tested = [record for record in inputs if record.accuracy]
     found = [
-        f"It rests on a map of {record.subject} ({in_sentence(record.method)}). {record.accuracy}"
+        tr(
+            "It rests on a map of {subject} ({method}). {accuracy}",
+            subject=record.subject,
+            method=in_sentence(record.method),
+            accuracy=record.accuracy,
+        )
         for record in tested[:_MOST_INPUTS]
     ]
     if more := len(tested[_MOST_INPUTS:]):
-        found.append(f"The raster's metadata holds the accuracy of {counted(more, 'more map')}.")
+        found.append(
+            tr(
+                "The raster's metadata holds the accuracy of {maps}.",
+                maps=counted(more, "more map"),
+            )
+        )
     if not found and "DEM" not in noted:
-        found.append("The accuracy of the maps that it rests on was not recorded.")
+        found.append(tr("The accuracy of the maps that it rests on was not recorded."))
     return found
 
 
@@ -178,5 +202,7 @@ def _cautions(warnings: Sequence[str]) -> list[str]:
     """The first sentence of a warning names the fault. The rest is advice to the map's maker."""
     faults = list(dict.fromkeys(re.split(r"(?<=\.) (?=[A-Z'])", text)[0] for text in warnings))
     if (more := len(faults) - _MOST_CAUTIONS) > 0:
-        faults[_MOST_CAUTIONS:] = [f"The raster's metadata holds {counted(more, 'more caution')}."]
-    return [f"Caution: {text}" for text in faults]
+        faults[_MOST_CAUTIONS:] = [
+            tr("The raster's metadata holds {cautions}.", cautions=counted(more, "more caution"))
+        ]
+    return [tr("Caution: {text}", text=text) for text in faults]

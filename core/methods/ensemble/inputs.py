@@ -12,6 +12,7 @@ from ...data.samples import Samples, Targets
 from ...runtime.arrays import Array
 from ...runtime.errors import InputError
 from ...runtime.monitor import UNWATCHED, Monitor, Quiet
+from ...runtime.translation import tr
 from ...runtime.wording import listed
 from ...uncertainty.prediction import Predictor
 from ...variogram.secondaries import Secondary, without_held_out
@@ -82,7 +83,9 @@ class MemberInputs:
 
 
 def _kriged(survey: Secondary, seed: int, monitor: Monitor) -> Predictor:
-    monitor.inform(f"'{survey.name}' is so dense that it is kriged, and its map is a covariate.")
+    monitor.inform(
+        tr("'{name}' is so dense that it is kriged, and its map is a covariate.", name=survey.name)
+    )
     # As a covariate, its values may stay on the modelled scale.
     method = OrdinaryKriging(
         transform=survey.transform or "auto", back_transform="none", seed=seed, calibrates=False
@@ -90,7 +93,9 @@ def _kriged(survey: Secondary, seed: int, monitor: Monitor) -> Predictor:
     try:
         return method.fit(survey.samples, Quiet(monitor))
     except InputError as error:
-        raise InputError(f"Secondary variable '{survey.name}': {error}") from None
+        raise InputError(
+            tr("Secondary variable '{name}': {error}", name=survey.name, error=error)
+        ) from None
 
 
 def _extended(
@@ -108,15 +113,27 @@ def _usable_columns(table: Array, given: Sequence[Covariate], monitor: Monitor) 
     for item, count in zip(given, counts):
         if count < min(FEWEST_TO_BLEND, len(table)):
             monitor.warn(
-                f"The covariate {item.name} has a value at only {count:,} of {len(table):,} "
-                "samples, so it is dropped. Fill its gaps to have it used."
+                tr(
+                    "The covariate {name} has a value at only {count:,} of {count_2:,} samples, "
+                    "so it is dropped. Fill its gaps to have it used.",
+                    name=item.name,
+                    count=count,
+                    count_2=len(table),
+                )
             )
     lacking = {given[at].name: len(table) - counts[at] for at in usable if counts[at] < len(table)}
     if lacking:
         incomplete = int((~np.isfinite(table[:, usable])).any(axis=1).sum())
-        gaps = listed([f"{count:,} lack {name}" for name, count in lacking.items()])
+        gaps = listed(
+            [tr("{count:,} lack {name}", count=count, name=name) for name, count in lacking.items()]
+        )
         monitor.warn(
-            f"{incomplete:,} of {len(table):,} samples lie outside a covariate or on its nodata: "
-            f"{gaps}. They are kept, and what they lack is estimated."
+            tr(
+                "{incomplete:,} of {count:,} samples lie outside a covariate or on its nodata: "
+                "{gaps}. They are kept, and what they lack is estimated.",
+                incomplete=incomplete,
+                count=len(table),
+                gaps=gaps,
+            )
         )
     return usable

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from ...runtime.translation import tr
 from ...uncertainty.scale import OutputScale
 from ...variogram.secondaries import Secondary
 from ..forest.method import RandomForest
@@ -15,8 +16,8 @@ from ..regression.sampled import SampledCovariates
 from .inputs import FEWEST_TO_BLEND
 from .model import Member
 
-RIDGE, GAUSSIAN_PROCESS = "Kriging with a ridge drift", "Gaussian process"
-FOREST, COKRIGING = "Random forest", "Cokriging"
+RIDGE, GAUSSIAN_PROCESS = tr("Kriging with a ridge drift"), tr("Gaussian process")
+FOREST, COKRIGING = tr("Random forest"), tr("Cokriging")
 # In a blend, more trees change nothing that can be measured.
 _TREES = 250
 # The other members are smooth, so the forest adds most to them if it keeps more detail.
@@ -52,7 +53,10 @@ def suitable_members(
         members[COKRIGING] = Member(Cokriging(**shared, secondaries=secondaries, calibrates=False))
     reasons = {}
     if locations < FEWEST_TO_BLEND:
-        reasons = dict.fromkeys(list(members)[1:], f"It needs {FEWEST_TO_BLEND} samples.")
+        reasons = dict.fromkeys(
+            list(members)[1:],
+            tr("It needs {fewest_to_blend} samples.", fewest_to_blend=FEWEST_TO_BLEND),
+        )
     elif not covariates.columns:
-        reasons = dict.fromkeys((RIDGE, GAUSSIAN_PROCESS), "It needs covariates that vary.")
+        reasons = dict.fromkeys((RIDGE, GAUSSIAN_PROCESS), tr("It needs covariates that vary."))
     return {name: item for name, item in members.items() if name not in reasons}, reasons

@@ -12,6 +12,7 @@ from ...data.preparation import snapped_to_places
 from ...data.samples import RELIABLE_SAMPLES, Samples
 from ...geometry.ties import distinct
 from ...runtime.monitor import UNWATCHED, Monitor
+from ...runtime.translation import tr
 from ...uncertainty.scale import OutputScale
 from ...variogram.non_detects import imputed
 from ...variogram.secondaries import Secondary, check_secondaries
@@ -58,8 +59,12 @@ class AutoMap:
         scale = OutputScale(transform, self.back_transform, self.confidence)
         if len(places) < RELIABLE_SAMPLES and np.ptp(places.values):
             monitor.caution(
-                f"With {len(places)} samples the variogram, the map and its stated accuracy are "
-                f"all unreliable: {RELIABLE_SAMPLES} is a bare minimum, and 100 is better."
+                tr(
+                    "With {count} samples the variogram, the map and its stated accuracy are all "
+                    "unreliable: {reliable_samples} is a bare minimum, and 100 is better.",
+                    count=len(places),
+                    reliable_samples=RELIABLE_SAMPLES,
+                )
             )
         dense, sparse = self._by_density(len(places), monitor)
         inputs = MemberInputs.fit(samples, given, dense, self.seed, monitor)
@@ -82,7 +87,12 @@ class AutoMap:
             check_secondaries(self.secondaries)
         for item in self.secondaries:
             if len(item.samples) and not np.ptp(item.samples.values):
-                monitor.warn(f"The secondary variable '{item.name}' is constant, so it is dropped.")
+                monitor.warn(
+                    tr(
+                        "The secondary variable '{name}' is constant, so it is dropped.",
+                        name=item.name,
+                    )
+                )
                 continue
             is_dense = len(distinct(item.samples.coordinates)[0]) >= _DENSE_RATIO * places
             (dense if is_dense else sparse).append(item)

@@ -13,6 +13,7 @@ from ...runtime.arrays import Array, chunks, random_subset
 from ...runtime.errors import InputError
 from ...runtime.monitor import Monitor
 from ...runtime.parallel import all_results
+from ...runtime.translation import tr
 from .bit_masks import BitMasks, Ranked, may_masks_be_quicker
 from .encoding import Places, Views
 from .trees import Growth, Responses, Trees, grow
@@ -47,8 +48,13 @@ class Grove(NamedTuple):
 def require_trees(count: int) -> None:
     if not GROVE_TREES <= count <= MOST_TREES:
         raise InputError(
-            f"The number of trees must lie between {GROVE_TREES} and {MOST_TREES:,}, not "
-            f"{count:,}. More than 500 seldom gain anything."
+            tr(
+                "The number of trees must lie between {grove_trees} and {most_trees:,}, not "
+                "{count:,}. More than 500 seldom gain anything.",
+                grove_trees=GROVE_TREES,
+                most_trees=MOST_TREES,
+                count=count,
+            )
         )
 
 

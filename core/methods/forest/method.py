@@ -17,6 +17,7 @@ from ...runtime.arrays import Array, rows_or_all
 from ...runtime.deferred import spatial
 from ...runtime.errors import InputError
 from ...runtime.monitor import UNWATCHED, Monitor, Part, Quiet
+from ...runtime.translation import tr
 from ...uncertainty.calibration import Calibration
 from ...uncertainty.prediction import Prediction
 from ...uncertainty.scale import OutputScale
@@ -73,13 +74,19 @@ class RandomForest:
         require_trees(self.trees)
         if not 1e-6 < self.variable_share <= 1:
             raise InputError(
-                "The share of the variables to try must lie above 0 and be at most 1, not "
-                f"{self.variable_share:g}. {RandomForest.variable_share} is usual."
+                tr(
+                    "The share of the variables to try must lie above 0 and be at most 1, not "
+                    "{variable_share:g}. {variable_share_2} is usual.",
+                    variable_share=self.variable_share,
+                    variable_share_2=RandomForest.variable_share,
+                )
             )
         if self.kriges_residuals:
             require_neighbourhood(self.neighbourhood)
         if self.node_size < 1:
-            raise InputError(f"The node size must be 1 or more, not {self.node_size}.")
+            raise InputError(
+                tr("The node size must be 1 or more, not {node_size}.", node_size=self.node_size)
+            )
 
     def fit(self, samples: Samples, monitor: Monitor = UNWATCHED) -> ForestModel:
         samples, given = complete_samples(samples, self.covariates, monitor, "a forest")
@@ -89,8 +96,12 @@ class RandomForest:
         scale = OutputScale(transform, self.back_transform, self.confidence)
         if len(samples) < RELIABLE_SAMPLES and np.ptp(samples.values):
             monitor.caution(
-                f"With {len(samples)} samples a forest is unreliable, and so is its uncertainty: "
-                f"{RELIABLE_SAMPLES} is a bare minimum."
+                tr(
+                    "With {count} samples a forest is unreliable, and so is its uncertainty: "
+                    "{reliable_samples} is a bare minimum.",
+                    count=len(samples),
+                    reliable_samples=RELIABLE_SAMPLES,
+                )
             )
         covariates = SampledCovariates.of(samples, given, monitor)
         encoding = Encoding.of(covariates, samples.coordinates)

@@ -13,6 +13,7 @@ from ...data.samples import RELIABLE_SAMPLES, Samples, Targets, as_targets
 from ...runtime.arrays import Array
 from ...runtime.errors import InputError
 from ...runtime.monitor import UNWATCHED, Monitor, Part, Steady
+from ...runtime.translation import tr
 from ...runtime.wording import counted
 from ...uncertainty.class_calibration import ClassCalibration, Estimates
 from ...uncertainty.prediction import Prediction
@@ -67,8 +68,12 @@ class SoilClasses:
         require_classes(len(classes), len(samples))
         if len(samples) < RELIABLE_SAMPLES:
             monitor.caution(
-                f"With {len(samples)} samples a map of classes is unreliable, and so are its "
-                f"probabilities: {RELIABLE_SAMPLES} is a bare minimum."
+                tr(
+                    "With {count} samples a map of classes is unreliable, and so are its "
+                    "probabilities: {reliable_samples} is a bare minimum.",
+                    count=len(samples),
+                    reliable_samples=RELIABLE_SAMPLES,
+                )
             )
         encoding = Encoding.of(SampledCovariates.of(samples, given, monitor), samples.coordinates)
         places = encoding.places(samples.coordinates, encoding.covariates.table(samples)[1])
@@ -125,7 +130,9 @@ class SoilClassModel(SpatialModel):
     @property
     def bands(self) -> list[str]:
         """The names of the classes' probabilities among the `others` of a prediction."""
-        return [f"probability {number}" for number in range(1, len(self.classes) + 1)]
+        return [
+            tr("probability {number}", number=number) for number in range(1, len(self.classes) + 1)
+        ]
 
     def predict(
         self, targets: Targets | Array, uncertainty: bool = True, monitor: Monitor = UNWATCHED
@@ -172,11 +179,15 @@ class SoilClassModel(SpatialModel):
 
         lacking = int((~self.covers(independent.places)).sum())
         if lacking == len(independent):
-            raise InputError("No validation point has all the covariates. Check their places.")
+            raise InputError(tr("No validation point has all the covariates. Check their places."))
         if lacking:
             monitor.warn(
-                f"Validation leaves out {lacking:,} of {len(independent):,} points, which lie "
-                "outside a covariate or on its nodata."
+                tr(
+                    "Validation leaves out {lacking:,} of {count:,} points, which lie outside a "
+                    "covariate or on its nodata.",
+                    lacking=lacking,
+                    count=len(independent),
+                )
             )
         found = self._columns(predict_in_parts(predict, len(independent), monitor, threads))
         return self._validation(independent.values, found, None, np.arange(len(independent)))
@@ -207,17 +218,25 @@ class SoilClassModel(SpatialModel):
         return ClassValidation(classes, members, found, shares, splits, units[is_usable])
 
 
-def require_classes(classes: int, samples: int, remedy: str = "Merge rare classes") -> None:
+def require_classes(classes: int, samples: int, remedy: str = tr("Merge rare classes")) -> None:
     if classes < 2:
         raise InputError(
-            "All the samples have the same class, so there is nothing to map. Check the field, and "
-            "any selection or filter."
+            tr(
+                "All the samples have the same class, so there is nothing to map. Check the "
+                "field, and any selection or filter."
+            )
         )
     if classes > min(MOST_SOIL_CLASSES, max(_MANY_CLASSES, samples // 3)):
         raise InputError(
-            f"There are {classes:,} classes among {samples:,} samples. A map needs at least three "
-            f"samples for each on average, and takes at most {MOST_SOIL_CLASSES} classes. "
-            f"{remedy}. If the values are measurements, use the automatic map."
+            tr(
+                "There are {classes:,} classes among {samples:,} samples. A map needs at least "
+                "three samples for each on average, and takes at most {most_soil_classes} "
+                "classes. {remedy}. If the values are measurements, use the automatic map.",
+                classes=classes,
+                samples=samples,
+                most_soil_classes=MOST_SOIL_CLASSES,
+                remedy=remedy,
+            )
         )
 
 
@@ -228,12 +247,19 @@ def _distinct(samples: Samples, monitor: Monitor) -> Samples:
     is_new = is_moved | np.r_[True, np.diff(ordered.values) != 0]
     if repeats := int((~is_new).sum()):
         monitor.inform(
-            f"Left out {counted(repeats, 'row')} with the place and the class of another; "
-            f"{int(is_new.sum()):,} samples remain."
+            tr(
+                "Left out {rows} with the place and the class of another; {count:,} samples "
+                "remain.",
+                rows=counted(repeats, "row"),
+                count=int(is_new.sum()),
+            )
         )
     if conflicts := int((is_new & ~is_moved).sum()):
         monitor.warn(
-            f"Found {counted(conflicts, 'sample')} at the place of another with a different class. "
-            "Both count. Check whether the field holds the classes of horizons, not of profiles."
+            tr(
+                "Found {samples} at the place of another with a different class. Both count. "
+                "Check whether the field holds the classes of horizons, not of profiles.",
+                samples=counted(conflicts, "sample"),
+            )
         )
     return ordered[is_new]

@@ -10,6 +10,7 @@ import numpy as np
 from ...data.samples import Samples
 from ...runtime.arrays import Array
 from ...runtime.errors import InputError
+from ...runtime.translation import tr
 from ..regression.sampled import SampledCovariates
 
 
@@ -39,7 +40,7 @@ class Features:
     def of(samples: Samples, covariates: SampledCovariates, by_rank: bool) -> Features:
         """If covariates count `by_rank`, no outlier or long tail can set their length scales."""
         if not covariates.columns:
-            raise InputError("It needs covariates that vary among the samples.")
+            raise InputError(tr("It needs covariates that vary among the samples."))
         columns = covariates.table(samples)[1].T[: len(covariates.spans)]
         curves = list(map(_empirical_cdf if by_rank else _standard_scores, columns))
         points = samples.coordinates

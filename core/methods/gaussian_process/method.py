@@ -14,6 +14,7 @@ from ...data.transforms import Estimate
 from ...runtime import blas
 from ...runtime.arrays import Array, rows_or_all
 from ...runtime.monitor import UNWATCHED, Monitor
+from ...runtime.translation import tr
 from ...uncertainty.prediction import Prediction
 from ...uncertainty.scale import OutputScale
 from ...validation.method import PointModel
@@ -44,7 +45,9 @@ class GaussianProcess:
     is_linear: bool = False
 
     def fit(self, samples: Samples, monitor: Monitor = UNWATCHED) -> GaussianProcessModel:
-        samples, given = complete_samples(samples, self.covariates, monitor, "a Gaussian process")
+        samples, given = complete_samples(
+            samples, self.covariates, monitor, tr("a Gaussian process")
+        )
         samples, modelled, transform = modelled_samples(samples, self.transform, monitor, given)
         covariates = SampledCovariates.of(samples, given, monitor)
         features = Features.of(samples, covariates, by_rank=not self.is_linear)

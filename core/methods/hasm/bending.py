@@ -20,6 +20,7 @@ import numpy as np
 from ...runtime import blas
 from ...runtime.arrays import Array, chunks
 from ...runtime.monitor import Monitor
+from ...runtime.translation import tr
 from ...runtime.wording import counted
 from .constraints import Constraints
 from .gauss import RIM, add_imbalance
@@ -75,15 +76,22 @@ class SolverOutcome(NamedTuple):
 
     def warning(self) -> str:
         """For when it has not converged."""
-        last, remedy = self.history[-1], "Allow more iterations, or raise the tolerance."
+        last, remedy = self.history[-1], tr("Allow more iterations, or raise the tolerance.")
         if not self.is_solved:
-            remedy = "The solver fell short too: lower the sample weight, or raise the tolerance."
+            remedy = tr(
+                "The solver fell short too: lower the sample weight, or raise the tolerance."
+            )
         elif last.misfit > self.tolerance:
-            remedy = "Allow more iterations, or raise the sample weight or the tolerance."
-        return (
-            f"HASM has not converged after {counted(len(self.history), 'iteration')}. The last "
-            f"changed a cell by {last.change:.2g} of the values' range, and a sample is missed by "
-            f"{last.misfit:.2g} of it, against a tolerance of {self.tolerance:g}. {remedy}"
+            remedy = tr("Allow more iterations, or raise the sample weight or the tolerance.")
+        return tr(
+            "HASM has not converged after {iterations}. The last changed a cell by {change:.2g} "
+            "of the values' range, and a sample is missed by {misfit:.2g} of it, against a "
+            "tolerance of {tolerance:g}. {remedy}",
+            iterations=counted(len(self.history), "iteration"),
+            change=last.change,
+            misfit=last.misfit,
+            tolerance=self.tolerance,
+            remedy=remedy,
         )
 
 

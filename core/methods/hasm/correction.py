@@ -10,6 +10,7 @@ from ...data.samples import Samples
 from ...geometry.grid import Grid
 from ...runtime.arrays import Array
 from ...runtime.monitor import Monitor, Quiet
+from ...runtime.translation import tr
 from ...runtime.wording import counted
 from ...variogram.forms import Spacing
 from . import lattice as lattices
@@ -86,12 +87,19 @@ def _tell_of_samples(count: int, cells: Array, monitor: Monitor) -> None:
     shared = counts[counts > 1]
     if len(shared):
         monitor.inform(
-            f"{shared.sum():,} samples share {counted(len(shared), 'cell')}, and are averaged "
-            "there. A smaller cell size would tell them apart."
+            tr(
+                "{count:,} samples share {cells}, and are averaged there. A smaller cell size "
+                "would tell them apart.",
+                count=shared.sum(),
+                cells=counted(len(shared), "cell"),
+            )
         )
     unused = count - len(cells)
     if unused:
         monitor.inform(
-            f"The surface is not bent to {counted(unused, 'sample')} far off the grid or on "
-            "nodata. They only shape the surface that it starts from."
+            tr(
+                "The surface is not bent to {samples} far off the grid or on nodata. They only "
+                "shape the surface that it starts from.",
+                samples=counted(unused, "sample"),
+            )
         )

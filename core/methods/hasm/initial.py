@@ -15,6 +15,7 @@ from ...geometry.grid import Extent, Grid
 from ...runtime.arrays import Array, as_numbers
 from ...runtime.errors import InputError
 from ...runtime.monitor import UNWATCHED, Monitor
+from ...runtime.translation import tr
 from ...runtime.wording import counted
 from ...uncertainty.prediction import Prediction, Predictor
 from ...uncertainty.scale import OutputScale
@@ -129,9 +130,11 @@ class RasterSurface:
 
 
 def read(raster: Raster, coordinates: Array) -> Array:
-    values = as_numbers(raster(coordinates), "initial surface's values")
+    values = as_numbers(raster(coordinates), tr("initial surface's values"))
     if values.shape != (len(coordinates),):
-        raise InputError("The initial raster must return one value for each row of coordinates.")
+        raise InputError(
+            tr("The initial raster must return one value for each row of coordinates.")
+        )
     return np.where(np.isfinite(values), values, np.nan)
 
 
@@ -140,13 +143,22 @@ def covered_samples(samples: Samples, raster: Raster, monitor: Monitor) -> Sampl
     is_covered = ~np.isnan(values)
     if is_covered.sum() < FEWEST_SAMPLES <= len(samples):
         raise InputError(
-            f"The initial raster has a value at only {is_covered.sum()} of the {len(samples):,} "
-            f"samples ({Extent.around(samples.coordinates)}). Give one that covers them, or none."
+            tr(
+                "The initial raster has a value at only {count} of the {count_2:,} samples "
+                "({around}). Give one that covers them, or none.",
+                count=is_covered.sum(),
+                count_2=len(samples),
+                around=Extent.around(samples.coordinates),
+            )
         )
     if not is_covered.all():
         monitor.warn(
-            f"Left out {(~is_covered).sum():,} of {len(samples):,} samples, which lie outside the "
-            "initial raster or on its nodata."
+            tr(
+                "Left out {count:,} of {count_2:,} samples, which lie outside the initial raster "
+                "or on its nodata.",
+                count=(~is_covered).sum(),
+                count_2=len(samples),
+            )
         )
     if is_covered.any():
         _warn_of_other_units(values[is_covered], samples.values[is_covered], monitor)
@@ -161,9 +173,15 @@ def _warn_of_other_units(values: Array, measured: Array, monitor: Monitor) -> No
     is_narrower = measured.std() > _OTHER_UNITS * values.std()
     if is_wider or (is_narrower and measured.mean() > _OTHER_UNITS * values.mean() > 0):
         monitor.warn(
-            f"At the samples the initial raster runs from {values.min():.4g} to "
-            f"{values.max():.4g}, but they run from {measured.min():.4g} to {measured.max():.4g}. "
-            "HASM does not rescale a raster: if it is in other units, give it as a covariate."
+            tr(
+                "At the samples the initial raster runs from {min:.4g} to {max:.4g}, but they run "
+                "from {min_2:.4g} to {max_2:.4g}. HASM does not rescale a raster: if it is in "
+                "other units, give it as a covariate.",
+                min=values.min(),
+                max=values.max(),
+                min_2=measured.min(),
+                max_2=measured.max(),
+            )
         )
 
 
@@ -173,13 +191,19 @@ def transform_for_raster(name: str, samples: Samples, values: Array, monitor: Mo
     refused = int((np.isnan(transform.forward(values)) & ~np.isnan(values)).sum())
     if refused and name != "auto":
         raise InputError(
-            f"The transform '{name}' cannot take {counted(refused, 'cell')} of the initial raster, "
-            "which are out of its range. Choose the transform 'none', or mark those cells as "
-            "nodata."
+            tr(
+                "The transform '{name}' cannot take {cells} of the initial raster, which are out "
+                "of its range. Choose the transform 'none', or mark those cells as nodata.",
+                name=name,
+                cells=counted(refused, "cell"),
+            )
         )
     if refused:
         monitor.inform(
-            f"The initial raster has values that '{transform.name}' cannot take, so there is no "
-            "transform."
+            tr(
+                "The initial raster has values that '{name}' cannot take, so there is no "
+                "transform.",
+                name=transform.name,
+            )
         )
     return "none" if refused else transform.name

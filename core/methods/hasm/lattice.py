@@ -15,6 +15,7 @@ from ...runtime.arrays import Array
 from ...runtime.errors import InputError
 from ...runtime.monitor import Monitor
 from ...runtime.parallel import all_results
+from ...runtime.translation import tr
 
 BYTES_PER_CELL = 90
 # The lattice may grow by this share of the map's cells, or to this many, to take in samples.
@@ -99,9 +100,15 @@ def require_room(lattice: Grid) -> None:
         # With a margin, as the free memory and the rim of samples will differ next time.
         size = rounded_up(1.1 * lattice.cell_size * math.sqrt(needed / max(available, 2**24)))
         raise InputError(
-            f"HASM solves for all cells at once. These {lattice.cells:,} would take about "
-            f"{needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB are free. A cell "
-            f"size of {size:g} would fit, or give a smaller extent."
+            tr(
+                "HASM solves for all cells at once. These {cells:,} would take about "
+                "{needed:,.1f} GB of memory, and {available:,.1f} GB are free. A cell size of "
+                "{size:g} would fit, or give a smaller extent.",
+                cells=lattice.cells,
+                needed=needed / 1000000000.0,
+                available=available / 1000000000.0,
+                size=size,
+            )
         )
 
 

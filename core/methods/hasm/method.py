@@ -15,6 +15,7 @@ from ...geometry.grid import Extent, Grid, round_cell_size
 from ...runtime.arrays import Array
 from ...runtime.errors import InputError, require_choice, require_kind
 from ...runtime.monitor import UNWATCHED, Monitor, Part, Quiet
+from ...runtime.translation import tr
 from ...uncertainty.prediction import Predictor
 from ...validation.matching import ExpectedError, weighted_mean_error
 from ...validation.splits import folds_for
@@ -77,15 +78,21 @@ class Hasm(Interpolation):
 
     def __post_init__(self) -> None:
         if not callable(self.initial):
-            require_choice("initial surface", self.initial, INITIAL_SURFACES)
+            require_choice(tr("initial surface"), self.initial, INITIAL_SURFACES)
         for what, value, (lowest, highest) in (
-            ("sample weight", self.sample_weight, WEIGHT_LIMITS),
-            ("number of iterations", self.iterations, (1, MOST_ITERATIONS)),
+            (tr("sample weight"), self.sample_weight, WEIGHT_LIMITS),
+            (tr("number of iterations"), self.iterations, (1, MOST_ITERATIONS)),
             ("tolerance", self.tolerance, (0, 1)),
         ):
             if not lowest <= value <= highest:
                 raise InputError(
-                    f"The {what} must lie between {lowest:g} and {highest:,.0f}, not {value:g}."
+                    tr(
+                        "The {what} must lie between {lowest:g} and {highest:,.0f}, not {value:g}.",
+                        what=what,
+                        lowest=lowest,
+                        highest=highest,
+                        value=value,
+                    )
                 )
 
     def fit(self, samples: Samples, monitor: Monitor = UNWATCHED) -> InterpolatedModel[HasmSurface]:
@@ -138,8 +145,11 @@ class Hasm(Interpolation):
             values += fill(given.correction_at)
         if not self.is_local and steepness(modelled) > SUSPECT_STEEPNESS:
             monitor.warn(
-                f"{CLOSE_SAMPLES}, that the surface may swing far beyond the data to meet them. "
-                "Keep the corrections local, or choose a cell size that merges them."
+                tr(
+                    "{close_samples}, that the surface may swing far beyond the data to meet "
+                    "them. Keep the corrections local, or choose a cell size that merges them.",
+                    close_samples=CLOSE_SAMPLES,
+                )
             )
         outcome = correction.apply(start, lattice, values, lattice, Part(monitor, 0.6, 1))
         if not outcome.has_converged:

@@ -14,6 +14,7 @@ from ...runtime.arrays import Array, diagonal, rows_or_all
 from ...runtime.deferred import spatial
 from ...runtime.errors import InputError, require_confidence
 from ...runtime.monitor import UNWATCHED, Monitor
+from ...runtime.translation import tr
 from ...uncertainty.prediction import Prediction
 from ...uncertainty.scale import OutputScale
 from ...uncertainty.shape import Errors, QuantileMapping, Shape
@@ -23,7 +24,7 @@ from ...validation.splits import Splits, folds_for
 from ...variogram.transform_choice import modelled_samples
 from .model import InterpolatedModel, Interpolation, Refitting
 
-PLAIN_MEAN = "Plain mean"
+PLAIN_MEAN = tr("Plain mean")
 # As Ma et al. (2001) took.
 MEAN_NEIGHBOURS = 6
 # Either diagonal would do for a square of samples, and rounding must not choose. A shear does,
@@ -121,7 +122,7 @@ class Triangles:
     def __init__(self, samples: Samples, monitor: Monitor) -> None:
         self._origin, self._values = samples.coordinates[0], samples.values
         if is_on_a_line(samples.coordinates):
-            raise InputError("The samples lie on one line, and so form no triangles.")
+            raise InputError(tr("The samples lie on one line, and so form no triangles."))
         self._mesh = spatial.Delaunay((samples.coordinates - self._origin) @ _SHEAR)
         self._middle = self._mesh.points.mean(axis=0)
         # scipy fills this at first use, which threads must not do at once.

@@ -14,6 +14,7 @@ from ...runtime.arrays import CACHE_ELEMENTS, Array, chunks
 from ...runtime.errors import InputError
 from ...runtime.linear_algebra import matmul, squared_distances
 from ...runtime.monitor import UNWATCHED, Monitor
+from ...runtime.translation import tr
 from ...uncertainty.prediction import Prediction
 from ...validation.matching import weighted_mean_error
 from ...variogram.transform_choice import modelled_samples
@@ -34,7 +35,9 @@ class InverseDistance(Interpolation):
 
     def __post_init__(self) -> None:
         if not 0 <= self.power < math.inf:
-            raise InputError(f"The power must be zero or more, not {self.power:g}. 2 is usual.")
+            raise InputError(
+                tr("The power must be zero or more, not {power:g}. 2 is usual.", power=self.power)
+            )
 
     def fit(
         self, samples: Samples, monitor: Monitor = UNWATCHED

@@ -16,6 +16,7 @@ from ...runtime.arrays import Array
 from ...runtime.deferred import spatial
 from ...runtime.errors import InputError
 from ...runtime.monitor import UNWATCHED, Monitor, Part
+from ...runtime.translation import tr
 from ...uncertainty.calibration import Calibration, OutOfFold
 from ...uncertainty.prediction import Prediction, Predictor
 from ...uncertainty.scale import OutputScale
@@ -183,5 +184,5 @@ class InterpolatedModel(PointModel, Generic[Surface]):
 
     def _calibration(self) -> Calibration:
         if self.calibration is None:
-            raise InputError("To validate this model, fit it with `calibrates=True`.")
+            raise InputError(tr("To validate this model, fit it with `calibrates=True`."))
         return self.calibration

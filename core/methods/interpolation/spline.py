@@ -25,6 +25,7 @@ from ...runtime import blas
 from ...runtime.arrays import Array, diagonal, random_subset
 from ...runtime.errors import InputError
 from ...runtime.monitor import UNWATCHED, Monitor
+from ...runtime.translation import tr
 from ...uncertainty.prediction import Prediction
 from ...variogram.forms import Spacing
 from ...variogram.kriging_system import KrigingTargets, PointSupport, SingularSystemError, System
@@ -38,7 +39,7 @@ _PLANE_TERMS = 3
 _MOST_JUDGED = 1000
 # At the first an exact spline may overshoot by the values' range, and at the second by several.
 SUSPECT_STEEPNESS, _WILD_STEEPNESS = 20, 100
-CLOSE_SAMPLES = "Some samples lie so close together, for their difference in value"
+CLOSE_SAMPLES = tr("Some samples lie so close together, for their difference in value")
 # In squared distances between neighbouring samples; less is as good as none.
 _LEAST_SMOOTHING = 1e-3
 
@@ -59,7 +60,12 @@ class Spline(Interpolation):
     def __post_init__(self) -> None:
         given = self.smoothing
         if given not in (None, "auto") and (isinstance(given, str) or not 0 <= given < math.inf):
-            raise InputError(f"The smoothing must be 'auto' or a number from zero up, not {given}.")
+            raise InputError(
+                tr(
+                    "The smoothing must be 'auto' or a number from zero up, not {given}.",
+                    given=given,
+                )
+            )
 
     def fit(self, samples: Samples, monitor: Monitor = UNWATCHED) -> InterpolatedModel[ThinPlate]:
         samples, modelled, transform = modelled_samples(samples, self.transform, monitor)
@@ -85,8 +91,12 @@ class Spline(Interpolation):
         given = self.neighbourhood
         if 0 < (given.maximum or 0) < _PLANE_TERMS:
             raise InputError(
-                f"A spline needs {_PLANE_TERMS} neighbours to fix its plane, and is erratic with "
-                "under a dozen. Raise the maximum number of neighbours, or leave it empty."
+                tr(
+                    "A spline needs {plane_terms} neighbours to fix its plane, and is erratic "
+                    "with under a dozen. Raise the maximum number of neighbours, or leave it "
+                    "empty.",
+                    plane_terms=_PLANE_TERMS,
+                )
             )
         neighbourhood = replace(given, minimum=max(given.minimum, _PLANE_TERMS))
         if len(modelled) > AUTOMATIC_GLOBAL_SAMPLES:
@@ -95,21 +105,30 @@ class Spline(Interpolation):
         steepest = 0 if self.smoothing else steepness(modelled)
         if self.smoothing is None and steepest > _WILD_STEEPNESS:
             monitor.warn(
-                f"{CLOSE_SAMPLES}, that a spline through them would swing far beyond the data. It "
-                "was stabilised by smoothing, chosen by cross-validation. Give a smoothing of 0 to "
-                "pass through them anyway."
+                tr(
+                    "{close_samples}, that a spline through them would swing far beyond the data. "
+                    "It was stabilised by smoothing, chosen by cross-validation. Give a smoothing "
+                    "of 0 to pass through them anyway.",
+                    close_samples=CLOSE_SAMPLES,
+                )
             )
         elif not isinstance(self.smoothing, str):
             if steepest > SUSPECT_STEEPNESS:
                 monitor.warn(
-                    f"{CLOSE_SAMPLES}, that the spline may swing far beyond the data. Smooth it."
+                    tr(
+                        "{close_samples}, that the spline may swing far beyond the data. Smooth "
+                        "it.",
+                        close_samples=CLOSE_SAMPLES,
+                    )
                 )
             try:
                 return ThinPlate(modelled, self.smoothing or 0.0, neighbourhood, monitor)
             except SingularSystemError:
                 monitor.warn(
-                    "Some samples lie too close together for the spline to be solved. It was "
-                    "stabilised by smoothing, chosen by cross-validation."
+                    tr(
+                        "Some samples lie too close together for the spline to be solved. It was "
+                        "stabilised by smoothing, chosen by cross-validation."
+                    )
                 )
         return _best_smoothed(modelled, nearest, neighbourhood, self.seed, monitor)
 
@@ -137,7 +156,7 @@ class ThinPlate:
         reach = 2 * self._size
         # Beyond this the surface is its plane, to rounding.
         nugget = min(2 * smoothing / reach**2, 1e6) if smoothing > 1e-30 * reach**2 else 0
-        model = Variogram((Structure("Nug", nugget), _Plate("Mat", 1, reach, kappa=1)))
+        model = Variogram((Structure(tr("Nug"), nugget), _Plate(tr("Mat"), 1, reach, kappa=1)))
         points = samples.coordinates - self._origin
         values, covariance = samples.values - self._centre, Covariance(model, reach)
         system = System(points, values, self._plane(points), covariance)
@@ -170,9 +189,11 @@ def _require_plane(points: Array, nearest: float) -> None:
     widths = np.linalg.svd(points - points.mean(axis=0), compute_uv=False) / math.sqrt(len(points))
     if len(points) < _PLANE_TERMS or widths[1] < min(nearest / 4, widths[0] / 20):
         raise InputError(
-            "The samples lie on one line (are collinear), or nearly so, and a spline needs them "
-            "over a plane: nothing tells it the slope across the line. Use inverse distance "
-            "weighting or kriging, or add samples beside the line."
+            tr(
+                "The samples lie on one line (are collinear), or nearly so, and a spline needs "
+                "them over a plane: nothing tells it the slope across the line. Use inverse "
+                "distance weighting or kriging, or add samples beside the line."
+            )
         )
 
 

@@ -22,6 +22,7 @@ from ...runtime.arrays import Array, diagonal, random_subset
 from ...runtime.errors import InputError
 from ...runtime.linear_algebra import matmul, squared_distances
 from ...runtime.monitor import Monitor, Quiet
+from ...runtime.translation import tr
 from ...runtime.wording import listed
 from ...uncertainty.prediction import Prediction
 from ...validation.autocorrelation import morans_i
@@ -100,7 +101,7 @@ def choose(
         return is_better
 
     if not trials:
-        monitor.inform("The drift has too many terms for a local regression.")
+        monitor.inform(tr("The drift has too many terms for a local regression."))
         return Choice(drift, bandwidth, [])
     # The screening misses an effect that changes its sign, or that a changing one hides.
     while left := [at for at in screening.unrelated if at not in drift.keeps]:
@@ -117,7 +118,10 @@ def choose(
         return Choice(drift, None, trials)
     if added := [screening.covariates[at].name for at in drift.keeps[len(settings.keeps) :]]:
         monitor.inform(
-            f"The local regression takes back what the screening dropped: {listed(added)}."
+            tr(
+                "The local regression takes back what the screening dropped: {added}.",
+                added=listed(added),
+            )
         )
     return Choice(drift, best.bandwidth, trials)
 
@@ -140,7 +144,7 @@ class _Search:
         # No variogram is fitted for each trial. The local residuals may keep the pattern of the
         # global ones, show a pattern that a changing effect had hidden, or have none.
         reach = 2 * self._diagonal / math.sqrt(len(rows))
-        hidden = Variogram((Structure("Nug", 0.2), Structure("Exp", 0.8, reach)))
+        hidden = Variogram((Structure(tr("Nug"), 0.2), Structure(tr("Exp"), 0.8, reach)))
         self._variograms = variogram, hidden
         # In the plane, the best bandwidth falls with the sixth root of the number of samples.
         self._thinning = (len(rows) / len(modelled)) ** (1 / 6)

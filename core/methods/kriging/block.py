@@ -15,6 +15,7 @@ from ...geometry.ties import distance_tolerance
 from ...runtime.arrays import Array
 from ...runtime.errors import require_kind, require_positive
 from ...runtime.monitor import UNWATCHED, Monitor
+from ...runtime.translation import tr
 from ...uncertainty.prediction import Prediction
 from ...uncertainty.scale import OutputScale
 from ...validation.method import Model
@@ -44,8 +45,8 @@ class BlockKriging:
     kriging: OrdinaryKriging | Cokriging = field(default_factory=OrdinaryKriging)
 
     def __post_init__(self) -> None:
-        require_positive("block size", self.size)
-        example = "OrdinaryKriging() or Cokriging(...), not yet fitted"
+        require_positive(tr("block size"), self.size)
+        example = tr("OrdinaryKriging() or Cokriging(...), not yet fitted")
         require_kind("kriging", self.kriging, (OrdinaryKriging, Cokriging), example)
 
     def fit(self, samples: Samples, monitor: Monitor = UNWATCHED) -> BlockModel:
@@ -55,8 +56,12 @@ class BlockKriging:
         maximum = points.neighbourhood.maximum
         if maximum and 2 * len(coordinates) * (self.size / spacing.diameter) ** 2 > maximum:
             monitor.warn(
-                f"A block of {self.size:g} holds more samples than the {maximum} nearest to its "
-                "centre, which alone are used. Raise the maximum number of neighbours."
+                tr(
+                    "A block of {size:g} holds more samples than the {maximum} nearest to its "
+                    "centre, which alone are used. Raise the maximum number of neighbours.",
+                    size=self.size,
+                    maximum=maximum,
+                )
             )
         # The kriged surface varies over about the distance between samples. A dense secondary adds
         # only ripples to that, which average out.

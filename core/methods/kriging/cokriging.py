@@ -13,6 +13,7 @@ from ...geometry.search import variables_of
 from ...runtime.arrays import Array, diagonal, rows_or_all
 from ...runtime.errors import InputError, require_kind
 from ...runtime.monitor import UNWATCHED, Monitor
+from ...runtime.translation import tr
 from ...runtime.wording import counted
 from ...uncertainty.prediction import Prediction
 from ...uncertainty.scale import OutputScale
@@ -71,7 +72,7 @@ class Cokriging(KrigingSettings):
         else:
             for index in np.flatnonzero(is_used):
                 own_scale = OutputScale(variables.transforms[index], "none") if index else scale
-                what = f"samples of '{variables.names[index]}'"
+                what = tr("samples of '{names}'", names=variables.names[index])
                 check_given(
                     given.direct(index), variables.modelled[index], own_scale, monitor, what
                 )
@@ -114,12 +115,19 @@ class Cokriging(KrigingSettings):
         count = 1 if isinstance(given, Variogram) else given.variables
         if isinstance(given, Variogram) or count != len(names):
             order = "; ".join(
-                names[first] if first == second else f"{names[first]} with {names[second]}"
+                names[first]
+                if first == second
+                else tr("{names} with {names_2}", names=names[first], names_2=names[second])
                 for first, second in variable_pairs(len(names))
             )
             raise InputError(
-                f"The variogram describes {counted(count, 'variable')}, but there are "
-                f"{len(names)}. Give a model for each of these, separated by ';': {order}."
+                tr(
+                    "The variogram describes {variables}, but there are {count}. Give a model for "
+                    "each of these, separated by ';': {order}.",
+                    variables=counted(count, "variable"),
+                    count=len(names),
+                    order=order,
+                )
             )
         require_admissible(given, names)
         return given
@@ -134,7 +142,7 @@ class Cokriging(KrigingSettings):
             following = "none" if self.transform == "auto" else self.transform
             for index, item in enumerate(everything):
                 if item.transform or given.scales[index]:
-                    what = f"variogram of '{item.name}'"
+                    what = tr("variogram of '{name}'", name=item.name)
                     agreed = agreed_transform(item.transform or "auto", given.direct(index), what)
                     everything[index] = replace(item, transform=agreed)
         return prepare_variables(everything[0], everything[1:], following, monitor)

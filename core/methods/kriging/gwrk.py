@@ -16,6 +16,7 @@ from ...geometry.ties import median_spacing
 from ...runtime.arrays import Array
 from ...runtime.errors import InputError, require_positive
 from ...runtime.monitor import UNWATCHED, Monitor, Postponed, Quiet
+from ...runtime.translation import tr
 from ...uncertainty.shape_fitting import HeldOut
 from ...validation.out_of_fold import predict_out_of_fold
 from ...validation.splits import Splits, Splitting, folds_for
@@ -116,8 +117,12 @@ class Gwrk(RegressionKriging):
         samples, terms = regression.samples, regression.drift.terms(regression.samples).matrix
         if terms.shape[1] > MOST_TERMS:
             raise InputError(
-                f"The drift has {terms.shape[1]} terms, and a local regression takes {MOST_TERMS} "
-                "at most. Give fewer covariates or classes, or turn the screening on."
+                tr(
+                    "The drift has {shape} terms, and a local regression takes {most_terms} at "
+                    "most. Give fewer covariates or classes, or turn the screening on.",
+                    shape=terms.shape[1],
+                    most_terms=MOST_TERMS,
+                )
             )
         values = regression.transform.forward(samples.values)
         residuals = residuals_of(values, terms @ regression.coefficients)
@@ -128,9 +133,13 @@ class Gwrk(RegressionKriging):
     def _require_wide_bandwidth(self, samples: Samples) -> None:
         if self.bandwidth and self.bandwidth < (spacing := median_spacing(samples.coordinates)) / 2:
             raise InputError(
-                f"The bandwidth of {self.bandwidth:g} holds too few samples, as neighbours lie "
-                f"about {spacing:.4g} apart. It is a distance, not a number of samples, and in "
-                "metres for longitude/latitude. Give a wider one, or leave it empty."
+                tr(
+                    "The bandwidth of {bandwidth:g} holds too few samples, as neighbours lie "
+                    "about {spacing:.4g} apart. It is a distance, not a number of samples, and in "
+                    "metres for longitude/latitude. Give a wider one, or leave it empty.",
+                    bandwidth=self.bandwidth,
+                    spacing=spacing,
+                )
             )
 
 

@@ -11,6 +11,7 @@ from ...data.transforms import Estimate
 from ...geometry.neighbourhood import Neighbourhood
 from ...runtime.arrays import Array, random_subset, rows_or_all
 from ...runtime.monitor import UNWATCHED, Monitor, Quiet
+from ...runtime.translation import tr
 from ...uncertainty.prediction import Prediction
 from ...uncertainty.scale import OutputScale
 from ...validation.cross_validation import with_calibrated_shape
@@ -26,7 +27,7 @@ from ...variogram.transform_choice import modelled_samples
 from .censored import CensoredFit
 from .setup import KrigingSettings, agreed_transform, build_solver, check_given, kriging_error
 
-ORDINARY = "Ordinary kriging"
+ORDINARY = tr("Ordinary kriging")
 # The samples that are left out to test a given variogram.
 _CHECKED = 200
 

@@ -13,6 +13,7 @@ from ...geometry.neighbourhood import AUTOMATIC_GLOBAL_SAMPLES, Neighbourhood
 from ...runtime.arrays import Array
 from ...runtime.errors import InputError, require_choice
 from ...runtime.monitor import UNWATCHED, Monitor
+from ...runtime.translation import tr
 from ...uncertainty.scale import OutputScale
 from ...validation.cross_validation import with_calibrated_shape
 from ...validation.matching import is_even
@@ -48,7 +49,7 @@ class ResidualKriging(KrigingSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_choice("residual scale", self.residual_scale, RESIDUAL_SCALES)
+        require_choice(tr("residual scale"), self.residual_scale, RESIDUAL_SCALES)
 
     def fit(self, samples: Samples, monitor: Monitor = UNWATCHED) -> ResidualModel:
         return self._calibrated(self._kriged(self._regression(samples, monitor), monitor), monitor)
@@ -147,9 +148,12 @@ class ResidualKriging(KrigingSettings):
             return agreed_transform(self.transform, given)
         if given is not None and given.scale not in (None, "none"):
             raise InputError(
-                f"The variogram belongs to the scale '{given.scale}', but the residuals are kriged "
-                "on the original one. Set the residual scale to 'modelled', or give a model in the "
-                "property's units, without a prefix."
+                tr(
+                    "The variogram belongs to the scale '{scale}', but the residuals are kriged "
+                    "on the original one. Set the residual scale to 'modelled', or give a model "
+                    "in the property's units, without a prefix.",
+                    scale=given.scale,
+                )
             )
         return self.transform
 
@@ -159,8 +163,10 @@ class ResidualKriging(KrigingSettings):
             return TRANSFORMS["none"], transform
         if transform.name != "none" and self.back_transform == "none":
             raise InputError(
-                "Residuals kriged on the original scale leave nothing on the modelled one. Set the "
-                "back-transform to 'mean', or the residual scale to 'modelled'."
+                tr(
+                    "Residuals kriged on the original scale leave nothing on the modelled one. "
+                    "Set the back-transform to 'mean', or the residual scale to 'modelled'."
+                )
             )
         return transform, TRANSFORMS["none"]
 
@@ -181,8 +187,11 @@ class ResidualKriging(KrigingSettings):
             return fitted.variogram, fitted
         if given.is_unbounded and not self._has_local_mean:
             raise InputError(
-                "Simple kriging of the residuals needs a variogram with a sill, which 'Lin' "
-                "without a range lacks. Give another model, or use OKLM or external drift kriging."
+                tr(
+                    "Simple kriging of the residuals needs a variogram with a sill, which 'Lin' "
+                    "without a range lacks. Give another model, or use OKLM or external drift "
+                    "kriging."
+                )
             )
         check_given(given, residuals, scale, monitor, "residuals")
         return given.on_scale(scale.transform.name), None
@@ -248,7 +257,7 @@ class ExternalDriftKriging(ResidualKriging):
     _is_external: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        require_choice("residual scale for external drift", self.residual_scale, ["modelled"])
+        require_choice(tr("residual scale for external drift"), self.residual_scale, ["modelled"])
         super().__post_init__()
 
     def _neighbourhood(self, samples: Samples, terms: int) -> Neighbourhood:
@@ -257,8 +266,12 @@ class ExternalDriftKriging(ResidualKriging):
             return given.resolved(len(samples))
         if given.maximum and given.maximum < terms:
             raise InputError(
-                f"The drift has {terms} terms, which {given.maximum} neighbours cannot determine. "
-                "Raise the maximum number of neighbours well above that, or leave it empty."
+                tr(
+                    "The drift has {terms} terms, which {maximum} neighbours cannot determine. "
+                    "Raise the maximum number of neighbours well above that, or leave it empty.",
+                    terms=terms,
+                    maximum=given.maximum,
+                )
             )
         return replace(given, minimum=max(given.minimum, terms)).resolved(len(samples))
 
@@ -272,8 +285,11 @@ def _vague(terms: Array) -> Array:
 def _warn_of_local_drift(neighbourhood: Neighbourhood, terms: int, monitor: Monitor) -> None:
     if terms > 1 and not neighbourhood.is_global:
         monitor.warn(
-            f"The drift's {terms} terms are refitted in each neighbourhood, which therefore "
-            "needs at least that many samples. Where a cell differs from its neighbours, the map "
-            "will be erratic and its uncertainty large. For a steadier one, leave the maximum "
-            "number of neighbours and the search radius empty, or use OKLM."
+            tr(
+                "The drift's {terms} terms are refitted in each neighbourhood, which therefore "
+                "needs at least that many samples. Where a cell differs from its neighbours, the "
+                "map will be erratic and its uncertainty large. For a steadier one, leave the "
+                "maximum number of neighbours and the search radius empty, or use OKLM.",
+                terms=terms,
+            )
         )

@@ -13,6 +13,7 @@ from ...geometry.neighbourhood import AUTOMATIC_NEIGHBOURS, Neighbourhood, requi
 from ...runtime.arrays import Array, diagonal, random_subset
 from ...runtime.errors import InputError, require_kind
 from ...runtime.monitor import UNWATCHED, Monitor, Quiet
+from ...runtime.translation import tr
 from ...uncertainty.scale import OutputScale
 from ...validation.matching import ExpectedError
 from ...variogram.coregionalization import Coregionalization
@@ -45,9 +46,9 @@ class KrigingSettings:
 
 def single_variogram(given: Variogram | Coregionalization | str | None) -> Variogram | None:
     if isinstance(given, Coregionalization):
-        raise InputError("This method maps one variable: give it the model's `direct(0)`.")
+        raise InputError(tr("This method maps one variable: give it the model's `direct(0)`."))
     if given is not None:
-        example = "VariogramFitting().fit(samples).variogram, or as text"
+        example = tr("VariogramFitting().fit(samples).variogram, or as text")
         require_kind("variogram", given, (Variogram, str), example)
     return parse_variogram(given) if isinstance(given, str) else given
 
@@ -60,9 +61,13 @@ def agreed_transform(setting: str, variogram: Variogram | None, what: str = "var
         return variogram.scale or "none"
     if variogram.scale not in (None, setting):
         raise InputError(
-            f"The {what} belongs to the scale '{variogram.scale}', but the transform is "
-            f"'{setting}'. Set the transform to 'auto' or '{variogram.scale}', or give "
-            "a model for that scale."
+            tr(
+                "The {what} belongs to the scale '{scale}', but the transform is '{setting}'. Set "
+                "the transform to 'auto' or '{scale}', or give a model for that scale.",
+                what=what,
+                scale=variogram.scale,
+                setting=setting,
+            )
         )
     return setting
 
@@ -95,8 +100,11 @@ def check_given(
     """Warn of a typed model that does not suit the `modelled` values, which are `what`."""
     if variogram.sill == 0:
         raise InputError(
-            f"The variogram is zero everywhere, but the {what} vary. Give a sill above zero, or "
-            "leave the variogram empty to have one fitted."
+            tr(
+                "The variogram is zero everywhere, but the {what} vary. Give a sill above zero, "
+                "or leave the variogram empty to have one fitted.",
+                what=what,
+            )
         )
     if isinstance(monitor, Quiet):  # as in each of many folds
         return
@@ -104,9 +112,13 @@ def check_given(
     nearest = Spacing.of(modelled.coordinates).nearest
     if 0 < variogram.practical_range < nearest / 20:
         monitor.caution(
-            f"The variogram's range ends at {variogram.practical_range:.3g}, but neighbouring "
-            f"samples lie about {nearest:.3g} apart, so the map will be flat. Check its unit: for "
-            "longitude/latitude it is metres."
+            tr(
+                "The variogram's range ends at {practical_range:.3g}, but neighbouring samples "
+                "lie about {nearest:.3g} apart, so the map will be flat. Check its unit: for "
+                "longitude/latitude it is metres.",
+                practical_range=variogram.practical_range,
+                nearest=nearest,
+            )
         )
     # The variance that samples should show is the mean semivariance among them.
     points = modelled.coordinates[random_subset(len(modelled), 200, 0)]
@@ -115,13 +127,19 @@ def check_given(
     found = float(modelled.plausible.var(ddof=1))
     tolerated = 4 if len(modelled) >= RELIABLE_SAMPLES else 30
     if not found / tolerated < expected < found * tolerated:
-        harm = "Check its units, and whether it needs a prefix such as 'log:'."
+        harm = tr("Check its units, and whether it needs a prefix such as 'log:'.")
         if scale.corrects_bias:
-            harm = "The back-transformed mean will be biased too; the median will not."
+            harm = tr("The back-transformed mean will be biased too; the median will not.")
         monitor.caution(
-            f"The variogram implies a variance of {expected:.3g} among the {what}, but theirs is "
-            f"{found:.3g}, so the uncertainty will be wrong. {harm} Leave the variogram empty to "
-            "have one fitted."
+            tr(
+                "The variogram implies a variance of {expected:.3g} among the {what}, but theirs "
+                "is {found:.3g}, so the uncertainty will be wrong. {harm} Leave the variogram "
+                "empty to have one fitted.",
+                expected=expected,
+                what=what,
+                found=found,
+                harm=harm,
+            )
         )
 
 

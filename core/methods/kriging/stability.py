@@ -20,6 +20,7 @@ from ...runtime.arrays import Array, diagonal
 from ...runtime.deferred import spatial
 from ...runtime.errors import InputError
 from ...runtime.monitor import UNWATCHED, Monitor
+from ...runtime.translation import tr
 from ...variogram.forms import rounded
 from ...variogram.global_solver import GlobalSolver
 from ...variogram.kriging_system import SingularSystemError, Solver, System
@@ -66,19 +67,27 @@ def stable_solver(system: System, neighbourhood: Neighbourhood, monitor: Monitor
         solver = _attempt(trial, neighbourhood, probes, _CALM, monitor)
         if solver is not None:
             other_cause = (
-                "or invalid" if covariance.variables == 1 else "or its correlations are perfect"
+                tr("or invalid")
+                if covariance.variables == 1
+                else tr("or its correlations are perfect")
             )
             monitor.warn(
-                "The model makes the kriging system unstable (it is too smooth for samples so "
-                f"close together, {other_cause}), and the map would swing far beyond the data. It "
-                f"was stabilised by raising the nugget from {covariance.variogram.nugget:g} to "
-                f"{trial.covariance.variogram.nugget:g}. Give a model with a nugget, or leave the "
-                "variogram empty."
+                tr(
+                    "The model makes the kriging system unstable (it is too smooth for samples so "
+                    "close together, {other_cause}), and the map would swing far beyond the data. "
+                    "It was stabilised by raising the nugget from {nugget:g} to {nugget_2:g}. "
+                    "Give a model with a nugget, or leave the variogram empty.",
+                    other_cause=other_cause,
+                    nugget=covariance.variogram.nugget,
+                    nugget_2=trial.covariance.variogram.nugget,
+                )
             )
             return solver
     raise InputError(
-        "The kriging system is singular under this model, even with a nugget added. Leave the "
-        "variogram empty to have one fitted."
+        tr(
+            "The kriging system is singular under this model, even with a nugget added. Leave the "
+            "variogram empty to have one fitted."
+        )
     )
 
 

@@ -19,6 +19,7 @@ from ...runtime.arrays import CACHE_ELEMENTS, Array, as_numbers, chunks, diagona
 from ...runtime.errors import InputError
 from ...runtime.linear_algebra import matmul
 from ...runtime.monitor import UNWATCHED, Monitor
+from ...runtime.translation import tr
 from ...uncertainty.prediction import Prediction
 from ...variogram.kriging_system import PointSupport, System, finish
 from .block import node_means
@@ -46,11 +47,11 @@ def predict_zone(
     model, points = model.for_points(), Targets(points).coordinates
     if not isinstance(model, KrigingModel):
         raise InputError(
-            "A zone's mean needs a fitted `OrdinaryKriging`, `BlockKriging` or `Cokriging`."
+            tr("A zone's mean needs a fitted `OrdinaryKriging`, `BlockKriging` or `Cokriging`.")
         )
     shares = np.ones(len(points)) if shares is None else as_numbers(shares, "shares")
     if shares.shape != (len(points),) or not (shares >= 0).all():
-        raise InputError("Give each point of the zone one share, of zero or more.")
+        raise InputError(tr("Give each point of the zone one share, of zero or more."))
     # A node made of points without area would have no centroid.
     points, shares = points[shares != 0], shares[shares != 0]
     if len(points) == 0:

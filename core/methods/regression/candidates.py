@@ -11,6 +11,7 @@ import numpy as np
 from ...runtime.arrays import Array
 from ...runtime.deferred import linalg
 from ...runtime.linear_algebra import matmul
+from ...runtime.translation import tr
 from .design import Classes, Design, Span, Term
 
 DRIFTS = ("auto", "linear", "quadratic")
@@ -61,7 +62,7 @@ def _equations(
         for code in known.codes[1:].tolist()
     ]
     if not bands:
-        yield "class means" if classes else "constant", "linear", classes
+        yield tr("class means") if classes else "constant", "linear", classes
         return
     linear = [Term((column,)) for column in bands]
     squares = [Term((column, column)) for column in bands]
@@ -69,10 +70,10 @@ def _equations(
         squares.append(Term(coordinates))
     elif len(bands) > 1 or classes:
         for column, *terms in zip(bands, linear, squares):
-            yield f"quadratic in {sampled[column].name}", "single", terms
+            yield tr("quadratic in {name}", name=sampled[column].name), "single", terms
     whole = "all" if len(sampled) > 1 else sampled[bands[0]].name
-    yield f"linear in {whole}", "linear", linear + classes
-    yield f"quadratic in {whole}", "quadratic", linear + classes + squares
+    yield tr("linear in {whole}", whole=whole), "linear", linear + classes
+    yield tr("quadratic in {whole}", whole=whole), "quadratic", linear + classes + squares
 
 
 def _fit(name: str, kind: str, design: Design, values: Array, table: Array) -> Candidate | None:

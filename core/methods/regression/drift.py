@@ -15,6 +15,7 @@ from ...data.transforms import Transform
 from ...runtime.arrays import Array
 from ...runtime.errors import InputError, require_choice, require_kind
 from ...runtime.monitor import Monitor
+from ...runtime.translation import tr
 from ...runtime.wording import listed
 from .candidates import DRIFTS, Candidate, fit_candidates
 from .design import Classes, Design, Span
@@ -50,7 +51,7 @@ class Drift:
 
     def __post_init__(self) -> None:
         require_choice("drift", self.shape, DRIFTS)
-        require_choice("setting for beyond the sampled range", self.beyond_range, BEYOND_RANGE)
+        require_choice(tr("setting for beyond the sampled range"), self.beyond_range, BEYOND_RANGE)
         if self.screening:
             require_kind("screening", self.screening, ScreeningRules, "ScreeningRules(), or None")
 
@@ -64,8 +65,10 @@ class Drift:
         """For complete samples on the modelled scale."""
         if not covariates and not self.coordinates:
             raise InputError(
-                "A drift needs covariates. Give some rasters, or turn on the trend in the "
-                "coordinates; with neither, use ordinary kriging."
+                tr(
+                    "A drift needs covariates. Give some rasters, or turn on the trend in the "
+                    "coordinates; with neither, use ordinary kriging."
+                )
             )
         table, values = (
             np.hstack([covariate_table(modelled), modelled.coordinates]),
@@ -83,15 +86,22 @@ class Drift:
         )
         if not sampled and np.ptp(values):
             monitor.warn(
-                "No covariate passed the screening, so the drift is just the mean. Try other "
-                "covariates, or turn the screening off to use these anyway."
+                tr(
+                    "No covariate passed the screening, so the drift is just the mean. Try other "
+                    "covariates, or turn the screening off to use these anyway."
+                )
             )
         candidates = fit_candidates(values, table, sampled, axes)
         has_bands = any(isinstance(known, Span) for known in sampled.values())
         chosen = _choose(candidates, self.shape if has_bands else "auto", len(values))
         if chosen.aliased:
             labels = listed([chosen.design.label(term) for term in chosen.aliased])
-            monitor.warn(f"Terms that follow from the others are dropped from the drift: {labels}.")
+            monitor.warn(
+                tr(
+                    "Terms that follow from the others are dropped from the drift: {labels}.",
+                    labels=labels,
+                )
+            )
         terms = chosen.design.matrix(table[:, chosen.design.columns])
         restraint = Restraint.of(self.beyond_range, chosen, terms, values, transform)
         return DriftFit(screening, candidates, chosen, restraint, float(values.var()))
@@ -103,8 +113,13 @@ class Drift:
         rare = [f"{code:.15g}" for code in np.setdiff1d(values, classes.codes)]
         if rare:
             monitor.inform(
-                f"Classes of {covariate.name} with fewer than {FEWEST_IN_CLASS} samples take the "
-                f"mean effect of the others: {listed(rare)}."
+                tr(
+                    "Classes of {name} with fewer than {fewest_in_class} samples take the mean "
+                    "effect of the others: {rare}.",
+                    name=covariate.name,
+                    fewest_in_class=FEWEST_IN_CLASS,
+                    rare=listed(rare),
+                )
             )
         return classes
 
@@ -114,8 +129,11 @@ def _choose(candidates: list[Candidate], shape: str, count: int) -> Candidate:
     allowed = [item for item in candidates if shape in ("auto", item.kind)]
     if not allowed:
         raise InputError(
-            f"The drift has too many terms for {count} samples. Give fewer covariates or classes, "
-            "turn the screening on, or set the drift to 'auto'."
+            tr(
+                "The drift has too many terms for {count} samples. Give fewer covariates or "
+                "classes, turn the screening on, or set the drift to 'auto'.",
+                count=count,
+            )
         )
     best = min(item.validated_error for item in allowed)
     return next(item for item in allowed if item.validated_error <= best * (1 + 1e-9))

@@ -13,6 +13,7 @@ from ...runtime.deferred import special
 from ...runtime.errors import InputError
 from ...runtime.linear_algebra import matmul
 from ...runtime.monitor import Monitor
+from ...runtime.translation import tr
 
 KEPT, _UNRELATED = "kept", "unrelated"
 # Rasters hold 32-bit numbers, so a copy in other units is this close at best.
@@ -35,8 +36,11 @@ class ScreeningRules:
     def __post_init__(self) -> None:
         if not (0 < self.significance <= 1 and 0 < self.correlation <= 1 and self.inflation >= 1):
             raise InputError(
-                "The significance level and the highest correlation must be above 0 and at most 1, "
-                "and the highest VIF at least 1. The usual values are 0.01, 0.8 and 10."
+                tr(
+                    "The significance level and the highest correlation must be above 0 and at "
+                    "most 1, and the highest VIF at least 1. The usual values are 0.01, 0.8 and "
+                    "10."
+                )
             )
 
 
@@ -123,10 +127,14 @@ def screen(
                 covariates[at].name for at in np.flatnonzero(np.abs(matrix[index, :index]) > _SAME)
             ]
         if originals:
-            flaws[index] = f"a copy of {originals[0]}"
+            flaws[index] = tr("a copy of {originals}", originals=originals[0])
     for index, flaw in sorted(flaws.items()):
         monitor.warn(
-            f"At the samples, the covariate {covariates[index].name} is {flaw}, so it is dropped."
+            tr(
+                "At the samples, the covariate {name} is {flaw}, so it is dropped.",
+                name=covariates[index].name,
+                flaw=flaw,
+            )
         )
     return select(covariates, len(values), relation, matrix, rules, terms, flaws)
 
@@ -151,11 +159,17 @@ def select(
             at for at in continuous if rules and abs(matrix[index, at]) > rules.correlation
         ]
         if rules and not p_values[index] < rules.significance:
-            verdicts[index] = f"{_UNRELATED} at p < {rules.significance:g}"
+            verdicts[index] = tr(
+                "{unrelated} at p < {significance:g}",
+                unrelated=_UNRELATED,
+                significance=rules.significance,
+            )
         elif correlated:
             other = correlated[0]
-            verdicts[index] = (
-                f"redundant: r = {matrix[index, other]:.2f} with {covariates[other].name}"
+            verdicts[index] = tr(
+                "redundant: r = {matrix:.2f} with {name}",
+                matrix=matrix[index, other],
+                name=covariates[other].name,
             )
         elif not covariates[index].is_categorical:
             continuous.append(index)
@@ -165,7 +179,7 @@ def select(
         inflated := [at for at in continuous if inflation[at] > rules.inflation + 1e-6]
     ):
         continuous.remove(inflated[-1])
-        verdicts[inflated[-1]] = f"redundant: VIF above {rules.inflation:g}"
+        verdicts[inflated[-1]] = tr("redundant: VIF above {inflation:g}", inflation=rules.inflation)
         inflation = _inflation(matrix, continuous)
     return Screening(covariates, count, relation, p_values, matrix, inflation, verdicts)
 

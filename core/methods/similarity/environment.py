@@ -13,6 +13,7 @@ from ...geometry.partition import all_halved
 from ...geometry.ties import place_keys
 from ...runtime.arrays import Array, chunks
 from ...runtime.errors import require_choice, require_share
+from ...runtime.translation import tr
 from .features import Feature, Shared
 from .terrain import Terrain
 from .variables import CLASSES, CLIMATE, TERRAIN, Variable
@@ -39,8 +40,8 @@ class Integration:
 
     def __post_init__(self) -> None:
         require_choice("integration", self.rule, INTEGRATIONS)
-        require_share("climate threshold", self.climate_threshold)
-        require_share("climate weight", self.climate_weight)
+        require_share(tr("climate threshold"), self.climate_threshold)
+        require_share(tr("climate weight"), self.climate_weight)
 
     def apply(self, groups: Sequence[str], likenesses: Iterator[Array]) -> Array:
         """One matrix for each variable, in the order of their `groups`."""

@@ -12,6 +12,7 @@ from ...data.samples import Samples, Targets, as_targets
 from ...runtime.arrays import Array, rows_or_all
 from ...runtime.errors import InputError, require_kind, require_share
 from ...runtime.monitor import UNWATCHED, Monitor, Quiet, Steady
+from ...runtime.translation import tr
 from ...uncertainty.calibration import Calibration, OutOfFold
 from ...uncertainty.prediction import Prediction
 from ...uncertainty.scale import OutputScale
@@ -56,7 +57,7 @@ class Similarity:
     ranges: Array | None = None
 
     def __post_init__(self) -> None:
-        require_share("uncertainty threshold", self.uncertainty_threshold)
+        require_share(tr("uncertainty threshold"), self.uncertainty_threshold)
 
     def over(self, area: Targets | Iterable[Targets], monitor: Monitor = UNWATCHED) -> Similarity:
         """With Gower's ranges taken over the mapped area, rather than over the samples."""
@@ -66,13 +67,17 @@ class Similarity:
     def fit(self, samples: Samples, monitor: Monitor = UNWATCHED) -> SimilarityModel:
         if len(samples) > MOST_SAMPLES:
             raise InputError(
-                f"Every cell is compared with every sample, and {len(samples):,} samples are "
-                f"beyond the limit of {MOST_SAMPLES:,}. Thin them, or use kriging, which suits "
-                "dense data."
+                tr(
+                    "Every cell is compared with every sample, and {count:,} samples are beyond "
+                    "the limit of {most_samples:,}. Thin them, or use kriging, which suits dense "
+                    "data.",
+                    count=len(samples),
+                    most_samples=MOST_SAMPLES,
+                )
             )
         require_kind("integration", self.integration, Integration, "Integration('mean')")
         if self.terrain:
-            require_kind("terrain", self.terrain, Terrain, "Terrain(layers, grid)")
+            require_kind("terrain", self.terrain, Terrain, tr("Terrain(layers, grid)"))
         samples = samples.in_order()
         variables = variables_of(self.covariates, self.terrain, samples.places)
         samples, variables = usable(samples, variables, self.terrain, self.ranges, monitor)

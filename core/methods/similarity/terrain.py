@@ -13,6 +13,7 @@ from ...geometry.grid import CELL_TOLERANCE, Grid, windows
 from ...runtime.arrays import Array, Band, as_band, chunks
 from ...runtime.errors import InputError
 from ...runtime.monitor import Monitor
+from ...runtime.translation import tr
 from .features import FLAT
 
 # Twice as fine each way, with a margin for projections. Fewer values make no curve.
@@ -39,9 +40,13 @@ class TerrainLayer:
     project: Conversion = np.asarray
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "values", as_band(self.values, f"values of '{self.name}'"))
+        object.__setattr__(
+            self, "values", as_band(self.values, tr("values of '{name}'", name=self.name))
+        )
         if tuple(self.values.shape) != self.grid.shape:
-            raise InputError(f"Give '{self.name}' one value for each row and column of its grid.")
+            raise InputError(
+                tr("Give '{name}' one value for each row and column of its grid.", name=self.name)
+            )
 
     def is_constant(self, monitor: Monitor) -> bool:
         seen = np.empty(0)

@@ -18,17 +18,18 @@ from ...data.samples import FEWEST_SAMPLES, Samples, Targets
 from ...runtime.arrays import Array
 from ...runtime.errors import InputError
 from ...runtime.monitor import Monitor
+from ...runtime.translation import tr
 from .densities import Densities, spreads
 from .features import FLAT, Direction, Feature, Measure, Membership, Roses
 from .terrain import Terrain
 
-CLIMATE, CLASSES, TERRAIN = "climate", "parent material", "terrain"
+CLIMATE, CLASSES, TERRAIN = "climate", tr("parent material"), "terrain"
 MEASURES: dict[Any, str] = {
-    Measure: "Gower",
-    Membership: "class match",
-    Direction: "Gower, circular",
-    Densities: "density overlap",
-    Roses: "density overlap, circular",
+    Measure: tr("Gower"),
+    Membership: tr("class match"),
+    Direction: tr("Gower, circular"),
+    Densities: tr("density overlap"),
+    Roses: tr("density overlap, circular"),
 }
 # As a share of a variable's spread over the samples' cells.
 _LEAST_BANDWIDTH = 0.01
@@ -98,7 +99,7 @@ def variables_of(
             Variable(layer.name, TERRAIN, _TERRAIN_KINDS[is_fine, layer.is_aspect], at)
         )
     if not variables:
-        raise InputError("Similarity needs some covariates or terrain to compare places by.")
+        raise InputError(tr("Similarity needs some covariates or terrain to compare places by."))
     return variables
 
 
@@ -154,13 +155,15 @@ def usable(
     for at, (item, table) in enumerate(zip(variables, values)):
         table, mapped_range = table[distinct], np.nan if ranges is None else float(ranges[at])
         if fault := _fault(item, table, mapped_range, kept, terrain, monitor):
-            monitor.warn(f"The covariate {item.name} {fault}, and is left out.")
+            monitor.warn(
+                tr("The covariate {name} {fault}, and is left out.", name=item.name, fault=fault)
+            )
         else:
             kept.append((item.scaled_to(table, mapped_range), table))
             _check(*kept[-1], monitor)
     if not kept:
         raise InputError(
-            "Every covariate is constant, so all places are alike. Give some that vary."
+            tr("Every covariate is constant, so all places are alike. Give some that vary.")
         )
     return samples[rows], [item for item, _ in kept]
 
@@ -181,7 +184,7 @@ def _fault(
     """Why it tells no places apart, if so. One that is even at the samples may vary elsewhere."""
     if _is_spread(np.nanmax(values) - np.nanmin(values), values):
         repeats = (
-            f"repeats {other.name}"
+            tr("repeats {name}", name=other.name)
             for other, theirs in kept
             if other.kind is item.kind is not Membership
             and np.array_equal(values, theirs, equal_nan=True)
@@ -193,7 +196,7 @@ def _fault(
         is_constant = mapped_range == 0 or (
             item.kind is Measure and not _is_spread(mapped_range, values)
         )
-    return "is constant" if is_constant else ""
+    return tr("is constant") if is_constant else ""
 
 
 def _check(item: Variable, values: Array, monitor: Monitor) -> None:
@@ -202,14 +205,24 @@ def _check(item: Variable, values: Array, monitor: Monitor) -> None:
         classes_of(values, item.name)
     elif item.kind is Measure and np.ptp(values) > _WIDER_SURVEY * item.unit:
         monitor.warn(
-            f"The covariate {item.name} has a range of {item.unit:.3g} over the mapped area, and "
-            f"of {np.ptp(values):.3g} among the samples. Differences count against the first, so "
-            "most samples seem unlike the area. Map a larger one, and clip the result."
+            tr(
+                "The covariate {name} has a range of {unit:.3g} over the mapped area, and of "
+                "{ptp:.3g} among the samples. Differences count against the first, so most "
+                "samples seem unlike the area. Map a larger one, and clip the result.",
+                name=item.name,
+                unit=item.unit,
+                ptp=np.ptp(values),
+            )
         )
     elif item.kind in (Roses, Direction):
         flat = int((np.isnan(values) | (values == FLAT)).all(axis=1).sum())
         if flat > len(values) / 4:
             monitor.warn(
-                f"At {flat:,} of {len(values):,} samples {item.name} gives no direction, so they "
-                "count as flat. If they are not, its nodata are gaps: fill them, or leave it out."
+                tr(
+                    "At {flat:,} of {count:,} samples {name} gives no direction, so they count as "
+                    "flat. If they are not, its nodata are gaps: fill them, or leave it out.",
+                    flat=flat,
+                    count=len(values),
+                    name=item.name,
+                )
             )

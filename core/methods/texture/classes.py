@@ -9,6 +9,7 @@ import numpy as np
 from ...data.compositions import closed
 from ...runtime.arrays import Array
 from ...runtime.errors import require_choice
+from ...runtime.translation import tr
 
 
 class TextureClass(NamedTuple):
@@ -48,34 +49,38 @@ def _sandy_loam(sand: Array, silt: Array, clay: Array) -> Array:
 # The Soil Survey Manual's definitions, which also say where a boundary belongs.
 _USDA: dict[str, Callable[[Array, Array, Array], Array]] = {
     "sand": lambda sand, silt, clay: silt + 1.5 * clay < 15,
-    "loamy sand": lambda sand, silt, clay: (silt + 1.5 * clay >= 15) & (silt + 2 * clay < 30),
-    "sandy loam": _sandy_loam,
+    tr("loamy sand"): lambda sand, silt, clay: (silt + 1.5 * clay >= 15) & (silt + 2 * clay < 30),
+    tr("sandy loam"): _sandy_loam,
     "loam": lambda sand, silt, clay: _within(7, clay, 27) & _within(28, silt, 50) & (sand <= 52),
-    "silt loam": lambda sand, silt, clay: (silt >= 50) & (clay < 27) & ((silt < 80) | (clay >= 12)),
+    tr("silt loam"): lambda sand, silt, clay: (
+        (silt >= 50) & (clay < 27) & ((silt < 80) | (clay >= 12))
+    ),
     "silt": lambda sand, silt, clay: (silt >= 80) & (clay < 12),
-    "sandy clay loam": lambda sand, silt, clay: _within(20, clay, 35) & (silt < 28) & (sand > 45),
-    "clay loam": lambda sand, silt, clay: _within(27, clay, 40) & (sand > 20) & (sand <= 45),
-    "silty clay loam": lambda sand, silt, clay: _within(27, clay, 40) & (sand <= 20),
-    "sandy clay": lambda sand, silt, clay: (clay >= 35) & (sand > 45),
-    "silty clay": lambda sand, silt, clay: (clay >= 40) & (silt >= 40),
+    tr("sandy clay loam"): lambda sand, silt, clay: (
+        _within(20, clay, 35) & (silt < 28) & (sand > 45)
+    ),
+    tr("clay loam"): lambda sand, silt, clay: _within(27, clay, 40) & (sand > 20) & (sand <= 45),
+    tr("silty clay loam"): lambda sand, silt, clay: _within(27, clay, 40) & (sand <= 20),
+    tr("sandy clay"): lambda sand, silt, clay: (clay >= 35) & (sand > 45),
+    tr("silty clay"): lambda sand, silt, clay: (clay >= 40) & (silt >= 40),
     "clay": lambda sand, silt, clay: (clay >= 40) & (sand <= 45) & (silt < 40),
 }
 # A soil on a limit counts as having reached it, as with 'clay of 15 percent or more'.
 _INTERNATIONAL: dict[str, Callable[[Array, Array, Array], Array]] = {
     "sand": lambda sand, silt, clay: (sand - 2 * clay >= 85) & (clay < 5),
-    "loamy sand": lambda sand, silt, clay: (
+    tr("loamy sand"): lambda sand, silt, clay: (
         (sand >= 85) & (clay < 15) & ((sand - 2 * clay < 85) | (clay >= 5))
     ),
-    "sandy loam": lambda sand, silt, clay: (clay < 15) & _within(65, sand, 85),
+    tr("sandy loam"): lambda sand, silt, clay: (clay < 15) & _within(65, sand, 85),
     "loam": lambda sand, silt, clay: (clay < 15) & (sand < 65) & (silt < 45),
-    "silt loam": lambda sand, silt, clay: (clay < 15) & (silt >= 45),
-    "sandy clay loam": lambda sand, silt, clay: _within(15, clay, 25) & (silt < 20),
-    "clay loam": lambda sand, silt, clay: _within(15, clay, 25) & _within(20, silt, 45),
-    "silty clay loam": lambda sand, silt, clay: _within(15, clay, 25) & (silt >= 45),
-    "sandy clay": lambda sand, silt, clay: _within(25, clay, 45) & (sand >= 55),
-    "light clay": lambda sand, silt, clay: _within(25, clay, 45) & (sand < 55) & (silt < 45),
-    "silty clay": lambda sand, silt, clay: _within(25, clay, 45) & (silt >= 45),
-    "heavy clay": lambda sand, silt, clay: clay >= 45,
+    tr("silt loam"): lambda sand, silt, clay: (clay < 15) & (silt >= 45),
+    tr("sandy clay loam"): lambda sand, silt, clay: _within(15, clay, 25) & (silt < 20),
+    tr("clay loam"): lambda sand, silt, clay: _within(15, clay, 25) & _within(20, silt, 45),
+    tr("silty clay loam"): lambda sand, silt, clay: _within(15, clay, 25) & (silt >= 45),
+    tr("sandy clay"): lambda sand, silt, clay: _within(25, clay, 45) & (sand >= 55),
+    tr("light clay"): lambda sand, silt, clay: _within(25, clay, 45) & (sand < 55) & (silt < 45),
+    tr("silty clay"): lambda sand, silt, clay: _within(25, clay, 45) & (silt >= 45),
+    tr("heavy clay"): lambda sand, silt, clay: clay >= 45,
 }
 SYSTEMS = {
     key: TextureSystem(title, limit, tuple(TextureClass(*item) for item in classes.items()))
@@ -87,7 +92,7 @@ SYSTEMS = {
 
 
 def texture_system(name: str) -> TextureSystem:
-    require_choice("texture system", name, SYSTEMS)
+    require_choice(tr("texture system"), name, SYSTEMS)
     return SYSTEMS[name]
 
 

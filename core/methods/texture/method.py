@@ -15,6 +15,7 @@ from ...runtime.arrays import Array, as_numbers
 from ...runtime.deferred import spatial
 from ...runtime.errors import InputError
 from ...runtime.monitor import UNWATCHED, About, Monitor, Part, Quiet
+from ...runtime.translation import tr
 from ...runtime.wording import counted
 from ...uncertainty.prediction import Prediction
 from ...validation.cross_validation import cross_validate
@@ -77,13 +78,16 @@ class Texture:
         texture_system(self.system)
         places, fractions = as_targets(places), as_numbers(fractions, "fractions")
         if fractions.shape != (len(places), len(FRACTIONS)):
-            raise InputError("Give a row of sand, silt and clay for each place.")
+            raise InputError(tr("Give a row of sand, silt and clay for each place."))
         fractions = percentages(fractions, monitor)
         is_usable = ~np.isnan(fractions[:, 0])
         places, fractions = places[is_usable], fractions[is_usable]
         if zeros := int((fractions == 0).any(axis=1).sum()):
             monitor.inform(
-                f"A fraction is zero in {counted(zeros, 'sample')}, and is used as such."
+                tr(
+                    "A fraction is zero in {samples}, and is used as such.",
+                    samples=counted(zeros, "sample"),
+                )
             )
         parts, shares = {}, np.linspace(0, _FITTING, len(FRACTIONS) + 1).tolist()
         for at, name in enumerate(FRACTIONS):
@@ -92,9 +96,11 @@ class Texture:
                 own = About(monitor, name, *shares[at : at + 2])
                 parts[name] = self.method.fit(samples.within(0, 100), own)
             except InputError as error:
-                raise InputError(f"Cannot map the {name}. {error}") from None
+                raise InputError(
+                    tr("Cannot map the {name}. {error}", name=name, error=error)
+                ) from None
             if parts[name].scale.undone is not parts[name].transform:
-                raise InputError("For texture, give the back-transform 'mean' or 'median'.")
+                raise InputError(tr("For texture, give the back-transform 'mean' or 'median'."))
         model = TextureModel(self, samples, fractions, parts)
         return model.calibrated(Part(monitor, _FITTING, 1))
 
