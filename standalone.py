@@ -35,6 +35,7 @@ def start_qgis() -> Any:
         from qgis.core import QgsApplication
         from qgis.PyQt import sip
     except ImportError as error:
+        # not translated, as the language is that of QGIS
         raise ImportError(
             f"This Python cannot load QGIS ({error}). Run the script with the one that comes with "
             "QGIS, or use soilmapper.core, which does without it."

@@ -18,7 +18,7 @@ from qgis.PyQt.QtGui import (
 )
 from qgis.PyQt.QtWidgets import QMainWindow, QTextBrowser, QWidget
 
-from ..core.runtime.translation import tr
+from ..core.runtime.translation import tr, translated
 from ..files import MANUAL
 
 
@@ -30,15 +30,17 @@ def anchor_of(heading: str) -> str:
 class Manual(QMainWindow):
     def __init__(self, parent: QWidget | None) -> None:
         super().__init__(parent)
-        self.setWindowTitle(tr("Soil Mapper Manual"))
+        self.setWindowTitle(translated(tr("Soil Mapper Manual")))
         self.resize(960, 760)
         self.browser = _Pages(self)
         self.setCentralWidget(self.browser)
-        bar = self.addToolBar(tr("Manual"))
+        bar = self.addToolBar(translated(tr("Manual")))
         bar.setMovable(False)
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
-        bar.addAction(tr("Back")).triggered.connect(lambda: self.browser.back())
-        bar.addAction(tr("Contents")).triggered.connect(lambda: self.open_page(QUrl("README.md")))
+        bar.addAction(translated(tr("Back"))).triggered.connect(lambda: self.browser.back())
+        bar.addAction(translated(tr("Contents"))).triggered.connect(
+            lambda: self.open_page(QUrl("README.md"))
+        )
 
     def open_page(self, address: QUrl) -> None:
         self.setWindowState(self.windowState() & ~Qt.WindowState.WindowMinimized)
@@ -87,7 +89,7 @@ class _Pages(QTextBrowser):
         try:
             text = path.read_text(encoding="utf-8")
         except OSError:
-            text = tr("{} is missing. Install the plugin again.").format(path.name)
+            text = translated(tr("{name} is missing. Install the plugin again.", name=path.name))
         # Filled before it is shown, or Qt lays it out anew at every table cell, for seconds.
         document = QTextDocument(self)
         document.setBaseUrl(QUrl.fromLocalFile(f"{path.parent}/"))

@@ -14,10 +14,11 @@ from qgis.PyQt.QtCore import QObject, QUrl, pyqtSlot
 from qgis.PyQt.QtGui import QDesktopServices, QIcon
 from qgis.PyQt.QtWidgets import QMenu, QPushButton
 
-from ..core.runtime.translation import tr
+from ..core.runtime.translation import Message, tr, translated
 from ..files import MANUAL_SCHEME, MODELS, icon_path, manual_address
 from .manual import Manual
 from .meuse import open_meuse, open_survey
+from .modeler_help import ModelerHelp
 from .names import LegendCaptions, ReportNames
 
 _NAME = "Soil Mapper"
@@ -40,17 +41,19 @@ class Menu(QObject):
         menu.addSeparator()
         _add(menu, tr("Open the Meuse Example"), self._example)
         _add(menu, tr("Open the Made-up Soil Survey"), partial(open_survey, iface))
-        self._models = menu.addMenu(tr("Example Models"))
+        self._models = menu.addMenu(translated(tr("Example Models")))
         menu.aboutToShow.connect(self._list_models)  # reading them would slow down QGIS's start
         _add(menu, tr("Manual"), partial(self.show_manual, QUrl(manual_address("README"))))
         iface.pluginMenu().addMenu(menu)
         self._report_names, self._captions = ReportNames(), LegendCaptions()
+        self._modeler_help = ModelerHelp()
         QDesktopServices.setUrlHandler(MANUAL_SCHEME, self.show_manual)
 
     def remove(self) -> None:
         self._withdraw_invitation()
         self._report_names.stop()
         self._captions.stop()
+        self._modeler_help.stop()
         QDesktopServices.unsetUrlHandler(MANUAL_SCHEME)
         self._iface.pluginMenu().removeAction(self._menu.menuAction())
         self._iface.removeToolBarIcon(self._button)
@@ -80,8 +83,8 @@ class Menu(QObject):
         settings = open_meuse(self._iface)
         bar = self._iface.messageBar()
         self._withdraw_invitation()
-        self._invitation = message = bar.createMessage(_NAME, tr("155 topsoil samples"))
-        button = QPushButton(tr("Map Organic Matter…"), message)
+        self._invitation = message = bar.createMessage(_NAME, translated(tr("155 topsoil samples")))
+        button = QPushButton(translated(tr("Map Organic Matter…")), message)
         button.clicked.connect(lambda: self._open_tool(_AUTOMATIC_MAP, settings))
         message.layout().addWidget(button)
         bar.pushWidget(message, duration=0)
@@ -107,7 +110,7 @@ class Menu(QObject):
         for path in sorted(MODELS.glob("*.model3")) if self._models.isEmpty() else ():
             model = QgsProcessingModelAlgorithm()
             if model.fromFile(str(path)):
-                _add(self._models, model.name(), partial(self._design, model, path))
+                _add(self._models, Message(model.name()), partial(self._design, model, path))
 
     def _design(self, model: QgsProcessingModelAlgorithm, path: Path) -> None:
         """It opens without its path, so that saving makes a copy which an update cannot replace."""
@@ -115,8 +118,8 @@ class Menu(QObject):
             model.setProvider(provider)  # without one, QGIS 3.22 crashes when it is run
             designer = self._new_designer()
             if designer is None:
-                remedy = tr("Open this file with Processing > Model Designer:")
-                self._iface.messageBar().pushWarning(_NAME, f"{remedy} {path}")
+                remedy = tr("Open this file with Processing > Model Designer: {path}", path=path)
+                self._iface.messageBar().pushWarning(_NAME, translated(remedy))
                 return
             designer.setModel(model.create())
             designer.show()
@@ -135,11 +138,11 @@ class Menu(QObject):
         provider = QgsApplication.processingRegistry().providerById("model")
         if provider is None:
             remedy = tr("Tick Processing under Plugins > Manage and Install Plugins > Installed.")
-            self._iface.messageBar().pushWarning(_NAME, remedy)
+            self._iface.messageBar().pushWarning(_NAME, translated(remedy))
         return provider
 
 
 def _add(menu: QMenu, text: str, act: Callable[[], None]) -> Any:
-    action = menu.addAction(text)
+    action = menu.addAction(translated(text))
     action.triggered.connect(lambda: act())
     return action

@@ -19,7 +19,7 @@ from ..algorithms.layers.write.styles import (
     RampStyle,
     Style,
 )
-from ..core.runtime.translation import tr
+from ..core.runtime.translation import tr, translated
 from ..files import MEUSE
 
 # From the top of the legend down.
@@ -63,7 +63,7 @@ def _open(iface: Any, files: tuple[str, ...], title: str) -> dict[str, Any]:
     root = project.layerTreeRoot()
     for name, layer in layers.items():
         if project.mapLayer(layer.id()) is None:
-            group = root.findGroup(title) or root.insertGroup(0, title)
+            group = root.findGroup(translated(title)) or root.insertGroup(0, translated(title))
             node = group.addLayer(project.addMapLayer(layer, False))
             node.setItemVisibilityChecked(name not in _HIDDEN)
             node.setExpanded(False)

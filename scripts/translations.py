@@ -7,6 +7,7 @@ import re
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from xml.etree import ElementTree
 
 from scripts.headless import CHECKOUT, import_plugin
 
@@ -18,6 +19,7 @@ SOURCES = sorted(
 # A statement with this comment holds English that no user reads, or that must stay English.
 STAYS_ENGLISH = "# not translated"
 _PROSE = re.compile(r"\b[A-Za-z][a-z]+,? [a-z]{2,}\b|^ [a-z]{2,} ")
+_MARKUP = re.compile(r'<\w+ \w+="')
 _HEADER = "Project-Id-Version: Soil Mapper\nLanguage: {}\nContent-Type: text/plain; charset=UTF-8\n"
 
 
@@ -31,6 +33,15 @@ def templates(paths: Iterable[Path] = SOURCES) -> dict[str, Path]:
     return found
 
 
+def all_templates() -> dict[str, Path]:
+    """With the names of the example models, which the menu lists."""
+    found = templates()
+    for path in sorted(CHECKOUT.glob("examples/models/*.model3")):
+        name = ElementTree.parse(path).find("Option[@name='model_name']")  # noqa: S314
+        found[name.get("value")] = path
+    return found
+
+
 def unmarked(path: Path) -> Iterator[tuple[int, str]]:
     """The line and the text of each literal that reads like English but is no template."""
     source = path.read_text(encoding="utf-8")
@@ -39,13 +50,17 @@ def unmarked(path: Path) -> Iterator[tuple[int, str]]:
 
     def search(node: ast.AST) -> Iterator[tuple[int, str]]:
         if isinstance(node, ast.Constant):
-            if isinstance(node.value, str) and node not in marked and _PROSE.search(node.value):
+            if isinstance(node.value, str) and node not in marked and _is_prose(node.value):
                 yield node.lineno, node.value
         elif not _is_exempt(node, lines):
             for child in ast.iter_child_nodes(node):
                 yield from search(child)
 
     return search(tree)
+
+
+def _is_prose(text: str) -> bool:
+    return bool(_PROSE.search(text)) and not _MARKUP.search(text)
 
 
 def _is_exempt(node: ast.AST, lines: list[str]) -> bool:
@@ -73,7 +88,7 @@ def update(path: Path) -> list[str]:
     """Rewrite the catalogue for today's templates. Returns those that lack a translation."""
     from soilmapper.core.runtime.po_files import read_po, write_po
 
-    known, files = read_po(path) if path.exists() else {}, templates()
+    known, files = read_po(path) if path.exists() else {}, all_templates()
     entries = {"": known.get("", _HEADER.format(path.stem))}
     entries.update({template: known.get(template, "") for template in files})
     comments = {key: f"#: {file.relative_to(CHECKOUT).as_posix()}" for key, file in files.items()}

@@ -30,7 +30,7 @@ from ..layers.files.claims import file_behind
 from .batch import withhold_reports
 from .run import Run, plain_values
 
-UNFORESEEN = tr("Soil Mapper met a case that it does not foresee")
+UNFORESEEN = tr("Soil Mapper stopped with an unexpected error")
 Tool = TypeVar("Tool", bound="Algorithm")
 
 
@@ -68,7 +68,7 @@ class Algorithm(QgsProcessingAlgorithm):
 
     @classmethod
     def report_name(cls) -> str:
-        return f"{cls.title}: report"
+        return tr("{title}: report", title=cls.title)
 
     def name(self) -> str:
         return self.identifier
@@ -141,7 +141,9 @@ class Algorithm(QgsProcessingAlgorithm):
         message = redacted(message, _sources(parameters.values()))
         for definition in () if is_accepted else self.parameterDefinitions():
             if not definition.checkValueIsAcceptable(checked.get(definition.name()), context):
-                return False, f"{message}. {_remedy(definition)}"
+                return False, translated(
+                    tr("{fault}. {remedy}", fault=message, remedy=_remedy(definition))
+                )
         return is_accepted, message
 
     def processAlgorithm(
@@ -173,10 +175,10 @@ class Algorithm(QgsProcessingAlgorithm):
         except Exception as error:
             QgsMessageLog.logMessage(redacted(traceback.format_exc(), sources), "Soil Mapper")
             message = tr(
-                "{unforeseen} ({name}: {error}). No output was written. Try other settings, and "
+                "{unforeseen} ({kind}: {error}). No output was written. Try other settings, and "
                 "report it with the details under View > Panels > Log Messages.",
                 unforeseen=UNFORESEEN,
-                name=type(error).__name__,
+                kind=type(error).__name__,
                 error=error,
             )
         raise QgsProcessingException(translated(redacted(message, sources)))
@@ -199,7 +201,18 @@ def _remedy(definition: Any) -> str:
     if definition.type() == "enum":
         return tr("Choose one of: {options}.", options=separated(definition.options()))
     if definition.type() == "number":
-        limits = {"from": definition.minimum(), tr("up to"): definition.maximum()}
-        words = "".join(f" {word} {end:g}" for word, end in limits.items() if abs(end) < 1e300)
-        return tr("Give a number{words}, with a decimal point.", words=words)
-    return f"'{definition.description()}': {definition.help()}"
+        return _number_remedy(definition.minimum(), definition.maximum())
+    return tr("'{label}': {help}", label=definition.description(), help=definition.help())
+
+
+def _number_remedy(lowest: float, highest: float) -> str:
+    """QGIS gives the largest float for a limit that is not set."""
+    if abs(lowest) > 1e300:
+        return tr("Give a number, with a decimal point.")
+    if highest > 1e300:
+        return tr("Give a number of {lowest:g} or more, with a decimal point.", lowest=lowest)
+    return tr(
+        "Give a number from {lowest:g} to {highest:g}, with a decimal point.",
+        lowest=lowest,
+        highest=highest,
+    )

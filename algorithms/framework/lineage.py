@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ...core.runtime.translation import tr
+from ...core.runtime.translation import respelled, tr
 from ...core.validation.scores import Validation
 from ..layers.files.lineage import LINEAGE, MapRecord, lineage_text, read_lineage
 from ..layers.read.raster_source import settings_of
@@ -62,9 +62,9 @@ class Lineage:
         except ValueError:
             self._log.warn(
                 tr(
-                    "The metadata item SOILMAPPER_{lineage} of '{name}' is damaged, so its "
-                    "accuracy and any warnings are unknown. See the report of that map.",
-                    lineage=LINEAGE,
+                    "The metadata item SOILMAPPER_{item} of '{name}' is damaged, so its accuracy "
+                    "and any warnings are unknown. See the report of that map.",
+                    item=LINEAGE,
                     name=name,
                 )
             )
@@ -82,9 +82,10 @@ class Lineage:
     def own_warnings(self, subject: str = "", subjects: Iterable[str] = ()) -> list[str]:
         """Without those of the inputs. Of a run with many `subjects`, those that concern one."""
         others = set(subjects) - {subject}
-        starts = tuple(f"{name}{end}" for name in others for end in (": ", tr(" is not mapped")))
+        ends = ": ", " is not mapped"  # not translated, as warnings are compared in English
+        starts = tuple(f"{name}{end}" for name in others for end in ends)
         return [
-            type(text)(text.removeprefix(f"{subject}: "))
+            type(text)(respelled(text, text.removeprefix(f"{subject}: ")))
             for text in self._log.warnings
             if text not in self._repeated and not text.startswith(starts)
         ]

@@ -10,7 +10,7 @@ from ...core.geometry.grid import Grid
 from ...core.runtime.errors import CancelledError
 from ...core.runtime.parallel import default_threads
 from ...core.runtime.redaction import redacted
-from ...core.runtime.translation import tr
+from ...core.runtime.translation import tr, translated
 from ...core.runtime.wording import duration
 from ..reports.page import Notes
 
@@ -59,7 +59,7 @@ class Log(Notes):
         self.check()
         self._start, self._end = self._end, until_percent
         self._text, self._pace = redacted(text), _Pace()
-        self._feedback.setProgressText(self._text)
+        self._feedback.setProgressText(translated(self._text))
         self.progress(0)
 
     @property
@@ -79,7 +79,8 @@ class Log(Notes):
         self._feedback.setProgress(self._start + fraction * (self._end - self._start))
         self._pace.advance(fraction)
         if left := self._pace.forecast():
-            self._feedback.setProgressText(tr("{text}: {left} left", text=self._text, left=left))
+            forecast = tr("{step}: {time} left", step=self._text, time=left)
+            self._feedback.setProgressText(translated(forecast))
 
     def inform(self, message: str, keep: bool = True) -> None:
         """Without `keep` it goes to the log alone, because the report says it in its own way."""
@@ -87,17 +88,16 @@ class Log(Notes):
         if message not in self.notes:
             if keep:
                 self.notes.append(message)
-            self._feedback.pushInfo(message)
+            self._feedback.pushInfo(translated(message))
 
     def tell_input_accuracy(self, message: str) -> None:
         self.input_accuracy.append(redacted(message))
         self.inform(message, keep=False)
 
     def tell_grid(self, grid: Grid, cell_size: str = "") -> None:
-        size = tr(" of {cell_size}", cell_size=cell_size) if cell_size else ""
-        shape = tr(
-            "{columns:,} by {rows:,} cells{size}", columns=grid.columns, rows=grid.rows, size=size
-        )
+        shape = tr("{columns:,} by {rows:,} cells", columns=grid.columns, rows=grid.rows)
+        if cell_size:
+            shape = tr("{cells} of {size}", cells=shape, size=cell_size)
         self.inform(
             tr("Grid: {shape}, {cells:,} in all", shape=shape, cells=grid.cells), keep=False
         )
@@ -108,4 +108,4 @@ class Log(Notes):
         if text not in self.warnings:
             if keep:
                 self.warnings.append(type(message)(text))
-            self._feedback.pushWarning(text)
+            self._feedback.pushWarning(translated(text))

@@ -1,23 +1,25 @@
 """Draw figures without pyplot, which must not be used on a worker thread.
 
-Field and layer names belong in captions, or go through `printable`: matplotlib's font lacks many
-scripts, and it reads text between dollar signs as mathematics.
+Field and layer names belong in captions, or go through `printable`: no font has every script, and
+matplotlib reads text between dollar signs as mathematics.
 """
 
 from __future__ import annotations
 
 import io
-import re
 import threading
+import unicodedata
 from typing import Any, Callable
 
 from ...core.runtime.wording import in_unit
+from .fonts import can_draw, translate_figure
 
 BLUE, BROWN, GREY = "#31688e", "#b5651d", "#777777"
 # Okabe and Ito's, which colour-blind readers can tell apart.
 LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 MOST_POINTS = 3000
 _WIDTH_INCHES = 9.6
+_WIDEST_NAME, _WIDEST_UNIT = 28, 24  # in Latin letters
 # matplotlib's font cache is not safe for two runs at once.
 _LOCK = threading.Lock()
 
@@ -38,20 +40,28 @@ def render(draw: Callable[[Any], None], height: float) -> bytes:
             left=0.085, right=0.975, bottom=0.55 / height, top=1 - 0.35 / height, wspace=0.26
         )
         draw(figure)
+        translate_figure(figure)
         picture = io.BytesIO()
         FigureCanvasAgg(figure).print_png(picture)
     return picture.getvalue()
 
 
 def printable(name: str, instead: str) -> str:
-    """A layer's name, if it is plain and short enough for a figure."""
-    return name if re.fullmatch(r"[A-Za-z0-9][ -#%-~]{0,27}", name) else instead
+    """A layer's name, if a figure can show it. A legend omits one that starts with '_'."""
+    return name if name[:1].isalnum() and _fits(name, _WIDEST_NAME) else instead
 
 
 def titled(quantity: str, unit: str) -> str:
-    """With its unit, if the font has all of its signs."""
-    is_plain = re.fullmatch(r"[ -#%-~\xa1-\xff\u03b1-\u03c9\u2030\u2070-\u207b]{1,24}", unit)
-    return in_unit(quantity, unit if is_plain else "")
+    """With its unit, if a figure can show that."""
+    return in_unit(quantity, unit if _fits(unit, _WIDEST_UNIT) else "")
+
+
+def _fits(text: str, widest: int) -> bool:
+    width = sum(2 if unicodedata.east_asian_width(sign) in "WF" else 1 for sign in text)
+    # matplotlib would draw the letters of Arabic and Hebrew from left to right.
+    is_reversed = any(unicodedata.bidirectional(sign) in ("R", "AL") for sign in text)
+    is_plain = text.isprintable() and "$" not in text and not is_reversed
+    return is_plain and width <= widest and can_draw(text)
 
 
 def label(axes: Any, title: str, x: str = "", y: str = "") -> None:

@@ -1,4 +1,4 @@
-"""Build one self-contained HTML page. All text is escaped here, and only here."""
+"""Build one self-contained HTML page. All text is translated and escaped here, and only here."""
 
 from __future__ import annotations
 
@@ -15,10 +15,11 @@ import numpy as np
 from ...core.runtime.installation import package_remedy
 from ...core.runtime.monitor import Monitor
 from ...core.runtime.redaction import redacted
-from ...core.runtime.translation import tr
+from ...core.runtime.translation import language, tr, translated
 from ...core.runtime.wording import with_unit
 from .figures import render
 
+# not translated
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 960px;
   margin: 2em auto; padding: 0 1em; }
@@ -28,6 +29,7 @@ h2 { font-size: 1.25em; margin-top: 1.8em; border-bottom: 1px solid #ccc; }
 p, td { overflow-wrap: break-word; }
 summary { cursor: pointer; color: #31688e; margin: .6em 0; }
 .warning { background: #fff4dc; border-left: 4px solid #e69f00; padding: .4em .8em; }
+.wide { overflow-x: auto; }
 table { border-collapse: collapse; margin: 1em 0; font-size: .93em; }
 th, td { padding: .2em .7em; border-bottom: 1px solid #e4e4e4; text-align: left; }
 .number { text-align: right; font-variant-numeric: tabular-nums; }
@@ -138,9 +140,9 @@ class Page:
             self._tell_fault(
                 tr(
                     "Figures are missing from the report because matplotlib cannot be loaded "
-                    "({error}). {package_remedy}",
+                    "({error}). {remedy}",
                     error=error,
-                    package_remedy=package_remedy("matplotlib", error),
+                    remedy=package_remedy("matplotlib", error),
                 )
             )
             return
@@ -157,7 +159,7 @@ class Page:
 
     def picture(self, png: bytes, caption: str) -> None:
         picture = base64.b64encode(png).decode()
-        image = f'<img alt="{escape(redacted(caption))}" src="data:image/png;base64,{picture}">'
+        image = f'<img alt="{_escaped(caption)}" src="data:image/png;base64,{picture}">'
         self._parts.append(f"<figure>{image}{_element('figcaption', caption)}</figure>")
 
     def _tell_fault(self, message: str) -> None:
@@ -174,8 +176,10 @@ class Page:
         inputs = "\n".join(_element("p", text) for text in self.log.input_accuracy)
         if len(self.log.input_accuracy) > _MOST_OPEN_INPUTS:
             inputs = _folded(tr("Show the accuracy of the maps that were read"), inputs)
+        language_tag = language().code.replace("_", "-")  # a browser picks its font by it
+        credit = _element("small", tr("Made with Soil Mapper."))
         parts = [
-            '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
+            f'<!DOCTYPE html>\n<html lang="{language_tag}"><head><meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             _GENERATOR,
             f"{_element('title', self._title)}<style>{_STYLE}</style></head><body>",
@@ -184,7 +188,7 @@ class Page:
             *(_element("p", warning, "warning") for warning in self.log.warnings + self._faults),
             inputs,
             *self._parts,
-            "<p><small>Made with Soil Mapper.</small></p></body></html>\n",
+            f"<p>{credit}</p></body></html>\n",
         ]
         path.write_text("\n".join(parts), encoding="utf-8", errors="replace")
 
@@ -203,9 +207,10 @@ def _table(header: Sequence[str], rows: Sequence[Sequence[Any]], marked: int | N
     styles = [_alignment(value) for value in rows[0]] if rows else [""] * len(header)
     lines = ["".join(_element("th", *cell) for cell in zip(header, styles))]
     for index, row in enumerate(rows):
-        mark = tr(" marked") if index == marked else ""
+        mark = " marked" if index == marked else ""
         lines.append("".join(_element("td", _cell_text(at), _alignment(at) + mark) for at in row))
-    return "<table>" + "\n".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+    body = "\n".join(f"<tr>{line}</tr>" for line in lines)
+    return f'<div class="wide"><table>{body}</table></div>'
 
 
 def _folded(summary: str, markup: str) -> str:
@@ -215,8 +220,12 @@ def _folded(summary: str, markup: str) -> str:
 def _element(tag: str, text: str, style: str = "") -> str:
     if isinstance(text, Swatch):
         return f'<{tag} class="swatch" style="background: {escape(text)}"></{tag}>'
-    attribute = tr(' class="{style}"', style=style.strip()) if style else ""
-    return f"<{tag}{attribute}>{escape(redacted(text))}</{tag}>"
+    attribute = f' class="{style.strip()}"' if style else ""
+    return f"<{tag}{attribute}>{_escaped(text)}</{tag}>"
+
+
+def _escaped(text: str) -> str:
+    return escape(translated(redacted(text)))
 
 
 def _alignment(value: Any) -> str:

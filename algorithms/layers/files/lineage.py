@@ -9,16 +9,19 @@ import json
 import math
 import textwrap
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from ....core.runtime.monitor import Caution
 from ....core.runtime.redaction import redacted
-from ....core.runtime.translation import tr
+from ....core.runtime.translation import edited, outline, respelled, restored, tr
 from ....core.runtime.wording import counted, in_sentence
 
 LINEAGE = "LINEAGE"
 _VERSION = 1
+# These are stored in English, and again as templates, which a reader can show in its language.
+_TEXTS = ("subject", "method", "accuracy", "summary", "table", "cautions", "warnings")
 # A GeoTIFF holds 32,000 bytes of metadata. GDAL puts any more into a file beside it.
 _MOST_MAPS, _MOST_WARNINGS, _LONGEST_WARNING = 10, 12, 600
 
@@ -44,11 +47,9 @@ class MapRecord:
     @property
     def name(self) -> str:
         method = in_sentence(self.method)
-        return (
-            f"'{method}'"
-            if method.startswith(f"{self.subject} ")
-            else f"'{self.subject}' ({method})"
-        )
+        if method.startswith(f"{self.subject} "):
+            return tr("'{name}'", name=method)
+        return tr("'{subject}' ({method})", subject=self.subject, method=method)
 
     def as_input(self) -> MapRecord:
         """The part that travels on to the maps that are made from this one."""
@@ -68,10 +69,31 @@ def _stored(record: MapRecord) -> dict[str, Any]:
     items["figures"] = {name: at for name, at in record.figures.items() if math.isfinite(at)}
     for key, is_caution in (("cautions", True), ("warnings", False)):
         texts = [text for text in record.warnings if isinstance(text, Caution) == is_caution]
-        items[key] = [textwrap.shorten(text, _LONGEST_WARNING) for text in texts[:_MOST_WARNINGS]]
+        items[key] = [edited(text, _shortened) for text in texts[:_MOST_WARNINGS]]
         if more := len(texts[_MOST_WARNINGS:]):
             items[key].append(tr("It had {warnings}.", warnings=counted(more, "more warning")))
-    return {key: redacted(at) if isinstance(at, str) else at for key, at in items.items() if at}
+    items = {key: redacted(at) if isinstance(at, str) else at for key, at in items.items() if at}
+    templates = {key: _outlines(items[key]) for key in _TEXTS if key in items}
+    return {**items, "templates": templates} if templates else items
+
+
+def _shortened(text: str) -> str:
+    return textwrap.shorten(text, _LONGEST_WARNING) if len(text) > _LONGEST_WARNING else text
+
+
+def _outlines(texts: str | list[Any]) -> Any:
+    return outline(texts) if isinstance(texts, str) else list(map(_outlines, texts))
+
+
+def _translatable(texts: Any, outlines: Any) -> Any:
+    """The stored English prevails. A text that no longer agrees with its template stays English."""
+    if isinstance(texts, list):
+        is_matched = isinstance(outlines, list) and len(outlines) == len(texts)
+        return list(map(_translatable, texts, outlines)) if is_matched else texts
+    with suppress(TypeError, ValueError):
+        if (message := restored(outlines)).lower().endswith(str(texts).lower()):
+            return respelled(message, texts)
+    return texts
 
 
 def read_lineage(noted: Mapping[str, str]) -> list[MapRecord]:
@@ -84,8 +106,10 @@ def read_lineage(noted: Mapping[str, str]) -> list[MapRecord]:
         raise ValueError(str(error)) from None
 
 
-def _record(item: Mapping[str, Any]) -> MapRecord:
+def _record(stored: Mapping[str, Any]) -> MapRecord:
     """Keys of a later version are passed over."""
+    templates = stored.get("templates", {})
+    item = {key: _translatable(value, templates.get(key)) for key, value in stored.items()}
     texts = {key: str(item.get(key, "")) for key in ("subject", "method", "accuracy", "summary")}
     return MapRecord(
         **texts,

@@ -31,7 +31,7 @@ from qgis.PyQt.QtCore import QRectF, Qt
 from qgis.PyQt.QtGui import QColor
 
 from ....core.geometry.grid import Extent, rounded_down, rounded_up
-from ....core.runtime.translation import tr
+from ....core.runtime.translation import tr, translated
 from ....files import icon_path
 from ...layers.space.projection import metres_per_unit
 from ...layers.write.sheet_layers import SheetLayers
@@ -101,7 +101,7 @@ def add_scale_bar(layout: Any, map_item: Any, box: QRectF, lettering: Lettering)
     """In feet if the CRS is, and in the units of the coordinates if there is no CRS."""
     crs, units = map_item.crs(), QgsUnitTypes.DistanceUnit
     length = map_item.extent().width() * box.width() / map_item.rect().width()
-    unit, label = units.DistanceUnknownUnit, "units"
+    unit, label = units.DistanceUnknownUnit, translated(tr("units"))
     if crs.isValid() and crs.mapUnits() == units.DistanceFeet:
         unit, label = units.DistanceFeet, "ft"
     elif crs.isValid():
@@ -120,7 +120,7 @@ def add_scale_bar(layout: Any, map_item: Any, box: QRectF, lettering: Lettering)
     bar.setHeight(1.5)
     bar.setLabelBarSpace(1)
     bar.setBoxContentSpace(0.5)
-    _place(layout, bar, tr("scale bar"), box)
+    _place(layout, bar, "scale bar", box)  # not translated: an id
     bar.resizeToMinimumWidth()
 
 
@@ -129,7 +129,7 @@ def add_north_arrow(layout: Any, map_item: Any, box: QRectF) -> None:
     arrow, picture = QgsLayoutItemPicture(layout), Path(icon_path("north_arrow")).read_bytes()
     source = f"base64:{base64.b64encode(picture).decode()}"
     arrow.setPicturePath(source, QgsLayoutItemPicture.Format.FormatSVG)
-    _place(layout, arrow, tr("north arrow"), box)
+    _place(layout, arrow, "north arrow", box)  # not translated: an id
     arrow.setLinkedMap(map_item)
     arrow.setNorthMode(QgsLayoutItemPicture.NorthMode.TrueNorth)
 

@@ -14,6 +14,7 @@ from qgis.PyQt.QtCore import QBuffer, QRectF, QSize
 from ....core.geometry.grid import Extent
 from ....core.runtime.errors import SoilMapperError
 from ....core.runtime.translation import tr
+from ....core.runtime.wording import sentences
 from ...layers.space.projection import Crs, crs_name, metres_per_unit
 from ...layers.write.sheet_layers import SheetLayers
 from . import items
@@ -155,12 +156,9 @@ class _Composer:
         )
         items.add_scale_bar(layout, self._map, bar, small)
         strip.setLeft(bar.right() + 3 * _GAP)
-        used = items.add_label(layout, "CRS", f"CRS: {_crs_title(crs)}", strip, small, lines=2)
-        credit = tr(
-            "{scale}Made with Soil Mapper, {isoformat}.",
-            scale=scale,
-            isoformat=datetime.date.today().isoformat(),
-        )
+        crs_line = tr("CRS: {name}", name=_crs_title(crs))
+        used = items.add_label(layout, "CRS", crs_line, strip, small, lines=2)
+        credit = sentences(scale, tr("Made with Soil Mapper, {date}.", date=datetime.date.today()))
         items.add_label(layout, "credit", credit, strip.adjusted(0, used, 0, 0), small, lines=1)
         return zoom
 
@@ -177,7 +175,7 @@ def _at_round_scale(extent: Extent, frame: QRectF, zoom: float, crs: Crs) -> tup
         exact = 1000 * metres_per_unit(crs) / zoom
         power = 10.0 ** math.floor(math.log10(exact))
         scale = next(step * power for step in _ROUND_SCALES if step * power >= exact)
-        zoom, sentence = zoom * exact / scale, f"Scale 1:{scale:,.10g}. "
+        zoom, sentence = zoom * exact / scale, tr("Scale 1:{scale:,.10g}.", scale=scale)
     x, y = (extent.west + extent.east) / 2, (extent.south + extent.north) / 2
     across, down = frame.width() / zoom / 2, frame.height() / zoom / 2
     return Extent(x - across, y - down, x + across, y + down), sentence
@@ -185,7 +183,7 @@ def _at_round_scale(extent: Extent, frame: QRectF, zoom: float, crs: Crs) -> tup
 
 def _crs_title(crs: Crs) -> str:
     if not crs.isValid():
-        return "unknown"
+        return tr("unknown")
     return f"{crs.description()} ({crs.authid()})" if crs.authid() else crs_name(crs)
 
 

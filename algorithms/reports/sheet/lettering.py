@@ -8,7 +8,7 @@ from typing import Any
 from qgis.core import QgsTextFormat
 from qgis.PyQt.QtGui import QColor, QFont, QFontInfo, QFontMetricsF, QTextLayout, QTextOption
 
-from ....core.runtime.translation import tr
+from ....core.runtime.translation import translated
 
 _MILLIMETRES_IN_POINT = 25.4 / 72
 # Small fonts are measured at this size in pixels, as their own metrics are rounded.
@@ -28,7 +28,7 @@ class Lettering:
 
     def font(self) -> QFont:
         """Qt takes any sign that Arial lacks, such as Chinese, from another font of the system."""
-        font = QFont(tr("Arial"))
+        font = QFont("Arial")
         font.setStyleHint(QFont.StyleHint.SansSerif)
         # A saved project that names a missing font would open with one of other widths.
         font.setFamily(QFontInfo(font).family())
@@ -52,7 +52,7 @@ class Lettering:
 
     def width_of(self, text: str) -> float:
         metrics = QFontMetricsF(self._measured_font())
-        widest = max(map(metrics.horizontalAdvance, text.split("\n")))
+        widest = max(map(metrics.horizontalAdvance, translated(text).split("\n")))
         return float(widest * self._millimetres_in_pixel * _SPARE_WIDTH)
 
     def lines(self, text: str, width: float) -> list[str]:
@@ -72,8 +72,8 @@ class Lettering:
         return found or [""]
 
     def wrapped(self, text: str, width: float, most_lines: int) -> str:
-        """A long text loses its middle, as the end of a class's label has its range."""
-        text = text.replace("[%", "[ %")  # or QGIS would evaluate what follows
+        """Translated. A long text loses its middle, as a class's label ends in its range."""
+        text = translated(text).replace("[%", "[ %")  # or QGIS would evaluate what follows
         lines, kept = self.lines(text, width), len(text)
         while len(lines) > most_lines and kept:
             kept = min(kept - 1, kept * (most_lines + 1) // len(lines))

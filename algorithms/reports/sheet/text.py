@@ -7,66 +7,25 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ....core.runtime.monitor import Caution
-from ....core.runtime.translation import tr
-from ....core.runtime.wording import counted, in_sentence, in_unit, with_unit
+from ....core.runtime.translation import Message, tr, translated
+from ....core.runtime.wording import (
+    capitalised,
+    counted,
+    in_sentence,
+    in_unit,
+    labelled,
+    sentences,
+    with_unit,
+)
 from ...layers.files.lineage import MapRecord
 from ...layers.read.raster_source import RasterSource
 
 _MOST_CAUTIONS, _MOST_INPUTS = 4, 2
+_SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z'])|(?<=\N{IDEOGRAPHIC FULL STOP})")
 _WITH_TABLE = ("CLASSES", "PROBABILITY", "ZONES", "RATE_MAP")
-_INTERVAL = "limit of the {confidence} prediction interval of {subject}"
-_ERROR = "the uncertainty of the predicted {subject}, as the standard deviation of its error"
-# For each kind of raster: its name, and what it shows.
-_KINDS = {
-    "PREDICTION": (tr("Prediction"), "the predicted {subject}"),
-    "UNCERTAINTY": (tr("Uncertainty"), _ERROR),
-    "ERROR_SD": (tr("Uncertainty"), _ERROR),
-    "LOWER": (tr("Lower limit"), tr("the lower {interval}", interval=_INTERVAL)),
-    "UPPER": (tr("Upper limit"), tr("the upper {interval}", interval=_INTERVAL)),
-    "VARIANCE": (tr("Kriging variance"), "the kriging variance of {subject}"),
-    "EXTRAPOLATION": (
-        tr("Extrapolation"),
-        tr("how many covariates lie outside their sampled range"),
-    ),
-    "APPLICABILITY": (
-        tr("Outside the area of applicability"),
-        "where the land is unlike the samples of {subject}, so that the accuracy is unknown. "
-        "Each colour names the covariate that differs most",
-    ),
-    "MOST_SIMILAR": (
-        tr("Most similar sample"),
-        tr("which sample's environment is most like each place"),
-    ),
-    "COEFFICIENTS": (
-        tr("Local coefficient"),
-        "the local coefficient of {band}, in the regression for {subject}",
-    ),
-    "PROBABILITY": (tr("Probability"), "the probability, from 0 to 1, of {subject}"),
-    "CLASSES": (tr("Classes"), "classes of {subject}"),
-    "PROBABILITIES": (tr("Probability"), "the probability, from 0 to 1, that {subject} is {band}"),
-    "CLASS_PROBABILITY": (tr("Probability"), tr("the probability that the mapped class is right")),
-    "ZONES": (tr("Zones"), tr("zones within which the field is alike, numbered from low to high")),
-    "RATE_MAP": (tr("Rate"), "the application rates of {product}"),
-}
-# Where a tool's raster means something else than its kind suggests.
-_KINDS_BY_TOOL = {
-    ("simulate", "OUTPUT"): (
-        tr("Realisation"),
-        "one simulation of {subject}. It varies as the soil does, and is not the best prediction",
-    ),
-    ("similarity", "UNCERTAINTY"): (
-        tr("Uncertainty"),
-        tr("how unlike each place is to its most similar sample, from 0 to 1"),
-    ),
-    ("soilclasses", "CLASSES"): (tr("Likeliest class"), "the likeliest class of {subject}"),
-    ("soilclasses", "UNCERTAINTY"): (
-        tr("Uncertainty"),
-        tr("the probability that the mapped class is wrong"),
-    ),
-}
 # Where a tool's title does not read as the name of a method.
 _METHODS = {
-    tr("Automatic map"): tr("a blend of methods that was chosen by validation"),
+    tr("Automatic map"): tr("a blend of methods, weighted by cross-validation"),
     tr("Random forest"): tr("a random forest"),
     tr("Soil classes"): tr("a random forest"),
     tr("Thin plate spline"): tr("a thin plate spline"),
@@ -93,15 +52,9 @@ class SheetText(NamedTuple):
             unknown = tr("The raster does not say how it was made, or how accurate it is.")
             return SheetText(source.name, in_unit(band or tr("Values"), unit), [unknown], [], [])
         subject = own.subject or noted.get("PROPERTY") or noted.get("EVENT") or source.name
-        name, shown = _kind(noted)
-        shown = shown.format(
-            subject=subject,
-            band=band or tr("one class"),
-            confidence=_percent(noted.get("CONFIDENCE", "")),
-            product=_product(noted) or tr("one product"),
-        )
+        name, shown = _kind(noted, subject, band or tr("one class"))
         paragraphs = [
-            tr("The map shows {shown}. {method}", shown=shown, method=_method(noted)).strip(),
+            sentences(tr("The map shows {what}.", what=shown), _method(noted)),
             own.summary,
         ]
         paragraphs += _accuracy(noted, own, inputs)
@@ -113,7 +66,9 @@ class SheetText(NamedTuple):
             )
         return SheetText(
             _title(noted, subject, name),
-            in_unit(f"{name}: {band}" if band and name.lower() not in band else band or name, unit),
+            in_unit(
+                labelled(name, band) if band and name.lower() not in band else band or name, unit
+            ),
             list(filter(None, paragraphs)),
             _cautions([text for text in warnings if isinstance(text, Caution)]),
             own.table if noted["OUTPUT"] in _WITH_TABLE else [],
@@ -124,21 +79,124 @@ class SheetText(NamedTuple):
         return self._replace(table=[], paragraphs=[*self.paragraphs, note])
 
 
-def _kind(noted: Mapping[str, str]) -> tuple[str, str]:
+def _kind(noted: Mapping[str, str], subject: str, band: str) -> tuple[str, str]:
+    """The name of this kind of raster, and what it shows."""
     tool, output = noted.get("ALGORITHM", "").partition(":")[2], noted["OUTPUT"]
-    words = re.sub(r"[\W_]+", " ", output).lower().replace("dem", "DEM")
-    other = words[:1].upper() + words[1:], f"the {words} of {{subject}}"
-    return _KINDS_BY_TOOL.get((tool, output)) or _KINDS.get(output, other)
+    level, product = _percent(noted.get("CONFIDENCE", "")), _product(noted) or tr("one product")
+
+    def uncertainty(of: str) -> tuple[str, str]:
+        return tr("Uncertainty"), tr(
+            "the uncertainty of the predicted {subject}, as the standard deviation of its error",
+            subject=of,
+        )
+
+    # Where a tool's raster means something else than its kind suggests.
+    by_tool = {
+        ("simulate", "OUTPUT"): (
+            tr("Realisation"),
+            tr(
+                "one simulation of {subject}. It varies as the soil does, and is not the best "
+                "prediction",
+                subject=subject,
+            ),
+        ),
+        ("similarity", "UNCERTAINTY"): (
+            tr("Uncertainty"),
+            tr("how different each place is from its most similar sample, from 0 to 1"),
+        ),
+        ("soilclasses", "CLASSES"): (
+            tr("Most probable class"),
+            tr("the most probable class of {subject}", subject=subject),
+        ),
+        ("soilclasses", "UNCERTAINTY"): (
+            tr("Uncertainty"),
+            tr("the probability that the mapped class is wrong"),
+        ),
+    }
+    by_output = {
+        "PREDICTION": (tr("Prediction"), tr("the predicted {subject}", subject=subject)),
+        "UNCERTAINTY": uncertainty(subject),
+        "ERROR_SD": uncertainty(subject),
+        "SAND_UNCERTAINTY": uncertainty(tr("sand")),
+        "SILT_UNCERTAINTY": uncertainty(tr("silt")),
+        "CLAY_UNCERTAINTY": uncertainty(tr("clay")),
+        "LOWER": (
+            tr("Lower limit"),
+            tr(
+                "the lower limit of the {level} prediction interval of {subject}",
+                level=level,
+                subject=subject,
+            ),
+        ),
+        "UPPER": (
+            tr("Upper limit"),
+            tr(
+                "the upper limit of the {level} prediction interval of {subject}",
+                level=level,
+                subject=subject,
+            ),
+        ),
+        "VARIANCE": (
+            tr("Kriging variance"),
+            tr("the kriging variance of {subject}", subject=subject),
+        ),
+        "EXTRAPOLATION": (
+            tr("Extrapolation"),
+            tr("how many covariates lie outside their sampled range"),
+        ),
+        "APPLICABILITY": (
+            tr("Outside the area of applicability"),
+            tr(
+                "where the covariates differ so much from those at the samples of {subject} that "
+                "the accuracy is unknown. Each colour names the covariate that differs most",
+                subject=subject,
+            ),
+        ),
+        "MOST_SIMILAR": (
+            tr("Most similar sample"),
+            tr("which sample has the environment that is most similar to each place"),
+        ),
+        "COEFFICIENTS": (
+            tr("Local coefficient"),
+            tr(
+                "the local coefficient of {band}, in the regression for {subject}",
+                band=band,
+                subject=subject,
+            ),
+        ),
+        "PROBABILITY": (
+            tr("Probability"),
+            tr("the probability, from 0 to 1, of {subject}", subject=subject),
+        ),
+        "CLASSES": (tr("Classes"), tr("classes of {subject}", subject=subject)),
+        "PROBABILITIES": (
+            tr("Probability"),
+            tr(
+                "the probability, from 0 to 1, that {subject} is {band}", subject=subject, band=band
+            ),
+        ),
+        "CLASS_PROBABILITY": (
+            tr("Probability"),
+            tr("the probability that the mapped class is right"),
+        ),
+        "ZONES": (tr("Zones"), tr("zones of similar conditions, numbered from low to high")),
+        "RATE_MAP": (tr("Rate"), tr("the application rates of {product}", product=product)),
+    }
+    # Any other output is named as its label in the dialog is, such as 'Plan curvature'.
+    label = Message(re.sub(r"[\W_]+", " ", output).capitalize().replace("dem", "DEM"))
+    other = label, tr("the {quantity} of {subject}", quantity=in_sentence(label), subject=subject)
+    return by_tool.get((tool, output)) or by_output.get(output, other)
 
 
 def _title(noted: Mapping[str, str], subject: str, name: str) -> str:
-    title = f"{subject}: {name.lower()}"
+    title = labelled(subject, in_sentence(name))
     if noted["OUTPUT"] == "ZONES":
         title = tr("management zones")
     elif noted["OUTPUT"] == "RATE_MAP":
-        title = ": ".join(filter(None, (_product(noted), tr("application rates"))))
+        rates = tr("application rates")
+        title = labelled(product, rates) if (product := _product(noted)) else rates
     is_word = re.match(r"[a-z]{4,}\b", title)  # and not a symbol such as pH
-    return title[0].upper() + title[1:] if is_word else title
+    return capitalised(title) if is_word else title
 
 
 def _product(noted: Mapping[str, str]) -> str:
@@ -147,7 +205,7 @@ def _product(noted: Mapping[str, str]) -> str:
 
 
 def _percent(share: str) -> str:
-    return f"{100 * float(share):g}%" if re.fullmatch(r"0\.\d+", share) else "stated"
+    return f"{100 * float(share):g}%" if re.fullmatch(r"0\.\d+", share) else tr("stated")
 
 
 def _method(noted: Mapping[str, str]) -> str:
@@ -155,19 +213,25 @@ def _method(noted: Mapping[str, str]) -> str:
     count = noted.get("SAMPLES", "").partition(" ")[0]
     if not (count and noted.get("METHOD")):
         return ""
-    method = _METHODS.get(noted["METHOD"]) or in_sentence(noted["METHOD"])
-    text = tr("It was made from {count} samples by {method}", count=count, method=method)
-    if (covariates := noted.get("COVARIATES", "none")) != "none":
-        text += tr(
-            ", with {covariates}", covariates=counted(len(covariates.split("; ")), "covariate")
-        )
+    method = _METHODS.get(noted["METHOD"]) or in_sentence(Message(noted["METHOD"]))
+    found = [tr("It was made from {count} samples by {method}.", count=count, method=method)]
+    if (names := noted.get("COVARIATES", "none")) != "none":
+        covariates = counted(len(names.split("; ")), "covariate")
+        found = [
+            tr(
+                "It was made from {count} samples by {method}, with {covariates}.",
+                count=count,
+                method=method,
+                covariates=covariates,
+            )
+        ]
     if noted.get("BACK_TRANSFORM") == "none" and noted.get("TRANSFORM", "none") != "none":
-        text += tr(", and is on the {transform} scale", transform=noted["TRANSFORM"])
+        found.append(tr("Its values are on the {transform} scale.", transform=noted["TRANSFORM"]))
     if size := noted.get("BLOCK_SIZE"):
         unit = re.match(r"in (\w+);", noted.get("DISTANCES", ""))
-        side = with_unit(size, unit[1] if unit else "")
-        text += tr(". Each value is the mean of a block of side {side}", side=side)
-    return f"{text}."
+        side = with_unit(size, Message(unit[1]) if unit else "")
+        found.append(tr("Each value is the mean of a block of side {side}.", side=side))
+    return sentences(*found)
 
 
 def _accuracy(noted: Mapping[str, str], own: MapRecord, inputs: Sequence[MapRecord]) -> list[str]:
@@ -179,7 +243,7 @@ def _accuracy(noted: Mapping[str, str], own: MapRecord, inputs: Sequence[MapReco
     tested = [record for record in inputs if record.accuracy]
     found = [
         tr(
-            "It rests on a map of {subject} ({method}). {accuracy}",
+            "It is based on a map of {subject} ({method}). {accuracy}",
             subject=record.subject,
             method=in_sentence(record.method),
             accuracy=record.accuracy,
@@ -194,13 +258,13 @@ def _accuracy(noted: Mapping[str, str], own: MapRecord, inputs: Sequence[MapReco
             )
         )
     if not found and "DEM" not in noted:
-        found.append(tr("The accuracy of the maps that it rests on was not recorded."))
+        found.append(tr("The accuracy of the input maps was not recorded."))
     return found
 
 
 def _cautions(warnings: Sequence[str]) -> list[str]:
     """The first sentence of a warning names the fault. The rest is advice to the map's maker."""
-    faults = list(dict.fromkeys(re.split(r"(?<=\.) (?=[A-Z'])", text)[0] for text in warnings))
+    faults = list(dict.fromkeys(_SENTENCE_END.split(translated(text))[0] for text in warnings))
     if (more := len(faults) - _MOST_CAUTIONS) > 0:
         faults[_MOST_CAUTIONS:] = [
             tr("The raster's metadata holds {cautions}.", cautions=counted(more, "more caution"))
