@@ -22,6 +22,13 @@ SURVEYS = {
     "jura": ("Xloc Yloc", "Cd Co Cr Cu Ni Pb Zn", "", "Landuse Rock"),
     "oxford": ("XCOORD YCOORD", "PCLAY1 MG1 OM1 CEC1 PH1 PHOS1 POT1", "ELEV", "MAPCLASS"),
 }
+# The automatic map was not tuned on these. Tune on other data, so that they stay a fair test.
+UNTUNED = {
+    "soil250": ("Linha Coluna", "Argila pHAgua Ca Mg K C CTC V", "Cota", ""),
+    "wheat": ("x y", "soil_depth yield", "eca30 eca90 elevation", ""),
+}
+# Their files, and the step between the rows that are taken.
+FILES = {"soil250": ("soil250/points.csv", 1), "wheat": ("paar/wheat.csv", 40)}
 NOISE_SETS, NOISE_SAMPLES = 40, 100
 HEADER = (
     "| Task | Samples | Best peer | Its RMSE | `automap` over it | Coverage "
@@ -68,13 +75,21 @@ def shared_task(processing: Any, data: Path, task: dict[str, str], scratch: Path
     return print_task(f"{task['set']} `{task['field']}`", peers, *found)
 
 
-def survey_task(name: str, field: str, scratch: Path) -> list[float]:
+def read_survey(name: str, data: Path, scratch: Path) -> np.ndarray:
+    path, step = scratch / "survey.csv", 1
+    if name in FILES:
+        path, step = data / FILES[name][0], FILES[name][1]
+    else:
+        run_r("learners.R", "export", name, path)
+    return np.genfromtxt(path, delimiter=",", names=True)[::step]
+
+
+def survey_task(name: str, field: str, data: Path, scratch: Path) -> list[float]:
     """The covariates are known at the points only, so this goes through the core."""
     from soilmapper.core import AutoMap, Covariate, RandomForest, Samples
 
-    axes, _, measures, classes = (part.split() for part in SURVEYS[name])
-    run_r("learners.R", "export", name, scratch / "survey.csv")
-    survey = np.genfromtxt(scratch / "survey.csv", delimiter=",", names=True)
+    axes, _, measures, classes = (part.split() for part in {**SURVEYS, **UNTUNED}[name])
+    survey = read_survey(name, data, scratch)
     table = np.column_stack([survey[column] for column in (*axes, field, *measures, *classes)])
     names = [f"c{at}" for at in measures] + [f"k{at}" for at in classes]
     np.savetxt(
@@ -122,12 +137,12 @@ def main(processing: Any, data: Path, scratch: Path) -> int:
             [shared_task(processing, data, at, scratch) for at in csv.DictReader(file)]
         )
     ratio, coverage, forest, _ = found.mean(axis=0)
-    print(f"| Mean | | | | {cells(found.mean(axis=0))} |\n\n{HEADER}")
-    others = [
-        survey_task(name, field, scratch) for name, at in SURVEYS.items() for field in at[1].split()
-    ]
-    *means, stated = np.mean(others, axis=0)
-    print(f"| Mean | | | | {cells(means)} |\nStated over held-out RMSE: {stated:.3f}")
+    print(f"| Mean | | | | {cells(found.mean(axis=0))} |")
+    for surveys in (SURVEYS, UNTUNED):
+        print(f"\n{HEADER}")
+        tasks = [(name, field) for name, at in surveys.items() for field in at[1].split()]
+        *means, stated = np.mean([survey_task(*task, data, scratch) for task in tasks], axis=0)
+        print(f"| Mean | | | | {cells(means)} |\nStated over held-out RMSE: {stated:.3f}")
     noise()
     is_accurate = ratio <= MOST_MEAN_RATIO and found[:, 0].max() <= MOST_RATIO
     return int(

@@ -14,7 +14,6 @@ import numpy as np
 from benchmarks.measuring import print_row
 from scripts.headless import import_plugin
 
-RELEASED = "automap_0.6.0"
 MOST_MEAN_RATIO, MOST_RATIO, COVERAGE = 1.01, 1.10, (0.885, 0.915)
 
 
@@ -53,22 +52,21 @@ def held_out(path: Path, field: str, method_for: Any = None) -> tuple[float, flo
 
 def main(folder: Path) -> int:
     tasks, figures = read_table(folder / "peer_rmse.csv"), []
-    print_row("Task", "Samples", "Covariates", "Best peer", "Ours over it", "0.6.0", "Coverage")
+    print_row("Task", "Samples", "Covariates", "Best peer", "Ours over it", "Coverage")
     with ProcessPoolExecutor(2) as pool:
         paths = [folder / f"{task['set']}.csv" for task in tasks]
         results = pool.map(held_out, paths, [task["field"] for task in tasks])
         for task, (error, coverage, covariates) in zip(tasks, results):
-            peers = {name: float(task[name]) for name in list(task)[3:] if name != RELEASED}
+            peers = {name: float(task[name]) for name in list(task)[3:] if "automap" not in name}
             best = min(peers, key=peers.__getitem__)
-            ratios = error / peers[best], float(task[RELEASED]) / peers[best]
-            figures.append((*ratios, coverage))
-            name, texts = f"{task['set']} `{task['field']}`", (f"{at:.3f}" for at in ratios)
-            print_row(name, task["n"], covariates, best, *texts, f"{coverage:.1%}")
-    *ratios, coverages = np.transpose(figures)
-    means = np.exp(np.log(ratios).mean(axis=1))
+            name, ratio = f"{task['set']} `{task['field']}`", error / peers[best]
+            figures.append((ratio, coverage))
+            print_row(name, task["n"], covariates, best, f"{ratio:.3f}", f"{coverage:.1%}")
+    ratios, coverages = np.transpose(figures)
+    mean = np.exp(np.log(ratios).mean())
     coverage = np.average(coverages, weights=[int(task["n"]) for task in tasks])
-    print_row("All", "", "", "", *(f"{at:.3f}" for at in means), f"{coverage:.1%}")
-    is_accurate = means[0] <= MOST_MEAN_RATIO and ratios[0].max() <= MOST_RATIO
+    print_row("All", "", "", "", f"{mean:.3f}", f"{coverage:.1%}")
+    is_accurate = mean <= MOST_MEAN_RATIO and ratios.max() <= MOST_RATIO
     return int(not (is_accurate and COVERAGE[0] <= coverage <= COVERAGE[1]))
 
 
