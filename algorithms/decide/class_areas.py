@@ -39,6 +39,7 @@ from ..reports.page import Page
 _CLASS_COLUMNS = {"class": int, "label": str, "lower": float, "upper": float}
 _AREA_COLUMNS = {"area": float, "unit": str, "percent": float}
 _LEGEND_COLUMNS = {"name": str, "colour": str}
+_ON_BREAK = {"lower": tr("the lower class"), "upper": tr("the upper class")}
 
 
 class ClassAreasAlgorithm(Algorithm):
@@ -49,17 +50,18 @@ class ClassAreasAlgorithm(Algorithm):
         "classify, reclassify, classes, grades, breaks, area, hectares, zonal, pH, polygons, "
         "statistics, class table, legend, soil"
     )
-    brief = tr("Classes of a map, their polygons, and their true areas, also by zone")
+    brief = tr("The classes of a map, their polygons and their true areas, in total or by zone")
     explanation = tr(
-        "Turns a map into classes, and tells how much land lies in each: in all, or in each zone, "
-        "such as a field or a district. Type the breaks, take the classes of pH, or load a table "
-        "of classes with their names and colours.\n"
-        "Areas are those on the ground, also for a raster in degrees, feet or Web Mercator. A "
-        "value on a break belongs to the class below it, unless you choose otherwise.\n"
-        "A predicted map is smoother than the soil, so its outer classes come out too small. For "
-        "the area beyond a limit, use 'Probability of exceeding a threshold'."
+        "Divides the values of a map into classes, and calculates the area of each class, in "
+        "total or for each zone, such as a field or a district. Type the breaks, use the built-in "
+        "pH classes, or load a table of classes with their names and colours.\n"
+        "Areas are true ground areas, even for a raster in degrees, feet or Web Mercator. By "
+        "default, a value equal to a break belongs to the lower class.\n"
+        "A predicted map is smoother than the real soil, so it underestimates the areas of the "
+        "lowest and highest classes. To estimate the area beyond a limit, use 'Probability of "
+        "exceeding a threshold'."
     )
-    source = tr("Shi et al. (2011), for the classes of pH.")
+    source = tr("Shi et al. (2011), for the pH classes.")
     page = "decisions"
 
     def define(self) -> Iterator[Any]:
@@ -69,8 +71,9 @@ class ClassAreasAlgorithm(Algorithm):
         yield from class_options.definitions()
         yield from shared_parameters.zones(
             tr(
-                "In any CRS. The table then has rows for each zone. A cell counts with the share "
-                "of it that lies in the zone, and land in two zones counts in both."
+                "Polygons in any CRS. The table then has rows for each zone. A cell counts in "
+                "proportion to the part of it that lies in the zone. Land where two zones overlap "
+                "counts in both."
             )
         )
         yield shared_parameters.area_unit()
@@ -79,8 +82,8 @@ class ClassAreasAlgorithm(Algorithm):
             "CLASSES",
             tr("Classes"),
             tr(
-                "Numbered from 1 for the lowest values. A GeoTIFF keeps its colours, and its "
-                "labels in an .aux.xml file."
+                "The classes are numbered from 1, starting at the lowest values. A GeoTIFF stores "
+                "the colours, and the labels are stored in an .aux.xml file beside it."
             ),
             True,
         )
@@ -89,8 +92,9 @@ class ClassAreasAlgorithm(Algorithm):
             tr("Class areas"),
             parameters.TABLE,
             tr(
-                "A row for each class, or for each zone and class: its label, lower and upper "
-                "end, cells, area, unit, percent of the mapped area, name and colour."
+                "One row for each class, or for each zone and class, with its label, lower and "
+                "upper limit, number of cells, area, unit, percent of the mapped area, name and "
+                "colour."
             ),
             True,
         )
@@ -99,8 +103,9 @@ class ClassAreasAlgorithm(Algorithm):
             tr("Class polygons"),
             parameters.POLYGONS,
             tr(
-                "One for each patch of cells that share a side and a class: its label, lower and "
-                "upper end, area, unit, percent, name and colour. Zones do not cut them."
+                "One polygon for each patch of cells that have the same class and share a side, "
+                "with its label, lower and upper limit, area, unit, percent, name and colour. The "
+                "polygons are not split at zone boundaries."
             ),
             False,
         )
@@ -110,7 +115,7 @@ class ClassAreasAlgorithm(Algorithm):
 
     def execute(self, run: Run) -> None:
         remedy = tr("so extract the one to classify (Rearrange bands).")
-        source = single_bands(run, {"INPUT": "map"}, remedy).get("INPUT")
+        source = single_bands(run, {"INPUT": tr("map")}, remedy).get("INPUT")
         if source is None:
             raise InputError(tr("Give a raster as {input}.", input=run.label("INPUT")))
         check_zone_field(run)
@@ -123,7 +128,7 @@ class ClassAreasAlgorithm(Algorithm):
             tr("Method"): self.title,
             tr("Map"): source.name,
             tr("Breaks"): breaks,
-            "On a break": tr("the {on_break} class", on_break=classes.on_break),
+            tr("On a break"): _ON_BREAK[classes.on_break],
             tr("Areas"): ground.in_words,
         }
         wants = run.destinations.wants

@@ -12,7 +12,7 @@ from qgis.core import QgsProcessingOutputNumber, QgsProcessingParameterNumber
 from ...core.decisions.classes import LIKELIHOODS
 from ...core.parsing.numbers import written
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import counted, with_unit
+from ...core.runtime.wording import counted, sentences, separated
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
 from ..framework.inputs import ground_areas
@@ -25,6 +25,7 @@ from ..layers.write import styles
 from ..layers.write.rasters import raster_writer
 from ..reports import decisions as sections
 from ..reports.page import Page
+from .events import event_in_words
 
 # A map that is nowhere less sure than this suggests a threshold in other units.
 _FOREGONE = 1e-4
@@ -42,40 +43,43 @@ class ExceedanceAlgorithm(Algorithm):
     )
     brief = tr("Where a limit is likely to be exceeded, and over how much land")
     explanation = tr(
-        "Maps the chance that the true value lies above or below a threshold, such as a legal "
-        "limit, and estimates the area beyond it.\n"
-        "Give a map's prediction and uncertainty. Soil Mapper's rasters hold the shape of their "
-        "distribution, so nothing more is needed. From other software, the limits of an interval "
-        "will do as well. The threshold is in the property's units, whatever scale the map was "
-        "made on.\n"
-        "The probabilities are only as good as the map's uncertainty: see in its report whether "
-        "the interval held as many samples as it should."
+        "Maps the probability that the true value lies above or below a threshold, such as a "
+        "legal limit, and estimates the area beyond the threshold.\n"
+        "Give the prediction and the uncertainty of a map. Soil Mapper's rasters store the shape "
+        "of their distribution, so nothing more is needed. For a map from other software, you can "
+        "give the limits of a prediction interval instead. The threshold is in the property's "
+        "units, whichever transform was used to make the map.\n"
+        "The probabilities are only as reliable as the map's uncertainty. Check in the map's "
+        "report that the coverage of the prediction interval is close to its confidence level."
     )
-    source = tr("the usual form. For background, see Goovaerts (1997) on local uncertainty.")
+    source = tr("the standard method. For background, see Goovaerts (1997) on local uncertainty.")
     page = "decisions"
 
     def define(self) -> Iterator[Any]:
         raster = parameters.raster
         yield raster(
-            "PREDICTION", tr("Prediction"), tr("The map. Give its uncertainty too."), False
+            "PREDICTION",
+            tr("Prediction"),
+            tr("The raster of predicted values. Give its uncertainty too."),
+            False,
         )
         yield raster(
             "UNCERTAINTY",
             tr("Uncertainty"),
             tr(
-                "The standard deviation of the error, in the prediction's units. From "
-                "'Environmental similarity', give the error SD."
+                "The standard deviation of the error, in the prediction's units. For a map from "
+                "'Environmental similarity', give its error SD raster."
             ),
             False,
         )
-        for name in (tr("Lower"), tr("Upper")):
+        for name, label in (("LOWER", tr("Lower limit")), ("UPPER", tr("Upper limit"))):
             yield raster(
-                name.upper(),
-                tr("{name} limit", name=name),
+                name,
+                label,
                 tr(
-                    "Of the prediction interval. With both limits, the prediction and the "
-                    "uncertainty are needed only where a lowest or highest possible value cut the "
-                    "interval off."
+                    "A limit of the prediction interval. If you give both limits, the prediction "
+                    "and the uncertainty are needed only where the interval was cut off at a "
+                    "lowest or highest possible value."
                 ),
                 False,
             )
@@ -83,7 +87,9 @@ class ExceedanceAlgorithm(Algorithm):
             QgsProcessingParameterNumber(
                 "THRESHOLD", tr("Threshold"), QgsProcessingParameterNumber.Type.Double
             ),
-            tr("In the property's units, also if the rasters hold its logarithm or square root."),
+            tr(
+                "In the property's units, even if the rasters contain its logarithm or square root."
+            ),
         )
         yield shared_parameters.side()
         yield shared_parameters.area_unit()
@@ -92,13 +98,13 @@ class ExceedanceAlgorithm(Algorithm):
         yield parameters.raster_output(
             "PROBABILITY",
             tr("Probability"),
-            tr("From 0 to 1. For areas by zone, give it to 'Class areas'."),
+            tr("Values from 0 to 1. To get areas by zone, give this raster to 'Class areas'."),
             True,
         )
         yield shared_parameters.report_output()
         yield QgsProcessingOutputNumber("EXPECTED_AREA", tr("Expected area beyond the threshold"))
         yield QgsProcessingOutputNumber(
-            "EXPECTED_SHARE", tr("Its share of the mapped area, 0 to 1")
+            "EXPECTED_SHARE", tr("Expected proportion of the mapped area, 0 to 1")
         )
         yield QgsProcessingOutputNumber("LIKELY_AREA", tr("Area with a probability above 0.5"))
         yield QgsProcessingOutputNumber("TOTAL_AREA", tr("Mapped area"))
@@ -109,8 +115,8 @@ class ExceedanceAlgorithm(Algorithm):
         source = layers.first
         run.log.tell_grid(source.grid)
         ground, preview = ground_areas(run, source), new_preview(source)
-        limit = with_unit(written(threshold), run.value_unit() or layers.unit)
-        event = f"{layers.noted.get('PROPERTY') or source.name} {side} {limit}"
+        subject = layers.noted.get("PROPERTY") or source.name
+        event = event_in_words(subject, side, threshold, run.value_unit() or layers.unit)
         settings = {tr("Method"): self.title, tr("Event"): event, **_settings(layers, ground)}
         output = run.output("PROBABILITY", event)
         writer = raster_writer(output, source, settings) if output.is_wanted else None
@@ -134,9 +140,9 @@ class ExceedanceAlgorithm(Algorithm):
         if most < _FOREGONE or least > 1 - _FOREGONE:
             log.warn(
                 tr(
-                    "The probability is about {most} everywhere. Check that the threshold, "
+                    "The probability is about {probability} everywhere. Check that the threshold, "
                     "{threshold}, is in the property's units, and not on a transformed scale.",
-                    most=round(most),
+                    probability=round(most),
                     threshold=written(threshold),
                 )
             )
@@ -157,7 +163,7 @@ class ExceedanceAlgorithm(Algorithm):
         run.lineage.note_result(summary, *table)
         if run.destinations.wants("REPORT"):
             log.step(tr("Writing the report"), 100)
-            page = Page(f"{event}: probability", log)
+            page = Page(tr("{event}: probability", event=event), log)
             page.lead(summary)
             sections.probability_section(page, preview, event, by_likelihood, ground.unit)
             page.save(run.destinations.path("REPORT"), settings)
@@ -166,66 +172,68 @@ class ExceedanceAlgorithm(Algorithm):
 def _settings(layers: MapLayers, ground: GroundAreas) -> dict[str, str]:
     """Not under the keys of a map, whose transform does not apply to a probability."""
     reading, scale = layers.reading, layers.reading.scale
-    route = tr("the interval of confidence {confidence:g}", confidence=scale.confidence)
+    route = tr("the prediction and its uncertainty")
+    if layers.has_interval:
+        route = tr("the interval at confidence level {confidence:g}", confidence=scale.confidence)
     error = tr("as calibrated for the map") if scale.shape.is_calibrated else tr("Gaussian")
     if scale.freedom:
-        error = "Student's"
+        error = tr("Student's")
     if not scale.transform.is_identity:
-        error += tr(
-            " on the {name} scale; back-transform {back_transform}",
-            name=scale.transform.name,
+        error = tr(
+            "{error} on the {transform} scale; back-transform {back_transform}",
+            error=error,
+            transform=scale.transform.name,
             back_transform=scale.back_transform,
         )
-    bounds = ((tr("at least"), reading.minimum), (tr("at most"), reading.maximum))
+    bounds = []
+    if math.isfinite(reading.minimum):
+        bounds.append(tr("at least {minimum:g}", minimum=reading.minimum))
+    if math.isfinite(reading.maximum):
+        bounds.append(tr("at most {maximum:g}", maximum=reading.maximum))
     return {
         tr("Rasters"): layers.names,
-        tr("Worked out from"): route
-        if layers.has_interval
-        else tr("the prediction and its uncertainty"),
+        tr("Worked out from"): route,
         tr("Error"): error,
-        tr("Possible values"): ", ".join(f"{word} {x:g}" for word, x in bounds if math.isfinite(x))
-        or "any",
+        tr("Possible values"): separated(bounds) or tr("any"),
         tr("Areas"): ground.in_words,
     }
 
 
 def _tell_limits(run: Run, layers: MapLayers) -> None:
-    rough, better = (
-        layers.cut_off,
-        tr("Give {lower} and {upper} too", lower=run.label("LOWER"), upper=run.label("UPPER")),
-    )
-    if layers.has_interval and rough:
+    cells, lower, upper = counted(layers.cut_off, "cell"), run.label("LOWER"), run.label("UPPER")
+    if layers.has_interval and layers.cut_off:
         run.log.inform(
             tr(
                 "In {cells} the interval is cut off, so its width comes from the uncertainty.",
-                cells=counted(rough, "cell"),
+                cells=cells,
             )
         )
-    elif rough:
-        run.log.warn(
-            tr(
-                "In {cells} the prediction is cut off at the lowest or highest possible value, so "
-                "the probability is that of a prediction right on it.",
-                cells=counted(rough, "cell"),
-            )
-            + ("" if layers.is_lopsided else f" {better}.")
+    elif layers.cut_off:
+        cause = tr(
+            "In {cells} the prediction is cut off at the lowest or highest possible value, so the "
+            "probability is calculated as if the prediction were exactly that value.",
+            cells=cells,
         )
+        remedy = tr("Give {lower} and {upper} too.", lower=lower, upper=upper)
+        run.log.warn(cause if layers.is_lopsided else sentences(cause, remedy))
     is_measured = not layers.noted.get("ALGORITHM", "kriging").endswith(_FROM_A_MODEL)
     is_undone = layers.reading.scale.undone.name != "none"
     is_told = layers.has_interval or layers.has_distribution or layers.is_lopsided
     if not is_told and (is_measured or is_undone):
         (run.log.warn if is_measured and is_undone else run.log.inform)(
             tr(
-                "The prediction and its uncertainty tell this map's interval only approximately. "
-                "{better}, for probabilities that agree with it.",
-                better=better,
+                "The prediction and its uncertainty describe this map's interval only "
+                "approximately. Give {lower} and {upper} too, so that the probabilities agree "
+                "with the interval.",
+                lower=lower,
+                upper=upper,
             )
         )
     if size := layers.noted.get("BLOCK_SIZE"):
         run.log.inform(
             tr(
-                "The map is of the means of blocks of side {size}, and so are the probabilities "
-                "and the areas. Single points vary more.",
+                "The map shows the means of blocks of side {size}, so the probabilities and the "
+                "areas also refer to block means. Values at single points vary more.",
                 size=size,
             )
         )

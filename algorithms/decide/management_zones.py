@@ -20,7 +20,7 @@ from ...core.decisions.zone_skill import ZoneSkill, zone_skill
 from ...core.runtime.arrays import Array
 from ...core.runtime.errors import InputError
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import counted
+from ...core.runtime.wording import counted, separated, with_unit
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
 from ..framework.inputs import read_field, sample_input
@@ -47,7 +47,7 @@ _SUMMARY = {
     "p_value": float,
     "verdict": str,
 }
-_SUBJECT = "management"
+_SUBJECT = tr("management")
 
 
 class ManagementZonesAlgorithm(Algorithm):
@@ -58,13 +58,16 @@ class ManagementZonesAlgorithm(Algorithm):
         "management zones, fuzzy c-means, clustering, FPI, NCE, yield, conductivity, NDVI, "
         "precision agriculture, soil"
     )
-    brief = tr("A few zones from any rasters, and whether they beat one uniform field")
+    brief = tr(
+        "A few zones from any rasters, and whether they predict better than one mean for the field"
+    )
     explanation = tr(
-        "Divides a field into zones that are alike in some rasters, such as yield, conductivity "
-        "and elevation. The zones are numbered from low to high in the first raster, and go "
-        "straight into 'Prescription'.\n"
-        "Any field can be divided, whether or not its soil differs. So give soil samples too: the "
-        "report then says whether the zones predict them better than one mean for the whole field."
+        "Divides a field into zones with similar values in the rasters that you give, such as "
+        "yield, conductivity and elevation. The zones are numbered from low to high values of the "
+        "first raster, and can be used directly in 'Prescription'.\n"
+        "Any field can be divided, even if its soil is uniform. So give soil samples too: the "
+        "report then shows whether the zones predict the samples better than one mean for the "
+        "whole field."
     )
     source = tr("Bezdek (1981), Fridgen et al. (2004).")
     page = "zones"
@@ -75,8 +78,8 @@ class ManagementZonesAlgorithm(Algorithm):
                 "LAYERS", tr("Layers"), QgsProcessing.SourceType.TypeRaster
             ),
             tr(
-                "Rasters of measurements, in any units, CRS and cell size. Every band counts. The "
-                "finest sets the grid."
+                "Rasters of measurements, in any units, CRS and cell size. Every band is used. "
+                "The raster with the smallest cells defines the grid."
             ),
         )
         yield shared_parameters.boundary()
@@ -84,8 +87,8 @@ class ManagementZonesAlgorithm(Algorithm):
             "ZONE_COUNT",
             tr("Number of zones"),
             tr(
-                "From 2 to 15. Empty or 0 takes the number up to 8 after which a further zone "
-                "gains much less."
+                "From 2 to 15. If empty or 0, the tool chooses the number, up to 8, after which "
+                "one more zone improves the result much less."
             ),
             whole=True,
             advanced=False,
@@ -93,28 +96,28 @@ class ManagementZonesAlgorithm(Algorithm):
         yield shared_parameters.least_area(tr("Default: half a percent of the field."))
         yield parameters.features(
             "INPUT",
-            tr("Samples to test by"),
+            tr("Samples for testing the zones"),
             parameters.POINTS,
-            tr("They do not shape the zones."),
+            tr("They are used only to test the zones, not to make them."),
             False,
         )
         yield parameters.explained(
             QgsProcessingParameterField(
                 "FIELDS",
-                tr("Properties to test by"),
+                tr("Properties for testing the zones"),
                 None,
                 "INPUT",
                 allowMultiple=True,
                 optional=True,
             ),
-            tr("The fields with the measurements. Each gets a verdict of its own."),
+            tr("The fields with the measurements. Each is tested separately."),
         )
         yield parameters.number(
             "SMOOTHING",
             tr("Smoothing, in cells"),
             tr(
-                "The odd width of a median filter for each layer. 1 turns it off. Default: 5, or "
-                "3 for a field of up to 2,500 cells."
+                "The width of the median filter that is applied to each layer. It must be odd, "
+                "and 1 turns the filter off. Default: 5, or 3 for a field of up to 2,500 cells."
             ),
             minimum=1,
             whole=True,
@@ -122,18 +125,18 @@ class ManagementZonesAlgorithm(Algorithm):
         yield parameters.number(
             "EXPONENT",
             tr("Fuzziness exponent"),
-            tr("From 1.05 to 3. Larger is fuzzier."),
+            tr("From 1.05 to 3. A larger value gives fuzzier clusters."),
             default=1.3,
         )
         yield shared_parameters.area_unit(advanced=True)
         yield from shared_parameters.place_options()
         yield shared_parameters.seed(
-            tr("Fixes the starts of the clustering, so that a run can be repeated.")
+            tr("Fixes the random starting points of the clustering, so that a run can be repeated.")
         )
         yield parameters.raster_output(
             "ZONES",
             tr("Zones"),
-            tr("Numbered from 1. A cell counts if its centre is in the field."),
+            tr("The zones are numbered from 1. A cell is included if its centre is in the field."),
             True,
         )
         yield parameters.table_output(
@@ -141,9 +144,9 @@ class ManagementZonesAlgorithm(Algorithm):
             tr("Zone polygons"),
             parameters.POLYGONS,
             tr(
-                "A feature for each zone, cut at the boundary: its area, unit, percent and "
-                "patches, and its ranges in words. For the first layer it has mean_1, min_1 and "
-                "max_1, and so on."
+                "One feature for each zone, clipped to the boundary, with its area, unit, "
+                "percent, number of patches, and its ranges of values as text. The fields mean_1, "
+                "min_1 and max_1 describe the first layer, and so on."
             ),
             True,
         )
@@ -152,8 +155,9 @@ class ManagementZonesAlgorithm(Algorithm):
             tr("Test by samples"),
             parameters.TABLE,
             tr(
-                "A row for each field: its samples, the held-out rmse of the zones' means and "
-                "rmse_unif of one mean, the p_value of their difference, and the verdict."
+                "One row for each property, with the number of samples, the cross-validated error "
+                "of the zone means (rmse) and of one mean for the whole field (rmse_unif), the "
+                "p_value of their difference, and the verdict."
             ),
             False,
         )
@@ -163,7 +167,7 @@ class ManagementZonesAlgorithm(Algorithm):
     def execute(self, run: Run) -> None:
         log, method = run.log, _method(run)
         log.step(tr("Reading the layers"), 25)
-        rasters = [RasterSource(layer, "layer") for layer in run.rasters("LAYERS")]
+        rasters = [RasterSource(layer, tr("layer")) for layer in run.rasters("LAYERS")]
         if (base := finest(rasters)) is None:
             raise InputError(
                 tr("Give one or more rasters as {layers}.", layers=run.label("LAYERS"))
@@ -185,8 +189,8 @@ class ManagementZonesAlgorithm(Algorithm):
         if count < zoning.chosen.zone_count:
             log.warn(
                 tr(
-                    "Only {count} of {zone_count} zones are left, as the rest had no patch of the "
-                    "least area. For more, give a smaller {min_area}.",
+                    "Only {count} of {zone_count} zones are left, because the others had no patch "
+                    "as large as the minimum area. To keep more zones, give a smaller {min_area}.",
                     count=count,
                     zone_count=zoning.chosen.zone_count,
                     min_area=run.label("MIN_AREA"),
@@ -235,8 +239,8 @@ def _samples(run: Run, field: Field, rasters: list[RasterSource]) -> dict[str, S
     if bool(names) != run.is_given("INPUT"):
         raise InputError(
             tr(
-                "Give both {input} and {fields}, or neither.",
-                input=run.label("INPUT"),
+                "Give both {samples} and {fields}, or neither.",
+                samples=run.label("INPUT"),
                 fields=run.label("FIELDS"),
             )
         )
@@ -249,8 +253,8 @@ def _samples(run: Run, field: Field, rasters: list[RasterSource]) -> dict[str, S
         if not field.grid.holds(places).any():
             raise InputError(
                 tr(
-                    "No sample of '{name}' lies on the layers ({extent}). Check the CRS of each, "
-                    "or give that of the samples as {label}.",
+                    "No sample of '{name}' lies on the layers ({extent}). Check the CRS of the "
+                    "samples and of the layers, or give the CRS of the samples as {label}.",
                     name=name,
                     extent=field.grid.extent,
                     label=given.crs.label,
@@ -266,10 +270,11 @@ def _samples(run: Run, field: Field, rasters: list[RasterSource]) -> dict[str, S
         if (name := raster.settings.get("PROPERTY", "")) in samples:
             run.log.warn(
                 tr(
-                    "'{name}' is a map of '{name_2}'. If it was made from these samples, they are "
-                    "not truly held out, and the test flatters the zones.",
-                    name=raster.name,
-                    name_2=name,
+                    "'{raster}' is a map of '{field}'. If it was made from these samples, they "
+                    "are not truly held out, and the test makes the zones look better than they "
+                    "are.",
+                    raster=raster.name,
+                    field=name,
                 )
             )
     return samples
@@ -293,10 +298,10 @@ def _settings(
 ) -> dict[str, str]:
     return {
         tr("Method"): title,
-        tr("Layers"): ", ".join(names),
+        tr("Layers"): separated(names),
         tr("Smoothing"): counted(zoning.smoothing, "cell"),
         tr("Exponent"): f"{method.exponent:g}",
-        tr("Least area"): f"{zoning.min_area:.4g} {field.ground.unit}",
+        tr("Least area"): with_unit(f"{zoning.min_area:.4g}", field.ground.unit),
         tr("Areas"): field.ground.in_words,
         tr("Seed"): str(method.seed),
     }
@@ -348,13 +353,9 @@ def _write_polygons(
     total, rows = sum(patch.area for patch in patches), []
     for at in range(len(legend)):
         polygons, _, areas = zip(*(patch for patch in patches if patch.code == at + 1))
+        # not translated: a value of the table
         words = (
-            tr(
-                "{name} {minimum} to {maximum}",
-                name=name,
-                minimum=readable(own.minimum[at]),
-                maximum=readable(own.maximum[at]),
-            )
+            f"{name} {readable(own.minimum[at])} to {readable(own.maximum[at])}"
             for name, own in ranges.items()
         )
         figures = (of[at] for own in ranges.values() for of in (own.mean, own.minimum, own.maximum))

@@ -22,7 +22,7 @@ from ...core.geometry.grid import Extent
 from ...core.parsing.numbers import as_typed
 from ...core.runtime.errors import InputError
 from ...core.runtime.monitor import Quiet
-from ...core.runtime.translation import tr
+from ...core.runtime.translation import tr, translated
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
 from ..framework.inputs import read_places
@@ -64,14 +64,16 @@ class MapSheetAlgorithm(Algorithm):
     )
     brief = tr("One printable page with the map, its legend, its method and its accuracy")
     explanation = tr(
-        "Makes a page to hand on, from any raster of Soil Mapper. It has the map, a legend, a "
-        "scale bar, a north arrow, the CRS, and a few sentences on the method and the accuracy. "
-        "For classes, zones and rate maps it adds the table of areas and amounts.\n"
-        "The map has the colours of its layer. To change anything else, open the sheet under "
+        "Makes a page for printing or sharing from any Soil Mapper raster. The page shows the "
+        "map, a legend, a scale bar, a north arrow, the CRS, and a few sentences on the method "
+        "and the accuracy. For classes, zones and rate maps it also shows the table of areas and "
+        "amounts.\n"
+        "The map uses the colours of its layer. To change anything else, open the sheet under "
         "Project > Layouts."
     )
     source = tr(
-        "no paper. The accuracy is that of the map's validation, after Linnenbrink et al. (2024)."
+        "no publication. The accuracy comes from the map's validation, after Linnenbrink et al. "
+        "(2024)."
     )
     page = "sheets"
 
@@ -82,10 +84,10 @@ class MapSheetAlgorithm(Algorithm):
     def define(self) -> Iterator[Any]:
         yield parameters.explained(
             QgsProcessingParameterRasterLayer("INPUT", tr("Map")),
-            tr("Any raster of Soil Mapper. For a prescription, give its rate map."),
+            tr("Any Soil Mapper raster. For a prescription, give its rate map."),
         )
         yield parameters.text(
-            "TITLE", tr("Title"), tr("Default: what the map shows."), advanced=False
+            "TITLE", tr("Title"), tr("Default: the subject of the map."), advanced=False
         )
         yield parameters.features(
             "SAMPLES",
@@ -105,15 +107,15 @@ class MapSheetAlgorithm(Algorithm):
             "PAPER",
             tr("Paper"),
             tuple(PAPERS),
-            tr("In portrait or landscape, whichever shows the map larger."),
+            tr("The page is portrait or landscape, whichever shows the map larger."),
             advanced=False,
         )
         yield parameters.switch(
             "ADD_LAYOUT",
             tr("Add the layout to the project"),
             tr(
-                "To open and edit under Project > Layouts. Copies of its layers are added too, in "
-                "a group that is turned off."
+                "You can then open and edit it under Project > Layouts. Copies of its layers are "
+                "added too, in a hidden group."
             ),
             True,
             advanced=False,
@@ -123,12 +125,11 @@ class MapSheetAlgorithm(Algorithm):
         )
         resolution.setMaximum(600)
         yield resolution
-        yield shared_parameters.value_unit(tr("It serves a raster that has no unit."))
+        yield shared_parameters.value_unit(tr("It is used only if the raster has no unit."))
         yield from shared_parameters.place_options("SAMPLES")
+        formats = translated(tr("PDF files (*.pdf);;PNG files (*.png)"))
         yield parameters.explained(
-            QgsProcessingParameterFileDestination(
-                "OUTPUT", tr("Sheet"), tr("PDF files (*.pdf);;PNG files (*.png)"), None, True
-            ),
+            QgsProcessingParameterFileDestination("OUTPUT", tr("Sheet"), formats, None, True),
             tr("A PDF file to print, or a PNG picture."),
         )
         yield shared_parameters.report_output(by_default=False)
@@ -143,7 +144,7 @@ class MapSheetAlgorithm(Algorithm):
                 tr("Give {output} a name that ends in .pdf or .png.", output=run.label("OUTPUT"))
             )
         log.step(tr("Reading the layers"), 20)
-        source = RasterSource(raster, "map")
+        source = RasterSource(raster, tr("map"))
         shown = raster_for_sheet(raster.value, source.name, partial(_usual_style, run, source))
         shown.setCrs(source.crs)
         band = source.band_description(shown.renderer().usesBands()[0]) if source.bands[1:] else ""
@@ -199,9 +200,9 @@ def _records(run: Run, source: RasterSource) -> list[MapRecord]:
     if (own.summary or own.table) and own.grid != _cells_of(run, source):
         run.log.warn(
             tr(
-                "'{name}' was cut or resampled after it was made, so the sheet leaves out its "
-                "areas and amounts. To have them, run the tool that made it on the land that is "
-                "meant.",
+                "'{name}' was clipped or resampled after it was made, so the sheet leaves out its "
+                "areas and amounts. To include them, run the tool that made the raster again, for "
+                "the area that you want to show.",
                 name=source.name,
             )
         )
@@ -262,7 +263,7 @@ def _projection(run: Run, source: RasterSource) -> Projection:
         not crs.isGeographic() and abs(metres / metres_per_unit(crs) - 1) <= TOLERATED_DISTORTION
     ):
         return Projection.of_raster(crs, context)
-    subject = Given(tr("the raster"), tr("to it (Assign Projection)"))
+    subject = Given(tr("the raster"), tr("to the raster (Assign Projection)"))
     return Projection.in_metres(np.reshape(extent, (2, 2)), crs, subject, context)
 
 
@@ -270,7 +271,7 @@ def _require_on_map(run: Run, name: str, is_on_map: bool, extent: Extent) -> Non
     if not is_on_map:
         raise InputError(
             tr(
-                "Nothing of {label} lies on the map ({extent}). Check the CRS of each.",
+                "No part of {label} lies on the map ({extent}). Check the CRS of both layers.",
                 label=run.label(name),
                 extent=extent,
             )

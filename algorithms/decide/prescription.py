@@ -15,7 +15,8 @@ from qgis.core import (
 from ...core.decisions.rate_units import RATE_UNITS
 from ...core.decisions.sieve import sieved
 from ...core.runtime.errors import InputError
-from ...core.runtime.translation import tr
+from ...core.runtime.translation import tr, translated
+from ...core.runtime.wording import with_unit
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
 from ..framework.inputs import read_field, single_bands
@@ -43,13 +44,14 @@ class PrescriptionAlgorithm(Algorithm):
         "prescription, variable rate, application map, VRA, lime, fertiliser, seeding, spreader, "
         "ISOXML, ISOBUS, terminal, precision agriculture"
     )
-    brief = tr("Your rates from a map or from zones, as polygons and ISOXML for the machine")
+    brief = tr("Application rates from a map or from zones, as polygons and ISOXML for the machine")
     explanation = tr(
-        "Turns a map into the rates of one product, by your table or your formula, and writes "
-        "them for the machine's terminal. It gives no agronomic advice.\n"
-        "Set the least area to what the machine can follow. Limits and steps of the rates are "
-        "under the advanced parameters. There too, the map's uncertainty and a cost ratio give "
-        "the rates of least expected loss.\n"
+        "Converts a map into application rates of one product, using your table or formula, and "
+        "writes them for the machine's terminal. It gives no agronomic advice.\n"
+        "Set the minimum area of a patch to the smallest area that the machine can treat "
+        "separately. The limits and the step of the rates are under the advanced parameters. "
+        "There you can also give the map's uncertainty and a cost ratio, to get the rates that "
+        "minimise the expected loss.\n"
         "A gap in the map gets no product, unless you give a rate for gaps."
     )
     source = tr("ISO 11783-10 for the task file, and Goovaerts (1997) for the expected loss.")
@@ -68,21 +70,29 @@ class PrescriptionAlgorithm(Algorithm):
             "UNIT",
             tr("Unit of the rates"),
             tuple(RATE_UNITS),
-            tr("Of the product as it is spread. The ton and the gallon are those of the USA."),
+            tr(
+                "The rates refer to the product as it is spread. The ton and the gallon are US "
+                "units."
+            ),
             advanced=False,
         )
         yield parameters.text(
-            "PRODUCT", tr("Product"), tr("Its name, for the terminal."), advanced=False
+            "PRODUCT",
+            tr("Product"),
+            tr("The name of the product, for the terminal."),
+            advanced=False,
         )
         yield shared_parameters.boundary()
-        yield shared_parameters.least_area(tr("It takes the nearest rate there. Default: none."))
+        yield shared_parameters.least_area(
+            tr("It joins the neighbour with the most similar rate. Default: no minimum.")
+        )
         yield from rate_options.limits()
         yield parameters.number(
             "GAP_RATE",
             tr("Rate for gaps in the map"),
             tr(
-                "For land without a value within the boundary, or else enclosed by the map. "
-                "Default: it gets no product."
+                "Applies to land that has no value in the map and lies within the boundary or, if "
+                "there is no boundary, is enclosed by the map. Default: such land gets no product."
             ),
         )
         yield parameters.number(
@@ -95,10 +105,11 @@ class PrescriptionAlgorithm(Algorithm):
         )
         yield parameters.number(
             "COST_RATIO",
-            tr("Cost of too little over too much"),
+            tr("Cost ratio of too little to too much"),
             tr(
-                "For each unit of product. With 3, each place gets a rate that is enough with a "
-                "chance of 3 in 4. It needs the uncertainty. Default: 1."
+                "The cost of applying one unit of product too little, divided by the cost of one "
+                "unit too much. With 3, each place gets a rate that is sufficient with a "
+                "probability of 3 in 4. This needs the uncertainty. Default: 1."
             ),
         )
         yield from foreign_options(takes_limits=False)
@@ -113,9 +124,9 @@ class PrescriptionAlgorithm(Algorithm):
             tr("Prescription"),
             parameters.POLYGONS,
             tr(
-                "A polygon for each patch, in WGS 84, with its rate, the rate's unit, the product "
-                "and the area. For a terminal, save it as a shapefile with a name of up to eight "
-                "letters."
+                "One polygon for each patch, in WGS 84, with its rate, the rate's unit, the "
+                "product and the area. For a terminal, save it as a shapefile with a name of up "
+                "to eight letters."
             ),
             True,
         )
@@ -123,20 +134,20 @@ class PrescriptionAlgorithm(Algorithm):
             "RATE_MAP",
             tr("Rate map"),
             tr(
-                "On the map's grid. Its cells are split if they are too coarse to follow the "
-                "boundary. 'Map sheet' prints it with the areas and amounts."
+                "The rates on the map's grid. The cells are subdivided if they are too coarse to "
+                "follow the boundary. 'Map sheet' prints this raster with the areas and amounts."
             ),
             True,
         )
         yield parameters.explained(
             QgsProcessingParameterFileDestination(
-                "ISOXML", tr("ISOXML task"), tr("ZIP files (*.zip)"), None, True, False
+                "ISOXML", tr("ISOXML task"), translated(tr("ZIP files (*.zip)")), None, True, False
             ),
-            tr("Unpack its folder TASKDATA to the top of a USB stick."),
+            tr("Unpack its folder TASKDATA to the root folder of a USB stick."),
         )
         yield shared_parameters.report_output()
         yield QgsProcessingOutputNumber(
-            "TOTAL_PRODUCT", tr("Total of product, in the unit's amount")
+            "TOTAL_PRODUCT", tr("Total amount of product (in kg for kg/ha, and so on)")
         )
         yield QgsProcessingOutputNumber("UNIFORM_PRODUCT", tr("Total at the uniform rate"))
         yield QgsProcessingOutputNumber("TOTAL_AREA", tr("Area with a rate"))
@@ -144,19 +155,19 @@ class PrescriptionAlgorithm(Algorithm):
     def execute(self, run: Run) -> None:
         log, unit, wants = run.log, RATE_UNITS[run.choice("UNIT")], run.destinations.wants
         remedy = tr("so extract the one that is meant (Rearrange bands).")
-        source = single_bands(run, {"INPUT": "map"}, remedy).get("INPUT")
+        source = single_bands(run, {"INPUT": tr("map")}, remedy).get("INPUT")
         if source is None or not source.crs.isValid():
             raise InputError(
                 tr(
-                    "Give a raster with a CRS as {input}: a machine needs positions on the Earth. "
-                    "Assign it its CRS (Assign Projection).",
+                    "Give a raster with a CRS as {input}, because a machine needs positions on "
+                    "the Earth. If the raster has no CRS, assign one (Assign Projection).",
                     input=run.label("INPUT"),
                 )
             )
         prescription, rate_field = rate_options.read(run, source), _rate_field(run)
         field = read_field(run, source, extends=run.is_given("GAP_RATE"))
 
-        log.step(tr("Working out the rates"), 40)
+        log.step(tr("Calculating the rates"), 40)
         found = read_rate_map(run, source, field, prescription)
         if wants("ISOXML"):
             require_storable(found.levels, unit, run.label("ISOXML"), log)
@@ -173,8 +184,8 @@ class PrescriptionAlgorithm(Algorithm):
         if unmerged and abs(change := application.total / unmerged - 1) > _LARGE_CHANGE:
             log.warn(
                 tr(
-                    "Merging the small patches changed the total by {change:+.0%}. For rates "
-                    "nearer to the map's, give a smaller {min_area}.",
+                    "Merging the small patches changed the total by {change:+.0%}. For rates that "
+                    "follow the map more closely, give a smaller {min_area}.",
                     change=change,
                     min_area=run.label("MIN_AREA"),
                 )
@@ -189,6 +200,7 @@ class PrescriptionAlgorithm(Algorithm):
         run.lineage.note_result(summary, *sections.rate_table(application))
 
         log.step(tr("Writing the outputs"), 95)
+        least = with_unit(f"{least_area:g}", field.ground.unit) if least_area else tr("none")
         settings = {
             tr("Method"): self.title,
             tr("Map"): source.name,
@@ -196,7 +208,7 @@ class PrescriptionAlgorithm(Algorithm):
             tr("Unit"): str(unit),
             **rate_options.settings(run, prescription),
             **found.settings,
-            tr("Least area"): f"{least_area:g} {field.ground.unit}" if least_area else "none",
+            tr("Least area"): least,
         }
         subject = run.text("PRODUCT").strip() or subject_of(source)
         application.write_polygons(run.output("OUTPUT", subject), rate_field)
@@ -206,7 +218,7 @@ class PrescriptionAlgorithm(Algorithm):
         )
         if wants("REPORT"):
             log.step(tr("Writing the report"), 100)
-            page = Page(f"{subject}: prescription", log)
+            page = Page(tr("{subject}: prescription", subject=subject), log)
             page.lead(summary)
             sections.rates_section(page, application)
             sections.totals_section(page, application, found.uniform.rate, unmerged)
@@ -234,29 +246,25 @@ def _rate_field(run: Run) -> str:
 
 def _warn_of_patches(run: Run, application: Application) -> None:
     hectares = application.areas * application.field.ground.hectares_in_unit
-    remedy = tr(
-        "Give {min_area} or {rate_step}, or larger ones.",
-        min_area=run.label("MIN_AREA"),
-        rate_step=run.label("RATE_STEP"),
-    )
     if len(hectares) > _MOST_FOR_TERMINALS:
         run.log.warn(
             tr(
-                "There are {count:,} polygons, and some terminals take only {most_for_terminals}. "
-                "{remedy}",
+                "There are {count:,} polygons, and some terminals accept only {limit}. Set or "
+                "increase {min_area} or {rate_step}.",
                 count=len(hectares),
-                most_for_terminals=_MOST_FOR_TERMINALS,
-                remedy=remedy,
+                limit=_MOST_FOR_TERMINALS,
+                min_area=run.label("MIN_AREA"),
+                rate_step=run.label("RATE_STEP"),
             )
         )
     elif (small := int((hectares < _SMALL_HECTARES).sum())) and not run.is_given("MIN_AREA"):
         run.log.warn(
             tr(
-                "{small:,} of the {count:,} polygons are under {small_hectares:g} m², which a "
-                "spreader can hardly follow. Give {min_area}.",
+                "{small:,} of the {count:,} polygons are under {area:g} m², which is too small "
+                "for a spreader to follow. Give {min_area}.",
                 small=small,
                 count=len(hectares),
-                small_hectares=_SMALL_HECTARES * 10000.0,
+                area=_SMALL_HECTARES * 10_000,
                 min_area=run.label("MIN_AREA"),
             )
         )

@@ -11,9 +11,8 @@ from qgis.core import QgsGeometry, QgsProcessingOutputNumber
 
 from ...core.data.samples import Samples
 from ...core.decisions.totals import Totals
-from ...core.parsing.numbers import written
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import separated, with_unit
+from ...core.runtime.wording import sentences, separated
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
 from ..framework.inputs import check_zone_field
@@ -34,18 +33,22 @@ from ..reports import totals as sections
 from ..reports.maps import map_section
 from ..reports.page import Page
 from ..reports.validation import validation_section, verdict
+from .events import event_in_words
 
 _METHODS = MethodChoice(MAPPING_ALGORITHMS)
-_ALL = "(all)"
+_ALL = tr("(all)")
 _MANY_UNDECIDED = 0.1
-_QUANTITIES = {
-    "mean": tr("Mean"),
-    "total": tr("Total"),
-    "area_beyond": tr("Area beyond the threshold"),
-}
-_ENDS = {"": "", "_lower": tr(", lower limit"), "_upper": tr(", upper limit")}
+# Field of the table: the label of its result.
 _FIGURES = {
-    name + end: title + words for name, title in _QUANTITIES.items() for end, words in _ENDS.items()
+    "mean": tr("Mean, for all zones"),
+    "mean_lower": tr("Mean, lower limit, for all zones"),
+    "mean_upper": tr("Mean, upper limit, for all zones"),
+    "total": tr("Total, for all zones"),
+    "total_lower": tr("Total, lower limit, for all zones"),
+    "total_upper": tr("Total, upper limit, for all zones"),
+    "area_beyond": tr("Area beyond the threshold, for all zones"),
+    "area_beyond_lower": tr("Area beyond the threshold, lower limit, for all zones"),
+    "area_beyond_upper": tr("Area beyond the threshold, upper limit, for all zones"),
 }
 _COLUMNS = {"zone": str, "area": float, **dict.fromkeys(_FIGURES, float), "unit": str}
 
@@ -59,14 +62,15 @@ class ZoneTotalsAlgorithm(Algorithm):
         "threshold, contamination, simulation, soil"
     )
     brief = tr(
-        "The mean, the total and the area beyond a limit in each polygon, with their margins"
+        "The mean, the total and the area beyond a limit in each polygon, with their intervals"
     )
     explanation = tr(
-        "Maps the samples by any method, and gives for each zone and for all together the mean, "
-        "the total and the area beyond a threshold. Each has an interval, which allows for errors "
-        "that neighbouring cells share.\n"
-        "The total is the mean times the hectares, so a stock in t/ha gives tonnes. Choose the "
-        "method of the map that you publish: the figures are sums over that map."
+        "Maps the samples by any method, and estimates the mean, the total and the area beyond a "
+        "threshold, for each zone and for all zones together. Each figure has an interval, which "
+        "allows for the correlation between the errors of neighbouring cells.\n"
+        "The total is the mean multiplied by the area in hectares, so a stock in t/ha gives "
+        "tonnes. Choose the same method as for the map that you publish, because the figures are "
+        "sums over that map."
     )
     source = tr(
         "conditional simulation (Journel and Huijbregts 1978); Wadoux and Heuvelink (2023)."
@@ -81,14 +85,14 @@ class ZoneTotalsAlgorithm(Algorithm):
             yield parameters.explained(definition, definition.help(), is_rare)
         yield from shared_parameters.zones(
             tr(
-                "In any CRS. A cell counts with the share of it that lies in the zone. Without "
-                "zones, the figures are for the area to map."
+                "Polygons in any CRS. A cell counts in proportion to the part of it that lies in "
+                "the zone. If empty, the figures are for the whole area to map."
             )
         )
         yield parameters.number(
             "THRESHOLD",
             tr("Threshold"),
-            tr("In the property's units. Without it, no area beyond it is estimated."),
+            tr("In the property's units. If empty, the area beyond a threshold is not estimated."),
             minimum=None,
             advanced=False,
         )
@@ -99,9 +103,12 @@ class ZoneTotalsAlgorithm(Algorithm):
         yield parameters.text(
             "VARIOGRAM",
             tr("Variogram, for kriging"),
-            tr(
-                "{model_help} The intervals take a given model as certain.",
-                model_help=kriging_options.MODEL_HELP,
+            sentences(
+                kriging_options.MODEL_HELP,
+                tr(
+                    "If you give a model, the intervals do not include the uncertainty of that "
+                    "model."
+                ),
             ),
         )
         yield shared_parameters.transform()
@@ -114,7 +121,8 @@ class ZoneTotalsAlgorithm(Algorithm):
             tr("Zone totals"),
             parameters.POLYGONS,
             tr(
-                "A row for each zone, in order, and then one for all. Its fields are {columns}.",
+                "One row for each zone, in order, and a last row for all zones together. The "
+                "fields are {columns}.",
                 columns=separated(_COLUMNS),
             ),
             True,
@@ -122,8 +130,8 @@ class ZoneTotalsAlgorithm(Algorithm):
         yield from shared_rasters(MappingAlgorithm.uncertainty_help, by_default=False)
         yield shared_parameters.report_output()
         yield QgsProcessingOutputNumber("AREA", tr("Mapped area of all zones"))
-        for name, title in _FIGURES.items():
-            yield QgsProcessingOutputNumber(name.upper(), tr("{title}, for all zones", title=title))
+        for name, label in _FIGURES.items():
+            yield QgsProcessingOutputNumber(name.upper(), label)
 
     def execute(self, run: Run) -> None:
         check_zone_field(run)
@@ -138,7 +146,7 @@ class ZoneTotalsAlgorithm(Algorithm):
         _warn_if_wild(run, totals, samples)
         field, estimator, event, unit = run.text("FIELD"), summed.estimator, "", summed.fitted.unit
         if estimator.threshold is not None:
-            event = f"{field} {estimator.side} {with_unit(written(estimator.threshold), unit)}"
+            event = event_in_words(field, estimator.side, estimator.threshold, unit)
             _warn_of_threshold(run, totals, samples)
         summary = sections.in_words(rows[-1], field, unit, event, run.number("CONFIDENCE"))
         run.log.inform(summary, keep=False)
@@ -152,14 +160,14 @@ class ZoneTotalsAlgorithm(Algorithm):
         validation.note_in(run.lineage)
         if wants_report:
             run.log.step(tr("Writing the report"), 100)
-            page, scale = (
-                Page(tr("{field}: totals and areas", field=field), run.log, unit),
-                fitted.model.scale,
-            )
+            page = Page(tr("{field}: totals and areas", field=field), run.log, unit)
+            scale = fitted.model.scale
             page.lead(summary)
             map_section(page, job.preview(fitted), fitted.ramp)
             sections.totals_section(page, rows, event, estimator.variogram is not None)
-            in_words = f"{verdict(validation.own, scale.confidence, unit)} {validation.reach()}"
+            in_words = sentences(
+                verdict(validation.own, scale.confidence, unit), validation.reach()
+            )
             validation_section(page, validation.own, scale, validation.refitting, in_words)
             settings = {**summed.settings, tr("Areas"): summed.ground.in_words}
             page.save(run.destinations.path("REPORT"), settings)
@@ -192,8 +200,8 @@ def _warn_if_wild(run: Run, totals: Totals, samples: Samples) -> None:
     if totals.mean.upper[-1] > samples.upper_ends.max() + 1e-6 * np.abs(samples.values).max():
         run.log.warn(
             tr(
-                "The interval of the mean reaches above the highest sample, as much of the land "
-                "lies far from any. Give {zones} that keep to the surveyed land.",
+                "The interval of the mean extends above the highest sample value, because much of "
+                "the land is far from any sample. Give {zones} that cover only the surveyed land.",
                 zones=run.label("ZONES"),
             )
         )
@@ -202,21 +210,22 @@ def _warn_if_wild(run: Run, totals: Totals, samples: Samples) -> None:
 def _warn_of_threshold(run: Run, totals: Totals, samples: Samples) -> None:
     _, lower, upper = (column[-1] for column in totals.share_beyond)
     if upper < 1e-6 or lower > 1 - 1e-6:
-        run.log.warn(
-            tr(
-                "{value} land is beyond the threshold. Check that {threshold} is in the "
-                "property's units.",
-                value="No" if upper < 0.5 else "All",
-                threshold=run.label("THRESHOLD"),
-            )
+        finding = (
+            tr("No land is beyond the threshold.")
+            if upper < 0.5
+            else tr("All land is beyond the threshold.")
         )
+        remedy = tr(
+            "Check that {threshold} is in the property's units.", threshold=run.label("THRESHOLD")
+        )
+        run.log.warn(sentences(finding, remedy))
     is_undecided = samples.is_censored & (samples.upper_ends > run.number("THRESHOLD"))
     if is_undecided.mean() > _MANY_UNDECIDED:
         run.log.warn(
             tr(
-                "The threshold lies below the detection limit of {mean:.0%} of the samples, which "
-                "cannot tell on which side of it they are. The area may be far outside its "
+                "The threshold is below the detection limit of {share:.0%} of the samples, so it "
+                "is unknown whether those samples exceed it. The true area may be far outside its "
                 "interval.",
-                mean=is_undecided.mean(),
+                share=is_undecided.mean(),
             )
         )

@@ -12,6 +12,7 @@ from ...core.data.advice import advise
 from ...core.data.statistics import frequency_table, summarize
 from ...core.data.transform_names import PLAIN_CHOICES, transform_by_skewness
 from ...core.runtime.translation import tr
+from ...core.runtime.wording import labelled, sentences
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
 from ..framework.inputs import non_detect_rule
@@ -33,10 +34,10 @@ class DescribeAlgorithm(Algorithm):
     keywords = tr("statistics, histogram, skewness, normal, transform, summary, soil")
     brief = tr("Statistics, histograms, and advice on a transform")
     explanation = tr(
-        "Summary statistics and histograms of a property, beside the frequencies that a normal "
-        "distribution would give, before and after a transform. Run it first: it finds values "
-        "that look like mistakes, and advises on the transform to map with. A table without "
-        "coordinates will do, and samples at one place count separately."
+        "Gives summary statistics and histograms of a property, before and after a transform, and "
+        "compares the frequencies with those of a normal distribution. Run this tool first: it "
+        "finds values that look like mistakes, and recommends a transform for mapping. The table "
+        "needs no coordinates, and samples at the same location are counted separately."
     )
     source = kriging_options.SOURCE
     page = "kriging"
@@ -49,7 +50,7 @@ class DescribeAlgorithm(Algorithm):
         classes = parameters.number(
             "CLASSES",
             tr("Number of classes"),
-            tr("Of the histogram."),
+            tr("The number of classes in the histogram."),
             default=12,
             minimum=2,
             whole=True,
@@ -61,8 +62,8 @@ class DescribeAlgorithm(Algorithm):
             tr("Frequency table"),
             parameters.TABLE,
             tr(
-                "A row for each class, before and after the transform: its lower and upper end, "
-                "its count, and the count expected of a normal distribution."
+                "One row for each class, before and after the transform, with its lower and upper "
+                "limit, its count, and the count expected from a normal distribution."
             ),
             False,
         )
@@ -86,12 +87,12 @@ class DescribeAlgorithm(Algorithm):
         warn_if_constant(values, run.log)
         transform = transform_by_skewness(run.choice("TRANSFORM"), values)
         transform.apply(values)  # refuses values that it cannot take
-        suggestion, sentences = advise(values)
-        advice = " ".join(sentences)
+        suggestion, reasons = advise(values)
+        advice = sentences(*reasons)
         for key, (label, attribute) in STATISTICS.items():
             value = getattr(summary, attribute)
             run.results[key] = None if math.isnan(value) else value
-            run.log.inform(f"{label}: {value:.6g}", keep=False)
+            run.log.inform(labelled(label, f"{value:.6g}"), keep=False)
         run.log.inform(advice, keep=False)
         run.results.update(SUGGESTED_TRANSFORM=suggestion, ADVICE=advice)
 
@@ -115,7 +116,7 @@ class DescribeAlgorithm(Algorithm):
         write_table(run.output("OUTPUT"), columns, rows)
 
         if run.destinations.wants("REPORT"):
-            page = Page(f"{field}: description", run.log)
+            page = Page(tr("{field}: description", field=field), run.log)
             page.lead(advice)
             statistics_section(page, values, transform, run.value_unit(), classes)
             frequency_section(page, tables)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import astuple
 from typing import Any
 
 from ...core.methods.regression.drift import Drift
@@ -53,9 +52,10 @@ class ScreenCovariatesAlgorithm(Algorithm):
     keywords = tr("band selection, correlation, VIF, collinearity, regression, covariates, Landsat")
     brief = tr("Which bands or rasters explain the property")
     explanation = tr(
-        "Finds which bands or rasters explain a property without repeating each other, and "
-        "compares linear and quadratic equations in them. The regression and drift tools do this "
-        "by themselves; run it to see why, or to choose rasters."
+        "Finds the bands or rasters that explain a property without duplicating each other's "
+        "information, and compares linear and quadratic equations of them. The regression and "
+        "drift tools do this automatically. Run this tool to see the reasons for their choice, or "
+        "to choose rasters yourself."
     )
     source = drift_options.SOURCE
     page = "covariates"
@@ -71,10 +71,10 @@ class ScreenCovariatesAlgorithm(Algorithm):
             tr("Screening table"),
             parameters.TABLE,
             tr(
-                "A row for each covariate: its min, max, mean and sd at the samples, its "
+                "One row for each covariate, with its min, max, mean and sd at the samples, its "
                 "correlation r with the property and the p value, its variance inflation factor "
-                "among all (vif_all) and among those kept (vif), whether it is kept, and the "
-                "reason."
+                "among all covariates (vif_all) and among the kept covariates (vif), whether it "
+                "is kept, and the reason."
             ),
             True,
         )
@@ -82,7 +82,10 @@ class ScreenCovariatesAlgorithm(Algorithm):
             "OUTPUT_CORRELATIONS",
             tr("Correlations"),
             parameters.TABLE,
-            tr("A row for each pair of covariates: first, second, r and its p value."),
+            tr(
+                "One row for each pair of covariates, with their names (first, second), their "
+                "correlation r and its p value."
+            ),
             False,
         )
         yield parameters.table_output(
@@ -90,8 +93,8 @@ class ScreenCovariatesAlgorithm(Algorithm):
             tr("Candidate drifts"),
             parameters.TABLE,
             tr(
-                "A row for each drift that was tried: its terms, r2, rmse and cross-validated "
-                "cv_rmse on the modelled scale, and whether it is chosen."
+                "One row for each drift that was tried, with its number of terms, its r2, rmse "
+                "and cross-validated cv_rmse on the modelled scale, and whether it is chosen."
             ),
             False,
         )
@@ -104,7 +107,7 @@ class ScreenCovariatesAlgorithm(Algorithm):
         base = finest(rasters.all)
         if base is None:
             raise InputError(
-                tr("Give some rasters as {covariates}.", covariates=run.label("COVARIATES"))
+                tr("Give one or more rasters as {covariates}.", covariates=run.label("COVARIATES"))
             )
         survey = read_survey(run)
         # Read as a map on the default grid would read them, so that both agree.
@@ -136,7 +139,7 @@ class ScreenCovariatesAlgorithm(Algorithm):
         write_table(run.output("OUTPUT_DRIFTS"), _DRIFT_COLUMNS, drifts)
 
         if run.destinations.wants("REPORT"):
-            page = Page(f"{survey.field}: covariates", run.log)
+            page = Page(tr("{field}: covariates", field=survey.field), run.log)
             page.lead(in_words(drift))
             verdicts_section(page, screening)
             relations_figure(page, model)
@@ -144,7 +147,12 @@ class ScreenCovariatesAlgorithm(Algorithm):
             matrix_section(page, screening)
             candidates_section(page, drift)
             equation_section(page, run.results["EQUATION"], model.equation)
-            limits = "p < {:g}, |r| up to {:g}, VIF up to {:g}".format(*astuple(rules))
+            limits = tr(
+                "p < {p:g}, |r| up to {r:g}, VIF up to {vif:g}",
+                p=rules.significance,
+                r=rules.correlation,
+                vif=rules.inflation,
+            )
             settings = {
                 **survey.settings(),
                 tr("Transform"): model.transform.name,

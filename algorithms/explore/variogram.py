@@ -14,6 +14,7 @@ from ...core.methods.kriging.setup import agreed_transform, check_given, single_
 from ...core.runtime.arrays import Array
 from ...core.runtime.errors import InputError
 from ...core.runtime.translation import tr
+from ...core.runtime.wording import sentences
 from ...core.uncertainty.scale import OutputScale
 from ...core.variogram.cross import variogram_matrix
 from ...core.variogram.empirical import (
@@ -53,14 +54,14 @@ class VariogramAlgorithm(Algorithm):
     )
     brief = tr("Direct and cross variograms, fitted models, and a choice among them")
     explanation = tr(
-        "Shows how the difference between samples grows with their distance, fits the usual "
-        "models, and chooses one. The kriging tools do this by themselves; run it to inspect or "
-        "steer the fit, and give the resulting model to their Variogram parameter. To shape a "
-        "model by hand, open Plugins > Soil Mapper > Variogram Window.\n"
-        "With secondary variables it adds their cross variograms, and fits one model to all, for "
-        "Cokriging."
+        "Shows how the difference between samples grows with the distance between them, fits the "
+        "usual models, and chooses one. The kriging tools do this automatically. Run this tool to "
+        "inspect or control the fit, and then give the resulting model to their Variogram "
+        "parameter. To adjust a model by hand, open Plugins > Soil Mapper > Variogram Window.\n"
+        "With secondary variables, the tool also calculates the cross-variograms, and fits a "
+        "joint model to all variables for Cokriging."
     )
-    source = tr("Xu and Webster (1983); Ma, Li and Zhao (2001) for cross variograms.")
+    source = tr("Xu and Webster (1983); Ma, Li and Zhao (2001) for cross-variograms.")
     page = "variograms"
 
     def define(self) -> Iterator[Any]:
@@ -72,8 +73,8 @@ class VariogramAlgorithm(Algorithm):
             tr("Model"),
             MODELS,
             tr(
-                "'auto' fits them all and chooses. 'linear' has no sill; 'linear_sill' is not "
-                "valid in two dimensions; 'nested' is two spherical structures."
+                "'auto' fits all the models and chooses one. 'linear' has no sill; 'linear_sill' "
+                "is not valid in two dimensions; 'nested' is two spherical structures."
             ),
             advanced=False,
         )
@@ -81,32 +82,33 @@ class VariogramAlgorithm(Algorithm):
             "VARIOGRAM",
             tr("Model to draw, instead of fitting one"),
             tr(
-                "Such as 0.05 Nug + 0.59 Sph(900). A prefix such as 'log:' names the scale that "
-                "it belongs to. With secondary variables, give a joint model as for Cokriging."
+                "For example, 0.05 Nug + 0.59 Sph(900). A prefix such as 'log:' names the "
+                "transform that the model applies to. With secondary variables, give a joint "
+                "model, as for Cokriging."
             ),
         )
         for name, label, default in (
-            ("LAG_WIDTH", tr("Lag width"), tr("a fifteenth of the maximum distance")),
+            ("LAG_WIDTH", tr("Lag width"), tr("Default: a fifteenth of the maximum distance.")),
             (
                 "MAX_DISTANCE",
                 tr("Maximum distance"),
-                tr("a third of the samples' diagonal, or all of it below 30 samples"),
+                tr(
+                    "Default: a third of the diagonal of the samples' extent, or the whole "
+                    "diagonal for fewer than 30 samples."
+                ),
             ),
         ):
-            help_text = tr(
-                "{distance_unit} Default: {default}.",
-                distance_unit=parameters.DISTANCE_UNIT,
-                default=default,
-            )
+            help_text = sentences(parameters.DISTANCE_UNIT, default)
             yield parameters.number(name, label, help_text, advanced=False)
         yield parameters.choice(
             "FIT_METHOD",
             tr("Fitting method"),
             FIT_METHODS,
             tr(
-                "'reml' is restricted maximum likelihood, and 'auto' the same held close to the "
-                "classes. The others are least squares, weighted by the number of pairs, or by "
-                "that over the squared distance as in gstat."
+                "'reml' is restricted maximum likelihood. 'auto' adds a penalty that keeps the "
+                "model close to the empirical variogram. The other methods are least squares, "
+                "weighted by the number of pairs, or by the number of pairs divided by the "
+                "squared distance, as in gstat."
             ),
         )
         yield parameters.choice(
@@ -129,7 +131,10 @@ class VariogramAlgorithm(Algorithm):
         yield parameters.number(
             "ANGLE_TOLERANCE",
             tr("Angle tolerance"),
-            tr("Pairs within this many degrees of a direction count for it."),
+            tr(
+                "A pair counts for a direction if it lies within this many degrees of that "
+                "direction."
+            ),
             default=DEFAULT_TOLERANCE,
         )
         yield shared_parameters.target_crs()
@@ -140,10 +145,10 @@ class VariogramAlgorithm(Algorithm):
             tr("Variogram table"),
             parameters.TABLE,
             tr(
-                "A row for each class: its mean distance, semivariance (gamma), number of pairs, "
-                "direction (empty for all directions), and the value of the chosen model. With "
-                "secondary variables, also the first and second variable, and the kind of "
-                "variogram: direct, cross or pseudo-cross."
+                "One row for each lag class, with its mean distance, semivariance (gamma), number "
+                "of pairs, direction (empty for all directions), and the value of the chosen "
+                "model. With secondary variables, each row also has the first and second "
+                "variable, and the kind of variogram: direct, cross or pseudo-cross."
             ),
             True,
         )
@@ -165,11 +170,8 @@ class VariogramAlgorithm(Algorithm):
             seed=run.integer("SEED"),
         )
         survey = read_survey(run)
-        page = (
-            Page(f"{survey.field}: variogram", run.log, survey.unit)
-            if run.destinations.wants("REPORT")
-            else None
-        )
+        title = tr("{field}: variogram", field=survey.field)
+        page = Page(title, run.log, survey.unit) if run.destinations.wants("REPORT") else None
         run.log.step(tr("Fitting the models"), 85)
         explore = _several_variables if survey.secondaries else _one_variable
         found = explore(run, survey, fitting, page)
@@ -283,9 +285,9 @@ def _directions(text: str) -> list[float]:
     if not is_readable or len(words) > _MOST_DIRECTIONS:
         raise InputError(
             tr(
-                "Cannot read the directions. Give up to {most_directions} angles in degrees "
-                "clockwise from north, such as 0, 45, 90, 135.",
-                most_directions=_MOST_DIRECTIONS,
+                "Cannot read the directions. Give up to {limit} angles in degrees clockwise from "
+                "north, such as 0, 45, 90, 135.",
+                limit=_MOST_DIRECTIONS,
             )
         )
     return list(dict.fromkeys(float(word) % 180 for word in words))

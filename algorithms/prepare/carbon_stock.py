@@ -13,6 +13,7 @@ from ...core.profiles.carbon_names import kind_named, unit_named
 from ...core.profiles.carbon_stock import CARBON_UNITS, SHORT_PROFILES, CarbonStock, Stocks
 from ...core.runtime.errors import InputError
 from ...core.runtime.translation import tr
+from ...core.runtime.wording import sentences
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
 from ..framework.options import profiles as options
@@ -33,11 +34,12 @@ class CarbonStockAlgorithm(Algorithm):
     )
     brief = tr("The tonnes of organic carbon per hectare in each profile, down to a given depth")
     explanation = tr(
-        "Multiplies carbon, bulk density and the share of fine earth in each horizon, and sums "
-        "that from the surface down. It gives a point for each profile. Map the field stock, or "
-        "give it to 'Totals and areas with intervals' for the tonnes in each district.\n"
-        "Where the bulk density is missing, it is estimated from the carbon, with a warning. A "
-        "profile that does not reach the depth gets no stock, unless you choose another rule."
+        "Multiplies the carbon content, the bulk density and the proportion of fine earth in each "
+        "horizon, and sums the result from the surface down. The output has one point for each "
+        "profile. Map its field 'stock', or give that field to 'Totals and areas with intervals' "
+        "to get the tonnes in each district.\n"
+        "A missing bulk density is estimated from the carbon content, with a warning. A profile "
+        "that does not reach the given depth gets no stock, unless you choose another rule."
     )
     source = tr("Bishop, McBratney and Laslett (1999); bulk density after Adams (1973).")
     page = "profiles"
@@ -47,19 +49,22 @@ class CarbonStockAlgorithm(Algorithm):
         yield parameters.field(
             "CARBON_FIELD",
             tr("Organic carbon or organic matter"),
-            tr("Its content in the fine earth. Numbers in a text field are read too."),
+            tr(
+                "The field with the content in the fine earth. Numbers in a text field are read "
+                "too."
+            ),
         )
         yield parameters.choice(
             "CARBON_UNIT",
-            tr("Its unit"),
+            tr("Unit of the content"),
             tuple(CARBON_UNITS),
             tr("1 percent is 10 g/kg."),
             advanced=False,
         )
         yield parameters.switch(
             "IS_ORGANIC_MATTER",
-            tr("It is organic matter"),
-            tr("It is then multiplied by 0.58 to give carbon."),
+            tr("The values are organic matter"),
+            tr("The values are then multiplied by 0.58 to give carbon."),
             False,
             advanced=False,
         )
@@ -68,15 +73,15 @@ class CarbonStockAlgorithm(Algorithm):
             tr("Bulk density, in g/cm3"),
             "INPUT",
             tr(
-                "Of the dry fine earth. Default, also for empty cells: an estimate from the "
-                "carbon, by the equation of Adams (1973)."
+                "The bulk density of the dry fine earth. If no field is given, or a value is "
+                "missing, it is estimated from the carbon content by the equation of Adams (1973)."
             ),
             advanced=False,
         )
         yield parameters.number(
             "DEPTH",
             tr("Depth of the stock, in cm"),
-            tr("From the surface, without any litter."),
+            tr("Measured from the soil surface, excluding any litter."),
             default=30,
             advanced=False,
         )
@@ -84,16 +89,19 @@ class CarbonStockAlgorithm(Algorithm):
             "COARSE_FIELD",
             tr("Coarse fragments, in percent of the volume"),
             "INPUT",
-            tr("Stones and gravel, which hold no carbon. Default, also for empty cells: none."),
+            tr(
+                "Stones and gravel, which contain no carbon. If no field is given, or a value is "
+                "missing, 0 is used."
+            ),
         )
         yield parameters.choice(
             "SHORT_PROFILES",
             tr("Profiles that do not span the depth"),
             SHORT_PROFILES,
             tr(
-                "'skip' gives them no stock. 'rock' takes the soil to end with the deepest "
-                "horizon. 'extend' extrapolates the nearest horizon, down to the depth or up to "
-                "the surface."
+                "'skip' gives them no stock. 'rock' assumes that the soil ends at the bottom of "
+                "the deepest horizon. 'extend' extrapolates the nearest horizon down to the given "
+                "depth, or up to the surface."
             ),
         )
         yield options.method(advanced=True)
@@ -103,16 +111,16 @@ class CarbonStockAlgorithm(Algorithm):
             tr("Carbon stocks"),
             parameters.POINTS,
             tr(
-                "A point for each profile, with its name or else its number as profile, and its "
-                "stock in t/ha. The field cover is the percent of the depth with a measured "
-                "carbon value, and estimated the percent of that thickness with an estimated bulk "
-                "density."
+                "One point for each profile. The field 'profile' is its name or number, and "
+                "'stock' is in t/ha. 'cover' is the percentage of the depth that has a measured "
+                "carbon value, and 'estimated' is the percentage of that thickness that has an "
+                "estimated bulk density."
             ),
             True,
         )
         yield shared_parameters.report_output()
         yield QgsProcessingOutputNumber("STOCK_COUNT", tr("Number of profiles with a stock"))
-        yield QgsProcessingOutputNumber("MEAN_STOCK", tr("Their mean stock, in t/ha"))
+        yield QgsProcessingOutputNumber("MEAN_STOCK", tr("Mean stock, in t/ha"))
 
     def execute(self, run: Run) -> None:
         settings = CarbonStock(
@@ -140,14 +148,14 @@ class CarbonStockAlgorithm(Algorithm):
         if settings.short_profiles == "skip" and np.isnan(stocks.values[stocks.cover > 0]).any():
             run.log.inform(
                 tr(
-                    "To give short profiles a stock, see {short_profiles}.",
+                    "To calculate a stock for short profiles too, change {short_profiles}.",
                     short_profiles=run.label("SHORT_PROFILES"),
                 )
             )
         if not coarse:
             run.log.inform(
                 tr(
-                    "Without {coarse_field}, the soil is taken to have none.",
+                    "{coarse_field} is empty, so the soil is assumed to have no coarse fragments.",
                     coarse_field=run.label("COARSE_FIELD"),
                 )
             )
@@ -179,8 +187,8 @@ class CarbonStockAlgorithm(Algorithm):
                 tr("Carbon"): tr(
                     "{carbon}: {kind}, in {unit}", carbon=carbon, kind=kind, unit=settings.unit
                 ),
-                tr("Bulk density"): density or "estimated",
-                tr("Coarse fragments"): coarse or "none",
+                tr("Bulk density"): density or tr("estimated"),
+                tr("Coarse fragments"): coarse or tr("none"),
             }
             page.save(run.destinations.path("REPORT"), {**options.settings(run, table), **used})
 
@@ -192,7 +200,7 @@ def _unit(run: Run, table: ProfileTable, field: str) -> str:
         if unit != "percent":
             run.log.warn(
                 tr(
-                    "The cells of '{field}' end in %, so they were read as percent, although "
+                    "The values of '{field}' end in %, so they were read as percent, although "
                     "{label} is {unit}.",
                     field=field,
                     label=label,
@@ -201,17 +209,15 @@ def _unit(run: Run, table: ProfileTable, field: str) -> str:
             )
         return "percent"
     if (named := unit_named(field)) and named != unit:
-        run.log.warn(
-            tr(
-                "The name '{field}' suggests {named}, but the values were taken as {unit}. If the "
-                "name is right, the stocks are far too {value}: change {label}.",
-                field=field,
-                named=named,
-                unit=unit,
-                value="low" if named == "percent" else "high",
-                label=label,
+        if named == "percent":
+            remedy = tr(
+                "If the name is right, the stocks are far too low: change {label}.", label=label
             )
-        )
+        else:
+            remedy = tr(
+                "If the name is right, the stocks are far too high: change {label}.", label=label
+            )
+        run.log.warn(sentences(_mismatch(field, named, unit), remedy))
     return unit
 
 
@@ -219,21 +225,27 @@ def _check_kind(run: Run, field: str) -> None:
     is_matter, named = run.switch("IS_ORGANIC_MATTER"), kind_named(field)
     taken = tr("organic matter") if is_matter else tr("organic carbon")
     if named and named != taken:
-        error, remedy = (
-            (tr("42 percent too low"), "off") if is_matter else (tr("72 percent too high"), "on")
-        )
-        run.log.warn(
-            tr(
-                "The name '{field}' suggests {named}, but the values were taken as {taken}. If "
-                "the name is right, the carbon is {error}: turn {remedy} {is_organic_matter}.",
-                field=field,
-                named=named,
-                taken=taken,
-                error=error,
-                remedy=remedy,
-                is_organic_matter=run.label("IS_ORGANIC_MATTER"),
+        label = run.label("IS_ORGANIC_MATTER")
+        if is_matter:
+            remedy = tr(
+                "If the name is right, the carbon is 42 percent too low: turn off {label}.",
+                label=label,
             )
-        )
+        else:
+            remedy = tr(
+                "If the name is right, the carbon is 72 percent too high: turn on {label}.",
+                label=label,
+            )
+        run.log.warn(sentences(_mismatch(field, named, taken), remedy))
+
+
+def _mismatch(field: str, named: str, taken: str) -> str:
+    return tr(
+        "The name '{field}' suggests {named}, but the values were taken as {taken}.",
+        field=field,
+        named=named,
+        taken=taken,
+    )
 
 
 def _require_a_stock(run: Run, stocks: Stocks) -> None:
@@ -241,8 +253,9 @@ def _require_a_stock(run: Run, stocks: Stocks) -> None:
         measured = span(stocks.steps.tops.min(), stocks.steps.bottoms.max())
         raise InputError(
             tr(
-                "No profile has carbon values for all of {span}; they lie within {measured}. "
-                "Check {depth} and {depth_unit}, or choose another rule as {short_profiles}.",
+                "No profile has carbon values for all of {span}; the values lie within "
+                "{measured}. Check {depth} and {depth_unit}, or choose another rule as "
+                "{short_profiles}.",
                 span=span(0, run.number("DEPTH")),
                 measured=measured,
                 depth=run.label("DEPTH"),

@@ -14,7 +14,7 @@ from ...core.geometry.region import Region
 from ...core.runtime.arrays import Array
 from ...core.runtime.errors import InputError
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import in_unit
+from ...core.runtime.wording import in_unit, sentences
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
 from ..framework.inputs import sample_input
@@ -31,64 +31,84 @@ from ..reports import cleaning as sections
 from ..reports.page import Page
 
 _OFF = tr("0 turns this filter off.")
-_RAMP = tr("Default for 'yield': until the readings level off. {off}", off=_OFF)
+_RAMP = sentences(
+    tr(
+        "The length of time whose readings are removed. Default for 'yield': until the readings "
+        "level off."
+    ),
+    _OFF,
+)
 # Parameter: its label and its help. In lower case it is the setting of `Cleaning`.
 _FILTERS = {
     "GLOBAL_LIMIT": (
         tr("Global outliers, in SD"),
-        tr(
-            "From the median of all points. Default: 3 for 'yield', 4 for 'sensor' and 5 for "
-            "'soil'. {off}",
-            off=_OFF,
+        sentences(
+            tr(
+                "The maximum deviation from the median of all points. Default: 3 for 'yield', 4 "
+                "for 'sensor' and 5 for 'soil'."
+            ),
+            _OFF,
         ),
     ),
     "LOCAL_LIMIT": (
         tr("Local outliers, in SD"),
-        tr(
-            "From the median of the 24 nearest points, or 8 for 'soil'. Default: 3, or 3.5 for "
-            "'soil'. {off}",
-            off=_OFF,
+        sentences(
+            tr(
+                "The maximum deviation from the median of the 24 nearest points (8 for 'soil'). "
+                "Default: 3, or 3.5 for 'soil'."
+            ),
+            _OFF,
         ),
     ),
     "EDGE": (
         tr("Width of the edge, in metres"),
         tr(
-            "From the boundary, or else from the outline of the points. Default: as far as the "
-            "values differ from those further in, and none for 'soil'. 0 turns this filter off, "
-            "and keeps stray positions too."
+            "Measured from the boundary or, if there is none, from the outline of the points. "
+            "Default: the width within which the values differ from those further inside, and no "
+            "edge for 'soil'. 0 turns this filter off, and also keeps stray positions."
         ),
     ),
     "MIN_DISTANCE": (
         tr("Repeated positions, in metres"),
-        tr(
-            "A point this near an earlier one goes. Default: a tenth of the usual spacing, and "
-            "none for 'soil'. {off}",
-            off=_OFF,
+        sentences(
+            tr(
+                "A point within this distance of an earlier point is removed. Default: a tenth of "
+                "the typical spacing, and off for 'soil'."
+            ),
+            _OFF,
         ),
     ),
     "FLOW_DELAY": (
         tr("Flow delay, in seconds"),
         tr(
-            "Each point moves to where the machine was this long before. Default for 'yield': "
-            "what makes adjacent passes agree best. 0 leaves the points in place."
+            "Each point is moved to where the machine was this many seconds earlier. Default for "
+            "'yield': the delay at which adjacent passes agree best. 0 leaves the points in place."
         ),
     ),
     "PASS_START": (tr("Start of a pass, in seconds"), _RAMP),
     "PASS_END": (tr("End of a pass, in seconds"), _RAMP),
     "SPEED_CHANGE": (
         tr("Sudden change of speed, in percent"),
-        tr("Of the speed around a reading. Default: 20 for 'yield'. {off}", off=_OFF),
+        sentences(
+            tr(
+                "The maximum change, as a percentage of the speed around a reading. Default: 20 "
+                "for 'yield'."
+            ),
+            _OFF,
+        ),
     ),
     "PARTIAL_SWATH": (
         tr("Partial swaths, in percent"),
         tr(
-            "A stretch goes if it is this much lower than the passes on both sides. Default: 25 "
-            "for 'yield'. 0 turns this filter off, as a trial with narrow strips needs."
+            "Part of a pass is removed if its values are this much lower than those of the passes "
+            "on both sides. Default: 25 for 'yield'. 0 turns this filter off, which is needed for "
+            "a trial with narrow strips."
         ),
     ),
 }
 _ZEROS = {"auto": None, "remove": True, "keep": False}
 _MANY_REMOVED = 0.3
+_NO_VALUE, _NO_POSITION = REASONS.index("no value"), REASONS.index("no position")  # not translated
 
 
 class CleanPointsAlgorithm(Algorithm):
@@ -101,13 +121,15 @@ class CleanPointsAlgorithm(Algorithm):
     )
     brief = tr("Remove the faulty readings of a yield monitor, a sensor or a laboratory")
     explanation = tr(
-        "Parts the points into those to keep and those to remove, each of these with its reason. "
-        "The input is not changed.\n"
-        "It looks for zeros, repeated positions, the edge of the field, and values far from all "
-        "others or from their neighbours. Given the times of a harvest, it also corrects the flow "
-        "delay, and removes pass ends, sudden changes of speed and partial swaths. Each filter "
-        "can be set or turned off under the advanced parameters.\n"
-        "A removed laboratory value is doubtful, not proven wrong: check it before you drop it."
+        "Splits the points into kept points and removed points, and gives the reason for each "
+        "removal. The input is not changed.\n"
+        "The filters find zeros, repeated positions, points at the edge of the field, and values "
+        "that are far from all other values or from those of their neighbours. For harvest data "
+        "with times, the tool also corrects the flow delay, and removes pass ends, sudden changes "
+        "of speed and partial swaths. You can adjust or turn off each filter under the advanced "
+        "parameters.\n"
+        "A removed laboratory value is suspect, but not proven wrong. Check it before you discard "
+        "it."
     )
     source = tr("Sudduth and Drummond (2007), Vega et al. (2019).")
     page = "cleaning"
@@ -119,8 +141,8 @@ class CleanPointsAlgorithm(Algorithm):
             tr("Kind of data"),
             tuple(PRESETS),
             tr(
-                "'yield' is for a harvester, and 'sensor' for other dense readings. 'soil' is for "
-                "laboratory values, of which it removes outliers alone."
+                "'yield' is for a harvester, and 'sensor' is for other dense readings. 'soil' is "
+                "for laboratory values, and removes only outliers."
             ),
             advanced=False,
         )
@@ -132,8 +154,8 @@ class CleanPointsAlgorithm(Algorithm):
             tr("Time of each reading"),
             "INPUT",
             tr(
-                "Seconds, a time of day, or a date and time. A number that counts the readings "
-                "will do, and each then counts as one second."
+                "Seconds, a time of day, or a date and time. A sequence number also works: each "
+                "reading then counts as one second."
             ),
             advanced=False,
         )
@@ -142,7 +164,7 @@ class CleanPointsAlgorithm(Algorithm):
             tr("Zero and negative values"),
             tuple(_ZEROS),
             tr(
-                "'auto' keeps them for 'soil', and for a 'sensor' with many different negative "
+                "'auto' keeps them for 'soil', and for 'sensor' data with many different negative "
                 "values."
             ),
         )
@@ -156,14 +178,20 @@ class CleanPointsAlgorithm(Algorithm):
             "OUTPUT",
             tr("Kept points"),
             parameters.POINTS,
-            tr("With all their attributes, in their own CRS, and moved by any flow delay."),
+            tr(
+                "The points keep all their attributes and their own CRS, and are moved to correct "
+                "any flow delay."
+            ),
             True,
         )
         yield parameters.table_output(
             "REMOVED",
             tr("Removed points"),
             parameters.POINTS,
-            tr("Where they were logged, with all their attributes and the reason."),
+            tr(
+                "The points at their logged positions, with all their attributes and the reason "
+                "for removal."
+            ),
             True,
         )
         yield shared_parameters.report_output()
@@ -181,9 +209,7 @@ class CleanPointsAlgorithm(Algorithm):
 
         log.step(tr("Cleaning"), 45)
         cleaned = cleaning.clean(readings.samples, readings.times, boundary, log)
-        codes = np.where(
-            readings.has_place, REASONS.index(tr("no value")), REASONS.index(tr("no position"))
-        )
+        codes = np.where(readings.has_place, _NO_VALUE, _NO_POSITION)
         codes[readings.usable] = cleaned.codes
         counts = np.bincount(codes, minlength=len(REASONS))
         _check_share(run, cleaned, counts)
@@ -199,9 +225,9 @@ class CleanPointsAlgorithm(Algorithm):
         if cleaned.used.flow_delay and run.is_given("X_FIELD"):
             log.warn(
                 tr(
-                    "The fields with the coordinates still tell where each point was logged. To "
-                    "keep the correction for the flow delay, map the geometry, and do not save as "
-                    "CSV."
+                    "The coordinate fields still contain the position where each point was "
+                    "logged. To keep the correction for the flow delay, make the map from the "
+                    "geometry, and do not save the points as CSV."
                 )
             )
 
@@ -209,7 +235,7 @@ class CleanPointsAlgorithm(Algorithm):
         _write(run, readings, cleaned, codes)
         if run.destinations.wants("REPORT"):
             log.step(tr("Writing the report"), 100)
-            page = Page(f"{field}: cleaning", log, run.value_unit())
+            page = Page(tr("{field}: cleaning", field=field), log, run.value_unit())
             page.lead(summary)
             sections.maps_section(page, readings.samples, cleaned, readings.projection.working)
             sections.filters_section(page, counts, cleaned)
@@ -230,7 +256,7 @@ def _cleaning(run: Run) -> Cleaning:
         if timed:
             raise InputError(
                 tr(
-                    "{label} needs {time_field} to go with it.",
+                    "{label} also needs {time_field}.",
                     label=run.label(timed[0]),
                     time_field=run.label("TIME_FIELD"),
                 )
@@ -238,15 +264,15 @@ def _cleaning(run: Run) -> Cleaning:
         if preset == "yield":
             run.log.inform(
                 tr(
-                    "Give {time_field} to deal with flow delay, pass ends and changes of speed "
-                    "too.",
+                    "Give {time_field} to correct the flow delay, and to remove pass ends and "
+                    "changes of speed too.",
                     time_field=run.label("TIME_FIELD"),
                 )
             )
     elif preset != "yield" and not timed:
         run.log.inform(
             tr(
-                "With the preset '{preset}', the times only tell which point came first.",
+                "With the preset '{preset}', the times are used only to put the points in order.",
                 preset=preset,
             )
         )
@@ -261,10 +287,11 @@ def _boundary(run: Run, readings: Readings) -> Region | None:
     if not region.contains(points).any():
         raise InputError(
             tr(
-                "None of the points ({around}) lies in {mask} ({extent}). Check the CRS of each.",
-                around=Extent.around(points),
+                "None of the points ({points_extent}) lies in {mask} ({mask_extent}). Check the "
+                "CRS of both layers.",
+                points_extent=Extent.around(points),
                 mask=run.label("MASK"),
-                extent=region.extent,
+                mask_extent=region.extent,
             )
         )
     return region
@@ -275,18 +302,18 @@ def _check_share(run: Run, cleaned: Cleaned, counts: Array) -> None:
     if not counts[0]:
         raise InputError(
             tr(
-                "No point would be kept. The commonest reason is '{commonest}'. Check the field "
+                "No point would be kept. The most common reason is '{reason}'. Check the field "
                 "and the preset, or turn that filter off.",
-                commonest=commonest,
+                reason=commonest,
             )
         )
-    if 1 - cleaned.is_kept.mean() > _MANY_REMOVED:
+    if (share := 1 - cleaned.is_kept.mean()) > _MANY_REMOVED:
         run.log.warn(
             tr(
-                "{mean:.0%} of the points with a value were removed, most often for "
-                "'{commonest}'. Look at the report, and check the settings.",
-                mean=1 - cleaned.is_kept.mean(),
-                commonest=commonest,
+                "{share:.0%} of the points with a value were removed, most often for '{reason}'. "
+                "Look at the report, and check the settings.",
+                share=share,
+                reason=commonest,
             )
         )
 

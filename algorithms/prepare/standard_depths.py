@@ -38,15 +38,16 @@ class StandardDepthsAlgorithm(Algorithm):
         "horizons, profiles, depth, layers, harmonise, harmonize, equal-area spline, "
         "mass-preserving, mpspline, GlobalSoilMap, topsoil, soil survey"
     )
-    brief = tr("Turn horizons of any depths into values for the same intervals in every profile")
+    brief = tr("Convert horizons at any depths into values for the same intervals in every profile")
     explanation = tr(
-        "A map needs values for one depth interval, but the horizons of each profile lie at other "
-        "depths. This gives a point for each profile, with the mean of each property over each "
-        "interval. Map those fields with 'Map many properties'.\n"
+        "A map needs values for one depth interval, but the depths of the horizons differ from "
+        "profile to profile. This tool gives one point for each profile, with the mean of each "
+        "property over each interval. Map those fields with 'Map many properties'.\n"
         "Nothing is extrapolated above or below a profile. Gaps, overlaps, reversed depths, "
-        "litter and missing values each have a rule, and the log and the report count them."
+        "litter and missing values are each handled by a fixed rule, and are counted in the log "
+        "and the report."
     )
-    source = "Bishop, McBratney and Laslett (1999)."
+    source = tr("Bishop, McBratney and Laslett (1999).")
     page = "profiles"
 
     def define(self) -> Iterator[Any]:
@@ -62,33 +63,41 @@ class StandardDepthsAlgorithm(Algorithm):
                 "DEPTHS", tr("Depths, in cm"), "; ".join(map(str, STANDARD_DEPTHS))
             ),
             tr(
-                "The boundaries of the intervals, like 0; 30; 100. Or the intervals themselves, "
-                "like 0-30; 0-100."
+                "Give the boundaries of the intervals, such as 0; 30; 100, or the intervals "
+                "themselves, such as 0-30; 0-100."
             ),
         )
         yield options.method(advanced=False)
         cover = parameters.number(
             "MIN_COVER",
-            tr("Least cover of an interval, in percent"),
+            tr("Minimum cover of an interval, in percent"),
             tr(
-                "An interval stays empty if measured horizons cover less of it. With 100, no "
-                "value is the mean of just a part, or rests on a gap between horizons."
+                "An interval is left empty if the measured horizons cover less than this "
+                "percentage of it. With 100, no value is the mean of only part of an interval, or "
+                "depends on a gap between horizons."
             ),
             default=0,
         )
         cover.setMaximum(100)
         yield cover
-        for name, word, default in (
-            ("MIN_VALUE", tr("Lowest"), tr("0, unless a value is negative")),
-            ("MAX_VALUE", tr("Highest"), "none"),
-        ):
-            help_text = tr(
-                "Every property is held at it, as a spline may overshoot. Default: {default}.",
-                default=default,
-            )
-            yield parameters.number(
-                name, tr("{word} possible value", word=word), help_text, minimum=None
-            )
+        yield parameters.number(
+            "MIN_VALUE",
+            tr("Lowest possible value"),
+            tr(
+                "Lower values of any property are raised to this limit, because a spline may "
+                "overshoot. Default: 0, unless a measured value is negative."
+            ),
+            minimum=None,
+        )
+        yield parameters.number(
+            "MAX_VALUE",
+            tr("Highest possible value"),
+            tr(
+                "Higher values of any property are lowered to this limit, because a spline may "
+                "overshoot. Default: no limit."
+            ),
+            minimum=None,
+        )
         yield shared_parameters.value_units()
         yield from options.advanced_options()
         yield parameters.table_output(
@@ -96,10 +105,10 @@ class StandardDepthsAlgorithm(Algorithm):
             tr("Standard depths"),
             parameters.POINTS,
             tr(
-                "A point for each profile, with its name or else its number as profile. A "
+                "One point for each profile. The field 'profile' is its name or number. A "
                 "property z gives the fields z_0_5, z_5_15, z_15_30, z_30_60, z_60_100 and "
-                "z_100_200. The field partial lists those that measured horizons cover only in "
-                "part."
+                "z_100_200. The field 'partial' lists the fields whose interval is only partly "
+                "covered by measured horizons."
             ),
             True,
         )
@@ -115,10 +124,10 @@ class StandardDepthsAlgorithm(Algorithm):
         if len(fields) * len(intervals) > _MOST_COLUMNS:
             raise InputError(
                 tr(
-                    "That would make {count:,} fields; the limit is {most_columns:,}. Give fewer "
+                    "The output would have {count:,} fields; the limit is {limit:,}. Give fewer "
                     "depths or properties.",
                     count=len(fields) * len(intervals),
-                    most_columns=_MOST_COLUMNS,
+                    limit=_MOST_COLUMNS,
                 )
             )
         options.warn_if_metres(run, "DEPTHS", np.max(intervals))
@@ -133,8 +142,8 @@ class StandardDepthsAlgorithm(Algorithm):
         if any(result.is_partial.any() for result in results.values()):
             run.log.inform(
                 tr(
-                    "The field 'partial' names the values whose interval was measured only in "
-                    "part. To leave them empty, raise {min_cover}.",
+                    "The field 'partial' lists the values whose interval was only partly "
+                    "measured. To leave them empty, raise {min_cover}.",
                     min_cover=run.label("MIN_COVER"),
                 )
             )
@@ -176,7 +185,11 @@ def _harmonised(
         is_empty = np.isnan(result.values).all(axis=0)
         if empty := [sections.span(*ends) for ends, no in zip(settings.intervals, is_empty) if no]:
             run.log.warn(
-                tr("{field}: No profile has a value for {empty}.", field=field, empty=listed(empty))
+                tr(
+                    "{field}: No profile has a value for {depths}.",
+                    field=field,
+                    depths=listed(empty),
+                )
             )
         run.log.progress(done / len(fields))
     if not results:
@@ -204,10 +217,10 @@ def _warn_if_above_100(run: Run, field: str, result: Harmonised) -> None:
         run.log.warn(
             tr(
                 "{field}: No horizon exceeds 100, but the spline gives {values} above it, up to "
-                "{max:.4g}. If these are percentages, set {max_value} to 100.",
+                "{highest:.4g}. If these are percentages, set {max_value} to 100.",
                 field=field,
                 values=counted(len(above), "value"),
-                max=above.max(),
+                highest=above.max(),
                 max_value=run.label("MAX_VALUE"),
             )
         )

@@ -12,7 +12,7 @@ from qgis.core import QgsProcessingParameterRasterLayer
 from ...core.runtime.arrays import Array
 from ...core.runtime.errors import InputError
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import separated
+from ...core.runtime.wording import sentences, separated
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
 from ..framework.run import Run
@@ -24,37 +24,49 @@ from ..layers.write.ramps import COMPASS_COLOURS, VALUE_COLOURS, Ramp
 from ..layers.write.rasters import raster_writer
 from ..layers.write.styles import RampStyle
 
-_CURVATURE = tr("In 1 over the unit of distance; positive where convex, and 0 on a flat.")
+_CURVATURE = tr(
+    "The unit is 1 divided by the unit of distance. The value is positive where the ground is "
+    "convex, and 0 on flat ground."
+)
 # Output name: its label, and its conventions.
 _OUTPUTS = {
     "SLOPE": (tr("Slope"), tr("In degrees from the horizontal.")),
     "ASPECT": (
         tr("Aspect"),
         tr(
-            "The way that the slope faces, in degrees clockwise from the CRS's north; nodata on a "
-            "flat."
+            "The direction that the slope faces, in degrees clockwise from the north of the CRS. "
+            "It is NoData on flat ground."
         ),
     ),
     "PROFILE_CURVATURE": (
         tr("Profile curvature"),
-        tr("Down the slope, as on a shoulder. {curvature}", curvature=_CURVATURE),
+        sentences(tr("The curvature down the slope. A shoulder is convex."), _CURVATURE),
     ),
     "PLAN_CURVATURE": (
         tr("Plan curvature"),
-        tr("Of the contour, as round a spur. {curvature}", curvature=_CURVATURE),
+        sentences(tr("The curvature of the contour line. A spur is convex."), _CURVATURE),
     ),
-    "SURFACE_AREA_RATIO": (tr("Surface area ratio"), tr("True area over map area; 1 on a flat.")),
+    "SURFACE_AREA_RATIO": (
+        tr("Surface area ratio"),
+        tr("The true surface area divided by the area on the map. It is 1 on flat ground."),
+    ),
     "WETNESS_INDEX": (
         tr("Wetness index"),
-        tr("ln(a / tan slope), where a is the catchment area over the cell size. High is wet."),
+        tr(
+            "ln(a / tan slope), where a is the catchment area divided by the cell size. Higher "
+            "values mean wetter ground."
+        ),
     ),
     "CATCHMENT_AREA": (
         tr("Catchment area"),
-        tr("What drains through a cell, itself included, in squared units of distance."),
+        tr(
+            "The area that drains through a cell, including the cell itself, in squared units of "
+            "distance."
+        ),
     ),
     "FILLED_DEM": (
         tr("Filled DEM"),
-        tr("With each depression raised to the level at which it spills."),
+        tr("The DEM with each depression filled to the level at which it overflows."),
     ),
 }
 _BY_DEFAULT = list(_OUTPUTS)[:6]
@@ -71,19 +83,21 @@ class TerrainAlgorithm(Algorithm):
     )
     brief = tr("Slope, aspect, curvatures, surface area ratio and wetness index from a DEM")
     explanation = tr(
-        "Derives the usual covariates of soil mapping from a DEM, on its own grid and up to its "
-        "edges. It may be in degrees, and have gaps, flats and oblong cells.\n"
-        "Slope and aspect are in degrees, and curvatures are positive where convex. For the "
-        "wetness index depressions are filled, and water spreads more on gentle slopes than on "
-        "steep ones. It needs the whole catchment, so clip the DEM afterwards and not before."
+        "Derives the usual covariates for soil mapping from a DEM, on the DEM's own grid and "
+        "right up to its edges. The DEM may be in longitude/latitude, and may have gaps, flat "
+        "areas and non-square cells.\n"
+        "Slope and aspect are in degrees, and curvatures are positive where the ground is convex. "
+        "For the wetness index, depressions are filled, and water spreads more on gentle slopes "
+        "than on steep slopes. The index needs the whole catchment, so do not clip the DEM first: "
+        "clip the results."
     )
     source = tr("Horn (1981), Zevenbergen and Thorne (1987), Jenness (2004), Qin et al. (2007).")
     page = "terrain"
 
     def define(self) -> Iterator[Any]:
         yield parameters.explained(
-            QgsProcessingParameterRasterLayer("INPUT", "Elevation (DEM)"),
-            tr("One band of heights, in any CRS."),
+            QgsProcessingParameterRasterLayer("INPUT", tr("Elevation (DEM)")),
+            tr("A raster with one band of elevations, in any CRS."),
         )
         yield shared_parameters.z_factor()
         for name, (label, conventions) in _OUTPUTS.items():
@@ -100,7 +114,7 @@ class TerrainAlgorithm(Algorithm):
             )
         source = open_dem(layer)
         run.log.tell_grid(source.grid)
-        run.log.step(tr("Deriving the terrain"), 98)
+        run.log.step(tr("Deriving the terrain covariates"), 98)
         projection = Projection.of_raster(source.crs, run.context.transformContext())
         z_factor = run.given("Z_FACTOR", run.optional_number("Z_FACTOR"))
         dem = read_dem(source, projection, z_factor, run.log)
@@ -124,15 +138,19 @@ class TerrainAlgorithm(Algorithm):
                     writer.write(tile, found[name.lower()])
         if known == 0:
             raise InputError(
-                tr("The DEM '{name}' holds only nodata. Check its nodata value.", name=source.name)
+                tr(
+                    "The DEM '{name}' contains only NoData. Check its NoData value.",
+                    name=source.name,
+                )
             )
         if known < dem.grid.cells:
             run.log.inform(
                 tr(
-                    "{cells:,} of {cells_2:,} cells are nodata in the DEM, and stay so. Water "
-                    "leaves into them, as over the edge.",
-                    cells=dem.grid.cells - known,
-                    cells_2=dem.grid.cells,
+                    "{missing:,} of {total:,} cells are NoData in the DEM, and are NoData in the "
+                    "outputs too. Water that flows into them leaves the DEM, as it does at the "
+                    "edge.",
+                    missing=dem.grid.cells - known,
+                    total=dem.grid.cells,
                 )
             )
         for name, output in outputs.items():
