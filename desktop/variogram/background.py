@@ -13,7 +13,7 @@ from ...core.runtime.errors import CancelledError, SoilMapperError
 from ...core.runtime.monitor import Monitor
 from ...core.runtime.translation import tr
 
-THREAD_NAME = tr("Soil Mapper variogram")
+THREAD_NAME = "Soil Mapper variogram"  # not translated
 
 
 class Job(Monitor):
@@ -40,8 +40,12 @@ class Job(Monitor):
             self.failure = error.message
         except Exception as error:  # nothing else would tell the user that the thread has ended
             QgsMessageLog.logMessage(traceback.format_exc(), "Soil Mapper")
-            remedy = tr("Try other settings. The details are under View > Panels > Log Messages.")
-            self.failure = f"{type(error).__name__}: {error}. {remedy}"
+            self.failure = tr(
+                "{kind}: {error}. Try other settings. The details are under View > Panels > Log "
+                "Messages.",
+                kind=type(error).__name__,
+                error=error,
+            )
 
 
 class Worker(QObject):

@@ -14,6 +14,7 @@ from ...algorithms.layers.write.ramps import Ramp, legend_number
 from ...algorithms.reports.figures import BROWN
 from ...core.geometry.grid import Extent, rounded_up
 from ...core.runtime.arrays import Array
+from ...core.runtime.translation import translated
 from ...core.variogram.models import Variogram
 
 GRIP_PIXELS = 12
@@ -36,6 +37,7 @@ class Chart(QWidget):
     """A subclass sets the `limits` of its axes, draws within them, and may have handles.
 
     Without limits it shows its `placeholder`. A handle that is dragged emits the model as `shaped`.
+    The `placeholder`, the `titles` and the names of handles are translated as they are drawn.
     """
 
     shaped = pyqtSignal(object)
@@ -112,8 +114,8 @@ class Chart(QWidget):
         painter.fillRect(self.rect(), QColor("white"))
         if self.limits is None:
             painter.setPen(QColor(_INK))
-            option = QTextOption(_CENTRED)
-            painter.drawText(QRectF(self.rect()).adjusted(30, 0, -30, 0), self.placeholder, option)
+            box = QRectF(self.rect()).adjusted(30, 0, -30, 0)
+            painter.drawText(box, translated(self.placeholder), QTextOption(_CENTRED))
         else:
             if self.has_axes:
                 self._draw_axes(painter, self.limits)
@@ -176,12 +178,12 @@ class Chart(QWidget):
             painter.drawText(QRectF(0, down - line / 2, box.left() - 8, line), _RIGHT, text)
         painter.drawRect(box)
         below = QRectF(0, box.bottom() + 1.5 * line, 2 * box.center().x(), line)
-        painter.drawText(below, _CENTRED, self.titles[0])
+        painter.drawText(below, _CENTRED, translated(self.titles[0]))
         painter.save()
         left = box.left() - self._widest(list(labels.values())) - 1.8 * line
         painter.translate(left, box.center().y())
         painter.rotate(-90)
-        painter.drawText(QRectF(-300, 0, 600, line), _CENTRED, self.titles[1])
+        painter.drawText(QRectF(-300, 0, 600, line), _CENTRED, translated(self.titles[1]))
         painter.restore()
 
     def _draw_key(self, painter: QPainter) -> None:
@@ -198,11 +200,11 @@ class Chart(QWidget):
     def _draw_handles(self, painter: QPainter) -> None:
         box, metrics = self.frame(), self.fontMetrics()
         for handle in self.handles():
-            middle = self.point(handle.x, handle.y)
+            middle, name = self.point(handle.x, handle.y), translated(handle.name)
             painter.setPen(pen(BROWN, 2))
             painter.setBrush(QColor("white"))
             painter.drawEllipse(middle, 6, 6)
-            label = QRectF(0, 0, metrics.horizontalAdvance(handle.name) + 6, metrics.height())
+            label = QRectF(0, 0, metrics.horizontalAdvance(name) + 6, metrics.height())
             label.moveBottomLeft(middle + QPointF(8, -6))
             if middle.x() <= box.left():  # a curve rises from there
                 label.moveBottomLeft(middle + QPointF(30, 2))
@@ -212,7 +214,7 @@ class Chart(QWidget):
                 label.moveTop(middle.y() + 6)
             if self.is_map:
                 painter.fillRect(label, QColor(255, 255, 255, 220))
-            painter.drawText(label, _CENTRED, handle.name)
+            painter.drawText(label, _CENTRED, name)
 
 
 def pen(colour: str, width: float, is_dashed: bool = False) -> QPen:

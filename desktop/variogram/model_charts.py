@@ -31,7 +31,9 @@ _SHORTEST_SHARE = 0.005
 
 
 def semivariance_title(transform: str) -> str:
-    return tr("Semivariance") + ("" if transform == "none" else f" ({transform})")
+    if transform == "none":
+        return tr("Semivariance")
+    return tr("Semivariance ({transform})", transform=transform)
 
 
 class CurveChart(Chart):
@@ -99,7 +101,7 @@ class CurveChart(Chart):
             return found
         end, reach = limits.east, min(model.practical_range, limits.east / _ROOM_BEYOND)
         at_end, at_reach = shaping.along_axis(model, np.array([end, reach])).tolist()
-        name = tr("slope") if model.is_unbounded else tr("sill")
+        name = tr("linear slope") if model.is_unbounded else tr("sill")
         found.append(Handle(name, end, at_end, lambda _, y: shaping.through(model, end, y)))
 
         def stretched(x: float, _: float) -> Variogram:

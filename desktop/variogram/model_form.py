@@ -8,21 +8,15 @@ from typing import Any, Callable
 
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtGui import QValidator
-from qgis.PyQt.QtWidgets import (
-    QAbstractSpinBox,
-    QComboBox,
-    QDoubleSpinBox,
-    QFormLayout,
-    QGroupBox,
-    QPushButton,
-)
+from qgis.PyQt.QtWidgets import QAbstractSpinBox, QDoubleSpinBox, QGroupBox
 
 from ...core.data.transform_names import TRANSFORM_CHOICES
-from ...core.runtime.translation import tr
+from ...core.runtime.translation import tr, translated
 from ...core.variogram import shaping
 from ...core.variogram.empirical import LagClasses
 from ...core.variogram.models import Variogram
 from ...core.variogram.selection import MODELS
+from .widgets import new_button, new_choice, new_form
 
 
 class NumberBox(QDoubleSpinBox):
@@ -33,7 +27,7 @@ class NumberBox(QDoubleSpinBox):
         self.setDecimals(30)
         self.setRange(lowest, highest)
         self.setKeyboardTracking(False)
-        self.setToolTip(tip)
+        self.setToolTip(translated(tip))
         self.setSingleStep(step)
         if not step:
             self.setStepType(QAbstractSpinBox.StepType.AdaptiveDecimalStepType)
@@ -72,17 +66,19 @@ class LagForm(QGroupBox):
     """The scale and the classes of the empirical variogram."""
 
     def __init__(self) -> None:
-        super().__init__(tr("Empirical variogram"))
-        self.transform = QComboBox()
-        self.transform.addItems(TRANSFORM_CHOICES)
-        self.transform.setToolTip(tr("The scale on which the property is modelled."))
-        self.lag_width = NumberBox(tr("The width of a class of distance. 0 takes the default."))
-        self.longest = NumberBox(tr("Pairs farther apart are left out. 0 takes the default."))
+        super().__init__(translated(tr("Empirical variogram")))
+        self.transform = new_choice(
+            TRANSFORM_CHOICES, tr("The scale on which the property is modelled.")
+        )
+        self.lag_width = NumberBox(tr("The width of each lag class. Enter 0 for the default."))
+        self.longest = NumberBox(tr("Pairs farther apart are left out. Enter 0 for the default."))
         self.classes = LagClasses()
-        form = QFormLayout(self)
-        form.addRow(tr("Transform"), self.transform)
-        form.addRow(tr("Lag width"), self.lag_width)
-        form.addRow(tr("Maximum distance"), self.longest)
+        new_form(
+            self,
+            (tr("Transform"), self.transform),
+            (tr("Lag width"), self.lag_width),
+            (tr("Maximum distance"), self.longest),
+        )
 
     def reset(self) -> None:
         """For another property. A transform with typed limits was meant for the last one."""
@@ -108,42 +104,49 @@ class ModelForm(QGroupBox):
     shaped = pyqtSignal(object)
 
     def __init__(self) -> None:
-        super().__init__(tr("Model"))
+        super().__init__(translated(tr("Model")))
         self._model: Variogram | None = None
-        self.form, self.fit = QComboBox(), QPushButton(tr("Fit Again"))
-        self.form.addItems(MODELS)
-        self.form.setToolTip(tr("The form to fit. 'auto' fits them all and chooses."))
-        self.fit.setToolTip(tr("Replace your changes with a fitted model of this form."))
+        self.form = new_choice(
+            MODELS, tr("The type of model to fit. 'auto' fits all types and chooses one.")
+        )
+        self.fit = new_button(
+            tr("Fit Again"), tr("Replace your changes with a fitted model of this type.")
+        )
         self.nugget = NumberBox(tr("The semivariance at the shortest distances."))
-        self.sill = NumberBox(tr("It includes the nugget. A linear model has a slope instead."))
+        self.sill = NumberBox(
+            tr("The sill includes the nugget. A linear model has a slope instead.")
+        )
         self.range = NumberBox(
             tr(
-                "The range parameter, as in the text. The handle is at the practical range: 3 "
-                "times this for an exponential model, and 1.73 times for a Gaussian one."
+                "The range parameter, as in the model text. The handle is at the practical range, "
+                "which is 3 times this value for an exponential model, and 1.73 times for a "
+                "Gaussian model."
             ),
             lowest=1e-9,
         )
         self.angle = NumberBox(tr("In degrees clockwise from north."), -360, 360, 5)
-        self.ratio = NumberBox(tr("The minor range over the major. 1 is isotropic."), 0.01, 1, 0.05)
-        self._layout = layout = QFormLayout(self)
-        layout.addRow(tr("Form"), self.form)
-        for label, box, change in (
+        self.ratio = NumberBox(
+            tr("The minor range divided by the major range. 1 means isotropic."), 0.01, 1, 0.05
+        )
+        numbers = (
             (tr("Nugget"), self.nugget, shaping.with_nugget),
             (tr("Sill"), self.sill, _with_sill_or_slope),
             (tr("Range"), self.range, _with_range),
             (tr("Major axis"), self.angle, self._with_anisotropy),
             (tr("Anisotropy ratio"), self.ratio, self._with_anisotropy),
-        ):
-            layout.addRow(label, box)
+        )
+        rows = [(label, box) for label, box, _ in numbers]
+        self._layout = new_form(self, (tr("Model type"), self.form), *rows, ("", self.fit))
+        for _, box, change in numbers:
             box.valueChanged.connect(lambda number, change=change: self._apply(change, number))
-        layout.addRow("", self.fit)
         self.show_model(None)
 
     def show_model(self, model: Variogram | None) -> None:
         self._model = model
         main = shaping.main_structure(model) if model else None
         is_unbounded = bool(main and main.is_unbounded)
-        self._layout.labelForField(self.sill).setText(tr("Slope") if is_unbounded else tr("Sill"))
+        label = tr("Linear slope") if is_unbounded else tr("Sill")
+        self._layout.labelForField(self.sill).setText(translated(label))
         for box, number in (
             (self.nugget, model.nugget if model else None),
             (self.sill, (main.sill if is_unbounded else model.sill) if model and main else None),

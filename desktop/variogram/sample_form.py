@@ -8,14 +8,15 @@ from typing import Any
 from qgis.core import QgsMapLayerProxyModel, QgsProcessingContext, QgsProcessingFeedback, QgsProject
 from qgis.gui import QgsFieldComboBox, QgsMapLayerComboBox, QgsProjectionSelectionWidget
 from qgis.PyQt.QtCore import pyqtSignal, pyqtSlot
-from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QGroupBox, QWidget
+from qgis.PyQt.QtWidgets import QComboBox, QGroupBox, QWidget
 
 from ...algorithms.explore.variogram import VariogramAlgorithm
 from ...algorithms.framework.inputs import read_survey
 from ...algorithms.framework.run import Run
 from ...algorithms.layers.read.samples import Survey
 from ...core.runtime.deferred import require_scipy
-from ...core.runtime.translation import tr
+from ...core.runtime.translation import tr, translated
+from .widgets import new_form
 
 
 class SampleForm(QGroupBox):
@@ -27,22 +28,23 @@ class SampleForm(QGroupBox):
     _project: Any
 
     def __init__(self) -> None:
-        super().__init__(tr("Samples"))
+        super().__init__(translated(tr("Samples")))
         self.layers, self.crs = QgsMapLayerComboBox(), QgsProjectionSelectionWidget()
         self.field, self.x_field, self.y_field = (QgsFieldComboBox() for _ in range(3))
         self._project = QgsProject.instance()
         self._watched: Any = None
         kinds: Any = QgsMapLayerProxyModel.Filter
         self.layers.setFilters(kinds.PointLayer | kinds.NoGeometry)
-        form, self._columns = QFormLayout(self), QWidget()
-        form.addRow(tr("Layer"), self.layers)
-        form.addRow(tr("Property"), self.field)
+        self._columns = QWidget()
+        form = new_form(self, (tr("Layer"), self.layers), (tr("Property"), self.field))
         form.addRow(self._columns)
-        columns = QFormLayout(self._columns)
+        columns = new_form(
+            self._columns,
+            (tr("X field"), self.x_field),
+            (tr("Y field"), self.y_field),
+            (tr("CRS"), self.crs),
+        )
         columns.setContentsMargins(0, 0, 0, 0)
-        columns.addRow(tr("X field"), self.x_field)
-        columns.addRow(tr("Y field"), self.y_field)
-        columns.addRow(tr("CRS"), self.crs)
         for box in (self.layers, *self._fields):  # a long name must not widen the window
             box.setSizeAdjustPolicy(
                 QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon

@@ -7,32 +7,34 @@ from qgis.PyQt.QtWidgets import QGridLayout, QGroupBox, QLabel, QVBoxLayout
 
 from ...algorithms.reports.page import readable
 from ...core.runtime.arrays import Array
-from ...core.runtime.translation import tr
+from ...core.runtime.translation import tr, translated
 from .sample_charts import PreviewChart
 from .study import Trial
+from .widgets import new_label
 
 
 class TrialPanel(QGroupBox):
     """The figures of the fitted model stay beside those of the user's, to compare with."""
 
     def __init__(self) -> None:
-        super().__init__(tr("Ordinary kriging with this model"))
+        super().__init__(translated(tr("Ordinary kriging with this model")))
         self.preview = PreviewChart()
         rows = {
             tr("RMSE"): tr("The typical error at held-out samples. Lower is better."),
             tr("Mean error"): tr("Predicted minus measured. It should be near 0."),
-            tr("Variance explained"): tr("Of the held-out samples. Higher is better."),
+            tr("Variance explained"): tr("Calculated for the held-out samples. Higher is better."),
             tr("Inside the 90% interval"): tr("It should be near 90%."),
-            tr("RMSE over uncertainty"): tr("It should be near 1. Above 1, the map is too sure."),
+            tr("RMSE / uncertainty"): tr(
+                "It should be near 1. Above 1, the map underestimates its uncertainty."
+            ),
         }
         self.current, self.fitted = ([QLabel() for _ in rows] for _ in range(2))
         grid = QGridLayout()
-        for column, title in enumerate((tr("Cross-validation"), tr("This"), tr("Fitted"))):
-            grid.addWidget(QLabel(f"<b>{title}</b>"), 0, column)
+        for column, title in enumerate((tr("Cross-validation"), tr("Current"), tr("Fitted"))):
+            grid.addWidget(QLabel(f"<b>{translated(title)}</b>"), 0, column)
             grid.setColumnMinimumWidth(column, self.fontMetrics().horizontalAdvance("-0.000000"))
         for row, (name, tip) in enumerate(rows.items()):
-            grid.addWidget(label := QLabel(name), row + 1, 0)
-            label.setToolTip(tip)
+            grid.addWidget(new_label(name, tip), row + 1, 0)
             grid.addWidget(self.current[row], row + 1, 1)
             grid.addWidget(self.fitted[row], row + 1, 2)
         layout = QVBoxLayout(self)

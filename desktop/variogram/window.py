@@ -15,7 +15,6 @@ from qgis.PyQt.QtWidgets import (
     QLineEdit,
     QMenu,
     QPlainTextEdit,
-    QPushButton,
     QTabWidget,
     QVBoxLayout,
     QWidget,
@@ -26,7 +25,8 @@ from ...algorithms.reports.variogram import in_words
 from ...core.data.transform_names import TRANSFORM_CHOICES
 from ...core.runtime.arrays import Array
 from ...core.runtime.errors import SoilMapperError
-from ...core.runtime.translation import tr
+from ...core.runtime.translation import tr, translated
+from ...core.runtime.wording import paragraphs, sentences
 from ...core.variogram.models import Variogram
 from ...core.variogram.notation import format_variogram, parse_variogram
 from ...core.variogram.selection import VariogramFitting
@@ -38,6 +38,7 @@ from .model_form import LagForm, ModelForm
 from .sample_charts import CloudChart
 from .sample_form import SampleForm
 from .trial_panel import TrialPanel
+from .widgets import new_button, new_label
 
 # A drag starts no trial until it pauses for this long.
 _PAUSE_MILLISECONDS = 150
@@ -52,7 +53,7 @@ class VariogramWindow(QWidget):
 
     def __init__(self, parent: Any, open_tool: Callable[[str, dict[str, Any]], None]) -> None:
         super().__init__(parent, Qt.WindowType.Window)
-        self.setWindowTitle(tr("Soil Mapper: Variogram"))
+        self.setWindowTitle(translated(tr("Soil Mapper: Variogram")))
         self.setWindowIcon(QIcon(icon_path("variogram")))
         self._open_tool = open_tool
         self.survey: Survey | None = None
@@ -69,7 +70,7 @@ class VariogramWindow(QWidget):
         self.curve, self.directions = CurveChart(), DirectionsChart()
         self.map, self.cloud, self.trial = MapChart(), CloudChart(), TrialPanel()
         self.tabs, self.text, self.notes = QTabWidget(), QLineEdit(), QPlainTextEdit()
-        self.map_button, self._cloud_hint = QPushButton(tr("Map with This")), QLabel()
+        self.map_button, self._cloud_hint = new_button(tr("Map with This")), QLabel()
         self._arrange()
 
         self._classifier, self._pairer, self._tester = self._workers = Worker(), Worker(), Worker()
@@ -111,22 +112,34 @@ class VariogramWindow(QWidget):
 
     def _arrange(self) -> None:
         for chart, title, hint in (
-            (self.curve, tr("Variogram"), tr("Drag a handle. A dashed line is the minor axis.")),
+            (
+                self.curve,
+                tr("Variogram"),
+                tr(
+                    "Drag a handle to change the model. A dashed line shows the model along the "
+                    "minor axis."
+                ),
+            ),
             (self.directions, tr("Directions"), tr("In degrees clockwise from north.")),
-            (self.map, tr("Variogram Map"), tr("Drag the axes of the ellipse for anisotropy.")),
+            (
+                self.map,
+                tr("Variogram Map"),
+                tr("Drag the axes of the ellipse to set the anisotropy."),
+            ),
             (self.cloud, tr("Cloud"), ""),
         ):
-            label = QLabel(hint) if hint else self._cloud_hint
+            label = new_label(hint) if hint else self._cloud_hint
             label.setWordWrap(True)
             page = QWidget()
             page.setLayout(_stacked(QVBoxLayout(), chart, label, stretched=chart))
-            self.tabs.addTab(page, title)
+            self.tabs.addTab(page, translated(title))
         self.text.setPlaceholderText("0.05 Nug + 0.59 Sph(900)")
-        self.text.setToolTip(tr("The model as the tools take it. Type or paste any other."))
+        tip = tr("The model in the notation of the tools. You can type or paste another model.")
+        self.text.setToolTip(translated(tip))
         self.notes.setReadOnly(True)
         self.notes.setFixedHeight(4 * self.fontMetrics().lineSpacing() + 12)
         self.map_button.setMenu(self._tools_menu())
-        manual = QPushButton(tr("Help"))
+        manual = new_button(tr("Help"))
         manual.clicked.connect(lambda: QDesktopServices.openUrl(QUrl(manual_address("variograms"))))
         forms = _stacked(QVBoxLayout(), self.samples, self.lags, self.numbers)
         forms.addStretch()
@@ -134,7 +147,7 @@ class VariogramWindow(QWidget):
         above.addLayout(forms)
         above.addWidget(self.tabs, 2)
         above.addWidget(self.trial, 1)
-        below = QLabel(tr("Model")), self.text, self.map_button, manual
+        below = new_label(tr("Model")), self.text, self.map_button, manual
         layout = QVBoxLayout(self)
         layout.addLayout(above, 1)
         layout.addLayout(_stacked(QHBoxLayout(), *below, stretched=self.text))
@@ -146,11 +159,11 @@ class VariogramWindow(QWidget):
         for heading, tools in (
             ("", _DIRECT),
             (tr("With covariates, as the model of the residuals"), _OF_RESIDUALS),
-            (tr("With a joint model that is fitted there"), _JOINT),
+            (tr("With a joint model, which the tool fits itself"), _JOINT),
         ):
             if heading:
                 menu.addSeparator()
-                menu.addAction(heading).setEnabled(False)
+                menu.addAction(translated(heading)).setEnabled(False)
             for tool in tools:
                 if entry := QgsApplication.processingRegistry().algorithmById(f"soilmapper:{tool}"):
                     action = menu.addAction(entry.icon(), f"{entry.displayName()}…")
@@ -272,9 +285,12 @@ class VariogramWindow(QWidget):
         self.cloud.show_cloud(cloud, self.classes)
         hint = tr("Click a pair, or drag a box, to select the samples on the map.")
         if cloud is not None and cloud.total > len(cloud.gamma):
-            shown = tr("Of {total} pairs, these are the most unlike and a random subset.")
-            hint += " " + shown.format(total=f"{cloud.total:,}")
-        self._cloud_hint.setText(job.failure if job and job.failure else hint)
+            shown = tr(
+                "Of {total:,} pairs, the chart shows those that differ most and a random subset.",
+                total=cloud.total,
+            )
+            hint = sentences(hint, shown)
+        self._cloud_hint.setText(translated(job.failure if job and job.failure else hint))
         self._show_notes()
 
     def _take_text(self, is_finished: bool) -> None:
@@ -331,12 +347,12 @@ class VariogramWindow(QWidget):
         if self._classifier.is_busy:
             lines.insert(0, tr("Computing…"))
         elif self.model is not None and self.survey is not None:
-            unit = tr("Distances are in {unit}.").format(unit=self.survey.projection.unit)
-            lines.append(f"{in_words(self.model)} {unit}")
+            unit = tr("Distances are in {unit}.", unit=self.survey.projection.unit)
+            lines.append(sentences(in_words(self.model), unit))
         for chart in (self.curve, self.directions, self.map, self.cloud):
-            chart.placeholder = tr("Computing…") if self.is_busy else "\n".join(lines[-1:])
+            chart.placeholder = tr("Computing…") if self.is_busy else paragraphs(*lines[-1:])
             chart.update()
-        self.notes.setPlainText("\n".join(dict.fromkeys(lines)))
+        self.notes.setPlainText(translated(paragraphs(*dict.fromkeys(lines))))
 
     def _select(self, rows: Array) -> None:
         layer = self.samples.layers.currentLayer()
