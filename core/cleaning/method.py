@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Callable
 
@@ -40,7 +40,7 @@ REASONS = (
     tr("pass end"),
     tr("speed change"),
     tr("partial swath"),
-    "edge",
+    tr("edge"),
     tr("global outlier"),
     tr("local outlier"),
 )
@@ -143,9 +143,20 @@ class Cleaning:
     threads: int | None = None
 
     def __post_init__(self) -> None:
-        require_choice("preset", self.preset, PRESETS)
-        for name in (item.name for item in fields(self)[2:] if item.name != "flow_delay"):
-            require_positive(name.replace("_", " "), getattr(self, name) or None)
+        require_choice(tr("preset"), self.preset, PRESETS)
+        for what, value in (
+            (tr("global limit"), self.global_limit),
+            (tr("local limit"), self.local_limit),
+            (tr("number of neighbours"), self.neighbours),
+            (tr("edge width"), self.edge),
+            (tr("minimum distance"), self.min_distance),
+            (tr("pass start"), self.pass_start),
+            (tr("pass end"), self.pass_end),
+            (tr("speed change"), self.speed_change),
+            (tr("partial swath"), self.partial_swath),
+            (tr("number of threads"), self.threads),
+        ):
+            require_positive(what, value or None)
 
     def clean(
         self,
@@ -155,7 +166,7 @@ class Cleaning:
         monitor: Monitor = UNWATCHED,
     ) -> Cleaned:
         """`times` (n,) are in seconds. Without a `boundary`, the edge is the convex hull."""
-        times = None if times is None else as_numbers(times, "times")
+        times = None if times is None else as_numbers(times, tr("times of the readings"))
         if times is not None and times.shape != samples.values.shape:
             raise InputError(tr("Give one time for each point, with NaN where it is unknown."))
         preset = {key: at for key, at in PRESETS[self.preset].items() if getattr(self, key) is None}
@@ -184,7 +195,7 @@ class _Work:
 
     @property
     def _placed(self) -> Array:
-        return np.asarray(self.points[self.codes != REASONS.index("stray position")])
+        return np.asarray(self.points[self.codes != REASONS.index(tr("stray position"))])
 
     @cached_property
     def _spacing(self) -> float:
@@ -255,7 +266,7 @@ class _Work:
         """A row that was stored twice is no halt of the machine, and gets NaN."""
         order, times = times.argsort(kind="stable"), times.copy()
         copies = order[1:][np.diff(times[order]) == 0]
-        times[copies[self.codes[copies] == REASONS.index("repeated position")]] = np.nan
+        times[copies[self.codes[copies] == REASONS.index(tr("repeated position"))]] = np.nan
         return times
 
     def drop_edge(self, boundary: Region | None) -> None:

@@ -41,13 +41,12 @@ class Track:
     def of(coordinates: Array, times: Array, spacing: float, monitor: Monitor) -> Track | None:
         """None, with a warning, if the times lead much farther than the points' `spacing`."""
         rows, places = np.flatnonzero(np.isfinite(times)), place_keys(coordinates)
-        unused = tr("so the filters that need times were not used.")
         if len(rows) < _FEWEST_READINGS:
             monitor.warn(
                 tr(
-                    "Fewer than {fewest_readings} points have a readable time, {unused}",
-                    fewest_readings=_FEWEST_READINGS,
-                    unused=unused,
+                    "Fewer than {fewest} points have a readable time, so the filters that need "
+                    "times were not used.",
+                    fewest=_FEWEST_READINGS,
                 )
             )
             return None
@@ -59,10 +58,9 @@ class Track:
         if not 0 < track.step <= _JUMP * spacing:
             monitor.warn(
                 tr(
-                    "In the order of their times the points form no track, {unused} Check the "
-                    "time field. If several machines worked at once, clean the points of each on "
-                    "their own.",
-                    unused=unused,
+                    "In the order of their times the points form no track, so the filters that "
+                    "need times were not used. Check the time field. If several machines worked "
+                    "at once, clean the points of each machine separately."
                 )
             )
             return None
@@ -184,8 +182,8 @@ def _steady_times(times: Array, monitor: Monitor) -> Array:
     if not _SHORTEST_INTERVAL <= interval <= _LONGEST_INTERVAL or len(gaps) < _FEWEST_READINGS:
         monitor.warn(
             tr(
-                "The times do not tell the seconds from one reading to the next. They are used "
-                "for the order alone, and each reading counts as one second."
+                "The times do not show the seconds from one reading to the next. They are used "
+                "only for the order, and each reading counts as one second."
             )
         )
         if len(gaps) < _FEWEST_READINGS:

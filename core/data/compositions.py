@@ -10,11 +10,11 @@ from ..runtime.arrays import Array, as_numbers
 from ..runtime.errors import InputError
 from ..runtime.monitor import Monitor
 from ..runtime.translation import tr
-from ..runtime.wording import listed
+from ..runtime.wording import listed, sentences
 
 FRACTIONS = ("sand", "silt", "clay")
 # What the fractions sum to in each unit.
-_UNITS = {1: tr("shares of 1"), 100: "percent", 1000: "g/kg"}
+_UNITS = {1: tr("proportions of 1"), 100: tr("percent"), 1000: "g/kg"}
 # In percent. Stones can take a sum far below 100, but nothing can take it far above.
 _USABLE_SUMS, _USUAL_DEPARTURE = (25, 150), 5
 # Single precision holds every multiple of this up to 100, so rasters keep their sum and class.
@@ -46,10 +46,13 @@ def percentages(
     given = np.where(is_missing, 0, given)
     is_complete, lacks_one = (gaps == 0) & ~is_negative, (gaps == 1) & ~is_negative
 
-    def tell(say: Callable[[str], None], rows: Array, text: str, remedy: str = "") -> None:
+    def tell(say: Callable[[str], None], rows: Array, case: str, remedy: str = "") -> None:
         if len(chosen := np.flatnonzero(rows)):
             names = named(chosen) if named else listed([tr("row {row}", row=row) for row in chosen])
-            say(f"{text.format(f'{len(chosen):,} of {count:,} samples')}: {names}.{remedy}")
+            say(sentences(tr("{case}: {samples}.", case=case, samples=names), remedy))
+
+    def some(rows: Array) -> str:
+        return tr("{count:,} of {total:,} samples", count=rows.sum(), total=count)
 
     whole = _whole(given[is_complete].sum(axis=1), given[lacks_one].sum(axis=1))
     if whole != 100:
@@ -64,38 +67,78 @@ def percentages(
         monitor.warn(
             tr(
                 "The fractions usually sum to {usual:.0f} percent. Check that they are the right "
-                "fields, and that none is only a part of its fraction, such as the coarse sand. "
-                "If one is, leave it out, and it is taken as the remainder.",
+                "fields, and that no field is only a part of its fraction, such as the coarse "
+                "sand. If a field is only a part, leave it out, and that fraction is taken as the "
+                "remainder.",
                 usual=usual,
             )
         )
     is_filled = lacks_one & (sums <= 100 + _USUAL_DEPARTURE) & (sums > 0) & (not is_askew)
     given += (is_missing & is_filled[:, None]) * np.maximum(100 - sums, 0)[:, None]
 
-    code = tr(" If that is a code for a missing value, empty the cell.")
-    tell(monitor.warn, is_negative, "Skipped {} with a negative fraction", code)
-    tell(monitor.warn, (gaps > 1) & ~is_negative, "Skipped {} that lack two fractions or all")
-    lowest, highest = _USABLE_SUMS
-    impossible = f"Skipped {{}} whose fractions sum to under {lowest} or over {highest} percent"
-    tell(monitor.warn, is_complete & ~is_usable, impossible, tr(" Check their values and unit."))
-    unknown = "Skipped {} that lack a fraction, which the other two cannot tell"
-    tell(monitor.warn, lacks_one & ~is_filled, unknown)
-    tell(monitor.inform, is_filled, "In {}, a missing fraction is taken as the remainder")
+    tell(
+        monitor.warn,
+        is_negative,
+        tr("Skipped {samples} with a negative fraction", samples=some(is_negative)),
+        tr("If that is a code for a missing value, empty the cell."),
+    )
+    lacks_more = (gaps > 1) & ~is_negative
+    tell(
+        monitor.warn,
+        lacks_more,
+        tr("Skipped {samples} that lack two or all three fractions", samples=some(lacks_more)),
+    )
+    is_impossible, (lowest, highest) = is_complete & ~is_usable, _USABLE_SUMS
+    tell(
+        monitor.warn,
+        is_impossible,
+        tr(
+            "Skipped {samples} whose fractions sum to under {lowest} or over {highest} percent",
+            samples=some(is_impossible),
+            lowest=lowest,
+            highest=highest,
+        ),
+        tr("Check their values and unit."),
+    )
+    is_unknown = lacks_one & ~is_filled
+    tell(
+        monitor.warn,
+        is_unknown,
+        tr(
+            "Skipped {samples} that lack a fraction, which cannot be derived from the other two",
+            samples=some(is_unknown),
+        ),
+    )
+    tell(
+        monitor.inform,
+        is_filled,
+        tr("In {samples}, a missing fraction is taken as the remainder", samples=some(is_filled)),
+    )
     departures = np.where(is_usable, np.abs(sums - 100), 0)
     if (is_scaled := departures > 1e-4).any():
         monitor.inform(
             tr(
-                "In {count:,} of {count_2:,} samples the fractions do not sum to 100, but to "
-                "between {min:.4g} and {max:.4g}. They are scaled to 100.",
-                count=is_scaled.sum(),
-                count_2=count,
-                min=sums[is_scaled].min(),
-                max=sums[is_scaled].max(),
+                "In {samples} the fractions do not sum to 100, but to between {lowest:.4g} and "
+                "{highest:.4g}. They are scaled to 100.",
+                samples=some(is_scaled),
+                lowest=sums[is_scaled].min(),
+                highest=sums[is_scaled].max(),
             )
         )
-    far = f"In {{}} the sum is over {_USUAL_DEPARTURE} percent from 100"
-    advice = tr(" Scaling is right if the rest is stones or humus. If it is a mistake, correct it.")
-    tell(monitor.warn, departures > _USUAL_DEPARTURE, far, advice)
+    is_far = departures > _USUAL_DEPARTURE
+    tell(
+        monitor.warn,
+        is_far,
+        tr(
+            "In {samples} the sum differs from 100 by more than {percent} percent",
+            samples=some(is_far),
+            percent=_USUAL_DEPARTURE,
+        ),
+        tr(
+            "Scaling is correct if the rest is stones or humus. If the sum is a mistake, correct "
+            "the values."
+        ),
+    )
     return closed(np.where((is_usable | is_filled)[:, None], given, np.nan))
 
 
@@ -121,7 +164,7 @@ def _whole(of_three: Array, of_two: Array) -> int:
 
 
 def _as_fractions(given: Array) -> Array:
-    fractions = as_numbers(given, "fractions")
+    fractions = as_numbers(given, tr("particle-size fractions"))
     if fractions.shape[-1:] != (len(FRACTIONS),):
         raise InputError(tr("Give the fractions in three columns: sand, silt and clay."))
     return fractions

@@ -12,7 +12,7 @@ from ..runtime.arrays import Array, as_numbers, chunks
 from ..runtime.errors import InputError
 from ..runtime.monitor import Monitor
 from ..runtime.translation import tr
-from ..runtime.wording import counted, listed
+from ..runtime.wording import counted, listed, sentences
 from .samples import Samples, Targets
 
 MOST_COVARIATES = 500
@@ -38,15 +38,15 @@ class Covariate:
 def covariate_table(places: Samples | Targets, count: int | None = None) -> Array:
     """(n, p). There must be `count` columns, if that is given."""
     table = np.empty((len(places), 0)) if places.covariates is None else places.covariates
-    table = as_numbers(table, tr("covariates, classes too,"))
+    table = as_numbers(table, tr("covariates, including categorical ones,"))
     table = table[:, None] if table.ndim == 1 else table
     if table.ndim != 2 or count not in (None, table.shape[1]):
         raise InputError(
             tr(
-                "Expected {covariates} for each point, but found {shape}. Give them to `Samples` "
+                "Expected {covariates} for each point, but found {found}. Give them to `Samples` "
                 "and `Targets`, one column each.",
                 covariates=counted(count or 0, "covariate"),
-                shape=table.shape[-1],
+                found=table.shape[-1],
             )
         )
     return table
@@ -73,7 +73,7 @@ def complete_samples(
     samples: Samples,
     covariates: Sequence[Covariate] | None,
     monitor: Monitor,
-    user: str = "a drift",
+    user: str = tr("a drift"),
 ) -> tuple[Samples, list[Covariate]]:
     """Those that lack no covariate, and the covariates."""
     covariates = named_covariates(samples, covariates)
@@ -104,24 +104,26 @@ def complete_rows(
     )
     locations = len(np.unique(samples.coordinates[rows], axis=0))
     if locations < fewest:
-        remedy = tr("Of the rest, {gaps}: use covariates that cover them.", gaps=gaps)
-        raise InputError(
-            tr(
-                "Too few samples: found {locations} with a value and every covariate, and {user} "
-                "needs at least {fewest}. ",
-                locations=counted(locations, "location"),
-                user=user,
-                fewest=fewest,
-            )
-            + (remedy if gaps else tr("Check the field, and any selection or filter."))
+        problem = tr(
+            "Too few samples: found {locations} with a value and every covariate, and {method} "
+            "needs at least {fewest}.",
+            locations=counted(locations, "location"),
+            method=user,
+            fewest=fewest,
         )
+        remedy = (
+            tr("Of the rest, {gaps}: use covariates that cover them.", gaps=gaps)
+            if gaps
+            else tr("Check the field, and any selection or filter.")
+        )
+        raise InputError(sentences(problem, remedy))
     if gaps:
         monitor.warn(
             tr(
-                "Left out {count:,} of {count_2:,} samples, which lie outside a covariate or on "
-                "its nodata: {gaps}.",
+                "Left out {count:,} of {total:,} samples, which lie outside a covariate or on its "
+                "NoData cells: {gaps}.",
                 count=len(samples) - len(rows),
-                count_2=len(samples),
+                total=len(samples),
                 gaps=gaps,
             )
         )
@@ -132,10 +134,10 @@ def require_few_covariates(count: int) -> None:
     if count > MOST_COVARIATES:
         raise InputError(
             tr(
-                "There are {count:,} covariates, counting each band; the limit is "
-                "{most_covariates}. Select some bands, or take their principal components.",
+                "There are {count:,} covariates, counting each band; the limit is {most}. Select "
+                "some bands, or take their principal components.",
                 count=count,
-                most_covariates=MOST_COVARIATES,
+                most=MOST_COVARIATES,
             )
         )
 
@@ -147,12 +149,12 @@ def classes_of(codes: Array, name: str) -> tuple[Array, Array, Array]:
         raise InputError(
             tr(
                 "The categorical covariate '{name}' has {count:,} classes among the samples; the "
-                "limit is {most} for {count_2:,} samples. Merge classes, or give it as an "
-                "ordinary covariate if it holds measurements.",
+                "limit is {most} for {samples:,} samples. Merge classes, or give it as an "
+                "ordinary covariate if it contains measurements.",
                 name=name,
                 count=len(classes),
                 most=most,
-                count_2=len(codes),
+                samples=len(codes),
             )
         )
     return classes, index, counts

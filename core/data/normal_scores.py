@@ -75,7 +75,7 @@ class NormalScores(Transform):
         except (KeyError, TypeError) as error:
             raise ValueError(error) from None
         if knots.ndim != 2 or not (knots.size and (np.diff(knots) >= 0).all()):
-            raise ValueError("The knots do not ascend.")
+            raise ValueError("The knots do not ascend.")  # not translated
         domain = float(np.fmax(lowest, -math.inf)), float(np.fmin(highest, math.inf))
         return NormalScores(knots[0], knots[1], domain)
 

@@ -51,8 +51,8 @@ def without_copies(samples: Samples, monitor: Monitor) -> Samples:
     monitor.warn(
         tr(
             "Found {samples} with the same value as another within {reach:.2g}. They look like "
-            "rows entered twice, so the likelihood leaves them out. They flatter the "
-            "cross-validation: remove them if they are.",
+            "rows entered twice, so the likelihood leaves them out. They make the "
+            "cross-validation too optimistic: remove them if they are duplicates.",
             samples=counted(int((~is_original).sum()), "sample"),
             reach=reach,
         )

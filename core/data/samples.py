@@ -56,9 +56,11 @@ class Samples:
 
     def __post_init__(self) -> None:
         _check_places(self)
-        object.__setattr__(self, "values", as_numbers(self.values, "values"))
+        object.__setattr__(self, "values", as_numbers(self.values, tr("values")))
         if self.values.shape != (len(self),) or not np.isfinite(self.values).all():
-            raise InputError(tr("Give one finite value for each sample; leave out those without."))
+            raise InputError(
+                tr("Give one finite value for each sample; leave out samples without a value.")
+            )
 
     def __len__(self) -> int:
         return len(self.coordinates)
@@ -97,7 +99,7 @@ class Samples:
         expected value there, and in `draws` one that varies as the true one would.
         """
         if limits is not None:
-            limits = as_numbers(limits, "limits")
+            limits = as_numbers(limits, tr("detection limits"))
             if limits.shape != (len(self),) or np.isinf(limits).any():
                 raise InputError(tr("Give a limit for each sample: NaN if its value was measured."))
         columns = self.coordinates, self.values, self.covariates
@@ -157,7 +159,7 @@ class Samples:
         order = west_to_east(self.coordinates, self.values)
         # Replicates of one value may still differ in their covariates, and the first one's count.
         if self.covariates is not None and not np.diff(place_keys(self.coordinates[order])).all():
-            table = as_numbers(self.covariates, "covariates").reshape(len(self), -1)
+            table = as_numbers(self.covariates, tr("covariates")).reshape(len(self), -1)
             order = west_to_east(self.coordinates, self.values, *table.T)
         return self[order]
 
@@ -171,21 +173,21 @@ class Samples:
         if len(counts) < FEWEST_SAMPLES:
             raise InputError(
                 tr(
-                    "Too few samples: found {locations} with a value, and at least "
-                    "{fewest_samples} are needed. Check the field, and any selection or filter.",
+                    "Too few samples: found {locations} with a value, and at least {fewest} are "
+                    "needed. Check the field, and any selection or filter.",
                     locations=counted(len(counts), "location"),
-                    fewest_samples=FEWEST_SAMPLES,
+                    fewest=FEWEST_SAMPLES,
                 )
             )
         repeated = counts[counts > 1]
         if len(repeated):
             monitor.inform(
                 tr(
-                    "Averaged {count:,} coincident samples at {locations}; {count_2:,} locations "
-                    "remain.",
+                    "Averaged {count:,} coincident samples at {locations}; {remaining:,} "
+                    "locations remain.",
                     count=repeated.sum(),
                     locations=counted(len(repeated), "location"),
-                    count_2=len(counts),
+                    remaining=len(counts),
                 )
             )
         merged = ordered[is_first]
@@ -225,7 +227,7 @@ def as_targets(targets: Targets | Array) -> Targets:
 
 
 def _check_places(places: Targets | Samples) -> None:
-    coordinates = as_numbers(places.coordinates, "coordinates")
+    coordinates = as_numbers(places.coordinates, tr("coordinates"))
     if coordinates.ndim != 2 or coordinates.shape[1] != 2 or not np.isfinite(coordinates).all():
         raise InputError(
             tr("Coordinates must be finite, in an array with the two columns x and y.")
@@ -236,5 +238,5 @@ def _check_places(places: Targets | Samples) -> None:
             raise InputError(tr("Give one row of covariates for each point."))
         covariates = places.covariates
         if isinstance(covariates, np.ma.MaskedArray):
-            covariates = as_numbers(covariates, "covariates")
+            covariates = as_numbers(covariates, tr("covariates"))
         object.__setattr__(places, "covariates", np.asarray(covariates))

@@ -57,7 +57,7 @@ def summarize(values: Array) -> Summary:
     The result has the `count`, `mean`, `deviation` (over n - 1), `variation` (deviation over mean),
     `skewness`, `minimum`, `lower_quartile`, `median`, `upper_quartile` and `maximum`.
     """
-    values = as_numbers(values, "values").ravel()
+    values = as_numbers(values, tr("values")).ravel()
     if len(values) < 2 or not np.isfinite(values).all():
         raise InputError(
             tr(

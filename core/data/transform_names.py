@@ -6,6 +6,7 @@ import re
 
 from ..runtime.arrays import Array
 from ..runtime.errors import require_choice
+from ..runtime.translation import tr
 from .normal_scores import NORMAL_SCORE, NormalScores
 from .transforms import TRANSFORMS, Arcsine, Transform, is_skewed
 
@@ -30,7 +31,7 @@ def find_transform(name: str) -> Transform | None:
 def named_transform(name: str) -> Transform:
     """As `find_transform`, but an unknown name is refused."""
     if not (found := find_transform(name)):
-        require_choice("transform", name, TRANSFORM_CHOICES)
+        require_choice(tr("transform"), name, TRANSFORM_CHOICES)
     return found or TRANSFORMS["none"]
 
 

@@ -90,15 +90,19 @@ class Transform:
         transformed = self.forward(values)
         refused = int(np.isnan(transformed).sum())
         if refused:
-            kind = "negative" if self.name == "sqrt" else tr("zero or negative")
-            others = "'none'" if values.min() < 0 else "'sqrt' or 'none'"
+            found = (
+                counted(refused, "negative value")
+                if self.name == "sqrt"
+                else counted(refused, "zero or negative value")
+            )
+            others = "'none'" if values.min() < 0 else tr("'sqrt' or 'none'")
             raise InputError(
                 tr(
-                    "The transform '{name}' cannot take {counted}. Choose the transform {others}, "
-                    "or correct the values (one below the detection limit is written like <0.05, "
-                    "and a missing-value code becomes NULL).",
+                    "The transform '{name}' cannot take {values}. Choose the transform {others}, "
+                    "or correct the values (write a value below the detection limit like <0.05, "
+                    "and replace a missing-value code with NULL).",
                     name=self.name,
-                    counted=counted(refused, kind + " value"),
+                    values=found,
                     others=others,
                 )
             )

@@ -15,6 +15,7 @@ from ..runtime.arrays import as_stored
 from ..runtime.errors import InputError
 from ..runtime.monitor import Monitor
 from ..runtime.translation import tr
+from ..runtime.wording import sentences
 from .classes import Classes
 
 
@@ -34,7 +35,7 @@ class _Class(NamedTuple):
 
     def __str__(self) -> str:
         ends = tr("{lower} to {upper}", lower=written(self.lower), upper=written(self.upper))
-        return f"'{self.entry.name}' ({ends})" if self.entry.name else ends
+        return tr("'{name}' ({ends})", name=self.entry.name, ends=ends) if self.entry.name else ends
 
 
 def read_class_table(
@@ -43,7 +44,9 @@ def read_class_table(
     """From rows of text. A value on a break goes where the table's signs say, or to `on_break`."""
     found = _in_order(list_classes(rows, subject, colour_names), monitor)
     if len(found) < 2:
-        raise InputError(tr("It has only one class. Give a row for each of two or more."))
+        raise InputError(
+            tr("The table has only one class. Give two or more classes, one in each row.")
+        )
     for below, above in zip(found, found[1:]):
         _require_joined(below, above)
     entries = [item.entry for item in found]
@@ -87,15 +90,16 @@ def _in_order(listing: Listing, monitor: Monitor) -> list[_Class]:
     elif gives == "break":
         is_lowest_open = len(known) > 1 and np.isnan(limits[0 if known[0] < known[-1] else -1])
         # A class of values up to 0 would be empty for nearly every property of soil.
-        gives, other = (
-            ("lower", "upper") if is_lowest_open or limits.min() == 0 else ("upper", "lower")
-        )
+        gives = "lower" if is_lowest_open or limits.min() == 0 else "upper"
         monitor.inform(
             tr(
-                "The numbers of the class table were read as the {gives} ends of their classes. "
-                "If they are the {other} ends, name their column '{other}'.",
-                gives=gives,
-                other=other,
+                "The numbers of the class table were read as the lower ends of their classes. If "
+                "they are the upper ends, name their column 'upper'."
+            )
+            if gives == "lower"
+            else tr(
+                "The numbers of the class table were read as the upper ends of their classes. If "
+                "they are the lower ends, name their column 'lower'."
             )
         )
     limits[np.isnan(limits)] = -math.inf if gives == "lower" else math.inf
@@ -110,8 +114,8 @@ def _require_joined(below: _Class, above: _Class) -> None:
     if end < start:
         raise InputError(
             tr(
-                "There is a gap between the classes {below} and {above}: none holds the values "
-                "from {upper} to {lower}. {remedy}",
+                "There is a gap between the classes {below} and {above}: no class contains the "
+                "values from {upper} to {lower}. {remedy}",
                 below=below,
                 above=above,
                 upper=written(below.upper),
@@ -131,7 +135,7 @@ def _require_joined(below: _Class, above: _Class) -> None:
     for item in (below, above):
         if item.lower == item.upper:
             raise InputError(
-                tr("The class {item} holds no range of values. {remedy}", item=item, remedy=remedy)
+                tr("The class {item} covers no range of values. {remedy}", item=item, remedy=remedy)
             )
 
 
@@ -143,15 +147,28 @@ def _side(entries: list[Entry], on_break: str, monitor: Monitor) -> str:
         is_lower |= {includes, None if next_includes is None else not next_includes} - {None}
     if len(is_lower) > 1:
         monitor.inform(
-            tr(
-                "The signs of the class table put some breaks in the class below and some in the "
-                "class above. Here a value exactly on any break belongs to the {on_break} class.",
-                on_break=on_break,
+            sentences(
+                tr(
+                    "The inequality signs in the class table put some breaks in the class below "
+                    "and some in the class above."
+                ),
+                _side_in_words(on_break),
             )
         )
     elif is_lower and (side := "lower" if True in is_lower else "upper") != on_break:
         monitor.inform(
-            tr("By the class table's signs, a value on a break is in the {side} class.", side=side)
+            sentences(
+                tr(
+                    "The inequality signs in the class table decide which class a break belongs to."
+                ),
+                _side_in_words(side),
+            )
         )
         return side
     return on_break
+
+
+def _side_in_words(side: str) -> str:
+    if side == "lower":
+        return tr("A value exactly on any break belongs to the lower class.")
+    return tr("A value exactly on any break belongs to the upper class.")

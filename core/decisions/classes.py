@@ -33,17 +33,15 @@ class Classes:
         require_choice(tr("side of a break"), self.on_break, ON_BREAK)
         if not 0 < len(self.breaks) <= MOST_BREAKS or not np.isfinite(self.breaks).all():
             raise InputError(
-                tr(
-                    "Give 1 to {most_breaks} numbers as breaks, such as: 4.5; 5.5; 6.5",
-                    most_breaks=MOST_BREAKS,
-                )
+                tr("Give 1 to {most} numbers as breaks, such as: 4.5; 5.5; 6.5", most=MOST_BREAKS)
             )
         for first, second in zip(self.breaks, self.breaks[1:]):
             if as_stored(first) >= as_stored(second):
                 raise InputError(
                     tr(
-                        "The breaks must rise, within seven figures, but {second} follows "
-                        "{first}. Write them from low to high, like: 4.5; 5.5; 6.5",
+                        "The breaks must rise, and differ within seven significant figures, but "
+                        "{second} follows {first}. Write them from low to high, like: 4.5; 5.5; "
+                        "6.5",
                         second=written(second),
                         first=written(first),
                     )
@@ -51,10 +49,10 @@ class Classes:
         if self.names and len(self.names) != len(self):
             raise InputError(
                 tr(
-                    "There are {count} classes, one more than the breaks, but {count_2} names. "
-                    "Give one for each class from low to high, with semicolons between them.",
+                    "There are {count} classes, one more than the breaks, but {names} names. Give "
+                    "one name for each class from low to high, with semicolons between them.",
                     count=len(self),
-                    count_2=len(self.names),
+                    names=len(self.names),
                 )
             )
 
@@ -78,15 +76,20 @@ class Classes:
         return self.ranges_in("")
 
     def ranges_in(self, unit: str) -> list[str]:
-        first, middle, last = (
-            ("up to {}", "above {} to {}", "above {}")
-            if self.on_break == "lower"
-            else ("below {}", "{} to below {}", "{} and above")
-        )
         texts = [written(value) for value in self.breaks]
         ends = [with_unit(text, unit) for text in texts]
-        between = [middle.format(*pair) for pair in zip(texts, ends[1:])]
-        return [first.format(ends[0]), *between, last.format(ends[-1])]
+        pairs = zip(texts, ends[1:])
+        if self.on_break == "lower":
+            return [
+                tr("up to {upper}", upper=ends[0]),
+                *(tr("above {lower} to {upper}", lower=low, upper=high) for low, high in pairs),
+                tr("above {lower}", lower=ends[-1]),
+            ]
+        return [
+            tr("below {upper}", upper=ends[0]),
+            *(tr("{lower} to below {upper}", lower=low, upper=high) for low, high in pairs),
+            tr("{lower} and above", lower=ends[-1]),
+        ]
 
     @property
     def labels(self) -> list[str]:
@@ -94,7 +97,9 @@ class Classes:
 
     def labels_in(self, unit: str) -> list[str]:
         pairs = itertools.zip_longest(self.names, self.ranges_in(unit))
-        return [f"{name} ({text})" if name else text for name, text in pairs]
+        return [
+            tr("{name} ({range})", name=name, range=text) if name else text for name, text in pairs
+        ]
 
 
 @dataclass(frozen=True)
@@ -124,9 +129,9 @@ PH_CLASSES = Classes(
     (4.5, 5.5, 6.5, 7.5, 8.5),
     (
         tr("strongly acid"),
-        "acid",
+        tr("acid"),
         tr("slightly acid"),
-        "neutral",
+        tr("neutral"),
         tr("slightly alkaline"),
         tr("strongly alkaline"),
     ),

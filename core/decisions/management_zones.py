@@ -92,12 +92,12 @@ class ManagementZones:
     threads: int | None = None
 
     def __post_init__(self) -> None:
-        require_positive(tr("least area of a patch"), self.min_area or None)
+        require_positive(tr("minimum area of a patch"), self.min_area or None)
         if self.count is not None and not 2 <= self.count <= MOST_ZONES:
             raise InputError(
                 tr(
-                    "The number of zones must be 2 to {most_zones}, not {count}.",
-                    most_zones=MOST_ZONES,
+                    "The number of zones must be 2 to {most}, not {count}.",
+                    most=MOST_ZONES,
                     count=self.count,
                 )
             )
@@ -133,10 +133,10 @@ class ManagementZones:
         if is_zoned.sum() < _FEWEST_CELLS:
             raise InputError(
                 tr(
-                    "Only {cells} have a value in every layer, and zones need at least "
-                    "{fewest_cells}. Check that the layers overlap.",
+                    "Only {cells} have a value in every layer, and zones need at least {fewest}. "
+                    "Check that the layers overlap.",
                     cells=counted(int(is_zoned.sum()), "cell"),
-                    fewest_cells=_FEWEST_CELLS,
+                    fewest=_FEWEST_CELLS,
                 )
             )
         total = float(areas[is_zoned].sum())
@@ -145,7 +145,7 @@ class ManagementZones:
             raise InputError(
                 tr(
                     "Two patches of {min_area:g} do not fit into an area of {total:.4g}. Give a "
-                    "smaller least area, and check its unit.",
+                    "smaller minimum area, and check its unit.",
                     min_area=min_area,
                     total=total,
                 )
@@ -195,10 +195,10 @@ class ManagementZones:
         if different < (self.count or 2):
             raise InputError(
                 tr(
-                    "Once smoothed, the layers hold only {values}, which cannot form {value} "
+                    "After smoothing, the layers contain only {values}, which cannot form {count} "
                     "zones. Ask for fewer zones, or for less smoothing.",
                     values=counted(different, "different value"),
-                    value=self.count or 2,
+                    count=self.count or 2,
                 )
             )
 
@@ -240,7 +240,7 @@ def _as_layers(given: Sequence[Array]) -> list[Array]:
     layers = [
         layer
         if type(layer) is np.ndarray and layer.dtype.kind == "f"
-        else as_numbers(layer, "layers")
+        else as_numbers(layer, tr("layers"))
         for layer in given
     ]
     if len({layer.shape for layer in layers}) != 1 or layers[0].ndim != 2:
@@ -257,11 +257,14 @@ def _varying(
     varies = [np.ptp(layer[is_zoned]) > 0 for layer in layers]
     if not any(varies):
         raise InputError(
-            tr("Each layer has one value everywhere, so there are no zones. Give others.")
+            tr("Each layer has one value everywhere, so there are no zones. Give other layers.")
         )
     if constant := [name for name, own in zip(names, varies) if not own]:
         monitor.warn(
-            tr("Left out what has one value everywhere: {constant}.", constant=listed(constant))
+            tr(
+                "Left out the layers that have one value everywhere: {layers}.",
+                layers=listed(constant),
+            )
         )
     return [layer for layer, own in zip(layers, varies) if own]
 

@@ -55,7 +55,7 @@ class RateTable:
             )
         if not all(rate >= 0 for rate in self.rates):
             raise InputError(
-                tr("The rate {min} is negative. Give 0 or more.", min=written(min(self.rates)))
+                tr("The rate {rate} is negative. Give 0 or more.", rate=written(min(self.rates)))
             )
 
     @property
@@ -88,9 +88,9 @@ class RateFormula:
         if (is_lost := is_known & ~np.isfinite(rates)).any():
             raise InputError(
                 tr(
-                    "The formula gives no number for the value {values:.6g}. Make it give a rate "
+                    "The formula gives no number for the value {value:.6g}. Make it give a rate "
                     "for every value of the map.",
-                    values=values[is_lost][0],
+                    value=values[is_lost][0],
                 )
             )
         return rates
@@ -102,7 +102,7 @@ class RateFormula:
         if np.isnan(ends).all():
             return np.asarray(ends[0])
         values = np.linspace(np.nanmin(ends), np.nanmax(ends), _VALUES)
-        rates = as_numbers(self.function(values), "rates")
+        rates = as_numbers(self.function(values), tr("rates"))
         values, rates = values[np.isfinite(rates)], rates[np.isfinite(rates)]
         if (np.diff(rates) >= 0).all():
             return self.of(distribution.quantile(probability))
@@ -153,7 +153,7 @@ class Prescription:
 
     def rates(self, values: Array) -> Array:
         """For an array of values of any shape, with NaN where there is none."""
-        values = as_numbers(values, "values")
+        values = as_numbers(values, tr("values"))
         return self._feasible(self.requirement.of(values), values)
 
     def least_loss_rates(self, distribution: PredictiveDistribution, cost_ratio: float) -> Array:
@@ -181,10 +181,10 @@ class Prescription:
             at = np.nanargmin(rates)
             raise InputError(
                 tr(
-                    "The formula gives the negative rate {flat:.6g} for the value {flat_2:.6g}. "
+                    "The formula gives the negative rate {rate:.6g} for the value {value:.6g}. "
                     "Correct it, or set the lowest rate to 0.",
-                    flat=rates.flat[at],
-                    flat_2=values.flat[at],
+                    rate=rates.flat[at],
+                    value=values.flat[at],
                 )
             )
         if self.step:

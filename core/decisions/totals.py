@@ -90,7 +90,7 @@ class ZoneTotals:
     threads: int | None = None
 
     def __post_init__(self) -> None:
-        require_choice("side", self.side, SIDES)
+        require_choice(tr("side of the threshold"), self.side, SIDES)
 
     def estimate(
         self, model: Model, targets: Targets | Array, areas: Array, monitor: Monitor = UNWATCHED
@@ -102,7 +102,7 @@ class ZoneTotals:
         `value`, `lower` and `upper`.
         """
         points, targets = model.for_points(), as_targets(targets)
-        areas = np.atleast_2d(as_numbers(areas, "areas"))
+        areas = np.atleast_2d(as_numbers(areas, tr("areas")))
         if areas.shape[1:] != (len(targets),) or not (areas >= 0).all():
             raise InputError(
                 tr("Give each zone a row of areas, with zero or more for each target.")

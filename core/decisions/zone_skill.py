@@ -54,7 +54,7 @@ def zone_skill(samples: Samples, zones: Array, count: int) -> ZoneSkill:
     by_zone = np.where(others > 0, (sums[zones] - values) / np.maximum(others, 1), uniform)
     own, baseline = (Validation(values, Prediction(at)) for at in (by_zone, uniform))
     difference = Difference.from_mean(own, baseline)
-    verdict = "better" if difference.is_gain else tr("no clear gain")
+    verdict = tr("better") if difference.is_gain else tr("no clear gain")
     verdict = verdict if difference.ratio < 1 else tr("no better")
     errors = own.errors_beside(baseline)
     return ZoneSkill(len(places), *errors, difference.p_value, verdict, means, counts)

@@ -97,8 +97,8 @@ class Grid:
         if extent.width < 0 or extent.height < 0:
             raise InputError(
                 tr(
-                    "The extent ({extent}) runs backwards. Give west, south, east and north, in "
-                    "that order.",
+                    "The extent ({extent}) is reversed. Give west, south, east and north, in that "
+                    "order.",
                     extent=extent,
                 )
             )
@@ -254,13 +254,12 @@ def refuse_huge(grid: Grid, sensible_size: float, unit: str) -> None:
         raise InputError(
             tr(
                 "The grid would have {cells:.3g} cells ({columns:,} by {rows:,}); the limit is "
-                "{most_cells:,}. The cell size is in {unit}: try {sensible_size:g}, or give a "
-                "smaller extent.",
+                "{most:,}. The cell size is in {unit}: try {size:g}, or give a smaller extent.",
                 cells=grid.cells,
                 columns=grid.columns,
                 rows=grid.rows,
-                most_cells=MOST_CELLS,
+                most=MOST_CELLS,
                 unit=unit,
-                sensible_size=sensible_size,
+                size=sensible_size,
             )
         )

@@ -74,7 +74,8 @@ def sides_in_space(grid: Grid, to_degrees: Callable[[Array], Array]) -> Array:
     ):
         raise InputError(
             tr(
-                "The DEM ({extent}) does not lie on the Earth in its CRS. Assign it the right one.",
+                "The DEM ({extent}) does not lie on the Earth in its CRS. Assign it the correct "
+                "CRS.",
                 extent=grid.extent,
             )
         )

@@ -42,7 +42,7 @@ class Neighbourhood:
             raise InputError(
                 tr(
                     "The minimum number of neighbours ({minimum}) exceeds the maximum "
-                    "({maximum}). Lower the one or raise the other.",
+                    "({maximum}). Lower the minimum or raise the maximum.",
                     minimum=self.minimum,
                     maximum=self.maximum,
                 )
@@ -78,9 +78,9 @@ class Neighbourhood:
             raise InputError(
                 tr(
                     "Predicting from all {count:,} samples at once is beyond the limit of "
-                    "{most_global_samples:,}. Leave the maximum number of neighbours empty.",
+                    "{most:,}. Leave the maximum number of neighbours empty.",
                     count=sum(counts),
-                    most_global_samples=MOST_GLOBAL_SAMPLES,
+                    most=MOST_GLOBAL_SAMPLES,
                 )
             )
         require_few_neighbours(sum(min(result.maximum or 0, count) for count in counts))
@@ -105,9 +105,13 @@ class Neighbourhood:
             if self.maximum
             else tr("all samples")
         )
-        text += tr(", in blended local systems") if self.is_blended else ""
-        text += tr(" within {radius:g}", radius=self.radius) if self.radius else ""
-        return text + (tr(", at least {minimum}", minimum=self.minimum) if self.minimum > 1 else "")
+        if self.is_blended:
+            text = tr("{samples}, in blended local systems", samples=text)
+        if self.radius:
+            text = tr("{samples} within {radius:g}", samples=text, radius=self.radius)
+        if self.minimum > 1:
+            text = tr("{samples}, at least {minimum}", samples=text, minimum=self.minimum)
+        return text
 
 
 def require_few_neighbours(neighbours: int) -> None:
@@ -115,9 +119,9 @@ def require_few_neighbours(neighbours: int) -> None:
         raise InputError(
             tr(
                 "A moving neighbourhood of {neighbours:,} samples is beyond the limit of "
-                "{most_neighbours:,}. Leave the maximum number of neighbours empty, or lower it.",
+                "{most:,}. Leave the maximum number of neighbours empty, or lower it.",
                 neighbours=neighbours,
-                most_neighbours=MOST_NEIGHBOURS,
+                most=MOST_NEIGHBOURS,
             )
         )
 

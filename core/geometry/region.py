@@ -31,7 +31,7 @@ class Region:
         self.polygons, self.area, self.rings = polygons, 0.0, list[Array]()
         for polygon in polygons:
             for number, given in enumerate(polygon):
-                ring = as_numbers(given, "vertices")
+                ring = as_numbers(given, tr("vertices"))
                 if ring.ndim != 2 or ring.shape[1] != 2 or not np.isfinite(ring).all():
                     raise InputError(
                         tr(

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from ..runtime.errors import InputError
 from ..runtime.translation import tr
-from ..runtime.wording import listed
+from ..runtime.wording import listed, sentences
 from .colours import read_colour
 from .headers import plain_name
 from .intervals import Interval, read_interval
@@ -115,9 +115,9 @@ def _from_colour_map(rows: Rows) -> Rows:
     if not any(row[0].upper().endswith("DISCRETE") for row in rows):
         raise InputError(
             tr(
-                "This colour map has no classes, as its colours blend or stand for single values. "
-                "In the layer's symbology, set the interpolation to 'Discrete', and export it "
-                "again."
+                "This colour map has no classes, because its colours are continuous or stand for "
+                "single values. In the layer's symbology, set the interpolation to 'Discrete', "
+                "and export it again."
             )
         )
     cells = (",".join(row).split(",", 5) for row in rows if not row[0].startswith("#"))
@@ -148,7 +148,7 @@ def _columns(rows: Rows) -> list[_Column]:
         return sum(map(bool, row))
 
     if not any(map(has_limit, rows)):
-        raise InputError(tr("No cell holds a number or a range. {layout}", layout=_LAYOUT))
+        raise InputError(tr("No cell contains a number or a range. {layout}", layout=_LAYOUT))
     if any(filled(row) > 1 for row in rows):
         open_classes = _open_classes(rows)
         rows = [row for row in rows if filled(row) > 1 or has_limit(row) or row in open_classes]
@@ -205,9 +205,9 @@ def _colours(columns: list[_Column], names: Mapping[str, str]) -> tuple[list[str
     if None in colours:
         raise InputError(
             tr(
-                "'{cells}' is not a colour. Write it like #d7191c, or 215 25 28, or by a name "
-                "such as darkgreen.",
-                cells=cells[colours.index(None)][:40],
+                "'{cell}' is not a colour. Write it like #d7191c, or 215 25 28, or by a name such "
+                "as darkgreen.",
+                cell=cells[colours.index(None)][:40],
             )
         )
     return [colour or "" for colour in colours], used
@@ -246,7 +246,9 @@ def _untitled_ends(columns: list[_Column], subject: str) -> dict[str, _Column]:
     ]
     numeric = [column for column in numeric if not column.is_numbering]
     if not numeric:
-        raise InputError(tr("No column holds the limits of the classes. {layout}", layout=_LAYOUT))
+        raise InputError(
+            tr("No column contains the limits of the classes. {layout}", layout=_LAYOUT)
+        )
     titled = [column for column in numeric if column.role == "break"]
     if len(titled) != 1 and (len(pairs) == 1 or len(numeric) == 2):
         return dict(zip(("lower", "upper"), pairs[0] if pairs else numeric))
@@ -264,8 +266,8 @@ def _of_subject(columns: list[_Column], subject: str) -> _Column:
         titles = listed([repr(column.title or column.cells[0]) for column in columns])
         raise InputError(
             tr(
-                "Several columns may hold the limits: {titles}. Name the one for this map "
-                "'{subject}', or delete the others.",
+                "Several columns may contain the limits: {titles}. Rename the column for this map "
+                "to '{subject}', or delete the others.",
                 titles=titles,
                 subject=subject,
             )
@@ -300,14 +302,13 @@ def _end(cell: str, is_upper: bool) -> tuple[str, bool | None]:
         return cell, None
     if found and not (found.lower if is_upper else found.upper):
         return (found.upper, found.includes_upper) if is_upper else found[::2]
-    raise InputError(
-        tr(
-            "'{cell}' is not {value} limit. Give a number, or leave the cell empty for a class "
-            "that is open at that end.",
-            cell=cell[:40],
-            value="an upper" if is_upper else "a lower",
-        )
+    problem = (
+        tr("'{cell}' is not an upper limit.", cell=cell[:40])
+        if is_upper
+        else tr("'{cell}' is not a lower limit.", cell=cell[:40])
     )
+    remedy = tr("Give a number, or leave the cell empty for a class that is open at that end.")
+    raise InputError(sentences(problem, remedy))
 
 
 def _is_numbered(column: _Column) -> bool:

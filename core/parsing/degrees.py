@@ -11,13 +11,11 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..runtime.translation import tr
-
-_WORDS = {
-    "n": tr("n north nord norte noord nb kuzey lu sš с сш пнш 北 北纬 北緯 북위"),  # noqa: RUF001
-    "s": tr("s south sud süd sur sul zuid zb güney ls jš ю юш пдш 南 南纬 南緯 남위"),
-    "e": tr("e east est este leste l ost oost ol doğu bt vd в вд схд 东 东经 東 東經 東経 동경"),
-    "w": tr("w west ouest oeste ovest wl batı bati bb zd з зд зхд 西 西经 西經 西経 서경"),  # noqa: RUF001
+_WORDS = {  # not translated
+    "n": "n north nord norte noord nb kuzey lu sš с сш пнш 北 北纬 北緯 북위",  # noqa: RUF001
+    "s": "s south sud süd sur sul zuid zb güney ls jš ю юш пдш 南 南纬 南緯 남위",
+    "e": "e east est este leste l ost oost ol doğu bt vd в вд схд 东 东经 東 東經 東経 동경",
+    "w": "w west ouest oeste ovest wl batı bati bb zd з зд зхд 西 西经 西經 西経 서경",  # noqa: RUF001
 }
 _HEMISPHERES = {word: letter for letter, words in _WORDS.items() for word in words.split()}
 # What people type for each sign. Unicode's normal form would turn some of them into letters.

@@ -134,13 +134,16 @@ def likely_unit(depths: Depths, names: Sequence[str]) -> tuple[str, str]:
             "The median horizon is {usual:g} thick, so the depths were taken as metres.",
             usual=usual,
         )
-    doubt = tr("The depths were taken as centimetres, but they may be")
     if usual >= _THICK:
         return "cm", tr(
-            "{doubt} millimetres: the median horizon is {usual:g} thick.", doubt=doubt, usual=usual
+            "The depths were taken as centimetres, but they may be millimetres: the median "
+            "horizon is {usual:g} thick.",
+            usual=usual,
         )
     if not (bare % 6).any() and (bare % 5).any():
-        return "cm", tr("{doubt} inches: all are multiples of 6.", doubt=doubt)
+        return "cm", tr(
+            "The depths were taken as centimetres, but they may be inches: all are multiples of 6."
+        )
     return "cm", ""
 
 
@@ -151,7 +154,7 @@ def read_wanted_depths(
     pieces = filter(str.strip, re.split(";" if ";" in tidy(text) else ",", tidy(text)))
     cells = list(map(read_depth_interval, pieces))
     if not (cells and all(cells)):
-        return read_list(text, "depth", "0; 30; 100", monitor)
+        return read_list(text, tr("depth"), "0; 30; 100", monitor)
     table = np.array(cells).T
     return list(zip(*Depths(table[:2], table[2:], [], []).in_centimetres("cm").round(4).tolist()))
 

@@ -12,7 +12,7 @@ DASH = r"[\u2010-\u2015]"
 TO = rf"(?:{DASH}|[\u301c\u81f3\u5230])+|\.{{2,}}|(?<![a-z])(?:to|bis)(?![a-z])"
 _LE, _GE = "\N{LESS-THAN OR EQUAL TO}", "\N{GREATER-THAN OR EQUAL TO}"
 # In this order, each pattern becomes its sign. The Chinese words mean the same as the English.
-_SPELLINGS = tuple(
+_SPELLINGS = tuple(  # not translated
     (re.compile(pattern), sign)
     for pattern, sign in (
         (r"^(.*?) ?(?:\+|(?:and|or) (?:above|over|more)|\u53ca?\u4ee5\u4e0a)$", rf"{_GE}\1"),

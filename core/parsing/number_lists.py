@@ -30,8 +30,8 @@ def read_list(
     if pieces is None:
         raise InputError(
             tr(
-                "The {noun}s '{shown}' are ambiguous: a comma may part two {noun}s, or belong to "
-                "a number. {remedy}",
+                "The {noun}s '{shown}' are ambiguous: a comma may separate two {noun}s, or belong "
+                "to a number. {remedy}",
                 noun=noun,
                 shown=shown,
                 remedy=remedy,
@@ -42,8 +42,8 @@ def read_list(
     except InputError:
         raise InputError(
             tr(
-                "The {noun}s '{shown}' are ambiguous: a mark before three digits may set off "
-                "thousands or decimals. {remedy}",
+                "The {noun}s '{shown}' are ambiguous: a mark before three digits may be a "
+                "thousands separator or a decimal mark. {remedy}",
                 noun=noun,
                 shown=shown,
                 remedy=remedy,
@@ -52,9 +52,9 @@ def read_list(
     if faulty := [*np.flatnonzero(np.isnan(column.values)), *column.censored]:
         raise InputError(
             tr(
-                "The {noun} '{pieces}' is not a number. {remedy}",
+                "The {noun} '{piece}' is not a number. {remedy}",
                 noun=noun,
-                pieces=pieces[faulty[0]][:40],
+                piece=pieces[faulty[0]][:40],
                 remedy=remedy,
             )
         )
@@ -64,10 +64,10 @@ def read_list(
         tell = monitor.inform if ";" in plain else monitor.warn
         tell(
             tr(
-                "The {noun}s '{shown}' are read as {map}.",
+                "The {noun}s '{shown}' are read as {numbers}.",
                 noun=noun,
                 shown=shown,
-                map="; ".join(map(written, numbers)),
+                numbers="; ".join(map(written, numbers)),
             )
         )
     return numbers

@@ -240,11 +240,11 @@ def _decimal_mark(cells: Sequence[object], texts: _Texts, name: str, table_marks
         point, comma = texts.readings[row]
         raise InputError(
             tr(
-                "The field '{name}' is ambiguous: '{tidy}' may mean {point:g} or {comma:g}. "
+                "The field '{name}' is ambiguous: '{cell}' may mean {point:g} or {comma:g}. "
                 "Convert it to a number field, or write it with a decimal point and no thousands "
                 "separator.",
                 name=name,
-                tidy=tidy(str(cells[row])),
+                cell=tidy(str(cells[row])),
                 point=point,
                 comma=comma,
             )

@@ -12,7 +12,13 @@ from ..runtime.translation import tr
 from ..runtime.wording import listed
 from .numbers import is_number
 
-SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+SEPARATORS = {
+    ",": tr("commas"),
+    ";": tr("semicolons"),
+    "\t": tr("tabs"),
+    "|": tr("vertical bars"),
+    " ": tr("spaces"),
+}
 _REFERENCE_ROWS = 1000
 
 
@@ -54,24 +60,24 @@ class RowAudit:
                 raise InputError(
                     tr(
                         "Line {line:,} of '{name}' has {count} cells under a header of {width}, "
-                        "so its columns cannot be told apart. Put numbers and text that hold "
-                        "{kind} in quotation marks, or save it with another separator, and name "
-                        "every column.",
+                        "so its columns cannot be identified. Put numbers and text that contain "
+                        "{separators} in quotation marks, or save the file with another "
+                        "separator, and name every column.",
                         line=line,
                         name=self._name,
                         count=len(row),
                         width=self._width,
-                        kind=kind,
+                        separators=kind,
                     )
                 )
         if spills:
             self._monitor.warn(
                 tr(
-                    "In '{name}', text beyond the last column is ignored, on line {spills}. Put "
-                    "text that holds {kind} in quotation marks.",
+                    "In '{name}', text beyond the last column is ignored, on line {lines}. Put "
+                    "text that contains {separators} in quotation marks.",
                     name=self._name,
-                    spills=listed(spills),
-                    kind=kind,
+                    lines=listed(spills),
+                    separators=kind,
                 )
             )
 
@@ -111,9 +117,9 @@ class RowAudit:
             if is_between_dittos and len(pieces) > self._width and any(map(is_number, pieces)):
                 raise InputError(
                     tr(
-                        "A quotation mark stands alone in a cell on line {line:,} of '{name}', "
-                        "and swallows the rows after it. If it means 'as above', write the value "
-                        "out.",
+                        "A quotation mark stands alone in a cell on line {line:,} of '{name}', so "
+                        "the rows after it are read as part of that cell. If it means 'as above', "
+                        "write the value out.",
                         line=line,
                         name=self._name,
                     )
@@ -123,8 +129,8 @@ class RowAudit:
             if rows > 1 or (rows and (len(row) != self._width or cell.endswith("\n"))):
                 raise InputError(
                     tr(
-                        "A quotation mark on line {line:,} of '{name}' is not closed, and "
-                        "swallows the rows after it. Remove it or close it.",
+                        "A quotation mark on line {line:,} of '{name}' is not closed, so the rows "
+                        "after it are read as part of one cell. Remove it or close it.",
                         line=line,
                         name=self._name,
                     )
@@ -132,8 +138,8 @@ class RowAudit:
             if rows:
                 self._monitor.warn(
                     tr(
-                        "A cell on line {line:,} of '{name}' holds what looks like another row. "
-                        "If it is one, remove the quotation marks around it.",
+                        "A cell on line {line:,} of '{name}' contains what looks like another "
+                        "row. If it is a row, remove the quotation marks around it.",
                         line=line,
                         name=self._name,
                     )

@@ -8,15 +8,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..runtime.arrays import Array
-from ..runtime.translation import tr
 from .headers import plain_name
 
 MOST_SUMMARY_ROWS = 12
-_LABELS = frozenset(
+_LABELS = frozenset(  # not translated
     [
         "total",
         "totals",
-        tr("grand total"),
+        "grand total",
         "sum",
         "mean",
         "average",
@@ -29,8 +28,8 @@ _LABELS = frozenset(
         "sd",
         "std",
         "stdev",
-        tr("std. dev"),
-        tr("standard deviation"),
+        "std. dev",
+        "standard deviation",
         "variance",
         "cv",
         "count",

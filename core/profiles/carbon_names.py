@@ -13,8 +13,8 @@ def _words(whole: str, anywhere: str) -> re.Pattern[str]:
 
 
 # The Chinese words mean the same as the English.
-_UNITS = {
-    "percent": _words("pct|perc", tr("percent|per cent|%|g[ _/]?100 ?g")),
+_UNITS = {  # not translated
+    "percent": _words("pct|perc", "percent|per cent|%|g[ _/]?100 ?g"),
     "g/kg": _words("g[ _/.]?(?:per[ _]?)?kg|permille", "\u2030"),
 }
 _KINDS = {

@@ -26,7 +26,7 @@ CARBON_IN_ORGANIC_MATTER = 0.58
 _ORGANIC_DENSITY, _MINERAL_DENSITY = 0.244, 1.64
 ESTIMATE = tr(
     "the equation of Adams (1973), 100 / (OM / {organic_density} + (100 - OM) / "
-    "{mineral_density}) with OM for the percent of organic matter",
+    "{mineral_density}), where OM is the percentage of organic matter",
     organic_density=_ORGANIC_DENSITY,
     mineral_density=_MINERAL_DENSITY,
 )
@@ -58,24 +58,29 @@ NO_DENSITY = Case(
     "horizon",
     tr("without a bulk density"),
     tr(
-        "It is estimated by {estimate}. No interval of a map or a total includes its error.",
+        "The bulk density is estimated by {estimate}. The intervals of maps and totals do not "
+        "include the error of this estimate.",
         estimate=ESTIMATE,
     ),
 )
 NO_COARSE = Case(
-    "horizon", tr("without a value for coarse fragments"), tr("It counts as free of stones.")
+    "horizon",
+    tr("without a value for coarse fragments"),
+    tr("Such a horizon is taken to be free of stones."),
 )
 BELOW_ZERO = Case(
     "profile",
     tr("with a spline that falls below 0"),
-    tr("It is held at 0, and each horizon keeps its measured amount."),
+    tr("The spline is limited to 0, and each horizon keeps its measured amount."),
     False,
 )
 LATE = Case("profile", tr("starting late, below the surface"), tr("Such a profile has no stock."))
 EARLY = Case(
     "profile", tr("ending early, above the depth of the stock"), tr("Such a profile has no stock.")
 )
-ON_ROCK = replace(EARLY, rule=tr("It is taken to lie on rock, which holds no organic carbon."))
+ON_ROCK = replace(
+    EARLY, rule=tr("Such a profile is assumed to lie on rock, which contains no organic carbon.")
+)
 UNMEASURED = Case(
     "profile", tr("without carbon in the deepest horizons"), tr("Such a profile has no stock.")
 )
@@ -146,10 +151,10 @@ class CarbonStock:
 
     def __post_init__(self) -> None:
         require_positive(tr("depth of the stock"), self.depth)
-        require_choice("method", self.method, METHODS)
+        require_choice(tr("method"), self.method, METHODS)
         require_choice(tr("unit of carbon"), self.unit, CARBON_UNITS)
         require_choice(tr("rule for short profiles"), self.short_profiles, SHORT_PROFILES)
-        require_positive("smoothing", self.smoothing or None)
+        require_positive(tr("smoothing"), self.smoothing or None)
 
     def estimate(
         self,
@@ -212,23 +217,23 @@ class CarbonStock:
         self, horizons: Horizons, given: Any, findings: Findings, monitor: Monitor
     ) -> Array:
         """In g/kg."""
-        values = horizons.column(given, "carbon") * CARBON_UNITS[self.unit]
+        values = horizons.column(given, tr("carbon")) * CARBON_UNITS[self.unit]
         share = CARBON_IN_ORGANIC_MATTER if self.is_organic_matter else 1
         steps = horizons.steps(values)
         topsoil = steps.values[steps.is_first]
         usual = float(np.median(topsoil)) if len(topsoil) else math.nan
         stated = tr(
-            "The median of the topmost horizons is {usual:.3g}",
-            usual=usual / CARBON_UNITS[self.unit],
+            "The median of the topmost horizons is {median:.3g} {unit}",
+            median=usual / CARBON_UNITS[self.unit],
+            unit=self.unit,
         )
         if usual * share < _POOR_TOPSOIL:
-            other = "percent" if self.unit == "g/kg" else tr("fractions of 1")
+            other = tr("percent") if self.unit == "g/kg" else tr("proportions of 1")
             monitor.warn(
                 tr(
-                    "{stated} {unit}, which is very little. Check the unit: if the values are "
-                    "{other}, the stocks are far too low.",
+                    "{stated}, which is very low. Check the unit: if the values are {other}, the "
+                    "stocks are far too low.",
                     stated=stated,
-                    unit=self.unit,
                     other=other,
                 )
             )
@@ -236,22 +241,15 @@ class CarbonStock:
             other = "mg/kg" if self.unit == "g/kg" else "g/kg"
             monitor.warn(
                 tr(
-                    "{stated} {unit}, which is as much as in peat. Check the unit: if the values "
-                    "are {other}, the stocks are far too high.",
+                    "{stated}, which is as much as in peat. Check the unit: if the values are "
+                    "{other}, the stocks are far too high.",
                     stated=stated,
-                    unit=self.unit,
                     other=other,
                 )
             )
         values = _possible(values, 0, 1000, horizons, findings, IMPOSSIBLE_CARBON)
         if len(topsoil) and np.isnan(values).all():
-            raise InputError(
-                tr(
-                    "{stated} {unit}, which is impossible. Check the unit.",
-                    stated=stated,
-                    unit=self.unit,
-                )
-            )
+            raise InputError(tr("{stated}, which is impossible. Check the unit.", stated=stated))
         return values * share
 
     def _beyond_ends(self, horizons: Horizons, steps: DepthFunctions, findings: Findings) -> Array:
@@ -305,7 +303,7 @@ def _coarse_share(horizons: Horizons, given: Any, findings: Findings, monitor: M
         monitor.warn(
             tr(
                 "No horizon has more than 1 percent of coarse fragments. Check the unit: if the "
-                "values are fractions of 1, multiply them by 100."
+                "values are proportions of 1, multiply them by 100."
             )
         )
     return values / 100

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..runtime.arrays import Array
 from ..runtime.monitor import Monitor
-from ..runtime.wording import counted, listed
+from ..runtime.translation import tr
+from ..runtime.wording import counted, listed, sentences
 
 _EXAMPLES = 4
 
@@ -34,15 +35,25 @@ class Finding:
 
     @property
     def cases(self) -> str:
-        return f"{counted(self.count, self.case.noun)} {self.case.what}"
+        counts = {
+            "horizon": counted(self.count, "horizon"),
+            "profile": counted(self.count, "profile"),
+            "stock": counted(self.count, "stock"),
+            "value": counted(self.count, "value"),
+        }
+        return counts[self.case.noun] + " " + self.case.what
 
     @property
     def examples(self) -> str:
         return listed(self.profiles, _EXAMPLES)
 
     def __str__(self) -> str:
-        where = "profile" if len(self.profiles) == 1 else "profiles"
-        return f"{self.cases} ({where} {self.examples}). {self.case.rule}"
+        found = (
+            tr("{cases} (profile {name}).", cases=self.cases, name=self.examples)
+            if len(self.profiles) == 1
+            else tr("{cases} (profiles {names}).", cases=self.cases, names=self.examples)
+        )
+        return sentences(found, self.case.rule)
 
 
 class Findings:

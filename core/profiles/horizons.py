@@ -12,6 +12,7 @@ from ..runtime.arrays import Array, as_numbers, repeated_rows
 from ..runtime.errors import InputError
 from ..runtime.monitor import UNWATCHED, Monitor
 from ..runtime.translation import tr
+from ..runtime.wording import separated
 from .depth_functions import DepthFunctions
 from .findings import Case, Findings
 
@@ -22,19 +23,21 @@ _OPEN_THICKNESS = 10
 _MOST_OVERLAPPING = 50
 
 NEGATIVE = Case(
-    "horizon", tr("with depths that are counted as negative"), tr("The signs are changed.")
+    "horizon",
+    tr("with depths that are counted as negative"),
+    tr("The signs of the depths are changed."),
 )
-NO_TOP = Case("horizon", "without a depth", tr("Such a horizon is left out."))
+NO_TOP = Case("horizon", tr("without a depth"), tr("Such a horizon is left out."))
 NO_BOTTOM = Case(
     "horizon",
-    "without a bottom",
+    tr("without a bottom"),
     tr(
-        "It ends at the next horizon, or else {open_thickness} cm below its top.",
-        open_thickness=_OPEN_THICKNESS,
+        "Such a horizon ends at the next horizon, or else {thickness} cm below its top.",
+        thickness=_OPEN_THICKNESS,
     ),
 )
 LITTER = Case(
-    "horizon", tr("above the surface, such as litter"), tr("What lies above 0 is left out.")
+    "horizon", tr("above the surface, such as litter"), tr("The part above depth 0 is left out.")
 )
 REVERSED = Case("horizon", tr("with reversed depths"), tr("Top and bottom are exchanged."))
 NO_THICKNESS = Case("horizon", tr("without thickness"), tr("Such a horizon is left out."))
@@ -44,13 +47,16 @@ OVERLAPS = Case(
     tr("Where horizons overlap, their values are averaged."),
 )
 NO_VALUE = Case(
-    "horizon", "without a value", tr("It leaves a gap, or makes its profile shorter."), False
+    "horizon",
+    tr("without a value"),
+    tr("Such a horizon leaves a gap, or makes its profile shorter."),
+    False,
 )
 NO_VALUES = Case("profile", tr("without any value"), tr("Such a profile has no result."))
 SINGLE = Case(
     "profile",
     tr("with a single horizon"),
-    tr("Its value holds from its top to its bottom only."),
+    tr("The value of that horizon applies only from its top to its bottom."),
     False,
 )
 
@@ -90,15 +96,16 @@ class Horizons:
         self.numbers = np.fromiter(map(positions.__getitem__, labels), np.intp, len(labels))
         self.findings = Findings(self.names, monitor)
         tops, bottoms = self._corrected(
-            self._depths(tops, "tops"), self._depths(bottoms, "bottoms")
+            self._depths(tops, tr("tops")), self._depths(bottoms, tr("bottoms"))
         )
         rows = np.flatnonzero(bottoms > tops)
         if not len(rows):
-            causes = "; ".join(finding.cases for finding in self.findings) or tr("there are none")
+            causes = separated((finding.cases for finding in self.findings), tr("; "))
             raise InputError(
                 tr(
-                    "No horizon can be used: {causes}. Each needs a top, and a bottom below it.",
-                    causes=causes,
+                    "No horizon can be used: {causes}. Each horizon needs a top, and a bottom "
+                    "below the top.",
+                    causes=causes or tr("there are none"),
                 )
             )
         self.rows = rows = rows[np.lexsort((tops[rows], self.numbers[rows]))]
@@ -215,9 +222,9 @@ def averaged(steps: DepthFunctions) -> DepthFunctions:
     if counts.max() > _MOST_OVERLAPPING:
         raise InputError(
             tr(
-                "In one profile, {max:,} horizons overlap at one depth, so they cannot all belong "
-                "to it. Check what tells the profiles apart.",
-                max=counts.max(),
+                "In one profile, {count:,} horizons overlap at one depth, so they cannot all "
+                "belong to it. Check what identifies the profiles.",
+                count=counts.max(),
             )
         )
     rows, ranks = repeated_rows(lasts - firsts)

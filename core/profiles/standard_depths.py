@@ -24,32 +24,45 @@ STANDARD_DEPTHS = (0, 5, 15, 30, 60, 100, 200)
 # A share of the value, or of the median horizon if that is more.
 _NOTICEABLE = 0.05
 
-BRIDGED = Case("profile", tr("with a gap between horizons"), tr("A line bridges the gap."), False)
-UNBRIDGED = Case("profile", tr("with a gap between horizons"), tr("The mean skips the gap."), False)
+BRIDGED = Case(
+    "profile", tr("with a gap between horizons"), tr("The gap is interpolated linearly."), False
+)
+UNBRIDGED = Case(
+    "profile", tr("with a gap between horizons"), tr("The gap is left out of the mean."), False
+)
 CLIPPED = Case(
     "profile",
     tr("going beyond the lowest or highest possible value"),
-    tr("It is held there."),
+    tr("The curve is limited to that value."),
     False,
 )
 LATE = Case(
-    "profile", tr("starting late, below the first depth"), tr("Nothing is added above."), False
+    "profile",
+    tr("starting late, below the first depth"),
+    tr("Nothing is extrapolated upward."),
+    False,
 )
 EARLY = Case(
-    "profile", tr("ending early, above the last depth"), tr("Nothing is added below."), False
+    "profile",
+    tr("ending early, above the last depth"),
+    tr("Nothing is extrapolated downward."),
+    False,
 )
 PARTIAL = Case(
     "value",
     tr("for an interval that the profile covers only in part"),
-    tr("It is the mean of that part, and may not hold for the rest."),
+    tr("The value is the mean of that part, and may not apply to the rest."),
 )
 MOSTLY_GAP = Case(
     "value",
     tr("resting mostly on a gap between horizons"),
-    tr("It comes from the line that bridges the gap, more than from measurements."),
+    tr("The result comes more from interpolation across the gap than from measurements."),
 )
 TOO_LITTLE = Case(
-    "value", tr("for an interval with less than the least cover"), tr("It is left empty."), False
+    "value",
+    tr("for an interval with less than the least cover"),
+    tr("The value is left empty."),
+    False,
 )
 
 
@@ -106,17 +119,17 @@ class StandardDepths:
     highest: float | None = None
 
     def __post_init__(self) -> None:
-        require_choice("method", self.method, METHODS)
-        require_positive("smoothing", self.smoothing or None)
-        require_share(tr("least cover"), self.min_cover)
+        require_choice(tr("method"), self.method, METHODS)
+        require_positive(tr("smoothing"), self.smoothing or None)
+        require_share(tr("minimum cover"), self.min_cover)
         if self.lowest is not None and self.highest is not None and self.lowest >= self.highest:
             raise InputError(tr("The lowest possible value must lie below the highest."))
         intervals = self.intervals
         if not intervals or not all(0 <= top < bottom < DEEPEST for top, bottom in intervals):
-            given = listed([written(depth) for depth in np.ravel(self.depths)]) or "none"
+            given = listed([written(depth) for depth in np.ravel(self.depths)]) or tr("none")
             raise InputError(
                 tr(
-                    "The depths ({given}) must be two or more that grow downward from 0, in "
+                    "The depths ({given}) must be two or more increasing numbers from 0, in "
                     "centimetres, like: 0; 30; 100.",
                     given=given,
                 )
@@ -125,7 +138,7 @@ class StandardDepths:
     @property
     def intervals(self) -> list[tuple[float, float]]:
         """The top and the bottom of each."""
-        depths = np.atleast_1d(as_numbers(self.depths, "depths"))
+        depths = np.atleast_1d(as_numbers(self.depths, tr("depths")))
         pairs = depths if depths.shape[1:] == (2,) else zip(depths.flat, depths.flat[1:])
         return list(dict.fromkeys((float(top), float(bottom)) for top, bottom in pairs))
 
@@ -141,7 +154,7 @@ class StandardDepths:
             One for each row that `horizons` was given, with NaN where it is missing.
         """
         findings, intervals = Findings(horizons.names, monitor), self.intervals
-        steps = horizons.measured(horizons.column(values, "values"), findings)
+        steps = horizons.measured(horizons.column(values, tr("values")), findings)
         is_spline, start, end = self.method == "spline", np.min(intervals), np.max(intervals)
         findings.add(
             BRIDGED if is_spline else UNBRIDGED, steps.bridges().profiles_between(start, end)
@@ -194,14 +207,14 @@ class StandardDepths:
             "value",
             tr("changed noticeably by holding the spline at the lowest or highest possible value"),
             tr(
-                "The largest change is from {free:.3g} to {held:.3g}, for {top}-{bottom} cm in "
-                "profile {names}. The spline overshoots at an abrupt boundary. To keep the means "
+                "The largest change is from {before:.3g} to {after:.3g}, for {top}-{bottom} cm in "
+                "profile {name}. The spline overshoots at an abrupt boundary. To keep the means "
                 "of the horizons, choose the method 'weighted'.",
-                free=free[largest],
-                held=held[largest],
+                before=free[largest],
+                after=held[largest],
                 top=top,
                 bottom=bottom,
-                names=findings.names[profile],
+                name=findings.names[profile],
             ),
         )
         findings.add(case, np.nonzero(changes)[0])

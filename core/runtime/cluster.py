@@ -20,7 +20,7 @@ from . import blas
 from .errors import SoilMapperError
 from .monitor import Monitor
 from .parallel import Job, Result, in_order
-from .translation import tr
+from .translation import Message, text_of, tr
 
 CONNECTION_SECONDS = 10
 # How long to wait without any worker, as a cluster may start or replace them on demand.
@@ -72,17 +72,17 @@ class Cluster:
             deserted = time.monotonic() if self.client.nthreads() else deserted
         raise ClusterError(
             tr(
-                "The Dask cluster at {address} has had no worker for {worker_seconds} seconds. "
-                "Start some with 'dask worker {address}'.",
+                "The Dask cluster at {address} has had no worker for {seconds} seconds. Start "
+                "some with 'dask worker {address}'.",
                 address=self.address,
-                worker_seconds=WORKER_SECONDS,
+                seconds=WORKER_SECONDS,
             )
         )
 
     def _waited(self, call: Callable[..., Any], *arguments: Any) -> Any:
         failure = tr("The Dask cluster at {address} failed", address=self.address)
         remedy = tr(
-            "See the logs of its scheduler and workers, and check that they have the memory."
+            "See the logs of its scheduler and workers, and check that they have enough memory."
         )
         with _explained(failure, remedy):
             return _outcome(_started(call, *arguments), self.monitor)
@@ -165,7 +165,7 @@ def _fingerprint() -> int:
 def _require_same_code(fingerprint: int) -> None:
     """Other code might read the fitted model otherwise, and give a wrong map without an error."""
     if fingerprint != _fingerprint():
-        raise ImportError("a machine has another version of Soil Mapper")
+        raise ImportError(tr("a machine has another version of Soil Mapper"))
 
 
 def _started(call: Callable[..., Any], *arguments: Any) -> futures.Future[Any]:
@@ -180,7 +180,8 @@ def _started(call: Callable[..., Any], *arguments: Any) -> futures.Future[Any]:
         except BaseException:  # asyncio's way of cancelling
             future.set_exception(ConnectionError(tr("the connection was lost")))
 
-    threading.Thread(target=work, name=tr("soilmapper cluster"), daemon=True).start()
+    # not translated
+    threading.Thread(target=work, name="soilmapper cluster", daemon=True).start()
     return future
 
 
@@ -197,5 +198,9 @@ def _explained(failure: str, remedy: str) -> Iterator[None]:
     except SoilMapperError:
         raise
     except Exception as error:
-        cause = textwrap.shorten(str(error), 200).rstrip(".") or type(error).__name__
-        raise ClusterError(f"{failure} ({cause}). {remedy}") from error
+        cause = text_of(error)
+        if not isinstance(cause, Message):
+            cause = textwrap.shorten(cause, 200).rstrip(".") or type(error).__name__
+        raise ClusterError(
+            tr("{failure} ({cause}). {remedy}", failure=failure, cause=cause, remedy=remedy)
+        ) from error

@@ -13,6 +13,7 @@ from typing import Any
 from .errors import SoilMapperError
 from .installation import package_remedy
 from .translation import tr
+from .wording import sentences
 
 _MODULE_NAMES: list[str] = []
 
@@ -21,10 +22,10 @@ def _load(name: str) -> ModuleType:
     try:
         return import_module(name)
     except Exception as error:  # one built for another numpy, or short of a library, raises any
-        raise SoilMapperError(
-            tr("Soil Mapper needs scipy, which this Python cannot load ({error}). ", error=error)
-            + package_remedy("scipy", error)
-        ) from error
+        problem = tr(
+            "Soil Mapper needs scipy, which this Python cannot load ({error}).", error=error
+        )
+        raise SoilMapperError(sentences(problem, package_remedy("scipy", error))) from error
 
 
 class _Deferred:

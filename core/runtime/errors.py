@@ -50,10 +50,10 @@ def require_kind(setting: str, value: object, kind: type | tuple[type, ...], exa
     if not isinstance(value, kind):
         raise InputError(
             tr(
-                "`{setting}` does not take a value of type {name}. Give it as in "
+                "`{setting}` does not take a value of type {kind}. Give it as in "
                 "{setting}={example}.",
                 setting=setting,
-                name=type(value).__name__,
+                kind=type(value).__name__,
                 example=example,
             )
         )

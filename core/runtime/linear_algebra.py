@@ -17,7 +17,6 @@ import numpy as np
 from .arrays import Array
 from .blas_probe import speeds
 from .deferred import cython_blas, cython_lapack, distance, linalg
-from .translation import tr
 
 # A plain loop does this many multiplications in the time that it takes to prepare the calls of
 # scipy's BLAS, and to make one of them.
@@ -70,7 +69,7 @@ def cholesky(matrix: Array, overwrite: bool = False) -> Array:
     # The transpose of a symmetric matrix is itself, in LAPACK's order without a copy.
     factor = np.asfortranarray(matrix.T if overwrite else np.triu(matrix).T, dtype=float)
     if _factorise(factor):
-        raise np.linalg.LinAlgError(tr("The matrix is not positive definite."))
+        raise np.linalg.LinAlgError("The matrix is not positive definite.")  # not translated
     return np.asarray(factor)
 
 
@@ -249,6 +248,7 @@ def _copied_to(out: Array | None, product: Array) -> Array:
 def _scipy_solve_stack(matrices: Array, right: Array) -> Array:
     count, sides, size = right.shape
     if matrices.shape != (count, size, size):
+        # not translated
         raise ValueError(f"Matrices {matrices.shape} do not fit right sides {right.shape}.")
     # Copies, as LAPACK overwrites both. It reads each row of `right` as a column.
     factors, solutions = (np.array(given, dtype=float, order="C") for given in (matrices, right))

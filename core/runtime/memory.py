@@ -9,8 +9,6 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from .translation import tr
-
 _ASSUMED = 8 * 2**30
 # A container's limit, and the file and key that tell what it cannot give back, in both versions.
 _CONTAINERS = (
@@ -31,7 +29,7 @@ def available_bytes() -> int:
     with suppress(OSError, ValueError):
         found.append(1024 * _entry("/proc/meminfo", "MemAvailable:"))
     with suppress(OSError, ValueError):
-        limit = _entry("/proc/self/limits", tr("Max address space"))
+        limit = _entry("/proc/self/limits", "Max address space")  # not translated
         found.append(limit - 1024 * _entry("/proc/self/status", "VmSize:"))
     for limit_file, usage_file, key in _CONTAINERS:
         with suppress(OSError, ValueError):

@@ -89,24 +89,24 @@ class SampleDesign:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        require_choice("method", self.method, METHODS)
-        require_positive("margin", self.margin or None)
+        require_choice(tr("method"), self.method, METHODS)
+        require_positive(tr("margin from the edge"), self.margin or None)
         require_positive(tr("distance within a close pair"), self.pair_distance)
         if not 1 <= self.count <= MOST_SITES:
             raise InputError(
                 tr(
-                    "The number of sites must be 1 to {most_sites:,}, not {count:,}.",
-                    most_sites=MOST_SITES,
+                    "The number of sites must be 1 to {most:,}, not {count:,}.",
+                    most=MOST_SITES,
                     count=self.count,
                 )
             )
         if not 0 <= self.close_pairs <= self.count // 2:
             raise InputError(
                 tr(
-                    "{sites} can form at most {count:,} close pairs, not {close_pairs:,}. Ask for "
+                    "{sites} can form at most {most:,} close pairs, not {close_pairs:,}. Ask for "
                     "more sites, or for fewer pairs.",
                     sites=counted(self.count, "site"),
-                    count=self.count // 2,
+                    most=self.count // 2,
                     close_pairs=self.close_pairs,
                 )
             )
@@ -163,7 +163,7 @@ class SampleDesign:
     ) -> Array:
         if read_covariates is None:
             raise InputError(
-                tr("The method 'clhs' needs covariates. Give some, or choose another.")
+                tr("The method 'clhs' needs covariates. Give covariates, or choose another method.")
             )
         places = land.places(_CANDIDATES)[0]
         points = np.vstack([places, land.existing])
@@ -183,8 +183,8 @@ class SampleDesign:
         if is_complete.sum() < count:
             raise InputError(
                 tr(
-                    "Too little of the land has every covariate: {gaps}. Check the CRS of each, "
-                    "or leave out those that do not cover it.",
+                    "Too little of the land has every covariate: {gaps}. Check the CRS of each "
+                    "covariate, or leave out the covariates that do not cover the land.",
                     gaps=gaps,
                 )
             )
@@ -209,8 +209,8 @@ class SampleDesign:
         if len(rows) < self.close_pairs:
             raise InputError(
                 tr(
-                    "Only {sites} have room for another at a distance of {distance:.4g}. Give a "
-                    "smaller distance within a close pair, or fewer pairs.",
+                    "Only {sites} have room for another site at a distance of {distance:.4g}. "
+                    "Give a smaller distance within a close pair, or fewer pairs.",
                     sites=counted(len(rows), "site"),
                     distance=distance,
                 )

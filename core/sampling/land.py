@@ -57,7 +57,7 @@ class Land:
             raise InputError(
                 tr(
                     "A margin of {margin:g} from the edge leaves no room for the sites. Give a "
-                    "smaller one.",
+                    "smaller margin.",
                     margin=self.margin,
                 )
             )

@@ -67,18 +67,18 @@ def suggest_sites(
     if len(distances) == MOST_CANDIDATES < len(free):
         monitor.inform(
             tr(
-                "The sites are the best of {most_candidates:,} places drawn from {count:,}.",
-                most_candidates=MOST_CANDIDATES,
+                "The sites are the best of {drawn:,} places drawn from {count:,}.",
+                drawn=MOST_CANDIDATES,
                 count=len(free),
             )
         )
     if len(rows) < count:
         monitor.warn(
             tr(
-                "Found room for only {count:,} of the {count_2:,} sites. Lower the minimum "
-                "spacing or the cell size, or allow more land.",
-                count=len(rows),
-                count_2=count,
+                "Found room for only {found:,} of the {count:,} sites. Lower the minimum spacing "
+                "or the cell size, or allow more land.",
+                found=len(rows),
+                count=count,
             )
         )
     sites, measuring = criterion.candidates[rows], Part(monitor, 0.6, 1)
@@ -110,8 +110,8 @@ def require_site_count(count: int) -> None:
     if not 1 <= count <= MOST_SITES:
         raise InputError(
             tr(
-                "The number of sites must lie between 1 and {most_sites:,}, not {count:,}.",
-                most_sites=MOST_SITES,
+                "The number of sites must lie between 1 and {most:,}, not {count:,}.",
+                most=MOST_SITES,
                 count=count,
             )
         )
@@ -122,10 +122,9 @@ def require_few_for_kriging(samples: int) -> None:
         raise InputError(
             tr(
                 "Sites are chosen by kriging from all samples at once, and {samples:,} are beyond "
-                "the limit of {most_global_samples:,}. Select those in and around the area, or "
-                "thin them.",
+                "the limit of {most:,}. Select the samples in and around the area, or thin them.",
                 samples=samples,
-                most_global_samples=MOST_GLOBAL_SAMPLES,
+                most=MOST_GLOBAL_SAMPLES,
             )
         )
 

@@ -27,7 +27,6 @@ from ..methods.regression.drift import Drift
 from ..runtime.arrays import Array, diagonal
 from ..runtime.errors import InputError
 from ..runtime.monitor import Monitor, Quiet
-from ..runtime.translation import tr
 from ..validation.method import PointModel
 from ..variogram.models import Variogram
 from ..variogram.posterior import posterior_variograms
@@ -133,9 +132,7 @@ class MapErrors:
 def _with_sill(variogram: Variogram, reach: float) -> Variogram:
     far = _RANGE_FOR_LINE * reach
     structures = (
-        replace(item, kind=tr("Exp"), sill=item.sill * far, range=far)
-        if item.is_unbounded
-        else item
+        replace(item, kind="Exp", sill=item.sill * far, range=far) if item.is_unbounded else item
         for item in variogram.structures
     )
     return replace(variogram, structures=tuple(structures))

@@ -87,14 +87,14 @@ def _valid(variogram: Variogram, monitor: Monitor) -> Variogram:
         return variogram
     monitor.warn(
         tr(
-            "No field in two dimensions has the variogram Lin(range). It is replaced by Sph with "
-            "the same sill and the same slope at the origin."
+            "No random field in two dimensions has the variogram Lin(range). It is replaced by "
+            "Sph with the same sill and the same slope at the origin."
         )
     )
     structures = (
         item
         if item.is_admissible
-        else replace(item, kind=tr("Sph"), range=_SPHERICAL_OVER_LINEAR * item.range)
+        else replace(item, kind="Sph", range=_SPHERICAL_OVER_LINEAR * item.range)
         for item in variogram.structures
     )
     return replace(variogram, structures=tuple(structures))

@@ -55,7 +55,7 @@ class Dem:
 
     def __post_init__(self) -> None:
         require_positive(tr("Z factor"), self.z_factor)
-        object.__setattr__(self, "heights", as_band(self.heights, "heights"))
+        object.__setattr__(self, "heights", as_band(self.heights, tr("heights")))
         if tuple(self.heights.shape) != self.grid.shape:
             raise InputError(tr("Give the DEM one height for each row and column of its grid."))
 
@@ -144,13 +144,13 @@ class Dem:
             raise InputError(
                 tr(
                     "The wetness index needs the whole DEM at once. Its {cells:,} cells would "
-                    "take about {cells_2:,.1f} GB of memory, and there is room for {fitting:,}. "
-                    "Clip it to the catchments of interest, or resample it to cells {ceil} times "
-                    "as wide.",
+                    "take about {gigabytes:,.1f} GB of memory, and there is room for {fitting:,} "
+                    "cells. Clip it to the catchments of interest, or resample it to cells "
+                    "{factor} times as wide.",
                     cells=cells,
-                    cells_2=cells * bytes_per_cell / 1000000000.0,
+                    gigabytes=cells * bytes_per_cell / 1e9,
                     fitting=fitting,
-                    ceil=math.ceil(math.sqrt(cells / max(fitting, 1))),
+                    factor=math.ceil(math.sqrt(cells / max(fitting, 1))),
                 )
             )
 

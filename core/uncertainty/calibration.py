@@ -221,8 +221,8 @@ def _usable(samples: Samples, near: OutOfFold, monitor: Monitor) -> OutOfFold:
         monitor.warn(
             tr(
                 "Too few samples can be predicted from the others to measure the errors, so the "
-                "uncertainty rests on the spread of the values. Add samples, or widen any search "
-                "radius."
+                "uncertainty is based on the spread of the values. Add samples, or increase the "
+                "search radius if you set one."
             )
         )
         others = (samples.values.sum() - samples.values) / (len(samples) - 1)
@@ -230,10 +230,10 @@ def _usable(samples: Samples, near: OutOfFold, monitor: Monitor) -> OutOfFold:
     if len(used.rows) < RELIABLE_SAMPLES and np.ptp(samples.values):
         monitor.caution(
             tr(
-                "The uncertainty is unreliable: it rests on the errors at only {samples}, where "
-                "{reliable_samples} is a bare minimum.",
+                "The uncertainty is unreliable: it is based on the errors at only {samples}, and "
+                "at least {fewest} are needed.",
                 samples=counted(len(used.rows), "sample"),
-                reliable_samples=RELIABLE_SAMPLES,
+                fewest=RELIABLE_SAMPLES,
             )
         )
     return used

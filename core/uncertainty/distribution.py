@@ -50,13 +50,13 @@ class PredictiveDistribution:
 
     def exceedance(self, threshold: Array | float, side: str = "above") -> Array:
         """The probability of a value 'above' the threshold, or else 'below' or on it."""
-        require_choice("side", side, SIDES)
+        require_choice(tr("side of the threshold"), side, SIDES)
         scores = self._scores(threshold)
         return self.scale.shape.errors.cdf(-scores if side == "above" else scores)
 
     def quantile(self, probability: Array | float) -> Array:
         """The value that is not exceeded with that probability, between 0 and 1."""
-        probability = as_numbers(probability, "probabilities")
+        probability = as_numbers(probability, tr("probabilities"))
         if not ((probability > 0) & (probability < 1)).all():
             raise InputError(
                 tr("A probability must lie between 0 and 1, such as 0.05 for 5 percent.")
@@ -77,7 +77,7 @@ class PredictiveDistribution:
 
     def _scores(self, threshold: Array | float) -> Array:
         scale, centre, spread = self.scale, self.centre, self.spread
-        threshold = as_numbers(threshold, "thresholds")
+        threshold = as_numbers(threshold, tr("thresholds"))
         margin = SINGLE_ROUNDING * np.abs(threshold) if scale.shape.mapping else 0
         limit = scale.transform.forward_past(threshold + margin)
         is_certain = spread <= _CERTAIN * np.abs(centre)

@@ -39,12 +39,12 @@ class MapReading:
         if (deviation < 0).any():
             raise InputError(
                 tr(
-                    "The uncertainty is as low as {nanmin:g}, but a standard deviation is never "
+                    "The uncertainty is as low as {lowest:g}, but a standard deviation is never "
                     "negative. Check that the prediction and the uncertainty are not swapped.",
-                    nanmin=np.nanmin(deviation),
+                    lowest=np.nanmin(deviation),
                 )
             )
-        self._modelled(value, "prediction")
+        self._modelled(value, tr("prediction"))
         centre, variance, _ = self.scale.estimate_of(value, deviation)
         return self._with(centre, np.sqrt(variance))
 
@@ -55,8 +55,8 @@ class MapReading:
         if (lower > upper).any():
             raise InputError(
                 tr(
-                    "The lower limit lies above the upper limit. Check that they are not swapped, "
-                    "and that they belong to one map."
+                    "The lower limit is above the upper limit. Check that they are not swapped, "
+                    "and that they belong to the same map."
                 )
             )
         quantile = self.scale.quantile
@@ -69,7 +69,7 @@ class MapReading:
         end, inward = np.where(lost_low, high, low), np.where(lost_low, -quantile, quantile)
 
         if value is not None and not self.scale.corrects_bias:
-            middle = self._modelled(value, "prediction")
+            middle = self._modelled(value, tr("prediction"))
             is_whole = ~(self.is_cut_off(value) | np.isnan(end))
             centre = np.where(is_open & is_whole, middle, centre)
             spread = np.where(is_open & is_whole, np.abs((middle - end) / inward), spread)
@@ -80,7 +80,7 @@ class MapReading:
             raise InputError(
                 tr(
                     "In places the interval is cut off at the lowest or highest possible value, "
-                    "which hides its width. Give the prediction and its uncertainty as well."
+                    "so its width is unknown. Give the prediction and its uncertainty as well."
                 )
             )
         rough = self.from_moments(value, deviation)
@@ -120,12 +120,12 @@ class MapReading:
         if (np.isnan(modelled) & ~np.isnan(values)).any():
             raise InputError(
                 tr(
-                    "The {layer} is as low as {nanmin:g}, which no back-transform from '{name}' "
-                    "gives. If the rasters are still on that scale, set the back-transform to "
-                    "'none'.",
+                    "The {layer} is as low as {lowest:g}, which is impossible after a "
+                    "back-transform from '{transform}'. If the rasters are still on the "
+                    "transformed scale, set the back-transform to 'none'.",
                     layer=layer,
-                    nanmin=np.nanmin(values),
-                    name=self.scale.undone.name,
+                    lowest=np.nanmin(values),
+                    transform=self.scale.undone.name,
                 )
             )
         return modelled

@@ -9,6 +9,7 @@ import numpy as np
 from ..data.transforms import TRANSFORMS, Estimate, Transform
 from ..runtime.arrays import Array
 from ..runtime.errors import require_choice, require_confidence
+from ..runtime.translation import tr
 from .prediction import Prediction
 from .shape import Shape, StudentErrors
 
@@ -29,7 +30,7 @@ class OutputScale:
     shape: Shape = field(default_factory=Shape)
 
     def __post_init__(self) -> None:
-        require_choice("back-transform", self.back_transform, BACK_TRANSFORMS)
+        require_choice(tr("back-transform"), self.back_transform, BACK_TRANSFORMS)
         require_confidence(self.confidence)
 
     @property

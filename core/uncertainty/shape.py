@@ -163,7 +163,7 @@ class Shape:
         try:
             items, errors = json.loads(text), Errors()
             if items["version"] < 1 or items.get("freedom", 1) < 1:
-                raise ValueError("A count is below 1.")
+                raise ValueError("A count is below 1.")  # not translated
             if "freedom" in items:
                 errors = StudentErrors(int(items["freedom"]))
             if "levels" in items:
@@ -185,5 +185,5 @@ class Shape:
 def _ascending(*rows: Array) -> Array:
     table = np.array(rows, dtype=float)
     if table.shape[1] < 2 or not (np.diff(table) >= -1e-9 * np.abs(table).max()).all():
-        raise ValueError("The numbers do not ascend.")
+        raise ValueError("The numbers do not ascend.")  # not translated
     return table

@@ -196,10 +196,10 @@ class _Axes:
 
 def _checked_weights(given: Array | Sequence[float] | None, table: Array) -> Array:
     """They are 0 for the covariates that do not vary among the samples."""
-    weights = np.ones(table.shape[1]) if given is None else as_numbers(given, "weights")
+    weights = np.ones(table.shape[1]) if given is None else as_numbers(given, tr("weights"))
     if weights.shape != table.shape[1:] or not np.isfinite(weights).all():
         raise InputError(
-            tr("Give a finite weight for each of the {shape} covariates.", shape=table.shape[1])
+            tr("Give a finite weight for each of the {count} covariates.", count=table.shape[1])
         )
     varies = [len(np.unique(values[np.isfinite(values)])) > 1 for values in table.T]
     return np.where(varies, np.maximum(weights, 0), 0.0)

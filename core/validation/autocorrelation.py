@@ -40,7 +40,7 @@ class Moran:
         """What neighbouring values are."""
         if math.isnan(self.p_value):
             return tr("too few to tell")
-        return "alike" if self.p_value < _SIGNIFICANT else tr("no more alike than by chance")
+        return tr("alike") if self.p_value < _SIGNIFICANT else tr("no more alike than by chance")
 
 
 def morans_i(coordinates: Array, values: Array, neighbours: int = MORAN_NEIGHBOURS) -> Moran:
@@ -52,7 +52,7 @@ def morans_i(coordinates: Array, values: Array, neighbours: int = MORAN_NEIGHBOU
     equal values.
     """
     require_positive(tr("number of neighbours"), neighbours)
-    values, count = as_numbers(values, "values"), len(values)
+    values, count = as_numbers(values, tr("values")), len(values)
     if count < max(4, neighbours + 2) or np.ptp(values) == 0:
         return Moran()
     coordinates = Targets(coordinates).coordinates

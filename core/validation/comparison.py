@@ -91,7 +91,8 @@ def compare(
     no error.
     """
     if not hasattr(methods, "items"):
-        raise InputError("Give each method a name, as in {'kriging': OrdinaryKriging()}.")
+        example = "{'kriging': OrdinaryKriging()}"
+        raise InputError(tr("Give each method a name, as in {example}.", example=example))
     if isinstance(splitting, str):
         raise InputError(tr("Give the scheme as Splitting('{splitting}').", splitting=splitting))
     samples.prepared(Quiet(monitor))  # refuses too few

@@ -30,9 +30,9 @@ class Grade(Enum):
     """Of a map's skill. A weak map beats the plain mean, but by too little to matter."""
 
     NONE = tr("no proven skill")
-    WEAK = "weak"
-    MODERATE = "moderate"
-    STRONG = "strong"
+    WEAK = tr("weak")
+    MODERATE = tr("moderate")
+    STRONG = tr("strong")
 
     @staticmethod
     def of(own: Validation, against_mean: Difference) -> Grade:
@@ -76,9 +76,9 @@ def warn_if_overconfident(scores: Scores, confidence: float, monitor: Monitor) -
     if 1 - scores.coverage > allowed + margin:
         monitor.caution(
             tr(
-                "The {confidence:g}% intervals hold only {coverage:.0%} of the held-out "
-                "measurements. The uncertainty is too small, and any probability from it is too "
-                "sure. Check the transform and any variogram that you gave.",
+                "The {confidence:g}% intervals contain only {coverage:.0%} of the held-out "
+                "measurements. The uncertainty is too small, and probabilities derived from it "
+                "are overconfident. Check the transform and any variogram that you gave.",
                 confidence=100 * confidence,
                 coverage=scores.coverage,
             )

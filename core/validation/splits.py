@@ -181,12 +181,12 @@ class Splitting:
     link: float | None = None
 
     def __post_init__(self) -> None:
-        require_choice("scheme", self.scheme, SCHEMES)
+        require_choice(tr("scheme"), self.scheme, SCHEMES)
         require_positive(tr("block size"), self.block_size)
         if self.folds < 2 or self.repeats < 1:
             raise InputError(tr("Give at least 2 folds, and at least 1 repeat."))
         if not (len(self.fractions) and all(0 < share < 1 for share in self.fractions)):
-            raise InputError(tr("Each share to hold out must lie between 0 and 100 percent."))
+            raise InputError(tr("Each proportion to hold out must lie between 0 and 100 percent."))
 
     def split(
         self,
@@ -207,7 +207,9 @@ class Splitting:
         if self.scheme == "spatial":
             return self._squares(samples, places)
         folds = count if self.scheme == "leaveoneout" else min(self.folds, count)
-        _require_few(folds, tr("Use the scheme 'kfold' with 10 folds, which tells much the same."))
+        _require_few(
+            folds, tr("Use the scheme 'kfold' with 10 folds, which gives nearly the same result.")
+        )
         if self.scheme == "matched":
             points, counts = south_west_corners(samples.coordinates, places), np.bincount(places)
             cells = None if area is None else Targets(area).coordinates
@@ -225,11 +227,11 @@ class Splitting:
         if count - round(shares[-1] * count) < FEWEST_SAMPLES:
             raise InputError(
                 tr(
-                    "Holding out {shares:.0%} of {locations} leaves fewer than {fewest_samples} "
-                    "to map from. Hold out less.",
-                    shares=shares[-1],
+                    "Holding out {share:.0%} of {locations} leaves fewer than {fewest} to map "
+                    "from. Hold out a smaller proportion.",
+                    share=shares[-1],
                     locations=counted(count, "location"),
-                    fewest_samples=FEWEST_SAMPLES,
+                    fewest=FEWEST_SAMPLES,
                 )
             )
         fractions = np.repeat(shares, self.repeats)
@@ -245,8 +247,8 @@ class Splitting:
         if not blocks.any():
             raise InputError(
                 tr(
-                    "One block of {size:g} holds all the samples, which span {diagonal:.4g}. Give "
-                    "a smaller block size, or leave it empty.",
+                    "One block of {size:g} contains all the samples, which span {diagonal:.4g}. "
+                    "Give a smaller block size, or leave it empty.",
                     size=size,
                     diagonal=diagonal(corners),
                 )
@@ -344,10 +346,9 @@ def _require_few(splits: int, remedy: str) -> None:
     if splits > MOST_SPLITS:
         raise InputError(
             tr(
-                "Every method would be fitted {splits:,} times; the limit is {most_splits:,}. "
-                "{remedy}",
+                "Every method would be fitted {splits:,} times; the limit is {most:,}. {remedy}",
                 splits=splits,
-                most_splits=MOST_SPLITS,
+                most=MOST_SPLITS,
                 remedy=remedy,
             )
         )

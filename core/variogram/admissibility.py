@@ -9,11 +9,13 @@ import numpy as np
 
 from ..runtime.errors import InputError
 from ..runtime.translation import tr
+from ..runtime.wording import separated
 from .coregionalization import Coregionalization, correlations_of
 from .notation import format_shape
 
 # Lets a model through that lies on the limit but was printed with six figures.
 _TOLERANCE = 1e-5
+_TOTAL = tr("total")
 
 
 def require_admissible(model: Coregionalization, names: Sequence[str]) -> None:
@@ -23,10 +25,10 @@ def require_admissible(model: Coregionalization, names: Sequence[str]) -> None:
         raise InputError(
             tr(
                 "The variogram is not admissible, and could give negative variances: {reasons}. "
-                "Give every pair of variables the same structures, with each cross sill within "
-                "the square root of the product of its two direct sills, or leave the variogram "
-                "empty to have one fitted.",
-                reasons="; ".join(reasons[:3]),
+                "Give every pair of variables the same structures, and keep each cross sill no "
+                "larger than the square root of the product of its two direct sills. Or leave the "
+                "variogram empty to have one fitted.",
+                reasons=separated(reasons[:3], tr("; ")),
             )
         )
 
@@ -35,34 +37,35 @@ def _faults(model: Coregionalization, names: Sequence[str]) -> list[str]:
     labelled = [(format_shape(shape), m) for shape, m in zip(model.shapes, model.matrices)]
     totals = []
     if len(labelled) > 1 and not any(shape.is_unbounded for shape in model.shapes):
-        totals = [("total", model.matrices.sum(axis=0))]
+        totals = [(_TOTAL, model.matrices.sum(axis=0))]
     faults = []
     for label, matrix in totals + labelled:
         for first, second in itertools.combinations(range(model.variables), 2):
             cross, own = matrix[first, second], matrix.diagonal()[[first, second]]
             if cross**2 <= own.prod() * (1 + _TOLERANCE) ** 2:
                 continue
-            pair = tr("'{names}' and '{names_2}'", names=names[first], names_2=names[second])
-            if own.all() or label == "total":
+            pair = tr("'{first}' and '{second}'", first=names[first], second=names[second])
+            if own.all() or label == _TOTAL:
                 faults.append(
                     tr(
-                        "the {label} cross sill of {pair}, {cross:g}, squared is {cross_2:.4g}, "
-                        "which exceeds {own:g} x {own_2:g} = {prod:.4g}, the product of their own",
+                        "the {label} cross sill of {pair} is {cross:g}, and its square, "
+                        "{square:.4g}, exceeds {first:g} x {second:g} = {product:.4g}, the "
+                        "product of their direct sills",
                         label=label,
                         pair=pair,
                         cross=cross,
-                        cross_2=cross**2,
-                        own=own[0],
-                        own_2=own[1],
-                        prod=own.prod(),
+                        square=cross**2,
+                        first=own[0],
+                        second=own[1],
+                        product=own.prod(),
                     )
                 )
             else:
                 lacking = names[second if own[0] else first]
                 faults.append(
                     tr(
-                        "the cross variogram of {pair} has {label}, which that of '{lacking}' "
-                        "lacks",
+                        "the cross variogram of {pair} has {label}, which the variogram of "
+                        "'{lacking}' lacks",
                         pair=pair,
                         label=label,
                         lacking=lacking,
@@ -70,8 +73,8 @@ def _faults(model: Coregionalization, names: Sequence[str]) -> list[str]:
                 )
     return faults or [
         tr(
-            "the sills of {label} are not positive semidefinite, as the correlations that they "
-            "imply cannot all hold at once",
+            "the sills of {label} are not positive semidefinite, because the correlations that "
+            "they imply contradict each other",
             label=label,
         )
         for label, matrix in labelled

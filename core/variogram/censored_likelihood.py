@@ -22,7 +22,6 @@ from ..runtime.arrays import Array, random_subset
 from ..runtime.deferred import distance, spatial
 from ..runtime.linear_algebra import cholesky, log_determinant, matmul, solve_lower
 from ..runtime.monitor import Monitor
-from ..runtime.translation import tr
 from .forms import Spacing, assemble, minimize
 from .likelihood import EXACT_SAMPLES, independent_groups
 from .models import Covariance, Structure, Variogram
@@ -60,9 +59,7 @@ class CensoredField:
     def first_guess(self) -> Variogram:
         reach = math.sqrt(self._spacing.nearest * self._spacing.diameter) / 2
         sill = self._unit**2
-        return Variogram(
-            (Structure(tr("Nug"), 0.2 * sill), Structure(tr("Exp"), 0.8 * sill, reach))
-        )
+        return Variogram((Structure("Nug", 0.2 * sill), Structure("Exp", 0.8 * sill, reach)))
 
     def fitted(self, start: Variogram, seed: int, most_stretch: float = math.inf) -> Variogram:
         """The most likely nugget, sills and ranges. The form and any anisotropy stay.
@@ -83,7 +80,7 @@ class CensoredField:
             for item, factor in zip(shapes, factors[1:]):
                 shape = replace(item, sill=1, range=item.range and item.range * next(stretches))
                 parts.append(spacing.at_short_lag(shape, factor * spacing.near_semivariance(item)))
-            return Variogram((Structure(tr("Nug"), nugget * factors[0]), *parts))
+            return Variogram((Structure("Nug", nugget * factors[0]), *parts))
 
         bounds = [(-_WIDEST_FACTOR, _WIDEST_FACTOR)] * (1 + len(shapes))
         for length in (item.practical_range for item in bounded):

@@ -11,10 +11,9 @@ import numpy as np
 
 from ..geometry.search import variables_of
 from ..runtime.arrays import Array
-from ..runtime.translation import tr
 from .models import Covariance, Structure, Variogram
 
-NUGGET = Structure(tr("Nug"), 1)
+NUGGET = Structure("Nug", 1)
 
 
 def variable_pairs(count: int) -> list[tuple[int, int]]:

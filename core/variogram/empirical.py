@@ -58,7 +58,7 @@ class LagClasses:
     def __post_init__(self) -> None:
         require_positive(tr("lag width"), self.width)
         require_positive(tr("maximum distance"), self.max_distance)
-        require_choice("estimator", self.estimator, ESTIMATORS)
+        require_choice(tr("estimator"), self.estimator, ESTIMATORS)
 
     def limits(self, samples: Samples) -> tuple[float, float]:
         """The class width and the longest distance for these samples."""
@@ -71,12 +71,12 @@ class LagClasses:
         if longest / width > MOST_CLASSES:
             raise InputError(
                 tr(
-                    "A lag width of {width:g} up to {longest:g} gives more than {most_classes:,} "
-                    "classes. Check its unit, or try {longest_2:.3g}.",
+                    "A lag width of {width:g} up to a distance of {longest:g} gives more than "
+                    "{most:,} classes. Check its unit, or try {suggested:.3g}.",
                     width=width,
                     longest=longest,
-                    most_classes=MOST_CLASSES,
-                    longest_2=longest / _DEFAULT_CLASSES,
+                    most=MOST_CLASSES,
+                    suggested=longest / _DEFAULT_CLASSES,
                 )
             )
         return width, longest
@@ -170,7 +170,8 @@ def pairs_within(
         kept = int(len(order) * math.sqrt(_PAIRS_IN_SUBSET / candidates))
         monitor.inform(
             tr(
-                "The variogram's classes rest on a random {kept:,} of the {count:,} samples.",
+                "The variogram's lag classes are based on a random {kept:,} of the {count:,} "
+                "samples.",
                 kept=kept,
                 count=len(order),
             )

@@ -180,4 +180,4 @@ def assemble(nugget: float, sills: Sequence[float], structures: Sequence[Structu
         rounded_shape(replace(item, sill=sill)) for sill, item in zip(sills, structures) if sill > 0
     ]
     terms.sort(key=lambda structure: structure.range)
-    return Variogram((Structure(tr("Nug"), rounded(nugget)), *terms))
+    return Variogram((Structure("Nug", rounded(nugget)), *terms))

@@ -97,9 +97,10 @@ def fit_jointly(
         ):
             monitor.warn(
                 tr(
-                    "This least squares model suits the samples far worse than one fitted by "
-                    "likelihood. The classes say little about short distances, so cokriging with "
-                    "it may give much too narrow intervals. Use the fitting method 'auto'."
+                    "This least squares model fits the samples far worse than a model fitted by "
+                    "likelihood. The lag classes contain little information on short distances, "
+                    "so cokriging with this model may give much too narrow intervals. Use the "
+                    "fitting method 'auto'."
                 )
             )
     warn_if_inadmissible(chosen.model.direct(0), monitor)

@@ -14,7 +14,6 @@ from ..runtime.arrays import Array, random_subset
 from ..runtime.deferred import distance, linalg
 from ..runtime.linear_algebra import cholesky, log_determinant, solve_lower
 from ..runtime.monitor import Monitor
-from ..runtime.translation import tr
 from .forms import Form, Geometry, Spacing, assemble, minimize
 from .global_solver import GlobalSolver
 from .kriging_system import System
@@ -99,7 +98,7 @@ class Likelihood:
         def build(vector: Array) -> Variogram:
             shares = [1, *np.exp(vector[1:])]
             terms = map(self._spacing.at_short_lag, geometry.structures(vector[count:]), shares)
-            return Variogram((Structure(tr("Nug"), math.exp(vector[0]) if count else 1), *terms))
+            return Variogram((Structure("Nug", math.exp(vector[0]) if count else 1), *terms))
 
         bounds = [_NUGGET_LIMITS, _SHARE_LIMITS][:count] + geometry.bounds
         shares = [(nugget, 0.0)[:count] for nugget in ((-2.0, 0.5) if count == 1 else (0.0,))]

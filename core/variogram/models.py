@@ -18,12 +18,12 @@ from ..runtime.translation import tr
 from . import correlations
 
 _CORRELATIONS = {
-    tr("Sph"): correlations.spherical,
-    tr("Exp"): correlations.exponential,
-    tr("Gau"): correlations.gaussian,
-    tr("Lin"): correlations.linear_to_sill,
+    "Sph": correlations.spherical,
+    "Exp": correlations.exponential,
+    "Gau": correlations.gaussian,
+    "Lin": correlations.linear_to_sill,
 }
-KINDS = (tr("Nug"), *_CORRELATIONS, tr("Mat"))
+KINDS = ("Nug", *_CORRELATIONS, "Mat")
 _SMALLEST, _LARGEST = 1e-100, 1e100
 
 
@@ -45,7 +45,7 @@ class Structure:
     kappa: float = 0.5
 
     def __post_init__(self) -> None:
-        require_choice("model", self.kind, KINDS)
+        require_choice(tr("model"), self.kind, KINDS)
         if self.sill != 0 and not _SMALLEST <= self.sill <= _LARGEST:
             raise InputError(tr("a sill must be zero, or a positive number from 1e-100 to 1e100"))
         if self.kind == "Nug" and (self.range, self.angle, self.ratio) != (0, 0, 1):
@@ -57,8 +57,8 @@ class Structure:
         if not (abs(self.angle) <= 360 and 1e-6 <= self.ratio <= 1):
             raise InputError(
                 tr(
-                    "anisotropy is an angle of up to 360 degrees, then minor over major range, "
-                    "above 0 and at most 1"
+                    "anisotropy is an angle of up to 360 degrees, then the ratio of minor to "
+                    "major range, above 0 and at most 1"
                 )
             )
         if not 0.05 <= self.kappa <= 20:
@@ -84,7 +84,7 @@ class Structure:
                     lambda lag: self.correlation(np.array([lag]))[0] - math.exp(-3), 0, 100
                 )
             )
-        return self.range * {tr("Exp"): 3, tr("Gau"): math.sqrt(3)}.get(self.kind, 1)
+        return self.range * {"Exp": 3, "Gau": math.sqrt(3)}.get(self.kind, 1)
 
     def reduce(self, coordinates: Array) -> Array:
         """Coordinates (..., 2) in which this structure is isotropic with range 1."""
@@ -166,7 +166,7 @@ class Variogram:
         return self if name == "none" else replace(self, scale=name)
 
     def with_nugget(self, nugget: float) -> Variogram:
-        return replace(self, structures=(Structure(tr("Nug"), nugget), *self.spatial))
+        return replace(self, structures=(Structure("Nug", nugget), *self.spatial))
 
 
 class Covariance:
@@ -187,7 +187,7 @@ class Covariance:
     def _set_terms(self, nugget: Any, terms: list[tuple[Structure, Any]]) -> None:
         """Each shape with its sill: a number, or a matrix for several variables."""
         self._nugget = nugget
-        self._terms = terms or [(Structure(tr("Nug"), 0), 0 * nugget)]
+        self._terms = terms or [(Structure("Nug", 0), 0 * nugget)]
         self._lift: Any = sum(
             sill * (2 * self.reach / shape.ratio - 1) for shape, sill in terms if shape.is_unbounded
         )

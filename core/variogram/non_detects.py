@@ -35,19 +35,21 @@ def imputed(samples: Samples, covariates: Sequence[Covariate], monitor: Monitor)
     if len(np.unique(places.values[~places.is_censored])) < _FEWEST_MEASURED:
         monitor.warn(
             tr(
-                "Fewer than {fewest_measured} different values were detected, which cannot tell "
-                "how far below their limits the others lie. Those count as half their limit.",
-                fewest_measured=_FEWEST_MEASURED,
+                "Fewer than {fewest} different values were detected, which is too few to estimate "
+                "how far below their limits the non-detects lie. Each non-detect counts as half "
+                "its limit.",
+                fewest=_FEWEST_MEASURED,
             )
         )
         return samples.censored(None)
     if places.is_censored.mean() > _MOSTLY:
         monitor.warn(
             tr(
-                "{mean:.0%} of the samples are non-detects. Below their limits the map rests on "
-                "the assumption of a log-normal or normal distribution, and its uncertainty does "
-                "not allow for that. Rely only on what it says above the limits.",
-                mean=places.is_censored.mean(),
+                "{share:.0%} of the samples are non-detects. Below the detection limits the map "
+                "depends on the assumption of a log-normal or normal distribution, and its "
+                "uncertainty does not allow for that assumption. Rely only on mapped values above "
+                "the limits.",
+                share=places.is_censored.mean(),
             )
         )
     completed = _completed(places, covariates, monitor) if places.is_censored.any() else places
@@ -65,8 +67,8 @@ def _completed(places: Samples, covariates: Sequence[Covariate], monitor: Monito
     """Logarithms keep a concentration between zero and its limit. A zero counts as a non-detect."""
     monitor.inform(
         tr(
-            "{non_detects} got the value that is expected below the limit, given the samples "
-            "around.",
+            "{non_detects} got the expected value below the detection limit, given the "
+            "surrounding samples.",
             non_detects=counted(int(places.is_censored.sum()), "non-detect"),
         )
     )

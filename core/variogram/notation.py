@@ -21,8 +21,8 @@ from .secondaries import MOST_VARIABLES
 LONGEST_TEXT = 2000
 LONGEST_JOINT_TEXT = 20_000
 MOST_STRUCTURES = 12
-_EXAMPLE = "Example: 0.05 Nug + 0.59 Sph(900)"
-_JOINT_EXAMPLE = "Example: 1 Nug + 4 Sph(25); 0.5 Nug + 2 Sph(25); 1 Nug + 3 Sph(25)"
+_EXAMPLE = "0.05 Nug + 0.59 Sph(900)"
+_JOINT_EXAMPLE = "1 Nug + 4 Sph(25); 0.5 Nug + 2 Sph(25); 1 Nug + 3 Sph(25)"
 _Terms = list[tuple[float, Structure]]
 _NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?"
 
@@ -99,10 +99,10 @@ class _Parser:
         if len(text) > longest:
             raise InputError(
                 tr(
-                    "The variogram text is too long: it goes on past character {longest:,}, to "
-                    "{count:,}. {example}",
-                    longest=longest,
+                    "The variogram text is too long: it has {count:,} characters, and the limit "
+                    "is {longest:,}. Example: {example}",
                     count=len(text),
+                    longest=longest,
                     example=example,
                 )
             )
@@ -115,7 +115,7 @@ class _Parser:
         scale, terms = self._prefix(), self._terms(is_cross=False)
         if self._take("(?=;)") is not None:
             self._fail(
-                tr("';' separates the models of several variables, which only cokriging takes")
+                tr("';' separates the models of several variables, which only cokriging accepts")
             )
         self._expect(r"\Z", tr("expected '+' or the end of the text"))
         return Variogram(tuple(replace(shape, sill=sill) for sill, shape in terms), scale)
@@ -126,10 +126,10 @@ class _Parser:
         if found not in counts:
             self._fail(
                 tr(
-                    "found {found} models, but two variables take 3, three take 6, and the most "
-                    "is {max}",
+                    "found {found} models, but two variables need 3, three need 6, and the "
+                    "maximum is {most}",
                     found=found,
-                    max=max(counts),
+                    most=max(counts),
                 )
             )
         count = counts[found]
@@ -148,7 +148,7 @@ class _Parser:
         model = Coregionalization.of(list(matrices), np.array(list(matrices.values())), scales)
         try:  # terms of one shape were added up, and may have left the sills' limits
             for sill in np.unique(np.abs(model.matrices)).tolist():
-                Structure(tr("Nug"), sill)
+                Structure("Nug", sill)
         except InputError as error:
             self._fail(error.message)
         return model
@@ -161,8 +161,8 @@ class _Parser:
         if not (transform := find_transform(scale.lower())):
             self._fail(
                 tr(
-                    "the prefix must be one of {transform_choices}, or like arcsine(0, 100)",
-                    transform_choices=separated(TRANSFORM_CHOICES[1:]),
+                    "the prefix must be one of {choices}, or like arcsine(0, 100)",
+                    choices=separated(TRANSFORM_CHOICES[1:]),
                 ),
                 start,
             )
@@ -173,23 +173,18 @@ class _Parser:
         terms = [self._term(1, is_cross)]
         while sign := self._take("[+-]" if is_cross else r"\+"):
             if len(terms) == MOST_STRUCTURES:
-                self._fail(
-                    tr(
-                        "a model has at most {most_structures} terms",
-                        most_structures=MOST_STRUCTURES,
-                    )
-                )
+                self._fail(tr("a model has at most {most} terms", most=MOST_STRUCTURES))
             terms.append(self._term(-1 if sign == "-" else 1, is_cross))
         return terms
 
     def _term(self, sign: int, is_cross: bool) -> tuple[float, Structure]:
         start = self._skip_spaces()
-        sill = sign * self._number("a sill")
+        sill = sign * self._number(tr("a sill"))
         if self._take("(?=,[0-9])") is not None:
             self._fail(tr("write decimals with a point, not a comma"))
         self._take(r"\*")
         kind = self._expect(
-            f"(?:{'|'.join(KINDS)})(?![a-z])", tr("expected {kinds}", kinds=separated(KINDS))
+            f"(?:{'|'.join(KINDS)})(?![a-z])", tr("expected {what}", what=separated(KINDS))
         )
         kind = kind.casefold().capitalize()
         arguments = self._arguments(kind) if self._take(r"\(") else {}
@@ -201,14 +196,14 @@ class _Parser:
             self._fail(error.message, start)
 
     def _arguments(self, kind: str) -> dict[str, float]:
-        arguments = {"range": self._number("a range")}
+        arguments = {"range": self._number(tr("a range"))}
         if self._take(r",(?!\s*kappa)"):
             arguments["angle"] = self._number(tr("the angle of the major axis"))
-            self._expect(",", tr("an angle needs a ratio after it (and decimals take a point)"))
+            self._expect(",", tr("an angle needs a ratio after it (and decimals need a point)"))
             arguments["ratio"] = self._number(tr("the ratio of minor to major range"))
         if kind == "Mat" and self._take(r",\s*kappa\s*="):
             arguments["kappa"] = self._number(tr("a value for kappa"))
-        self._expect(r"\)", "expected ')'")
+        self._expect(r"\)", tr("expected {what}", what="')'"))
         return arguments
 
     def _number(self, what: str) -> float:
@@ -238,7 +233,7 @@ class _Parser:
         raise InputError(
             tr(
                 "Cannot read the variogram at character {position}, {place}: {complaint}. "
-                "{example}",
+                "Example: {example}",
                 position=position + 1,
                 place=place,
                 complaint=complaint,

@@ -15,7 +15,6 @@ from ..data.samples import Samples
 from ..runtime import blas
 from ..runtime.arrays import Array
 from ..runtime.monitor import Monitor
-from ..runtime.translation import tr
 from .forms import Spacing
 from .likelihood import Likelihood
 from .models import Structure, Variogram
@@ -36,7 +35,7 @@ def posterior_variograms(
     """
     spacing, generator = Spacing.of(samples.coordinates), np.random.default_rng(seed)
     likelihood = Likelihood(samples, spacing, seed, monitor)
-    shapes = fitted.spatial or (Structure(tr("Exp"), 1, spacing.diameter),)
+    shapes = fitted.spatial or (Structure("Exp", 1, spacing.diameter),)
     longest = Variogram(shapes).practical_range
     # Of an anisotropic model, the geometric mean of the two ranges keeps within the usual limits.
     stretch = -math.log(shapes[-1].ratio) / 2
@@ -46,7 +45,7 @@ def posterior_variograms(
         parts = [replace(item, range=item.range * factor) for item in shapes]
         near = sum(map(spacing.near_semivariance, parts))
         parts = [replace(item, sill=item.sill * (1 - share) / near) for item in parts]
-        return Variogram((Structure(tr("Nug"), share), *parts), fitted.scale)
+        return Variogram((Structure("Nug", share), *parts), fitted.scale)
 
     low = np.array([0, math.log(spacing.nearest)])
     high = np.array([1, math.log(3 * spacing.diameter)])

@@ -69,7 +69,7 @@ class Variables:
             name if scale == "none" else f"{scale}({name})"
             for name, scale in zip(self.names, self.scales)
         ]
-        return "; ".join(compress(labels[1:], self.is_used[1:])) or "none"
+        return "; ".join(compress(labels[1:], self.is_used[1:])) or tr("none")
 
     @cached_property
     def partners(self) -> Array:
@@ -93,9 +93,9 @@ def require_secondaries(count: int) -> None:
     if not 0 < count < MOST_VARIABLES:
         raise InputError(
             tr(
-                "Give from 1 to {most_variables} secondary variables, not {count}. One or two "
-                "that are well correlated with the property usually bring all the gain.",
-                most_variables=MOST_VARIABLES - 1,
+                "Give from 1 to {most} secondary variables, not {count}. One or two that are well "
+                "correlated with the property are usually enough.",
+                most=MOST_VARIABLES - 1,
                 count=count,
             )
         )
@@ -124,11 +124,11 @@ def prepare_variables(
         trial = _prepare(target, secondaries, following, Quiet(monitor))
         name = trial.scales[0]
         if name in ("log", "sqrt") and (reason := _against_transform(trial)):
-            kind = "logarithms" if name == "log" else tr("square roots")
+            kind = tr("logarithms") if name == "log" else tr("square roots")
             monitor.inform(
                 tr(
-                    "The values are skewed, but {reason}, so no {kind} are taken. Set the "
-                    "transform to '{name}' to have them.",
+                    "The values are skewed, but {reason}, so no {kind} are taken. To take them "
+                    "anyway, set the transform to '{name}'.",
                     reason=reason,
                     kind=kind,
                     name=name,
@@ -139,9 +139,10 @@ def prepare_variables(
     for index in _runaways(variables):
         monitor.warn(
             tr(
-                "'{names}' is skewed but not transformed, while the property is logged, so its "
-                "high values may give predictions far beyond the data. Transform both, or neither.",
-                names=variables.names[index],
+                "'{name}' is skewed but not transformed, while the property is log-transformed, "
+                "so its high values may give predictions far beyond the data. Transform both, or "
+                "neither.",
+                name=variables.names[index],
             )
         )
     return variables
@@ -150,12 +151,12 @@ def prepare_variables(
 def _against_transform(trial: Variables) -> str | None:
     if runaways := _runaways(trial):
         return tr(
-            "'{names}' is skewed too and has values of zero or less", names=trial.names[runaways[0]]
+            "'{name}' is skewed too and has values of zero or less", name=trial.names[runaways[0]]
         )
     measured = [item.with_values(own.values) for item, own in zip(trial.paired, trial.measured)]
     closest = bent_by_transform(measured, trial.paired, trial.transforms[0])
     return (
-        tr("'{names}' predicts them clearly better as measured", names=trial.names[closest])
+        tr("'{name}' predicts them clearly better without a transform", name=trial.names[closest])
         if closest
         else None
     )
@@ -199,7 +200,7 @@ def _prepare(
             )
         scaled = samples.with_values(transform.forward(samples.values))
         originals = [name for name, other in zip(names, modelled) if _repeats(scaled, other)]
-        flaw = tr("only repeats '{originals}'", originals=originals[0]) if originals else ""
+        flaw = tr("only repeats '{original}'", original=originals[0]) if originals else ""
         if np.ptp(scaled.values) == 0:
             flaw = tr("is constant")
         if flaw:
@@ -227,9 +228,9 @@ def _transform_of(
     if followed and np.isnan(followed.forward(values)).any():
         monitor.inform(
             tr(
-                "'{name}' has values that '{following}' cannot take, so is as measured.",
+                "'{name}' has values that '{transform}' cannot take, so it is not transformed.",
                 name=item.name,
-                following=following,
+                transform=following,
             )
         )
         return TRANSFORMS["none"]

@@ -28,18 +28,18 @@ ANISOTROPY_CHOICES = ("auto", "never", "always")
 
 
 def _matern(kappa: float) -> Form:
-    return Form(tr("Matern {kappa:g}", kappa=kappa), (Structure(tr("Mat"), 1, 1, kappa=kappa),))
+    return Form(tr("Matern {kappa:g}", kappa=kappa), (Structure("Mat", 1, 1, kappa=kappa),))
 
 
-_SPHERICAL = Structure(tr("Sph"), 1, 1)
+_SPHERICAL = Structure("Sph", 1, 1)
 FORMS = {
-    "nugget": [Form("nugget", ())],
-    "spherical": [Form("spherical", (_SPHERICAL,))],
-    "exponential": [Form("exponential", (Structure(tr("Exp"), 1, 1),))],
-    "gaussian": [Form(tr("Gaussian"), (Structure(tr("Gau"), 1, 1),))],
+    "nugget": [Form(tr("nugget"), ())],
+    "spherical": [Form(tr("spherical"), (_SPHERICAL,))],
+    "exponential": [Form(tr("exponential"), (Structure("Exp", 1, 1),))],
+    "gaussian": [Form(tr("Gaussian"), (Structure("Gau", 1, 1),))],
     "matern": [_matern(kappa) for kappa in (1.5, 0.25, 0.5, 1, 2.5, 5)],
-    "linear": [Form("linear", (Structure(tr("Lin"), 1),))],
-    "linear_sill": [Form(tr("linear to a sill"), (Structure(tr("Lin"), 1, 1),))],
+    "linear": [Form(tr("linear"), (Structure("Lin", 1),))],
+    "linear_sill": [Form(tr("linear to a sill"), (Structure("Lin", 1, 1),))],
     "nested": [Form(tr("nested spherical"), (_SPHERICAL, _SPHERICAL))],
 }
 MODELS = ("auto", *FORMS)
@@ -51,8 +51,8 @@ _AUTOMATIC_FORMS = [group[0] for group in FORMS.values()]
 _HANDICAPS = {
     "nugget": -1.0,
     "exponential": 0.0,
-    tr("Gaussian"): 6.0,
-    tr("nested spherical"): 6.0,
+    "Gaussian": 6.0,
+    "nested spherical": 6.0,  # not translated
 }
 _OTHER_HANDICAP = 2.0
 # The 99.9 and 95 percent points of chi-squared with two degrees of freedom.
@@ -147,7 +147,7 @@ class VariogramFitting:
             return criterion.run() if form is None else criterion.refit(form)
 
 
-FLAT = Variogram((Structure(tr("Nug"), 0),))
+FLAT = Variogram((Structure("Nug", 0),))
 
 
 class _Selection:
@@ -187,9 +187,9 @@ class _Selection:
         if not self._fits_classes and self._count > EXACT_SAMPLES:
             self._monitor.inform(
                 tr(
-                    "Above {exact_samples} samples, the likelihood is approximated on groups of "
-                    "them.",
-                    exact_samples=EXACT_SAMPLES,
+                    "With more than {most} samples, the likelihood is approximated on groups of "
+                    "samples.",
+                    most=EXACT_SAMPLES,
                 )
             )
         forms = FORMS.get(self._settings.model) or _AUTOMATIC_FORMS
@@ -228,7 +228,7 @@ class _Selection:
         if len(overall.gamma) < needed:
             raise InputError(
                 tr(
-                    "Only {count} of the variogram's classes hold pairs of samples. Raise the "
+                    "Only {count} of the variogram's classes contain pairs of samples. Raise the "
                     "maximum distance or lower the lag width: neighbouring samples lie about "
                     "{nearest:.3g} apart.",
                     count=len(overall.gamma),
@@ -239,7 +239,7 @@ class _Selection:
             raise InputError(
                 tr(
                     "The values do not differ within the maximum distance, so no model can be "
-                    "fitted to the classes. Raise it, or fit by 'reml'."
+                    "fitted to the classes. Raise the maximum distance, or fit by 'reml'."
                 )
             )
 
@@ -294,8 +294,8 @@ class _Selection:
         else:
             self._monitor.caution(
                 tr(
-                    "The samples show no clear spatial pattern, so a map from them will say "
-                    "little more than their mean. Samples closer together may reveal one."
+                    "The samples show no clear spatial pattern, so a map from them will show "
+                    "little more than their mean. Samples closer together may reveal a pattern."
                 )
             )
 
@@ -304,10 +304,10 @@ def warn_if_few(count: int, monitor: Monitor) -> None:
     if count < RELIABLE_SAMPLES:
         monitor.caution(
             tr(
-                "The variogram is unreliable: it rests on only {count} samples, where "
-                "{reliable_samples} is a bare minimum and 100 is usual. So is the uncertainty.",
+                "The variogram is unreliable: it is based on only {count} samples, while {fewest} "
+                "is the minimum and 100 is usual. The uncertainty is therefore unreliable too.",
                 count=count,
-                reliable_samples=RELIABLE_SAMPLES,
+                fewest=RELIABLE_SAMPLES,
             )
         )
 
@@ -317,6 +317,6 @@ def warn_if_inadmissible(variogram: Variogram, monitor: Monitor) -> None:
         monitor.caution(
             tr(
                 "Linear to a sill, Lin(range), is not a valid model in two dimensions and can "
-                "give wrong variances. Sph is its nearest valid relative."
+                "give wrong variances. Sph is the most similar valid model."
             )
         )

@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..runtime.arrays import Array
-from ..runtime.translation import tr
 from .models import Structure, Variogram, lag_vectors
 
 # A structure with no sill at all would drop out of the model, and could not be raised again.
@@ -85,7 +84,7 @@ def _with_partial_sills(variogram: Variogram, factor: float) -> Variogram:
 
 
 def _with_spatial(variogram: Variogram, spatial: tuple[Structure, ...]) -> Variogram:
-    return replace(variogram, structures=(Structure(tr("Nug"), variogram.nugget), *spatial))
+    return replace(variogram, structures=(Structure("Nug", variogram.nugget), *spatial))
 
 
 def _short(number: float) -> float:

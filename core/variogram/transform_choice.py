@@ -31,7 +31,7 @@ from .models import Covariance, Structure
 from .non_detects import imputed
 
 _NONE, _LOG, _SQRT = (TRANSFORMS[name] for name in ("none", "log", "sqrt"))
-_EXPONENTIAL = Form("exponential", (Structure(tr("Exp"), 1, 1),))
+_EXPONENTIAL = Form("exponential", (Structure("Exp", 1, 1),))
 _MOST_SAMPLES, _PROBES_ACROSS = 250, 20
 # A Gaussian has 2 percent of its probability beyond this many standard deviations.
 _FAR_FROM_BOUND = 2.05
@@ -62,9 +62,9 @@ def modelled_samples(
     if np.ptp(prepared.values) == 0:
         monitor.caution(
             tr(
-                "All values equal {values:g}, so a map from them alone is that constant, with an "
+                "All values equal {value:g}, so a map from them alone is that constant, with an "
                 "error SD of 0. Check that this is the right field.",
-                values=prepared.values[0],
+                value=prepared.values[0],
             )
         )
     transform.apply(prepared.values)
@@ -115,19 +115,22 @@ def _is_clearly_better(trial: _Trial, other: _Trial) -> bool:
 
 
 def _explanation(best: _Trial, usual: _Trial, plain: _Trial) -> str:
-    if best is not usual:
-        reason = tr("would predict them less well")
-        if abs(_bias(usual, plain)) > _TOLERATED_BIAS:
-            reason = tr(
-                "would give the map a mean of about {mean:.3g} instead of {mean_2:.3g}",
-                mean=usual.mean,
-                mean_2=plain.mean,
-            )
+    chosen, other = best.transform.name, usual.transform.name
+    if best is not usual and abs(_bias(usual, plain)) > _TOLERATED_BIAS:
         return tr(
-            "The values are modelled with the transform '{name}', because '{name_2}' {reason}.",
-            name=best.transform.name,
-            name_2=usual.transform.name,
-            reason=reason,
+            "The values are modelled with the transform '{chosen}', because '{other}' would give "
+            "the map a mean of about {biased:.3g} instead of {mean:.3g}.",
+            chosen=chosen,
+            other=other,
+            biased=usual.mean,
+            mean=plain.mean,
+        )
+    if best is not usual:
+        return tr(
+            "The values are modelled with the transform '{chosen}', because '{other}' would "
+            "predict them less well.",
+            chosen=chosen,
+            other=other,
         )
     if best.transform is _LOG:
         return tr("The values are positive and skewed, so their logarithms are modelled.")
@@ -135,8 +138,8 @@ def _explanation(best: _Trial, usual: _Trial, plain: _Trial) -> str:
         return ""
     return tr(
         "The values come near their lowest or highest possible value, so they are modelled with "
-        "the transform '{name}', which keeps the map within that.",
-        name=best.transform.name,
+        "the transform '{chosen}', which keeps the map within those limits.",
+        chosen=chosen,
     )
 
 
