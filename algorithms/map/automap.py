@@ -17,6 +17,7 @@ from ...core.methods.ensemble.model import AutoModel
 from ...core.methods.interpolation.baselines import PLAIN_MEAN
 from ...core.methods.kriging.cokriging import CokrigingModel
 from ...core.runtime.translation import tr
+from ...core.runtime.wording import separated
 from ...core.validation.differences import Difference
 from ...core.validation.method import Method
 from ...core.validation.skill import Grade
@@ -45,13 +46,14 @@ class AutoMapAlgorithm(MappingAlgorithm[AutoModel]):
     )
     brief = tr("A validated blend of kriging and a random forest, with a calibrated interval")
     explanation = tr(
-        "Start here. Pick the samples and the field, and any rasters that may be related to the "
+        "Start here. Choose the samples, the field, and any rasters that may be related to the "
         "property, such as terrain, satellite bands or geology. A sensor survey or other "
-        "laboratory fields can help too, as secondary variables.\n"
-        "Several kinds of kriging and a random forest are each tested on samples that they have "
-        "not seen, and then blended, which is mostly as good as the best of them. The interval is "
-        "fitted to the errors of that test.\n"
-        "The report opens with how accurate the map is, and how far it beats the plain mean."
+        "laboratory fields can also help, as secondary variables.\n"
+        "Several kinds of kriging and a random forest are each cross-validated, and then blended. "
+        "The blend is usually as accurate as the best single method. The prediction interval is "
+        "calibrated on the cross-validation errors.\n"
+        "The report starts with the accuracy of the map, and how much better it is than the plain "
+        "mean."
     )
     source = tr("no single paper. For background, see Breiman (1996) on stacked regressions.")
     page = "automap"
@@ -66,9 +68,12 @@ class AutoMapAlgorithm(MappingAlgorithm[AutoModel]):
         yield from drift_options.extrapolation_outputs()
         yield from drift_options.applicability_outputs()
         yield QgsProcessingOutputString("WEIGHTS", tr("Methods in the blend, with their weights"))
-        yield QgsProcessingOutputBoolean("HAS_SKILL", tr("Whether the map clearly beats the mean"))
-        grades = ", ".join(grade.value for grade in Grade)
-        yield QgsProcessingOutputString("VERDICT", tr("The map's skill: {grades}", grades=grades))
+        yield QgsProcessingOutputBoolean(
+            "HAS_SKILL", tr("Whether the map is clearly better than the mean")
+        )
+        yield QgsProcessingOutputString(
+            "VERDICT", tr("The map's skill: no proven skill, weak, moderate, strong")
+        )
         yield QgsProcessingOutputNumber(
             "RMSE_MEAN", tr("RMSE of the plain mean on the same points")
         )
@@ -86,10 +91,8 @@ class AutoMapAlgorithm(MappingAlgorithm[AutoModel]):
     def settings(self, model: AutoModel) -> dict[str, str]:
         found = {
             tr("Transform"): model.transform.name,
-            tr("Covariates"): "; ".join(model.covariates.names) or "none",
-            tr("Weights"): "; ".join(
-                f"{name} {weight:.2f}" for name, weight in model.weights.items()
-            ),
+            tr("Covariates"): "; ".join(model.covariates.names) or tr("none"),
+            tr("Weights"): separated(_weights(model), tr("; ")),
         }
         for member in model.members.values():
             if isinstance(member, CokrigingModel):
@@ -97,7 +100,7 @@ class AutoMapAlgorithm(MappingAlgorithm[AutoModel]):
         return found
 
     def after_fitting(self, outcome: Outcome[AutoModel]) -> None:
-        outcome.run.results["WEIGHTS"] = self.settings(outcome.model)["Weights"]
+        outcome.run.results["WEIGHTS"] = "; ".join(_weights(outcome.model))
 
     def validates(self, run: Run) -> bool:
         """It costs nothing more, and nobody should use a map without skill unawares."""
@@ -113,8 +116,8 @@ class AutoMapAlgorithm(MappingAlgorithm[AutoModel]):
         for name in filter(members.__contains__, model.members):
             validation.add(name, members[name], only_shared=True)
         validation.refitting = tr(
-            "The weights and the interval for a sample are fitted without its error. The "
-            "transform and the variogram are those of all the samples."
+            "For each sample, the weights and the interval are fitted without that sample's "
+            "error. The transform and the variogram come from all the samples."
         )
         own, skill = validation.own, _skill(validation)
         grade = Grade.of(own, skill)
@@ -148,6 +151,10 @@ class AutoMapAlgorithm(MappingAlgorithm[AutoModel]):
             autocorrelation_section(
                 page, stages, validation.places[firsts], outcome.run.integer("SEED")
             )
+
+
+def _weights(model: AutoModel) -> list[str]:
+    return [name + f" {weight:.2f}" for name, weight in model.weights.items()]
 
 
 def _skill(validation: MapValidation) -> Difference:

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 from ...core.methods.kriging.block import BlockKriging, BlockModel
 from ...core.methods.kriging.zones import predict_zone
 from ...core.runtime.translation import tr
+from ...core.runtime.wording import sentences
 from ...core.validation.method import Method
 from ..framework import parameters
 from ..framework.inputs import Inputs
@@ -28,24 +29,25 @@ class BlockKrigingAlgorithm(OrdinaryKrigingAlgorithm):
     brief = tr("Means over squares and over polygons, with their errors")
     explanation = tr(
         "Maps the mean of a property over a square block around each cell, and over polygons such "
-        "as fields, with the error of each mean. Use it when decisions are made for areas, or "
-        "when the samples are sparse and noisy: short-range variation averages out, so a block's "
-        "mean is known much better than any point in it."
+        "as farm fields, with the error of each mean. Use it when decisions are made for areas, "
+        "or when the samples are sparse and noisy. Short-range variation averages out, so the "
+        "mean of a block is estimated much more precisely than the value at any point in it."
     )
     blocks_by_default: ClassVar[bool] = True
 
     def own_parameters(self) -> Iterator[Any]:
+        if_empty = (
+            tr("Default: the cell size.")
+            if self.blocks_by_default
+            else tr("Leave empty to predict at points.")
+        )
         yield parameters.number(
             "BLOCK_SIZE",
             tr("Block size"),
-            tr(
-                "The side of the square around each cell's centre. {distance_unit} ",
-                distance_unit=parameters.DISTANCE_UNIT,
-            )
-            + (
-                tr("Default: the cell size.")
-                if self.blocks_by_default
-                else tr("Empty predicts points.")
+            sentences(
+                tr("The side length of the square around the centre of each cell."),
+                parameters.DISTANCE_UNIT,
+                if_empty,
             ),
             advanced=not self.blocks_by_default,
         )
@@ -53,7 +55,7 @@ class BlockKrigingAlgorithm(OrdinaryKrigingAlgorithm):
             "ZONES",
             tr("Zones"),
             parameters.POLYGONS,
-            tr("Polygons whose means are wanted. Also turn on the output 'Zone means'."),
+            tr("The polygons for which to estimate means. Also turn on the output 'Zone means'."),
             advanced=not self.blocks_by_default,
         )
         yield from super().own_parameters()
@@ -65,7 +67,8 @@ class BlockKrigingAlgorithm(OrdinaryKrigingAlgorithm):
             tr("Zone means"),
             parameters.POLYGONS,
             tr(
-                "The zones, in order, with the fields pred, uncert, lower and upper of their means."
+                "The zones in their original order. The fields pred, uncert, lower and upper "
+                "describe the mean of each zone."
             ),
             False,
         )
@@ -78,8 +81,8 @@ class BlockKrigingAlgorithm(OrdinaryKrigingAlgorithm):
         if size < area.cell_size / 1000:
             run.log.warn(
                 tr(
-                    "Blocks of {size:g} are specks in cells of {cell_size:g}. The block size is "
-                    "in {unit}.",
+                    "Blocks of {size:g} are tiny compared with cells of {cell_size:g}. The block "
+                    "size is in {unit}.",
                     size=size,
                     cell_size=area.cell_size,
                     unit=area.projection.unit,

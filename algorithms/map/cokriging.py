@@ -10,6 +10,7 @@ from ...core.geometry.neighbourhood import AUTOMATIC_GLOBAL_SAMPLES
 from ...core.methods.kriging.cokriging import Cokriging, CokrigingModel
 from ...core.methods.kriging.ordinary import KrigingModel, OrdinaryKriging
 from ...core.runtime.translation import tr
+from ...core.runtime.wording import sentences
 from ...core.variogram.notation import format_variogram
 from ..framework import parameters, shared_parameters
 from ..framework.inputs import Inputs
@@ -27,27 +28,30 @@ class CokrigingAlgorithm(BlockKrigingAlgorithm):
     identifier = "cokriging"
     title = tr("Cokriging")
     keywords = tr("cokriging, secondary variable, cross variogram, coregionalization, sensor, soil")
-    brief = tr("A map helped by cheaper measurements at more places")
+    brief = tr("A map improved by cheaper measurements at more locations")
     explanation = tr(
-        "Maps a property with the help of others that are correlated with it. Use it when a cheap "
-        "measurement was made at more places than the costly one: topsoil for subsoil, or a "
-        "sensor survey for laboratory samples. If all were measured at the same places it gains "
-        "little. The report says how much it gains over ordinary kriging.\n"
-        "To list the secondary variables, first pick their layer, which may be the samples' own."
+        "Maps a property with the help of secondary variables that are correlated with it. Use it "
+        "when a cheap measurement was made at more locations than the expensive one: for example, "
+        "topsoil values to map the subsoil, or a sensor survey to support laboratory samples. If "
+        "all variables were measured at the same locations, the gain is small. The report shows "
+        "the gain over ordinary kriging.\n"
+        "To list the secondary variables, first choose their layer, which may be the sample layer "
+        "itself."
     )
     source = tr("Ma, Li and Zhao (2001), on deep soil water from shallow readings.")
     page = "cokriging"
     blocks_by_default = False
     needs_other_input = True
     model_help = tr(
-        "Leave empty to have one fitted. For one secondary variable give three models: the "
-        "property's, the cross variogram, and the secondary's, as in 1 Nug + 4 Sph(25); 0.5 Nug + "
-        "2 Sph(25); 1 Nug + 3 Sph(25). For more, the upper triangle by rows."
+        "Leave empty to fit the model automatically. For one secondary variable, give three "
+        "models: the variogram of the property, the cross-variogram, and the variogram of the "
+        "secondary variable, as in 1 Nug + 4 Sph(25); 0.5 Nug + 2 Sph(25); 1 Nug + 3 Sph(25). For "
+        "more variables, give the upper triangle of the matrix of models, row by row."
     )
     neighbours_help = tr(
-        "The counts are for each variable. Empty takes all samples, but above "
-        "{automatic_global_samples:,} in total in a much quicker way.",
-        automatic_global_samples=2 * AUTOMATIC_GLOBAL_SAMPLES,
+        "The number applies to each variable. If empty, all samples are used, with a much faster "
+        "algorithm when there are more than {limit:,} in total.",
+        limit=2 * AUTOMATIC_GLOBAL_SAMPLES,
     )
 
     def leading_parameters(self) -> Iterator[Any]:
@@ -57,11 +61,11 @@ class CokrigingAlgorithm(BlockKrigingAlgorithm):
         yield from super().own_parameters()
         yield parameters.switch(
             "KEEP_SECONDARY",
-            tr("Validate with the secondary known"),
+            tr("Keep secondary values in validation"),
             tr(
                 "Keeps the secondary values at each held-out site. Turn it on if they are known "
-                "wherever you predict. The report shows both ways; this chooses its headline and "
-                "the returned errors."
+                "at every location that you predict. The report shows both cases. This setting "
+                "chooses which case is used for the report's summary and for the returned errors."
             ),
             False,
         )
@@ -98,15 +102,16 @@ class CokrigingAlgorithm(BlockKrigingAlgorithm):
         )
         if known and not validation.own.is_independent:
             other = replace(points, keeps_secondary=not points.keeps_secondary)
-            way = "kept" if other.keeps_secondary else tr("left out")
-            found = validation.baselines[tr("Cokriging, secondary {way} at the site", way=way)] = (
-                validation.of(other)
-            )
-            validation.note += tr(
-                " With them {way}, the RMSE is {errors_beside}.",
-                way=way,
-                errors_beside=readable(found.errors_beside(found)[0]),
-            )
+            found = validation.of(other)
+            rmse = readable(found.errors_beside(found)[0])
+            if other.keeps_secondary:
+                name = tr("Cokriging, secondary kept at the site")
+                note = tr("With the secondary values kept, the RMSE is {rmse}.", rmse=rmse)
+            else:
+                name = tr("Cokriging, secondary left out at the site")
+                note = tr("With the secondary values left out, the RMSE is {rmse}.", rmse=rmse)
+            validation.baselines[name] = found
+            validation.note = sentences(validation.note, note)
         typed = None if points.joint_fit else points.variogram
         validation.add_ordinary_kriging(
             OrdinaryKriging(typed, kriging_options.read(outcome.run)["neighbourhood"])

@@ -7,6 +7,7 @@ from dataclasses import replace
 from ...core.methods.kriging.residual import ExternalDriftKriging
 from ...core.methods.regression.drift import Drift
 from ...core.runtime.translation import tr
+from ...core.runtime.wording import sentences
 from ..framework.inputs import Inputs
 from ..framework.options import kriging as kriging_options
 from ..framework.run import Run
@@ -20,15 +21,17 @@ class ExternalDriftKrigingAlgorithm(RegressionKrigingAlgorithm):
     brief = tr("A regression on rasters and kriging, fitted in one step")
     explanation = tr(
         "Fits the drift and kriges its residuals in one step, so that clustered samples do not "
-        "sway the equation. It is the usual first choice with covariates. Without rasters, the "
+        "distort the equation. It is the usual first choice with covariates. Without rasters, the "
         "drift is a trend in the coordinates (universal kriging)."
     )
-    source = tr("the usual form. For background, see Goovaerts (1997).")
+    source = tr("the standard method. For background, see Goovaerts (1997).")
     kind = ExternalDriftKriging
-    neighbours_help = tr(
-        "{neighbours_help} A number, or a search radius, also refits the drift within each "
-        "neighbourhood, which takes many samples for each of its terms.",
-        neighbours_help=kriging_options.NEIGHBOURS_HELP,
+    neighbours_help = sentences(
+        kriging_options.NEIGHBOURS_HELP,
+        tr(
+            "If you give a number or a search radius, the drift is also refitted within each "
+            "neighbourhood. This needs many samples for each term of the drift."
+        ),
     )
     offers_original_scale = False
 

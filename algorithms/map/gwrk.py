@@ -12,6 +12,7 @@ from qgis.core import QgsProcessingOutputNumber
 from ...core.methods.kriging.gwrk import Gwrk, GwrkModel
 from ...core.methods.regression.method import DriftModel
 from ...core.runtime.translation import tr
+from ...core.runtime.wording import sentences
 from ...core.validation.method import Method
 from ..framework import parameters
 from ..framework.inputs import Inputs
@@ -36,11 +37,12 @@ class GwrkAlgorithm(RegressionKrigingAlgorithm):
     )
     brief = tr("Regression kriging whose coefficients change across the map")
     explanation = tr(
-        "Like Regression kriging, but the equation is fitted around each place, from the samples "
-        "near it. Use it over large or varied land, where a covariate may matter more in one part "
+        "Like Regression kriging, but the equation is fitted at each location from the nearby "
+        "samples. Use it for large or varied areas, where a covariate may matter more in one part "
         "than in another. The report maps the coefficients.\n"
-        "Unless you give a bandwidth, the equation is local only if that clearly predicts better. "
-        "Otherwise the map is that of Regression kriging."
+        "Unless you give a bandwidth, the local equation is used only if it predicts clearly "
+        "better than a global equation. Otherwise the result is the same as from Regression "
+        "kriging."
     )
     source = tr(
         "Brunsdon, Fotheringham and Charlton (1996), on geographically weighted regression."
@@ -55,10 +57,12 @@ class GwrkAlgorithm(RegressionKrigingAlgorithm):
         yield parameters.number(
             "BANDWIDTH",
             tr("Bandwidth"),
-            tr(
-                "The distance at which a sample's weight has fallen to 0.61, in a Gaussian "
-                "kernel. Empty has it chosen by cross-validation. {distance_unit}",
-                distance_unit=parameters.DISTANCE_UNIT,
+            sentences(
+                tr(
+                    "The distance at which a sample's weight falls to 0.61 in the Gaussian "
+                    "kernel. Leave empty to choose it by cross-validation."
+                ),
+                parameters.DISTANCE_UNIT,
             ),
             advanced=False,
         )
@@ -70,8 +74,8 @@ class GwrkAlgorithm(RegressionKrigingAlgorithm):
             "COEFFICIENTS",
             tr("Coefficients"),
             tr(
-                "A band for the intercept and for each term of the equation, on the modelled "
-                "scale and in the covariates' own units."
+                "One band for the intercept and one for each term of the equation, on the "
+                "modelled scale and in the original units of the covariates."
             ),
             False,
         )
@@ -109,8 +113,8 @@ class GwrkAlgorithm(RegressionKrigingAlgorithm):
             validation.baselines[RegressionKrigingAlgorithm.title] = validation.of(stationary)
         super().compare(outcome, validation)
         validation.refitting = tr(
-            "The screening, the drift, any choice of the bandwidth and the variogram of local "
-            "residuals are all made again each time."
+            "The screening, the drift, any automatic bandwidth and the variogram of the local "
+            "residuals are all refitted each time."
         )
 
     def summary(self, outcome: Outcome[DriftModel], validation: MapValidation) -> list[str]:

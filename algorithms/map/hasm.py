@@ -28,6 +28,7 @@ from ...core.methods.interpolation.spline import ThinPlate
 from ...core.methods.regression.drift import DriftFit
 from ...core.methods.regression.equation import Equation
 from ...core.runtime.translation import tr
+from ...core.runtime.wording import paragraphs, sentences
 from ...core.uncertainty.prediction import Prediction, Predictor
 from ...core.validation.method import Method
 from ...core.variogram.notation import format_variogram
@@ -57,15 +58,17 @@ class HasmAlgorithm(InterpolationAlgorithm[HasmSurface]):
         "hasm, high accuracy surface modeling, multigrid, correct raster, interpolate, soil"
     )
     brief = tr(
-        "A map that meets every sample, or a model or satellite product corrected by samples"
+        "A map that matches every sample, or a model or satellite product corrected by samples"
     )
-    explanation = tr(
-        "Bends an initial surface as little as possible, until each sample's cell meets it. Use "
-        "it for a map that keeps the measured highs and lows, or to correct a model or satellite "
-        "product with samples. The initial surface decides most of the result. With covariates, "
-        "such as land use, it models what their drift leaves unexplained.\n"
-        "{uncertainty_help}",
-        uncertainty_help=UNCERTAINTY_HELP,
+    explanation = paragraphs(
+        tr(
+            "Adjusts an initial surface as little as possible, until each cell that contains a "
+            "sample matches the sample's value. Use it for a map that keeps the measured high and "
+            "low values, or to correct a model or satellite product with samples. The result "
+            "depends mostly on the initial surface. With covariates, such as land use, HASM "
+            "models the residuals from their drift."
+        ),
+        UNCERTAINTY_HELP,
     )
     source = tr("Shi et al. (2011), on soil pH by HASM with a multigrid solver.")
     page = "hasm"
@@ -76,16 +79,20 @@ class HasmAlgorithm(InterpolationAlgorithm[HasmSurface]):
             "INITIAL_SURFACE",
             tr("Initial surface"),
             INITIAL_SURFACES,
-            tr("Made from the samples. The spline is smoothed as cross-validation finds best."),
+            tr(
+                "The method that interpolates the initial surface from the samples. For the "
+                "spline, the smoothing is chosen by cross-validation."
+            ),
             advanced=False,
         )
         yield parameters.raster(
             "INITIAL_RASTER",
-            tr("Initial raster, instead"),
+            tr("Initial raster"),
             tr(
-                "One band that estimates the property, in its units and in any CRS. It sets the "
-                "default grid. A raster that is only related to the property belongs among the "
-                "covariates."
+                "A raster to use instead of the interpolated initial surface. It must have one "
+                "band that estimates the property in the same units, and may have any CRS. It "
+                "sets the default grid. If a raster is only correlated with the property, give it "
+                "as a covariate."
             ),
             advanced=False,
         )
@@ -94,20 +101,20 @@ class HasmAlgorithm(InterpolationAlgorithm[HasmSurface]):
         yield parameters.text(
             "VARIOGRAM",
             tr("Variogram, for kriging"),
-            tr(
-                "With covariates, that of the residuals. {model_help}",
-                model_help=kriging_options.MODEL_HELP,
+            sentences(
+                tr("With covariates, this is the variogram of the residuals."),
+                kriging_options.MODEL_HELP,
             ),
         )
         yield power_parameter(tr("Power, for IDW"), advanced=True)
         yield from kriging_options.neighbours(
             tr(
-                "For the initial surface. Empty takes all samples for kriging, and "
-                "{idw_neighbours} for IDW. The spline takes all of up to "
-                "{automatic_global_samples}, and else {automatic_neighbours}.",
-                idw_neighbours=IDW_NEIGHBOURS,
-                automatic_global_samples=AUTOMATIC_GLOBAL_SAMPLES,
-                automatic_neighbours=AUTOMATIC_NEIGHBOURS,
+                "Applies to the initial surface. If empty, kriging uses all samples, and IDW uses "
+                "the nearest {idw}. The spline uses all samples if there are at most {limit}, and "
+                "otherwise the nearest {nearest}.",
+                idw=IDW_NEIGHBOURS,
+                limit=AUTOMATIC_GLOBAL_SAMPLES,
+                nearest=AUTOMATIC_NEIGHBOURS,
             )
         )
         yield from drift_options.inputs(advanced=True)
@@ -115,7 +122,7 @@ class HasmAlgorithm(InterpolationAlgorithm[HasmSurface]):
     def own_outputs(self) -> Iterator[Any]:
         yield QgsProcessingOutputBoolean("CONVERGED", tr("Whether HASM has converged"))
         yield QgsProcessingOutputNumber("ITERATIONS_DONE", tr("Outer iterations"))
-        yield QgsProcessingOutputNumber("CYCLES", tr("Multigrid cycles in all"))
+        yield QgsProcessingOutputNumber("CYCLES", tr("Total multigrid cycles"))
         yield QgsProcessingOutputString("FITTED_VARIOGRAM", tr("Variogram of the initial kriging"))
         yield from drift_options.map_outputs()
         yield from super().own_outputs()
@@ -138,7 +145,7 @@ class HasmAlgorithm(InterpolationAlgorithm[HasmSurface]):
         if variogram and initial != "kriging":
             run.log.warn(
                 tr(
-                    "{variogram} is not used, as kriging is not the start.",
+                    "{variogram} is not used, as the initial surface is not made by kriging.",
                     variogram=run.label("VARIOGRAM"),
                 )
             )
@@ -161,11 +168,12 @@ class HasmAlgorithm(InterpolationAlgorithm[HasmSurface]):
     def settings(self, model: InterpolatedModel[HasmSurface]) -> dict[str, str]:
         start, outcome = model.surface.start, model.surface.outcome
         settings = model.surface.settings
+        corrections = tr("local") if settings.is_local else tr("unlimited, as in the paper")
         return {
             tr("Transform"): model.transform.name,
             **(drift_options.settings(start.drift) if start.drift else {}),
             **_initial_settings(start.initial),
-            tr("Corrections"): "local" if settings.is_local else tr("unlimited, as in the paper"),
+            tr("Corrections"): corrections,
             tr("Sample weight"): f"{settings.sample_weight:g}",
             tr("Convergence"): convergence_sentence(outcome),
         }
@@ -174,13 +182,13 @@ class HasmAlgorithm(InterpolationAlgorithm[HasmSurface]):
         model = outcome.model
         start, solved = model.surface.start, model.surface.outcome
         if isinstance(start.initial, RasterSurface):
-            because = tr("they lie outside the initial raster or on its nodata")
+            because = tr("they lie outside the initial raster or on its NoData cells")
             outcome.fitted = replace(outcome.fitted, nodata_because=because)
         outcome.run.results.update(
             CONVERGED=solved.has_converged,
             ITERATIONS_DONE=len(solved.history),
             CYCLES=solved.cycles,
-            FITTED_VARIOGRAM=_initial_settings(start.initial).get(tr("Variogram"), ""),
+            FITTED_VARIOGRAM=_initial_settings(start.initial).get("Variogram", ""),
             SELECTED="",
             EQUATION="",
         )
@@ -200,8 +208,9 @@ class HasmAlgorithm(InterpolationAlgorithm[HasmSurface]):
         model = outcome.model
         initial = model.surface.start.initial
         validation.refitting = tr(
-            "The initial surface, with any drift and variogram, is made again without them. Only "
-            "the transform and the variogram's family are chosen once."
+            "The initial surface, with any drift and variogram, is refitted without the held-out "
+            "samples. Only the transform and the type of variogram model are chosen once, from "
+            "all the samples."
         )
         if isinstance(initial, RasterSurface):
             values = model.on_output_scale(read(initial.raster, validation.places))
@@ -210,8 +219,7 @@ class HasmAlgorithm(InterpolationAlgorithm[HasmSurface]):
             _, before = validation.own.errors_beside(alone)
             if before >= 0:
                 validation.note = tr(
-                    "Uncorrected, the initial raster has an RMSE of {before}.",
-                    before=readable(before),
+                    "Uncorrected, the initial raster has an RMSE of {rmse}.", rmse=readable(before)
                 )
         super().compare(outcome, validation)
 
@@ -255,9 +263,9 @@ def _solver_parameters() -> Iterator[Any]:
         "LOCAL_CORRECTIONS",
         tr("Keep corrections local"),
         tr(
-            "The part of a sample's misfit that its neighbours do not share bends only the "
-            "surface close around it. Untick it for the paper's method, in which noise bends the "
-            "whole map."
+            "The part of a sample's misfit that its neighbours do not share changes the surface "
+            "only near that sample. Turn this off to use the method of the paper, in which noise "
+            "affects the whole map."
         ),
         Hasm.is_local,
     )
@@ -265,17 +273,18 @@ def _solver_parameters() -> Iterator[Any]:
         "SAMPLE_WEIGHT",
         tr("Sample weight"),
         tr(
-            "The paper's lambda: how hard each iteration pulls the surface to the samples. A low "
-            "weight with few iterations stops short of them. From 0.001 to 1,000,000."
+            "Lambda in the paper: how strongly each iteration pulls the surface towards the "
+            "samples. With a low weight and few iterations, the surface does not reach the "
+            "samples. The weight can be from 0.001 to 1,000,000."
         ),
         default=Hasm.sample_weight,
     )
     yield parameters.number(
         "ITERATIONS",
-        tr("Most iterations"),
+        tr("Maximum number of iterations"),
         tr(
-            "Outer iterations, up to 1,000. Each is one multigrid solve, and two or three mostly "
-            "suffice."
+            "The limit on outer iterations, up to 1,000. Each iteration runs the multigrid solver "
+            "once. Two or three are usually enough."
         ),
         default=Hasm.iterations,
         minimum=1,
@@ -285,8 +294,8 @@ def _solver_parameters() -> Iterator[Any]:
         "TOLERANCE",
         tr("Tolerance"),
         tr(
-            "The iterations stop when no cell changes, and no sample is missed, by more than this "
-            "share of the values' range."
+            "The iterations stop when the change in every cell and the misfit at every sample are "
+            "within this proportion of the data range."
         ),
         default=Hasm.tolerance,
     )
@@ -296,7 +305,7 @@ def _initial_settings(initial: Predictor) -> dict[str, str]:
     if isinstance(initial, RasterSurface):
         return {
             tr("Initial surface"): tr(
-                "the raster '{getattr}'", getattr=getattr(initial.raster, "name", "")
+                "the raster '{name}'", name=getattr(initial.raster, "name", "")
             )
         }
     if isinstance(initial, Kriged):

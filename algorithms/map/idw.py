@@ -12,6 +12,7 @@ from ...core.methods.interpolation.inverse_distance import (
 )
 from ...core.methods.interpolation.model import InterpolatedModel
 from ...core.runtime.translation import tr
+from ...core.runtime.wording import paragraphs
 from ...core.validation.method import Method
 from ..framework import parameters
 from ..framework.inputs import Inputs
@@ -26,21 +27,23 @@ class IdwAlgorithm(InterpolationAlgorithm[WeightedMeans]):
     identifier = "idw"
     title = tr("Inverse distance weighting")
     keywords = tr("idw, inverse distance, shepard, interpolate, surface, soil, points to raster")
-    brief = tr("A quick map from the nearest samples, with a measured uncertainty")
-    explanation = tr(
-        "Maps a property as the mean of the nearest samples, weighted by one over a power of "
-        "their distance. It passes through every sample and needs no model, but draws a "
-        "bull's-eye around each. Use it as a baseline, or for a quick look.\n"
-        "{uncertainty_help}",
-        uncertainty_help=UNCERTAINTY_HELP,
+    brief = tr("A quick map from the nearest samples, with a cross-validated uncertainty")
+    explanation = paragraphs(
+        tr(
+            "Maps a property as a weighted mean of the nearest samples. Each weight is the "
+            "inverse of the distance raised to a power. The surface passes through every sample "
+            "and needs no model, but shows a circular 'bull's-eye' pattern around each sample. "
+            "Use it as a baseline, or for a quick look."
+        ),
+        UNCERTAINTY_HELP,
     )
-    source = tr("the usual form, which goes back to Shepard (1968).")
+    source = tr("the standard method, introduced by Shepard (1968).")
     page = "interpolation"
 
     def own_parameters(self) -> Iterator[Any]:
         yield power_parameter(tr("Power"), advanced=False)
         yield from kriging_options.neighbours(
-            tr("Empty takes the nearest {idw_neighbours}.", idw_neighbours=IDW_NEIGHBOURS)
+            tr("If empty, the nearest {count} samples are used.", count=IDW_NEIGHBOURS)
         )
 
     def method(
@@ -63,8 +66,8 @@ def power_parameter(label: str, advanced: bool) -> Any:
         "POWER",
         label,
         tr(
-            "The higher it is, the more the nearest sample counts; 0 gives the neighbours' plain "
-            "mean."
+            "A higher power gives more weight to the nearest sample. A power of 0 gives the "
+            "unweighted mean of the neighbours."
         ),
         default=InverseDistance.power,
         advanced=advanced,

@@ -13,7 +13,7 @@ from qgis.core import (
 
 from ...core.runtime.errors import InputError
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import separated
+from ...core.runtime.wording import sentences, separated
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
 from ..framework.mapping.choice import MethodChoice
@@ -36,15 +36,17 @@ class MapPropertiesAlgorithm(Algorithm):
         "many, several, all, batch, laboratory sheet, nutrients, fields, farm, stratified, "
         "interpolate, soil"
     )
-    brief = tr("Every column of a laboratory sheet in one run, with one table of their accuracy")
-    explanation = tr(
-        "Maps several fields of the samples on one grid, each as the chosen method's own tool "
-        "would. One table and one report tell which of the maps can be trusted. A column that "
-        "cannot be mapped is reported, and does not stop the rest.\n"
-        "For a farm whose fields were managed differently, give their polygons as the area to "
-        "map, and have each mapped from its own samples."
+    brief = tr(
+        "Maps of every column of a laboratory sheet in one run, with one table of their accuracy"
     )
-    source = tr("that of the chosen method. For its validation, see Linnenbrink et al. (2024).")
+    explanation = tr(
+        "Maps several fields of the sample layer on one grid. Each map is the same as from the "
+        "chosen method's own tool. One table and one report show which maps are reliable. A "
+        "column that cannot be mapped is reported, and the other columns are still mapped.\n"
+        "If the fields of a farm were managed differently, give their polygons as the area to "
+        "map, and map each polygon from its own samples."
+    )
+    source = tr("see the chosen method. For its validation, see Linnenbrink et al. (2024).")
     page = "properties"
 
     def define(self) -> Iterator[Any]:
@@ -53,7 +55,7 @@ class MapPropertiesAlgorithm(Algorithm):
             QgsProcessingParameterField(
                 "FIELDS", tr("Properties"), None, "INPUT", allowMultiple=True
             ),
-            tr("The fields with the measurements. Numbers in a text field are read too."),
+            tr("The fields with the measurements. Numbers in a text field are also read."),
         )
         yield _METHODS.parameter()
         yield from drift_options.covariates()
@@ -62,8 +64,8 @@ class MapPropertiesAlgorithm(Algorithm):
             "SEPARATELY",
             tr("Map each polygon from its own samples"),
             tr(
-                "Each feature of the area to map gets its own model, and all go into one raster. "
-                "Each needs enough samples of its own."
+                "A separate model is fitted for each feature of the area to map, and the results "
+                "are combined in one raster. Each feature must contain enough samples."
             ),
             False,
             advanced=False,
@@ -71,7 +73,9 @@ class MapPropertiesAlgorithm(Algorithm):
         yield parameters.text(
             "VARIOGRAM",
             tr("Variogram, for kriging"),
-            tr("It serves every property. {model_help}", model_help=kriging_options.MODEL_HELP),
+            sentences(
+                tr("The same variogram is used for every property."), kriging_options.MODEL_HELP
+            ),
         )
         yield shared_parameters.transform()
         yield shared_parameters.back_transform()
@@ -82,7 +86,7 @@ class MapPropertiesAlgorithm(Algorithm):
         yield parameters.switch(
             "LOAD_LAYERS",
             tr("Add the maps to the project"),
-            tr("In one group, with the first prediction shown."),
+            tr("The maps are added in one group, and the first prediction is visible."),
             True,
         )
         yield parameters.explained(
@@ -90,7 +94,8 @@ class MapPropertiesAlgorithm(Algorithm):
                 "OUTPUT_FOLDER", tr("Folder for the maps"), None, True
             ),
             tr(
-                "It gets a prediction and an uncertainty for each field, such as pH_prediction.tif."
+                "A prediction raster and an uncertainty raster are written here for each field, "
+                "such as pH_prediction.tif."
             ),
         )
         yield parameters.table_output(
@@ -98,8 +103,8 @@ class MapPropertiesAlgorithm(Algorithm):
             tr("Summary"),
             parameters.TABLE,
             tr(
-                "A row for each property, with the fields {summary_columns}.",
-                summary_columns=separated(sections.SUMMARY_COLUMNS),
+                "One row for each property, with the fields {fields}.",
+                fields=separated(sections.SUMMARY_COLUMNS),
             ),
             True,
         )

@@ -17,13 +17,13 @@ class OklmAlgorithm(RegressionKrigingAlgorithm):
     brief = tr("A regression on rasters, plus kriging of its residuals around local means")
     explanation = tr(
         "Like Regression kriging, but the residuals are mapped by ordinary kriging from the "
-        "nearest samples, so that their mean may differ from place to place. Use it over large "
-        "areas, where one equation is too high in some parts and too low in others."
+        "nearest samples, so that their mean may differ from place to place. Use it for large "
+        "areas, where a single equation overestimates in some parts and underestimates in others."
     )
     kind = LocalMeansKriging
     neighbours_help = tr(
-        "Empty takes the nearest {oklm_neighbours} of up to {automatic_global_samples} evenly "
-        "spread samples, and else all, which leaves no seams.",
-        oklm_neighbours=OKLM_NEIGHBOURS,
-        automatic_global_samples=AUTOMATIC_GLOBAL_SAMPLES,
+        "If empty, the nearest {count} samples are used when there are at most {limit} and they "
+        "are evenly spread. Otherwise all samples are used, which leaves no seams in the map.",
+        count=OKLM_NEIGHBOURS,
+        limit=AUTOMATIC_GLOBAL_SAMPLES,
     )

@@ -35,11 +35,11 @@ class OrdinaryKrigingAlgorithm(MappingAlgorithm[AnyKriging]):
     )
     brief = tr("A map from the samples alone, with its uncertainty and interval")
     explanation = tr(
-        "Maps a property from point samples, with the uncertainty of every cell. Pick the samples "
-        "and the field; the transform, the variogram and the grid are chosen for you, and the "
-        "report says how accurate the map is.\n"
-        "Each cell holds the prediction for the point at its centre. For the mean over a plot or "
-        "a field, use Block kriging."
+        "Maps a property from point samples, with the uncertainty of every cell. Choose the "
+        "samples and the field. The transform, the variogram and the grid are chosen "
+        "automatically, and the report gives the accuracy of the map.\n"
+        "Each cell contains the prediction for the point at its centre. For the mean over a plot "
+        "or a farm field, use Block kriging."
     )
     source = kriging_options.SOURCE
     page = "kriging"
@@ -50,7 +50,10 @@ class OrdinaryKrigingAlgorithm(MappingAlgorithm[AnyKriging]):
         yield from kriging_options.inputs(self.model_help, self.neighbours_help)
         yield parameters.explained(
             QgsProcessingParameterPoint("WEIGHTS_AT", tr("Show the weights at"), optional=True),
-            tr("The report shows the kriging weights for this place. Default: amid the samples."),
+            tr(
+                "The report shows the kriging weights for this location. Default: a central "
+                "location among the samples."
+            ),
             advanced=True,
         )
 

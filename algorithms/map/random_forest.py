@@ -37,14 +37,15 @@ class RandomForestAlgorithm(MappingAlgorithm[ForestModel]):
         "random forest, quantile regression forest, machine learning, trees, covariates, "
         "importance, digital soil mapping, soil"
     )
-    brief = tr("A map from rasters whose effects are steps, curves or combinations")
+    brief = tr("A map from rasters with non-linear effects and interactions")
     explanation = tr(
-        "Maps a property from rasters and position by many regression trees. Use it when the "
-        "property depends on the covariates in steps, curves or combinations that an equation "
-        "would miss. The trees never predict beyond the measured values, nor pass through the "
-        "samples.\n"
-        "The interval comes from the samples that the trees find alike, and widens away from the "
-        "samples. The report ranks the covariates, and compares the map with ordinary kriging."
+        "Maps a property from rasters and location with many regression trees. Use it when the "
+        "effects of the covariates include steps, curves or interactions that an equation would "
+        "miss. The trees never predict outside the range of the measured values, and the map does "
+        "not pass through the samples.\n"
+        "The prediction interval comes from the samples that the trees group as similar, and "
+        "widens with distance from the samples. The report ranks the covariates, and compares the "
+        "map with ordinary kriging."
     )
     source = tr("Meinshausen (2006), on quantile regression forests.")
     page = "forest"
@@ -58,7 +59,7 @@ class RandomForestAlgorithm(MappingAlgorithm[ForestModel]):
         yield parameters.switch(
             "KRIGE_RESIDUALS",
             tr("Krige the forest's residuals"),
-            tr("It helps only if the report finds that neighbouring errors are alike."),
+            tr("This helps only if the report finds that the errors are spatially autocorrelated."),
             False,
             advanced=False,
         )
@@ -66,8 +67,8 @@ class RandomForestAlgorithm(MappingAlgorithm[ForestModel]):
             "TREES",
             tr("Number of trees"),
             tr(
-                "Up to {most_trees:,}. Fewer are quicker, and give a rougher interval.",
-                most_trees=MOST_TREES,
+                "Up to {maximum:,}. Fewer trees are faster, but give a less precise interval.",
+                maximum=MOST_TREES,
             ),
             default=RandomForest.trees,
             whole=True,
@@ -75,14 +76,20 @@ class RandomForestAlgorithm(MappingAlgorithm[ForestModel]):
         yield parameters.number(
             "NODE_SIZE",
             tr("Node size"),
-            tr("A node with this many samples or fewer is not cut. More give a smoother map."),
+            tr(
+                "A node with this many samples or fewer is not split. A larger value gives a "
+                "smoother map."
+            ),
             default=RandomForest.node_size,
             whole=True,
         )
         yield parameters.number(
             "VARIABLE_SHARE",
-            tr("Share of the variables to try"),
-            tr("At each cut, from 0 to 1. Raise it if most covariates are irrelevant."),
+            tr("Proportion of variables to try"),
+            tr(
+                "The proportion of the variables that is tried at each split, from 0 to 1. Raise "
+                "it if most covariates are irrelevant."
+            ),
             default=RandomForest.variable_share,
         )
 
@@ -94,12 +101,14 @@ class RandomForestAlgorithm(MappingAlgorithm[ForestModel]):
             tr("Variable importance"),
             parameters.TABLE,
             tr(
-                "For each variable, the increase of the mean squared error when it is shuffled, "
-                "in percent."
+                "For each variable, the percentage increase in the mean squared error when its "
+                "values are randomly permuted."
             ),
             False,
         )
-        yield QgsProcessingOutputString("FITTED_VARIOGRAM", tr("Variogram of any kriged residuals"))
+        yield QgsProcessingOutputString(
+            "FITTED_VARIOGRAM", tr("Variogram of the residuals, if kriged")
+        )
         yield ordinary_output()
 
     def method(self, run: Run, inputs: Inputs, effort: Effort) -> Method[ForestModel]:
@@ -117,20 +126,18 @@ class RandomForestAlgorithm(MappingAlgorithm[ForestModel]):
         used, kriged = model.settings, model.residuals
         return {
             tr("Transform"): model.transform.name,
-            tr("Covariates"): "; ".join(model.covariates.names) or "none",
+            tr("Covariates"): "; ".join(model.covariates.names) or tr("none"),
             tr("Forest"): tr(
-                "{trees:,} trees, node size {node_size}, share of variables {variable_share:g}",
+                "{trees:,} trees, node size {node_size}, share of variables {share:g}",
                 trees=used.trees,
                 node_size=used.node_size,
-                variable_share=used.variable_share,
+                share=used.variable_share,
             ),
             **({tr("Variogram"): format_variogram(kriged.variogram)} if kriged else {}),
         }
 
     def after_fitting(self, outcome: Outcome[ForestModel]) -> None:
-        outcome.run.results["FITTED_VARIOGRAM"] = self.settings(outcome.model).get(
-            tr("Variogram"), ""
-        )
+        outcome.run.results["FITTED_VARIOGRAM"] = self.settings(outcome.model).get("Variogram", "")
         if any(map(outcome.run.destinations.wants, ("IMPORTANCE", "REPORT"))):
             outcome.run.log.step(tr("Ranking the variables"), 35)
             self._ranking = outcome.model.importance(outcome.run.log)
@@ -144,11 +151,14 @@ class RandomForestAlgorithm(MappingAlgorithm[ForestModel]):
         validation.add_ordinary_kriging(OrdinaryKriging())
         model = outcome.model
         if model.residuals:
-            validation.refitting = tr("The forest and the variogram are fitted again each time.")
+            validation.refitting = tr("The forest and the variogram are refitted each time.")
         elif validation.splits and validation.splits.is_matched:
-            validation.refitting = tr("The forest is grown again each time, with fewer trees.")
+            validation.refitting = tr("The forest is refitted each time, with fewer trees.")
         elif validation.splits:
-            validation.refitting = tr("Only the trees that did not draw it take part (out of bag).")
+            validation.refitting = tr(
+                "Each sample is predicted only by the trees that were not trained on it (out of "
+                "bag)."
+            )
             validation.note = BY_DESIGN
 
     def own_report(

@@ -29,12 +29,12 @@ class RegressionAlgorithm(MappingAlgorithm[DriftModel]):
     identifier = "regression"
     title = tr("Regression")
     keywords = tr("regression, least squares, covariates, remote sensing, inversion, bands, soil")
-    brief = tr("A map from an equation in rasters, such as satellite bands")
+    brief = tr("A map from a regression on rasters, such as satellite bands")
     explanation = tr(
-        "Maps a property from rasters alone: it screens the covariates, fits linear and quadratic "
-        "equations to the samples, and applies the one that predicts best. Use it when the "
-        "samples are too far apart to krige. If the report finds that neighbouring errors are "
-        "alike, Regression kriging will do better."
+        "Maps a property from rasters alone. The tool screens the covariates, fits linear and "
+        "quadratic equations to the samples, and applies the equation that predicts best. Use it "
+        "when the samples are too far apart for kriging. If the report finds that the errors are "
+        "spatially autocorrelated, Regression kriging will be more accurate."
     )
     source = drift_options.SOURCE
     page = "covariates"
@@ -49,7 +49,10 @@ class RegressionAlgorithm(MappingAlgorithm[DriftModel]):
     def own_outputs(self) -> Iterator[Any]:
         yield from drift_options.map_outputs()
         yield from drift_options.applicability_outputs()
-        yield from moran_outputs("MORAN_BEFORE", tr("the drift's errors"))
+        yield QgsProcessingOutputNumber("MORAN_BEFORE", tr("Moran's I of the drift's errors"))
+        yield QgsProcessingOutputNumber(
+            "MORAN_BEFORE_P", tr("p value of Moran's I of the drift's errors")
+        )
         yield ordinary_output()
 
     def method(self, run: Run, inputs: Inputs, effort: Effort) -> Method[DriftModel]:
@@ -72,7 +75,7 @@ class RegressionAlgorithm(MappingAlgorithm[DriftModel]):
 
     def compare(self, outcome: Outcome[DriftModel], validation: MapValidation) -> None:
         validation.refitting = tr(
-            "The screening and the drift are fitted again each time, but a variogram is not."
+            "The screening and the drift are refitted each time, but any variogram is kept fixed."
         )
         validation.add_ordinary_kriging(OrdinaryKriging())
         for key, stage in zip(("MORAN_BEFORE", "MORAN_AFTER"), self.stages(validation).values()):
@@ -96,10 +99,3 @@ class RegressionAlgorithm(MappingAlgorithm[DriftModel]):
 
     def residual_report(self, run: Run, page: Page, model: DriftModel) -> None:
         """Add what is known about the residuals."""
-
-
-def moran_outputs(key: str, errors: str) -> Iterator[Any]:
-    yield QgsProcessingOutputNumber(key, tr("Moran's I of {errors}", errors=errors))
-    yield QgsProcessingOutputNumber(
-        f"{key}_P", tr("p value of Moran's I of {errors}", errors=errors)
-    )

@@ -5,10 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any, ClassVar, cast
 
+from qgis.core import QgsProcessingOutputNumber
+
 from ...core.methods.kriging.residual import RESIDUAL_SCALES, RegressionKriging, ResidualKriging
 from ...core.methods.kriging.residual_model import ResidualModel
 from ...core.methods.regression.method import DriftModel
 from ...core.runtime.translation import tr
+from ...core.runtime.wording import sentences
 from ...core.validation.method import Method
 from ...core.validation.scores import Validation
 from ..framework import parameters
@@ -19,7 +22,7 @@ from ..framework.options import kriging as kriging_options
 from ..framework.run import Run
 from ..reports.page import Page
 from ..reports.variogram import used_variogram_section
-from .regression import RegressionAlgorithm, moran_outputs
+from .regression import RegressionAlgorithm
 
 _DRIFT_ALONE = tr("Regression alone")
 
@@ -31,9 +34,8 @@ class RegressionKrigingAlgorithm(RegressionAlgorithm):
     brief = tr("A regression on rasters, plus kriging of its residuals")
     explanation = tr(
         "Maps a property from rasters and samples together: a regression on the covariates, plus "
-        "simple kriging of what it leaves unexplained. Use it when satellite bands, terrain or "
-        "geology are related to the property. The report says how much they gain over ordinary "
-        "kriging."
+        "simple kriging of the residuals. Use it when satellite bands, terrain or geology are "
+        "related to the property. The report shows the gain over ordinary kriging."
     )
     seconds_per_million_cells = 4
     kind: ClassVar[type[ResidualKriging]] = RegressionKriging
@@ -42,9 +44,8 @@ class RegressionKrigingAlgorithm(RegressionAlgorithm):
 
     def own_parameters(self) -> Iterator[Any]:
         yield from super().own_parameters()
-        model_help = tr(
-            "That of the residuals from the drift. {model_help}",
-            model_help=kriging_options.MODEL_HELP,
+        model_help = sentences(
+            tr("The variogram of the residuals from the drift."), kriging_options.MODEL_HELP
         )
         yield from kriging_options.inputs(model_help, self.neighbours_help)
         if self.offers_original_scale:
@@ -53,15 +54,18 @@ class RegressionKrigingAlgorithm(RegressionAlgorithm):
                 tr("Scale of the residuals"),
                 RESIDUAL_SCALES,
                 tr(
-                    "After a transform, 'original' turns the drift back first and kriges the "
-                    "residuals in the property's units, as Chen et al. did."
+                    "If a transform is used, 'original' first back-transforms the drift, and then "
+                    "kriges the residuals in the property's units, as Chen et al. did."
                 ),
             )
 
     def own_outputs(self) -> Iterator[Any]:
         yield from kriging_options.outputs()
         yield from super().own_outputs()
-        yield from moran_outputs("MORAN_AFTER", tr("the errors after kriging"))
+        yield QgsProcessingOutputNumber("MORAN_AFTER", tr("Moran's I of the errors after kriging"))
+        yield QgsProcessingOutputNumber(
+            "MORAN_AFTER_P", tr("p value of Moran's I of the errors after kriging")
+        )
 
     def method(self, run: Run, inputs: Inputs, effort: Effort) -> Method[DriftModel]:
         scale = run.choice("RESIDUAL_SCALE") if self.offers_original_scale else "modelled"

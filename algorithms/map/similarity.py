@@ -13,6 +13,7 @@ from ...core.methods.kriging.ordinary import OrdinaryKriging
 from ...core.methods.similarity.method import SimilarityModel
 from ...core.runtime.errors import InputError
 from ...core.runtime.translation import tr
+from ...core.runtime.wording import sentences
 from ...core.validation.method import Method
 from ..framework import parameters
 from ..framework.inputs import Inputs, OwnLayers
@@ -38,14 +39,14 @@ class SimilarityAlgorithm(MappingAlgorithm[SimilarityModel]):
         "similarity, legacy samples, representativeness, case-based, iPSM, SoLIM, Gower, terrain, "
         "DEM, geology, climate, soil, uncertainty"
     )
-    brief = tr("A map from a few legacy samples, of the land that they represent")
+    brief = tr("A map of the land that a few legacy samples represent")
     explanation = tr(
-        "Maps a property from a few badly spread samples, such as legacy profiles. Each sample "
-        "stands for the places whose climate, parent material and terrain are like its own, "
-        "however far away. Give any of those three. Cells that no sample represents are left "
-        "empty, and the uncertainty layer shows by how much they fall short.\n"
-        "The report helps to choose the threshold, and compares the map with ordinary kriging. "
-        "'Suggest sample sites' tells where to go next."
+        "Maps a property from a few poorly distributed samples, such as legacy profiles. Each "
+        "sample represents the locations with a similar climate, parent material and terrain, at "
+        "any distance. Give at least one of these three. Cells that no sample represents are left "
+        "empty, and the uncertainty layer shows how dissimilar they are to the samples.\n"
+        "The report helps you to choose the threshold, and compares the map with ordinary "
+        "kriging. 'Suggest sample sites' shows where to sample next."
     )
     source = similarity_options.SOURCE
     page = "similarity"
@@ -53,8 +54,9 @@ class SimilarityAlgorithm(MappingAlgorithm[SimilarityModel]):
     map_type = SimilarityMap
     with_errors = ("ERROR_SD", "LOWER", "UPPER", "OUTPUT_POINTS", "REPORT")
     uncertainty_help = tr(
-        "1 less the similarity to the most similar sample: 0 where a sample has the same "
-        "environment, and 1 where none is at all alike. It is mapped beyond the threshold too."
+        "1 minus the similarity to the most similar sample. It is 0 where a sample has the same "
+        "environment, and 1 where no sample is similar at all. It is also mapped where it exceeds "
+        "the threshold."
     )
 
     def leading_parameters(self) -> Iterator[Any]:
@@ -77,13 +79,14 @@ class SimilarityAlgorithm(MappingAlgorithm[SimilarityModel]):
             "MOST_SIMILAR",
             tr("Most similar sample"),
             tr(
-                "Its feature id ($id) in the layer of samples, up to {largest_id:,}.",
-                largest_id=_LARGEST_ID,
+                "The feature id ($id) of the most similar sample in the sample layer, up to "
+                "{maximum:,}.",
+                maximum=_LARGEST_ID,
             ),
             False,
         )
         yield QgsProcessingOutputNumber(
-            "MAPPED_SHARE", tr("Mapped share of the cells that have every variable, 0 to 1")
+            "MAPPED_SHARE", tr("Proportion mapped of the cells that have every variable, 0 to 1")
         )
         yield ordinary_output()
 
@@ -107,10 +110,10 @@ class SimilarityAlgorithm(MappingAlgorithm[SimilarityModel]):
         if run.destinations.wants("MOST_SIMILAR") and np.abs(labels).max() > _LARGEST_ID:
             raise InputError(
                 tr(
-                    "{most_similar} cannot hold feature ids above {largest_id:,}. Save the "
-                    "samples as a new layer without their 'fid' field, which numbers them from 1.",
-                    most_similar=run.label("MOST_SIMILAR"),
-                    largest_id=_LARGEST_ID,
+                    "{output} cannot store feature ids above {maximum:,}. Save the samples as a "
+                    "new layer without the 'fid' field, so that they are renumbered from 1.",
+                    output=run.label("MOST_SIMILAR"),
+                    maximum=_LARGEST_ID,
                 )
             )
         outcome.fitted = replace(fitted, model=replace(fitted.model, labels=labels))
@@ -131,14 +134,12 @@ class SimilarityAlgorithm(MappingAlgorithm[SimilarityModel]):
     def compare(self, outcome: Outcome[SimilarityModel], validation: MapValidation) -> None:
         validation.add_ordinary_kriging(OrdinaryKriging(), only_shared=True)
         validation.refitting = tr("Nothing is fitted to the sample that is left out.")
-        validation.lost_because = tr("lie on nodata, or are not similar enough to any sample")
+        validation.lost_because = tr("lie on NoData cells, or are not similar enough to any sample")
         caveat = (
             BY_DESIGN if validation.own.usable.any() and not validation.own.is_independent else ""
         )
         share = outcome.run.results.get("MAPPED_SHARE")
-        validation.note = (
-            f"{sections.in_words(outcome.model, share, validation.own)} {caveat}".strip()
-        )
+        validation.note = sentences(sections.in_words(outcome.model, share, validation.own), caveat)
 
     def map_report(self, page: Page, outcome: Outcome[SimilarityModel], preview: Preview) -> None:
         sections.maps_section(page, preview, outcome.fitted.ramp)

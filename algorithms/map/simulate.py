@@ -12,6 +12,7 @@ from ...core.methods.kriging.residual_model import ResidualModel
 from ...core.methods.regression.drift import Drift
 from ...core.runtime.monitor import Quiet
 from ...core.runtime.translation import tr
+from ...core.runtime.wording import sentences
 from ...core.simulation.method import Simulation, SimulationModel
 from ...core.simulation.reproduction import Reproduction
 from ...core.validation.method import Method
@@ -42,15 +43,18 @@ class SimulateAlgorithm(MappingAlgorithm[SimulationModel]):
         "simulation, realisations, realizations, Gaussian, SGS, Monte Carlo, normal score, "
         "uncertainty, geostatistics, soil"
     )
-    brief = tr("Equally likely maps that honour the samples, and vary as much as the soil")
+    brief = tr("Equally likely maps that match the samples, and vary as much as the soil")
     explanation = tr(
-        "Draws maps that pass through the samples and have their histogram and variogram. Unlike "
-        "a kriged map, they are as rough as the soil. Run your own calculation on each, and the "
-        "spread of the results is its uncertainty.\n"
+        "Simulates maps (realisations) that pass through the samples and reproduce their "
+        "histogram and variogram. Unlike a kriged map, they are as variable as the real soil. Run "
+        "your own calculation on each realisation: the spread of the results is the uncertainty "
+        "of that calculation.\n"
         "For a mean, a total or an area with its interval, 'Totals and areas with intervals' is "
-        "quicker, and stores no realisations."
+        "faster, and stores no realisations."
     )
-    source = tr("Journel and Huijbregts (1978), with the waves of Shinozuka and Jan (1972).")
+    source = tr(
+        "Journel and Huijbregts (1978), with the spectral method of Shinozuka and Jan (1972)."
+    )
     page = "simulation"
     fitted_at_percent = 10
     maps_by_default = False
@@ -74,21 +78,25 @@ class SimulateAlgorithm(MappingAlgorithm[SimulationModel]):
                 _MOST_REALISATIONS,
             ),
             tr(
-                "Each takes about 4 bytes a cell on the disk. With the same seed, a larger number "
-                "starts with the same realisations."
+                "Each realisation needs about 4 bytes of disk space per cell. If you raise the "
+                "number and keep the seed, the first realisations stay the same."
             ),
         )
         yield from kriging_options.inputs(
-            tr(
-                "{model_help} It needs a sill. Without one given, the transform 'auto' takes "
-                "normal scores.",
-                model_help=kriging_options.MODEL_HELP,
+            sentences(
+                kriging_options.MODEL_HELP,
+                tr(
+                    "The model must have a sill. If no model is given, the transform 'auto' uses "
+                    "normal scores."
+                ),
             ),
             kriging_options.NEIGHBOURS_HELP,
         )
 
     def leading_outputs(self) -> Iterator[Any]:
-        yield parameters.raster_output("OUTPUT", tr("Realisations"), tr("A band for each."), True)
+        yield parameters.raster_output(
+            "OUTPUT", tr("Realisations"), tr("One band for each realisation."), True
+        )
 
     def own_outputs(self) -> Iterator[Any]:
         yield from kriging_options.outputs()
@@ -98,12 +106,9 @@ class SimulateAlgorithm(MappingAlgorithm[SimulationModel]):
         if run.destinations.wants("OUTPUT"):
             if run.integer("REALIZATIONS") > 1:
                 require_several_bands(run.output("OUTPUT"))
-            area, remedy = (
-                inputs.area,
-                tr(
-                    "Lower {realizations}, or take larger cells.",
-                    realizations=run.label("REALIZATIONS"),
-                ),
+            area = inputs.area
+            remedy = tr(
+                "Lower {label}, or use a larger cell size.", label=run.label("REALIZATIONS")
             )
             cells = area.grid.cells * area.masked_share()
             require_room(run.output("OUTPUT"), cells * run.integer("REALIZATIONS"), remedy)
@@ -139,7 +144,10 @@ class SimulateAlgorithm(MappingAlgorithm[SimulationModel]):
                     tally.report(run, fitted.expects_no_negatives)
 
     def summary(self, outcome: Outcome[SimulationModel], validation: MapValidation) -> list[str]:
-        lead = tr("The realisations vary around a kriged map, whose accuracy follows.")
+        lead = tr(
+            "The realisations vary around a kriged map. The following figures give the accuracy "
+            "of that map."
+        )
         return [lead, *super().summary(outcome, validation)]
 
     def map_report(self, page: Page, outcome: Outcome[SimulationModel], preview: Preview) -> None:

@@ -28,16 +28,17 @@ class SoilClassesAlgorithm(Algorithm):
         "soil types, soil classes, soil groups, categories, classification, probability, random "
         "forest, confusion matrix, digital soil mapping, soil"
     )
-    brief = tr("The likeliest soil type in each cell, and the probability of every type")
+    brief = tr("The most likely soil type in each cell, and the probability of every type")
     explanation = tr(
-        "Maps named classes, such as soil types, from rasters and position by a random forest. "
-        "The probabilities are calibrated on held-out samples: where a class has 0.7, about seven "
-        "of ten samples would be of it.\n"
-        "The report has the confusion matrix, and compares the map with taking the commonest "
-        "class everywhere. For the land that a class covers, use its expected area.\n"
-        "Every class is kept, but one with fewer than {reliable_in_class} samples is seldom the "
-        "likeliest. Rare classes can be merged under the advanced parameters.",
-        reliable_in_class=RELIABLE_IN_CLASS,
+        "Maps named classes, such as soil types, from rasters and location with a random forest. "
+        "The probabilities are calibrated on held-out samples: where a class has a probability of "
+        "0.7, about seven in ten samples would belong to it.\n"
+        "The report includes the confusion matrix, and compares the map with predicting the most "
+        "common class everywhere. To estimate how much land a class covers, use its expected "
+        "area.\n"
+        "Every class is kept, but a class with fewer than {minimum} samples is rarely the most "
+        "likely class in any cell. Rare classes can be merged under the advanced parameters.",
+        minimum=RELIABLE_IN_CLASS,
     )
     source = tr(
         "Breiman (2001), on random forests; Agarwal et al. (2022), on hierarchical shrinkage."
@@ -54,8 +55,11 @@ class SoilClassesAlgorithm(Algorithm):
         yield from shared_parameters.grid()
         yield parameters.number(
             "MIN_CLASS_SAMPLES",
-            tr("Least samples of a class"),
-            tr("If several classes have fewer, they are merged as 'Other'. With 1, all are kept."),
+            tr("Minimum samples per class"),
+            tr(
+                "If several classes have fewer samples than this, they are merged as 'Other'. A "
+                "value of 1 keeps all classes."
+            ),
             default=1,
             minimum=1,
             whole=True,
@@ -64,8 +68,8 @@ class SoilClassesAlgorithm(Algorithm):
             "TREES",
             tr("Number of trees"),
             tr(
-                "Up to {most_trees:,}. Fewer are quicker, and give rougher probabilities.",
-                most_trees=MOST_TREES,
+                "Up to {maximum:,}. Fewer trees are faster, but give less precise probabilities.",
+                maximum=MOST_TREES,
             ),
             default=SoilClasses.trees,
             whole=True,
@@ -74,8 +78,8 @@ class SoilClassesAlgorithm(Algorithm):
         yield targets_parameter()
         yield from shared_parameters.validation(
             tr(
-                "Independent observations to check the map against. Without them each sample is "
-                "predicted from the others."
+                "Independent observations for validating the map. If empty, each sample is "
+                "predicted from the other samples."
             )
         )
         yield from shared_parameters.place_options()
@@ -94,23 +98,24 @@ def _outputs() -> Iterator[Any]:
     raster, table = parameters.raster_output, parameters.table_output
     yield raster(
         "CLASSES",
-        tr("Likeliest class"),
+        tr("Most likely class"),
         tr(
-            "With the names in its legend. Whole numbers from 1 to 255 stay the codes. Any other "
-            "classes are numbered from 1, in the order of their names."
+            "The legend shows the class names. Classes that are whole numbers from 1 to 255 keep "
+            "these numbers as their codes. Other classes are numbered from 1, in the order of "
+            "their names."
         ),
         True,
     )
     yield raster(
         "PROBABILITIES",
         tr("Probabilities"),
-        tr("A named band for each class, in the order of the codes. They sum to 1."),
+        tr("One named band for each class, in the order of the codes. The probabilities sum to 1."),
         True,
     )
     yield raster(
         "UNCERTAINTY",
         tr("Uncertainty"),
-        tr("The probability that the likeliest class is wrong, from 0 to 1."),
+        tr("The probability that the most likely class is wrong, from 0 to 1."),
         True,
     )
     yield from drift_options.applicability_outputs()
@@ -119,8 +124,9 @@ def _outputs() -> Iterator[Any]:
         tr("Areas of the classes"),
         parameters.TABLE,
         tr(
-            "For each class its code, its samples, the area where it is the likeliest, its "
-            "expected_area, which sums its probability, and their unit."
+            "For each class: the code, the number of samples, the area where it is the most "
+            "likely class, the expected_area (the sum of cell area times probability), and the "
+            "unit of area."
         ),
         False,
     )
@@ -128,14 +134,25 @@ def _outputs() -> Iterator[Any]:
         "CONFUSION",
         tr("Confusion matrix"),
         parameters.TABLE,
-        tr("The number of validated points for each pair of a class found and a class predicted."),
+        tr(
+            "The number of validated points for each combination of observed class and predicted "
+            "class."
+        ),
         False,
     )
     yield points_output(
-        (tr("pred for the class"), tr("prob for its probability"), tr("prob_1 and so on by code"))
+        (
+            tr("pred for the class"),
+            tr("prob for its probability"),
+            tr("prob_1 and so on for the probability of each class code"),
+        )
     )
     yield shared_parameters.report_output()
-    yield QgsProcessingOutputNumber("ACCURACY", tr("Share of held-out samples in the right class"))
+    yield QgsProcessingOutputNumber(
+        "ACCURACY", tr("Proportion of held-out samples classified correctly")
+    )
     yield QgsProcessingOutputNumber("BRIER_SCORE", tr("Brier score"))
-    yield QgsProcessingOutputNumber("ACCURACY_COMMONEST", tr("Accuracy of the commonest class"))
-    yield QgsProcessingOutputNumber("BRIER_SCORE_SHARES", tr("Brier score of the classes' shares"))
+    yield QgsProcessingOutputNumber("ACCURACY_COMMONEST", tr("Accuracy of the most common class"))
+    yield QgsProcessingOutputNumber(
+        "BRIER_SCORE_SHARES", tr("Brier score of the class proportions")
+    )

@@ -15,6 +15,7 @@ from ...core.methods.interpolation.spline import Spline, ThinPlate
 from ...core.runtime.errors import InputError
 from ...core.runtime.monitor import Quiet
 from ...core.runtime.translation import tr
+from ...core.runtime.wording import paragraphs
 from ...core.validation.method import Method
 from ..framework import parameters
 from ..framework.inputs import Inputs
@@ -34,15 +35,19 @@ class SplineAlgorithm(InterpolationAlgorithm[ThinPlate]):
     keywords = tr(
         "spline, thin plate, tps, radial basis, rbf, smoothing, interpolate, surface, soil"
     )
-    brief = tr("The least bent surface through or near the samples, with a measured uncertainty")
-    explanation = tr(
-        "Maps a property as the least bent surface through the samples. That suits smooth, "
-        "precise data. Soil samples are mostly noisy, and the surface then swings between them: "
-        "tick the smoothing. Beyond the samples its slopes go on, so give an area to map.\n"
-        "{uncertainty_help}",
-        uncertainty_help=UNCERTAINTY_HELP,
+    brief = tr(
+        "The smoothest surface through or near the samples, with a cross-validated uncertainty"
     )
-    source = tr("the usual form. For background, see Wahba (1990).")
+    explanation = paragraphs(
+        tr(
+            "Maps a property as the surface of minimum curvature through the samples. This suits "
+            "smooth, precise data. Soil data are usually noisy, which makes the surface oscillate "
+            "between the samples: in that case, turn on smoothing. Outside the sampled area the "
+            "slopes continue without limit, so give an area to map."
+        ),
+        UNCERTAINTY_HELP,
+    )
+    source = tr("the standard method. For background, see Wahba (1990).")
     page = "interpolation"
 
     def own_parameters(self) -> Iterator[Any]:
@@ -50,8 +55,8 @@ class SplineAlgorithm(InterpolationAlgorithm[ThinPlate]):
             "AUTO_SMOOTHING",
             tr("Smooth automatically"),
             tr(
-                "As much as cross-validation finds best. The surface then passes near the samples "
-                "instead of through them, and mostly predicts much better."
+                "Chooses the amount of smoothing by cross-validation. The surface then passes "
+                "near the samples instead of through them, and usually predicts much better."
             ),
             False,
             advanced=False,
@@ -60,17 +65,17 @@ class SplineAlgorithm(InterpolationAlgorithm[ThinPlate]):
             "SMOOTHING",
             tr("Smoothing"),
             tr(
-                "A fixed amount instead, in squared units of distance, as in scipy's "
-                "RBFInterpolator. 0 passes through the samples even where nearly coincident ones "
-                "make it swing."
+                "A fixed amount of smoothing instead of the automatic choice, in squared units of "
+                "distance, as in scipy's RBFInterpolator. With 0, the surface passes through the "
+                "samples, even where nearly coincident samples make it oscillate."
             ),
         )
         yield from kriging_options.neighbours(
             tr(
-                "Empty takes all of up to {automatic_global_samples} samples, and else the "
-                "nearest {automatic_neighbours}.",
-                automatic_global_samples=AUTOMATIC_GLOBAL_SAMPLES,
-                automatic_neighbours=AUTOMATIC_NEIGHBOURS,
+                "If empty, all samples are used when there are at most {limit}, and otherwise the "
+                "nearest {count}.",
+                limit=AUTOMATIC_GLOBAL_SAMPLES,
+                count=AUTOMATIC_NEIGHBOURS,
             )
         )
 
@@ -85,9 +90,9 @@ class SplineAlgorithm(InterpolationAlgorithm[ThinPlate]):
         if run.switch("AUTO_SMOOTHING") and given is not None:
             raise InputError(
                 tr(
-                    "Set either {auto_smoothing} or {smoothing}, not both.",
-                    auto_smoothing=run.label("AUTO_SMOOTHING"),
-                    smoothing=run.label("SMOOTHING"),
+                    "Set either {automatic} or {fixed}, not both.",
+                    automatic=run.label("AUTO_SMOOTHING"),
+                    fixed=run.label("SMOOTHING"),
                 )
             )
         smoothing = "auto" if run.switch("AUTO_SMOOTHING") else given
@@ -103,7 +108,7 @@ class SplineAlgorithm(InterpolationAlgorithm[ThinPlate]):
     def compare(
         self, outcome: Outcome[InterpolatedModel[ThinPlate]], validation: MapValidation
     ) -> None:
-        validation.refitting = tr("The smoothing is not chosen again each time.")
+        validation.refitting = tr("The same smoothing is used each time.")
         if not outcome.model.surface.smoothing:
             method = Spline(
                 **self.shared_settings(outcome.run, Effort(True, thread_limit())), smoothing="auto"
@@ -114,9 +119,9 @@ class SplineAlgorithm(InterpolationAlgorithm[ThinPlate]):
             own, baseline = validation.own.errors_beside(smoothed)
             if baseline < _WORTH_SMOOTHING * own:
                 validation.note = tr(
-                    "Smoothing would lower the RMSE by {baseline:.0%}: tick {auto_smoothing}.",
-                    baseline=1 - baseline / own,
-                    auto_smoothing=outcome.run.label("AUTO_SMOOTHING"),
+                    "Smoothing would lower the RMSE by {gain:.0%}: tick {label}.",
+                    gain=1 - baseline / own,
+                    label=outcome.run.label("AUTO_SMOOTHING"),
                 )
         super().compare(outcome, validation)
 
@@ -127,5 +132,6 @@ def spline_settings(surface: ThinPlate) -> dict[str, str]:
         tr("Neighbourhood"): str(surface.neighbourhood),
     }
     if math.isfinite(surface.limits[0]):
-        found[tr("Logarithms held")] = "between {:.4g} and {:.4g}".format(*surface.limits)
+        low, high = surface.limits
+        found[tr("Logarithms held")] = tr("between {low:.4g} and {high:.4g}", low=low, high=high)
     return found

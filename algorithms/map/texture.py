@@ -14,7 +14,7 @@ from ...core.parsing.headers import plain_name
 from ...core.runtime.errors import InputError
 from ...core.runtime.monitor import About
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import joined
+from ...core.runtime.wording import joined, sentences
 from ...core.validation.skill import warn_if_worse_than_mean
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
@@ -34,6 +34,17 @@ from . import MAPPING_ALGORITHMS
 
 _METHODS = MethodChoice(MAPPING_ALGORITHMS)
 _FIELDS = {name: f"{name.upper()}_FIELD" for name in FRACTIONS}
+_LABELS = {"sand": tr("Sand"), "silt": tr("Silt"), "clay": tr("Clay")}
+_UNCERTAINTY_LABELS = {
+    "sand": tr("Uncertainty of sand"),
+    "silt": tr("Uncertainty of silt"),
+    "clay": tr("Uncertainty of clay"),
+}
+_RMSE_LABELS = {
+    "sand": tr("Held-out RMSE of sand"),
+    "silt": tr("Held-out RMSE of silt"),
+    "clay": tr("Held-out RMSE of clay"),
+}
 
 
 class TextureAlgorithm(Algorithm):
@@ -47,16 +58,17 @@ class TextureAlgorithm(Algorithm):
     brief = tr("Sand, silt and clay that sum to 100, with the texture class and its probability")
     explanation = tr(
         "Maps sand, silt and clay together by any method, so that they sum to 100 in every cell. "
-        "It also maps their class in the texture triangle, and the probability that a sample from "
-        "there would be of that class.\n"
-        "The fractions may be in percent, in g/kg or shares of 1. Each sample is scaled to a sum "
-        "of 100, a zero is used as it is, and one missing fraction is taken as the remainder.\n"
-        "Fractions are not converted between the limits of silt and sand: 50 micrometres in the "
-        "USDA system, 20 in the international one, and 63 in Germany. Choose the system that your "
-        "laboratory used, or the classes will be wrong."
+        "It also maps the class in the texture triangle, and the probability that a sample from "
+        "the cell would belong to that class.\n"
+        "The fractions may be in percent, in g/kg or proportions of 1. Each sample is scaled to a "
+        "sum of 100. Zeros are used unchanged, and one missing fraction is calculated as the "
+        "remainder.\n"
+        "Fractions are not converted between systems. The boundary between silt and sand is 50 "
+        "micrometres in the USDA system, 20 in the international system, and 63 in Germany. "
+        "Choose the system that your laboratory used, or the classes will be wrong."
     )
     source = tr(
-        "that of the chosen method; Soil Survey Division Staff (1993) for the USDA classes."
+        "see the chosen method, and Soil Survey Division Staff (1993) for the USDA classes."
     )
     page = "texture"
     main_output = "CLASSES"
@@ -66,11 +78,11 @@ class TextureAlgorithm(Algorithm):
         for name, parameter in _FIELDS.items():
             yield parameters.optional_field(
                 parameter,
-                name.capitalize(),
+                _LABELS[name],
                 "INPUT",
                 tr(
-                    "In percent, in g/kg or as a share of 1. One of the three fields may be left "
-                    "empty, and is then the remainder."
+                    "In percent, in g/kg or as a proportion of 1. One of the three fields may be "
+                    "left empty. That fraction is then calculated as the remainder."
                 ),
                 advanced=False,
             )
@@ -79,8 +91,8 @@ class TextureAlgorithm(Algorithm):
             tr("Texture system"),
             tuple(SYSTEMS),
             tr(
-                "The one that the fractions were measured for, as they are not converted. Silt "
-                "ends at 50 micrometres in 'usda', and at 20 in 'international'."
+                "The system in which the fractions were measured, as they are not converted. The "
+                "upper limit of silt is 50 micrometres in 'usda', and 20 in 'international'."
             ),
             advanced=False,
         )
@@ -91,8 +103,9 @@ class TextureAlgorithm(Algorithm):
         yield parameters.text(
             "VARIOGRAM",
             tr("Variogram, for kriging"),
-            tr(
-                "It serves all three fractions. {model_help}", model_help=kriging_options.MODEL_HELP
+            sentences(
+                tr("The same variogram is used for all three fractions."),
+                kriging_options.MODEL_HELP,
             ),
         )
         yield shared_parameters.transform()
@@ -134,33 +147,41 @@ class TextureAlgorithm(Algorithm):
 def _outputs() -> Iterator[Any]:
     raster = parameters.raster_output
     for name in FRACTIONS:
-        yield raster(name.upper(), name.capitalize(), tr("In percent. The three sum to 100."), True)
+        yield raster(
+            name.upper(), _LABELS[name], tr("In percent. The three fractions sum to 100."), True
+        )
     yield raster(
         "CLASSES",
-        tr("Classes"),
-        tr("Those of the three mapped fractions, from 1 for sand to 12 for the heaviest clay."),
+        tr("Texture classes"),
+        tr(
+            "The texture class of the three mapped fractions, from 1 for sand to 12 for the "
+            "heaviest clay."
+        ),
         True,
     )
     yield raster(
         "CLASS_PROBABILITY",
         tr("Probability of the class"),
-        tr("That a sample from the cell would be of its mapped class, from 0 to 1."),
+        tr(
+            "The probability that a sample from the cell would belong to the mapped class, from 0 "
+            "to 1."
+        ),
         True,
     )
     for name in FRACTIONS:
         yield raster(
             f"{name.upper()}_UNCERTAINTY",
-            tr("Uncertainty of {name}", name=name),
-            tr("The standard deviation of the prediction error, in percent of the soil."),
+            _UNCERTAINTY_LABELS[name],
+            tr("The standard deviation of the prediction error, in percentage points."),
             True,
         )
     yield points_output(TextureMap.point_fields)
     yield shared_parameters.report_output()
     for name in FRACTIONS:
-        yield QgsProcessingOutputNumber(
-            f"RMSE_{name.upper()}", tr("Held-out RMSE of {name}", name=name)
-        )
-    yield QgsProcessingOutputNumber("ACCURACY", tr("Share of held-out samples in the right class"))
+        yield QgsProcessingOutputNumber(f"RMSE_{name.upper()}", _RMSE_LABELS[name])
+    yield QgsProcessingOutputNumber(
+        "ACCURACY", tr("Proportion of held-out samples classified correctly")
+    )
 
 
 def _fields(run: Run) -> dict[str, str]:
@@ -171,14 +192,18 @@ def _fields(run: Run) -> dict[str, str]:
         raise InputError(tr("Give at least two of {labels}.", labels=labels))
     if len(set(given)) < len(given):
         raise InputError(
-            tr("One field is given twice among {labels}. Give each its own.", labels=labels)
+            tr(
+                "One field is given twice among {labels}. Choose a different field for each "
+                "fraction.",
+                labels=labels,
+            )
         )
     for name, field in fields.items():
         words = [other for other in FRACTIONS if other in plain_name(field)]
         if words and name not in words:
             run.log.warn(
                 tr(
-                    "'{field}' is given as {label}. Check that it is meant.",
+                    "'{field}' is given as {label}. Check that this is intended.",
                     field=field,
                     label=run.label(_FIELDS[name]),
                 )
@@ -206,10 +231,10 @@ def _publish(run: Run, validation: TextureValidation) -> None:
     if predicted < count:
         run.log.warn(
             tr(
-                "Validation leaves out {count:,} of {count_2:,} samples, which the method could "
-                "not predict from the others.",
+                "Validation leaves out {count:,} of {total:,} samples, which the method could not "
+                "predict from the others.",
                 count=count - predicted,
-                count_2=count,
+                total=count,
             )
         )
     if not predicted:
@@ -219,8 +244,8 @@ def _publish(run: Run, validation: TextureValidation) -> None:
     if accuracy < without_map:
         run.log.caution(
             tr(
-                "At held-out samples, the map's class is right less often than the commonest "
-                "class would be. Rely on the fractions, and on the class only where its "
+                "At held-out samples, the map's class is correct less often than the most common "
+                "class would be. Rely on the fractions, and use the class only where its "
                 "probability is high."
             )
         )

@@ -51,10 +51,9 @@ class Stratified:
         if outside := int(np.isnan(strata).sum()):
             monitor.warn(
                 tr(
-                    "Left out {outside:,} of {count:,} samples, which lie outside the areas to "
-                    "map.",
-                    outside=outside,
-                    count=len(samples),
+                    "Left out {count:,} of {total:,} samples, which lie outside the areas to map.",
+                    count=outside,
+                    total=len(samples),
                 )
             )
         numbers = sorted({*self.names, *map(int, np.unique(strata[~np.isnan(strata)]))})
@@ -104,8 +103,8 @@ class StratifiedModel(PointModel):
             if scale.back_transform == "none":
                 raise InputError(
                     tr(
-                        "The areas are modelled on different scales, which one map cannot hold. "
-                        "Choose one transform, or the back-transform 'mean'."
+                        "The areas are modelled on different scales, which cannot be combined in "
+                        "one map. Choose one transform, or the back-transform 'mean'."
                     )
                 )
             # Normal scores of all samples suit each part better than no transform does.

@@ -84,7 +84,10 @@ class MemberInputs:
 
 def _kriged(survey: Secondary, seed: int, monitor: Monitor) -> Predictor:
     monitor.inform(
-        tr("'{name}' is so dense that it is kriged, and its map is a covariate.", name=survey.name)
+        tr(
+            "'{name}' is sampled so densely that it is kriged, and its map is used as a covariate.",
+            name=survey.name,
+        )
     )
     # As a covariate, its values may stay on the modelled scale.
     method = OrdinaryKriging(
@@ -114,11 +117,11 @@ def _usable_columns(table: Array, given: Sequence[Covariate], monitor: Monitor) 
         if count < min(FEWEST_TO_BLEND, len(table)):
             monitor.warn(
                 tr(
-                    "The covariate {name} has a value at only {count:,} of {count_2:,} samples, "
-                    "so it is dropped. Fill its gaps to have it used.",
+                    "The covariate {name} has a value at only {count:,} of {total:,} samples, so "
+                    "it is dropped. To use it, fill its gaps.",
                     name=item.name,
                     count=count,
-                    count_2=len(table),
+                    total=len(table),
                 )
             )
     lacking = {given[at].name: len(table) - counts[at] for at in usable if counts[at] < len(table)}
@@ -129,10 +132,10 @@ def _usable_columns(table: Array, given: Sequence[Covariate], monitor: Monitor) 
         )
         monitor.warn(
             tr(
-                "{incomplete:,} of {count:,} samples lie outside a covariate or on its nodata: "
-                "{gaps}. They are kept, and what they lack is estimated.",
-                incomplete=incomplete,
-                count=len(table),
+                "{count:,} of {total:,} samples lie outside a covariate or on its NoData cells: "
+                "{gaps}. These samples are kept, and their missing covariate values are estimated.",
+                count=incomplete,
+                total=len(table),
                 gaps=gaps,
             )
         )

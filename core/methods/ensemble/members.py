@@ -55,7 +55,7 @@ def suitable_members(
     if locations < FEWEST_TO_BLEND:
         reasons = dict.fromkeys(
             list(members)[1:],
-            tr("It needs {fewest_to_blend} samples.", fewest_to_blend=FEWEST_TO_BLEND),
+            tr("It needs at least {minimum} samples.", minimum=FEWEST_TO_BLEND),
         )
     elif not covariates.columns:
         reasons = dict.fromkeys((RIDGE, GAUSSIAN_PROCESS), tr("It needs covariates that vary."))

@@ -61,9 +61,9 @@ class AutoMap:
             monitor.caution(
                 tr(
                     "With {count} samples the variogram, the map and its stated accuracy are all "
-                    "unreliable: {reliable_samples} is a bare minimum, and 100 is better.",
+                    "unreliable: {minimum} is a bare minimum, and 100 is better.",
                     count=len(places),
-                    reliable_samples=RELIABLE_SAMPLES,
+                    minimum=RELIABLE_SAMPLES,
                 )
             )
         dense, sparse = self._by_density(len(places), monitor)

@@ -49,10 +49,10 @@ def require_trees(count: int) -> None:
     if not GROVE_TREES <= count <= MOST_TREES:
         raise InputError(
             tr(
-                "The number of trees must lie between {grove_trees} and {most_trees:,}, not "
-                "{count:,}. More than 500 seldom gain anything.",
-                grove_trees=GROVE_TREES,
-                most_trees=MOST_TREES,
+                "The number of trees must lie between {minimum} and {maximum:,}, not {count:,}. "
+                "More than 500 trees rarely improve the map.",
+                minimum=GROVE_TREES,
+                maximum=MOST_TREES,
                 count=count,
             )
         )

@@ -9,9 +9,10 @@ import numpy as np
 from ...runtime.arrays import Array, random_subset
 from ...runtime.monitor import Monitor
 from ...runtime.parallel import all_results
+from ...runtime.translation import tr
 from .encoding import Places
 
-LOCATION = "location (x and y)"
+LOCATION = tr("location (x and y)")
 _SHUFFLED_PLACES = 2000
 
 

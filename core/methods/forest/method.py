@@ -75,10 +75,10 @@ class RandomForest:
         if not 1e-6 < self.variable_share <= 1:
             raise InputError(
                 tr(
-                    "The share of the variables to try must lie above 0 and be at most 1, not "
-                    "{variable_share:g}. {variable_share_2} is usual.",
-                    variable_share=self.variable_share,
-                    variable_share_2=RandomForest.variable_share,
+                    "The proportion of variables to try must lie above 0 and be at most 1, not "
+                    "{share:g}. The usual value is {usual}.",
+                    share=self.variable_share,
+                    usual=RandomForest.variable_share,
                 )
             )
         if self.kriges_residuals:
@@ -89,7 +89,7 @@ class RandomForest:
             )
 
     def fit(self, samples: Samples, monitor: Monitor = UNWATCHED) -> ForestModel:
-        samples, given = complete_samples(samples, self.covariates, monitor, "a forest")
+        samples, given = complete_samples(samples, self.covariates, monitor, tr("a forest"))
         samples, modelled, transform = modelled_samples(
             snapped_to_places(samples), self.transform, monitor, given
         )
@@ -98,9 +98,9 @@ class RandomForest:
             monitor.caution(
                 tr(
                     "With {count} samples a forest is unreliable, and so is its uncertainty: "
-                    "{reliable_samples} is a bare minimum.",
+                    "{minimum} is a bare minimum.",
                     count=len(samples),
-                    reliable_samples=RELIABLE_SAMPLES,
+                    minimum=RELIABLE_SAMPLES,
                 )
             )
         covariates = SampledCovariates.of(samples, given, monitor)

@@ -62,7 +62,7 @@ class SoilClasses:
 
     def fit(self, samples: Samples, monitor: Monitor = UNWATCHED) -> SoilClassModel:
         """Samples of one class at one place count once. Any that lacks a covariate is left out."""
-        samples, given = complete_samples(samples, self.covariates, monitor, "a forest")
+        samples, given = complete_samples(samples, self.covariates, monitor, tr("a forest"))
         samples = _distinct(snapped_to_places(samples), monitor)
         classes, members = np.unique(samples.values, return_inverse=True)
         require_classes(len(classes), len(samples))
@@ -70,9 +70,9 @@ class SoilClasses:
             monitor.caution(
                 tr(
                     "With {count} samples a map of classes is unreliable, and so are its "
-                    "probabilities: {reliable_samples} is a bare minimum.",
+                    "probabilities: {minimum} is a bare minimum.",
                     count=len(samples),
-                    reliable_samples=RELIABLE_SAMPLES,
+                    minimum=RELIABLE_SAMPLES,
                 )
             )
         encoding = Encoding.of(SampledCovariates.of(samples, given, monitor), samples.coordinates)
@@ -130,9 +130,8 @@ class SoilClassModel(SpatialModel):
     @property
     def bands(self) -> list[str]:
         """The names of the classes' probabilities among the `others` of a prediction."""
-        return [
-            tr("probability {number}", number=number) for number in range(1, len(self.classes) + 1)
-        ]
+        # not translated: these are keys
+        return [f"probability {number}" for number in range(1, len(self.classes) + 1)]
 
     def predict(
         self, targets: Targets | Array, uncertainty: bool = True, monitor: Monitor = UNWATCHED
@@ -179,14 +178,16 @@ class SoilClassModel(SpatialModel):
 
         lacking = int((~self.covers(independent.places)).sum())
         if lacking == len(independent):
-            raise InputError(tr("No validation point has all the covariates. Check their places."))
+            raise InputError(
+                tr("No validation point has all the covariates. Check the locations of the points.")
+            )
         if lacking:
             monitor.warn(
                 tr(
-                    "Validation leaves out {lacking:,} of {count:,} points, which lie outside a "
-                    "covariate or on its nodata.",
-                    lacking=lacking,
-                    count=len(independent),
+                    "Validation leaves out {count:,} of {total:,} points, which lie outside a "
+                    "covariate or on its NoData cells.",
+                    count=lacking,
+                    total=len(independent),
                 )
             )
         found = self._columns(predict_in_parts(predict, len(independent), monitor, threads))
@@ -229,12 +230,12 @@ def require_classes(classes: int, samples: int, remedy: str = tr("Merge rare cla
     if classes > min(MOST_SOIL_CLASSES, max(_MANY_CLASSES, samples // 3)):
         raise InputError(
             tr(
-                "There are {classes:,} classes among {samples:,} samples. A map needs at least "
-                "three samples for each on average, and takes at most {most_soil_classes} "
-                "classes. {remedy}. If the values are measurements, use the automatic map.",
+                "There are {classes:,} classes among {samples:,} samples. A map needs an average "
+                "of at least three samples per class, and can have at most {maximum} classes. "
+                "{remedy}. If the values are measurements, use the automatic map.",
                 classes=classes,
                 samples=samples,
-                most_soil_classes=MOST_SOIL_CLASSES,
+                maximum=MOST_SOIL_CLASSES,
                 remedy=remedy,
             )
         )
@@ -248,8 +249,8 @@ def _distinct(samples: Samples, monitor: Monitor) -> Samples:
     if repeats := int((~is_new).sum()):
         monitor.inform(
             tr(
-                "Left out {rows} with the place and the class of another; {count:,} samples "
-                "remain.",
+                "Left out {rows} with the same location and class as another row; {count:,} "
+                "samples remain.",
                 rows=counted(repeats, "row"),
                 count=int(is_new.sum()),
             )
@@ -257,8 +258,9 @@ def _distinct(samples: Samples, monitor: Monitor) -> Samples:
     if conflicts := int((is_new & ~is_moved).sum()):
         monitor.warn(
             tr(
-                "Found {samples} at the place of another with a different class. Both count. "
-                "Check whether the field holds the classes of horizons, not of profiles.",
+                "Found {samples} at the same location as a sample of a different class. Both are "
+                "used. Check whether the field contains the classes of horizons instead of "
+                "profiles.",
                 samples=counted(conflicts, "sample"),
             )
         )

@@ -79,14 +79,15 @@ class SolverOutcome(NamedTuple):
         last, remedy = self.history[-1], tr("Allow more iterations, or raise the tolerance.")
         if not self.is_solved:
             remedy = tr(
-                "The solver fell short too: lower the sample weight, or raise the tolerance."
+                "The multigrid solver did not converge either: lower the sample weight, or raise "
+                "the tolerance."
             )
         elif last.misfit > self.tolerance:
             remedy = tr("Allow more iterations, or raise the sample weight or the tolerance.")
         return tr(
-            "HASM has not converged after {iterations}. The last changed a cell by {change:.2g} "
-            "of the values' range, and a sample is missed by {misfit:.2g} of it, against a "
-            "tolerance of {tolerance:g}. {remedy}",
+            "HASM has not converged after {iterations}. As proportions of the data range, the "
+            "largest change of a cell in the last iteration is {change:.2g}, the largest misfit "
+            "at a sample is {misfit:.2g}, and the tolerance is {tolerance:g}. {remedy}",
             iterations=counted(len(self.history), "iteration"),
             change=last.change,
             misfit=last.misfit,

@@ -88,8 +88,8 @@ def _tell_of_samples(count: int, cells: Array, monitor: Monitor) -> None:
     if len(shared):
         monitor.inform(
             tr(
-                "{count:,} samples share {cells}, and are averaged there. A smaller cell size "
-                "would tell them apart.",
+                "{count:,} samples share {cells}, and are averaged within each cell. A smaller "
+                "cell size would separate them.",
                 count=shared.sum(),
                 cells=counted(len(shared), "cell"),
             )
@@ -98,8 +98,8 @@ def _tell_of_samples(count: int, cells: Array, monitor: Monitor) -> None:
     if unused:
         monitor.inform(
             tr(
-                "The surface is not bent to {samples} far off the grid or on nodata. They only "
-                "shape the surface that it starts from.",
+                "The surface is not fitted to {samples} far outside the grid or on NoData cells. "
+                "Such samples affect only the initial surface.",
                 samples=counted(unused, "sample"),
             )
         )

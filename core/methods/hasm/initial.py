@@ -86,7 +86,7 @@ class Kriged:
             self.fitted = fitting.fit_prepared(samples, transform, monitor, terms, form)
             given = self.fitted.variogram
         else:
-            what = "samples" if terms is None else "residuals"
+            what = tr("samples") if terms is None else tr("residuals")
             check_given(given, samples, OutputScale(transform, "median"), monitor, what)
         self._origin, self._centre = samples.coordinates[0], float(np.median(samples.values))
         self._solver, self.variogram = build_solver(
@@ -144,20 +144,21 @@ def covered_samples(samples: Samples, raster: Raster, monitor: Monitor) -> Sampl
     if is_covered.sum() < FEWEST_SAMPLES <= len(samples):
         raise InputError(
             tr(
-                "The initial raster has a value at only {count} of the {count_2:,} samples "
-                "({around}). Give one that covers them, or none.",
+                "The initial raster has a value at only {count} of the {total:,} samples "
+                "({extent}). Give a raster that covers the samples, or leave the initial raster "
+                "empty.",
                 count=is_covered.sum(),
-                count_2=len(samples),
-                around=Extent.around(samples.coordinates),
+                total=len(samples),
+                extent=Extent.around(samples.coordinates),
             )
         )
     if not is_covered.all():
         monitor.warn(
             tr(
-                "Left out {count:,} of {count_2:,} samples, which lie outside the initial raster "
-                "or on its nodata.",
+                "Left out {count:,} of {total:,} samples, which lie outside the initial raster or "
+                "on its NoData cells.",
                 count=(~is_covered).sum(),
-                count_2=len(samples),
+                total=len(samples),
             )
         )
     if is_covered.any():
@@ -174,13 +175,13 @@ def _warn_of_other_units(values: Array, measured: Array, monitor: Monitor) -> No
     if is_wider or (is_narrower and measured.mean() > _OTHER_UNITS * values.mean() > 0):
         monitor.warn(
             tr(
-                "At the samples the initial raster runs from {min:.4g} to {max:.4g}, but they run "
-                "from {min_2:.4g} to {max_2:.4g}. HASM does not rescale a raster: if it is in "
-                "other units, give it as a covariate.",
-                min=values.min(),
-                max=values.max(),
-                min_2=measured.min(),
-                max_2=measured.max(),
+                "At the samples, the initial raster ranges from {raster_low:.4g} to "
+                "{raster_high:.4g}, but the measured values range from {low:.4g} to {high:.4g}. "
+                "HASM does not rescale a raster: if it is in other units, give it as a covariate.",
+                raster_low=values.min(),
+                raster_high=values.max(),
+                low=measured.min(),
+                high=measured.max(),
             )
         )
 
@@ -192,8 +193,9 @@ def transform_for_raster(name: str, samples: Samples, values: Array, monitor: Mo
     if refused and name != "auto":
         raise InputError(
             tr(
-                "The transform '{name}' cannot take {cells} of the initial raster, which are out "
-                "of its range. Choose the transform 'none', or mark those cells as nodata.",
+                "The transform '{name}' cannot be applied to {cells} of the initial raster, whose "
+                "values are outside its valid range. Choose the transform 'none', or mark those "
+                "cells as NoData.",
                 name=name,
                 cells=counted(refused, "cell"),
             )
@@ -201,8 +203,8 @@ def transform_for_raster(name: str, samples: Samples, values: Array, monitor: Mo
     if refused:
         monitor.inform(
             tr(
-                "The initial raster has values that '{name}' cannot take, so there is no "
-                "transform.",
+                "The initial raster has values outside the valid range of '{name}', so no "
+                "transform is used.",
                 name=transform.name,
             )
         )

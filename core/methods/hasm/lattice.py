@@ -101,12 +101,12 @@ def require_room(lattice: Grid) -> None:
         size = rounded_up(1.1 * lattice.cell_size * math.sqrt(needed / max(available, 2**24)))
         raise InputError(
             tr(
-                "HASM solves for all cells at once. These {cells:,} would take about "
-                "{needed:,.1f} GB of memory, and {available:,.1f} GB are free. A cell size of "
-                "{size:g} would fit, or give a smaller extent.",
+                "HASM solves for all cells at once. These {cells:,} cells would need about "
+                "{needed:,.1f} GB of memory, but only {available:,.1f} GB are free. A cell size "
+                "of {size:g} would fit. Alternatively, give a smaller extent.",
                 cells=lattice.cells,
-                needed=needed / 1000000000.0,
-                available=available / 1000000000.0,
+                needed=needed / 1e9,
+                available=available / 1e9,
                 size=size,
             )
         )

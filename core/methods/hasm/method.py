@@ -16,6 +16,7 @@ from ...runtime.arrays import Array
 from ...runtime.errors import InputError, require_choice, require_kind
 from ...runtime.monitor import UNWATCHED, Monitor, Part, Quiet
 from ...runtime.translation import tr
+from ...runtime.wording import sentences
 from ...uncertainty.prediction import Predictor
 from ...validation.matching import ExpectedError, weighted_mean_error
 from ...validation.splits import folds_for
@@ -82,7 +83,7 @@ class Hasm(Interpolation):
         for what, value, (lowest, highest) in (
             (tr("sample weight"), self.sample_weight, WEIGHT_LIMITS),
             (tr("number of iterations"), self.iterations, (1, MOST_ITERATIONS)),
-            ("tolerance", self.tolerance, (0, 1)),
+            (tr("tolerance"), self.tolerance, (0, 1)),
         ):
             if not lowest <= value <= highest:
                 raise InputError(
@@ -145,10 +146,13 @@ class Hasm(Interpolation):
             values += fill(given.correction_at)
         if not self.is_local and steepness(modelled) > SUSPECT_STEEPNESS:
             monitor.warn(
-                tr(
-                    "{close_samples}, that the surface may swing far beyond the data to meet "
-                    "them. Keep the corrections local, or choose a cell size that merges them.",
-                    close_samples=CLOSE_SAMPLES,
+                sentences(
+                    CLOSE_SAMPLES,
+                    tr(
+                        "The surface may swing far beyond the data range to fit them. Keep the "
+                        "corrections local, or choose a cell size that puts these samples in one "
+                        "cell."
+                    ),
                 )
             )
         outcome = correction.apply(start, lattice, values, lattice, Part(monitor, 0.6, 1))

@@ -36,7 +36,10 @@ class InverseDistance(Interpolation):
     def __post_init__(self) -> None:
         if not 0 <= self.power < math.inf:
             raise InputError(
-                tr("The power must be zero or more, not {power:g}. 2 is usual.", power=self.power)
+                tr(
+                    "The power must be zero or more, not {power:g}. The usual value is 2.",
+                    power=self.power,
+                )
             )
 
     def fit(

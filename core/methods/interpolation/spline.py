@@ -26,6 +26,7 @@ from ...runtime.arrays import Array, diagonal, random_subset
 from ...runtime.errors import InputError
 from ...runtime.monitor import UNWATCHED, Monitor
 from ...runtime.translation import tr
+from ...runtime.wording import sentences
 from ...uncertainty.prediction import Prediction
 from ...variogram.forms import Spacing
 from ...variogram.kriging_system import KrigingTargets, PointSupport, SingularSystemError, System
@@ -39,7 +40,7 @@ _PLANE_TERMS = 3
 _MOST_JUDGED = 1000
 # At the first an exact spline may overshoot by the values' range, and at the second by several.
 SUSPECT_STEEPNESS, _WILD_STEEPNESS = 20, 100
-CLOSE_SAMPLES = tr("Some samples lie so close together, for their difference in value")
+CLOSE_SAMPLES = tr("Some samples lie very close together but differ greatly in value.")
 # In squared distances between neighbouring samples; less is as good as none.
 _LEAST_SMOOTHING = 1e-3
 
@@ -62,7 +63,7 @@ class Spline(Interpolation):
         if given not in (None, "auto") and (isinstance(given, str) or not 0 <= given < math.inf):
             raise InputError(
                 tr(
-                    "The smoothing must be 'auto' or a number from zero up, not {given}.",
+                    "The smoothing must be 'auto' or a number of zero or more, not {given}.",
                     given=given,
                 )
             )
@@ -92,10 +93,10 @@ class Spline(Interpolation):
         if 0 < (given.maximum or 0) < _PLANE_TERMS:
             raise InputError(
                 tr(
-                    "A spline needs {plane_terms} neighbours to fix its plane, and is erratic "
-                    "with under a dozen. Raise the maximum number of neighbours, or leave it "
+                    "A spline needs {minimum} neighbours to determine its plane, and is erratic "
+                    "with fewer than 12. Raise the maximum number of neighbours, or leave it "
                     "empty.",
-                    plane_terms=_PLANE_TERMS,
+                    minimum=_PLANE_TERMS,
                 )
             )
         neighbourhood = replace(given, minimum=max(given.minimum, _PLANE_TERMS))
@@ -105,20 +106,24 @@ class Spline(Interpolation):
         steepest = 0 if self.smoothing else steepness(modelled)
         if self.smoothing is None and steepest > _WILD_STEEPNESS:
             monitor.warn(
-                tr(
-                    "{close_samples}, that a spline through them would swing far beyond the data. "
-                    "It was stabilised by smoothing, chosen by cross-validation. Give a smoothing "
-                    "of 0 to pass through them anyway.",
-                    close_samples=CLOSE_SAMPLES,
+                sentences(
+                    CLOSE_SAMPLES,
+                    tr(
+                        "A spline through them would swing far beyond the data range, so it was "
+                        "stabilised by smoothing, chosen by cross-validation. Give a smoothing of "
+                        "0 to pass through the samples anyway."
+                    ),
                 )
             )
         elif not isinstance(self.smoothing, str):
             if steepest > SUSPECT_STEEPNESS:
                 monitor.warn(
-                    tr(
-                        "{close_samples}, that the spline may swing far beyond the data. Smooth "
-                        "it.",
-                        close_samples=CLOSE_SAMPLES,
+                    sentences(
+                        CLOSE_SAMPLES,
+                        tr(
+                            "The spline may swing far beyond the data range. Use smoothing to "
+                            "prevent this."
+                        ),
                     )
                 )
             try:
@@ -156,7 +161,7 @@ class ThinPlate:
         reach = 2 * self._size
         # Beyond this the surface is its plane, to rounding.
         nugget = min(2 * smoothing / reach**2, 1e6) if smoothing > 1e-30 * reach**2 else 0
-        model = Variogram((Structure(tr("Nug"), nugget), _Plate(tr("Mat"), 1, reach, kappa=1)))
+        model = Variogram((Structure("Nug", nugget), _Plate("Mat", 1, reach, kappa=1)))
         points = samples.coordinates - self._origin
         values, covariance = samples.values - self._centre, Covariance(model, reach)
         system = System(points, values, self._plane(points), covariance)
@@ -190,9 +195,9 @@ def _require_plane(points: Array, nearest: float) -> None:
     if len(points) < _PLANE_TERMS or widths[1] < min(nearest / 4, widths[0] / 20):
         raise InputError(
             tr(
-                "The samples lie on one line (are collinear), or nearly so, and a spline needs "
-                "them over a plane: nothing tells it the slope across the line. Use inverse "
-                "distance weighting or kriging, or add samples beside the line."
+                "The samples lie on one line (are collinear), or nearly so, and a spline cannot "
+                "estimate the slope across that line. Use inverse distance weighting or kriging, "
+                "or add samples beside the line."
             )
         )
 

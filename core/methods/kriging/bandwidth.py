@@ -119,8 +119,8 @@ def choose(
     if added := [screening.covariates[at].name for at in drift.keeps[len(settings.keeps) :]]:
         monitor.inform(
             tr(
-                "The local regression takes back what the screening dropped: {added}.",
-                added=listed(added),
+                "The local regression restores covariates that the screening dropped: {names}.",
+                names=listed(added),
             )
         )
     return Choice(drift, best.bandwidth, trials)
@@ -144,7 +144,7 @@ class _Search:
         # No variogram is fitted for each trial. The local residuals may keep the pattern of the
         # global ones, show a pattern that a changing effect had hidden, or have none.
         reach = 2 * self._diagonal / math.sqrt(len(rows))
-        hidden = Variogram((Structure(tr("Nug"), 0.2), Structure(tr("Exp"), 0.8, reach)))
+        hidden = Variogram((Structure("Nug", 0.2), Structure("Exp", 0.8, reach)))
         self._variograms = variogram, hidden
         # In the plane, the best bandwidth falls with the sixth root of the number of samples.
         self._thinning = (len(rows) / len(modelled)) ** (1 / 6)

@@ -20,7 +20,6 @@ from ...geometry.search import as_variable, variables_of
 from ...geometry.ties import tolerance_among
 from ...runtime.arrays import Array, chunks
 from ...runtime.monitor import Monitor
-from ...runtime.translation import tr
 from ...variogram.global_solver import GlobalSolver
 from ...variogram.kriging_system import KrigingTargets, SingularSystemError, System
 from ...variogram.models import Covariance, Structure, lag_vectors
@@ -151,7 +150,7 @@ def _isotropic_frame(covariance: Covariance) -> Structure:
     """It `reduce`s coordinates to ones in which clusters and patches should be round."""
     shape = max(covariance.variogram.spatial, key=lambda item: item.sill, default=None)
     angle, ratio = (shape.angle, shape.ratio) if shape else (0, 1)
-    return Structure(tr("Exp"), 1, 1, angle, max(ratio, _STRONGEST_ANISOTROPY))
+    return Structure("Exp", 1, 1, angle, max(ratio, _STRONGEST_ANISOTROPY))
 
 
 def _clustered(

@@ -57,8 +57,9 @@ class BlockKriging:
         if maximum and 2 * len(coordinates) * (self.size / spacing.diameter) ** 2 > maximum:
             monitor.warn(
                 tr(
-                    "A block of {size:g} holds more samples than the {maximum} nearest to its "
-                    "centre, which alone are used. Raise the maximum number of neighbours.",
+                    "A block of size {size:g} contains more than {maximum} samples, but only the "
+                    "{maximum} nearest to its centre are used. Raise the maximum number of "
+                    "neighbours.",
                     size=self.size,
                     maximum=maximum,
                 )

@@ -14,7 +14,7 @@ from ...runtime.arrays import Array, diagonal, rows_or_all
 from ...runtime.errors import InputError, require_kind
 from ...runtime.monitor import UNWATCHED, Monitor
 from ...runtime.translation import tr
-from ...runtime.wording import counted
+from ...runtime.wording import counted, separated
 from ...uncertainty.prediction import Prediction
 from ...uncertainty.scale import OutputScale
 from ...validation.cross_validation import with_calibrated_shape
@@ -72,7 +72,7 @@ class Cokriging(KrigingSettings):
         else:
             for index in np.flatnonzero(is_used):
                 own_scale = OutputScale(variables.transforms[index], "none") if index else scale
-                what = tr("samples of '{names}'", names=variables.names[index])
+                what = tr("samples of '{name}'", name=variables.names[index])
                 check_given(
                     given.direct(index), variables.modelled[index], own_scale, monitor, what
                 )
@@ -114,19 +114,19 @@ class Cokriging(KrigingSettings):
         names = [self.name, *(item.name for item in self.secondaries)]
         count = 1 if isinstance(given, Variogram) else given.variables
         if isinstance(given, Variogram) or count != len(names):
-            order = "; ".join(
+            models = [
                 names[first]
                 if first == second
-                else tr("{names} with {names_2}", names=names[first], names_2=names[second])
+                else tr("{first} with {second}", first=names[first], second=names[second])
                 for first, second in variable_pairs(len(names))
-            )
+            ]
             raise InputError(
                 tr(
                     "The variogram describes {variables}, but there are {count}. Give a model for "
                     "each of these, separated by ';': {order}.",
                     variables=counted(count, "variable"),
                     count=len(names),
-                    order=order,
+                    order=separated(models, tr("; ")),
                 )
             )
         require_admissible(given, names)

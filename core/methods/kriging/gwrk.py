@@ -59,7 +59,7 @@ class Gwrk(RegressionKriging):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_positive("bandwidth", self.bandwidth)
+        require_positive(tr("bandwidth"), self.bandwidth)
 
     def fit(self, samples: Samples, monitor: Monitor = UNWATCHED) -> GwrkModel:
         postponed, settings = Postponed(monitor), _values(self, RegressionKriging)
@@ -118,10 +118,10 @@ class Gwrk(RegressionKriging):
         if terms.shape[1] > MOST_TERMS:
             raise InputError(
                 tr(
-                    "The drift has {shape} terms, and a local regression takes {most_terms} at "
-                    "most. Give fewer covariates or classes, or turn the screening on.",
-                    shape=terms.shape[1],
-                    most_terms=MOST_TERMS,
+                    "The drift has {terms} terms, but a local regression can have at most "
+                    "{maximum}. Give fewer covariates or classes, or turn the screening on.",
+                    terms=terms.shape[1],
+                    maximum=MOST_TERMS,
                 )
             )
         values = regression.transform.forward(samples.values)
@@ -134,9 +134,10 @@ class Gwrk(RegressionKriging):
         if self.bandwidth and self.bandwidth < (spacing := median_spacing(samples.coordinates)) / 2:
             raise InputError(
                 tr(
-                    "The bandwidth of {bandwidth:g} holds too few samples, as neighbours lie "
-                    "about {spacing:.4g} apart. It is a distance, not a number of samples, and in "
-                    "metres for longitude/latitude. Give a wider one, or leave it empty.",
+                    "The bandwidth of {bandwidth:g} includes too few samples, as neighbouring "
+                    "samples lie about {spacing:.4g} apart. The bandwidth is a distance, not a "
+                    "number of samples, and is in metres for longitude/latitude. Give a wider "
+                    "bandwidth, or leave it empty.",
                     bandwidth=self.bandwidth,
                     spacing=spacing,
                 )
@@ -189,7 +190,7 @@ class GwrkModel(ResidualModel):
 
     @property
     def coefficient_names(self) -> list[str]:
-        return [label or "intercept" for label in self.equation.labels]
+        return [label or tr("intercept") for label in self.equation.labels]
 
     def local_coefficients(self, targets: Targets | Array, monitor: Monitor = UNWATCHED) -> Array:
         """(n, terms), on the modelled scale and in the covariates' own units."""

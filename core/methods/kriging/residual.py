@@ -150,7 +150,7 @@ class ResidualKriging(KrigingSettings):
             raise InputError(
                 tr(
                     "The variogram belongs to the scale '{scale}', but the residuals are kriged "
-                    "on the original one. Set the residual scale to 'modelled', or give a model "
+                    "on the original scale. Set the residual scale to 'modelled', or give a model "
                     "in the property's units, without a prefix.",
                     scale=given.scale,
                 )
@@ -164,7 +164,7 @@ class ResidualKriging(KrigingSettings):
         if transform.name != "none" and self.back_transform == "none":
             raise InputError(
                 tr(
-                    "Residuals kriged on the original scale leave nothing on the modelled one. "
+                    "Residuals kriged on the original scale give no result on the modelled scale. "
                     "Set the back-transform to 'mean', or the residual scale to 'modelled'."
                 )
             )
@@ -188,12 +188,12 @@ class ResidualKriging(KrigingSettings):
         if given.is_unbounded and not self._has_local_mean:
             raise InputError(
                 tr(
-                    "Simple kriging of the residuals needs a variogram with a sill, which 'Lin' "
-                    "without a range lacks. Give another model, or use OKLM or external drift "
-                    "kriging."
+                    "Simple kriging of the residuals needs a variogram with a sill, and 'Lin' "
+                    "without a range has no sill. Give another model, or use OKLM or external "
+                    "drift kriging."
                 )
             )
-        check_given(given, residuals, scale, monitor, "residuals")
+        check_given(given, residuals, scale, monitor, tr("residuals"))
         return given.on_scale(scale.transform.name), None
 
     def _neighbourhood(self, samples: Samples, terms: int) -> Neighbourhood:
@@ -267,8 +267,9 @@ class ExternalDriftKriging(ResidualKriging):
         if given.maximum and given.maximum < terms:
             raise InputError(
                 tr(
-                    "The drift has {terms} terms, which {maximum} neighbours cannot determine. "
-                    "Raise the maximum number of neighbours well above that, or leave it empty.",
+                    "The drift has {terms} terms, which cannot be estimated from {maximum} "
+                    "neighbours. Raise the maximum number of neighbours well above the number of "
+                    "terms, or leave it empty.",
                     terms=terms,
                     maximum=given.maximum,
                 )
@@ -287,9 +288,10 @@ def _warn_of_local_drift(neighbourhood: Neighbourhood, terms: int, monitor: Moni
         monitor.warn(
             tr(
                 "The drift's {terms} terms are refitted in each neighbourhood, which therefore "
-                "needs at least that many samples. Where a cell differs from its neighbours, the "
-                "map will be erratic and its uncertainty large. For a steadier one, leave the "
-                "maximum number of neighbours and the search radius empty, or use OKLM.",
+                "needs at least that many samples. Where the covariates of a cell differ from "
+                "those of the nearby samples, the map will be erratic and its uncertainty large. "
+                "For a more stable map, leave the maximum number of neighbours and the search "
+                "radius empty, or use OKLM.",
                 terms=terms,
             )
         )

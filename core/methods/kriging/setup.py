@@ -53,7 +53,7 @@ def single_variogram(given: Variogram | Coregionalization | str | None) -> Vario
     return parse_variogram(given) if isinstance(given, str) else given
 
 
-def agreed_transform(setting: str, variogram: Variogram | None, what: str = "variogram") -> str:
+def agreed_transform(setting: str, variogram: Variogram | None, what: str = tr("variogram")) -> str:
     """The transform that both the setting and a typed model's prefix allow."""
     if variogram is None:
         return setting
@@ -95,14 +95,14 @@ def check_given(
     modelled: Samples,
     scale: OutputScale,
     monitor: Monitor,
-    what: str = "samples",
+    what: str = tr("samples"),
 ) -> None:
     """Warn of a typed model that does not suit the `modelled` values, which are `what`."""
     if variogram.sill == 0:
         raise InputError(
             tr(
                 "The variogram is zero everywhere, but the {what} vary. Give a sill above zero, "
-                "or leave the variogram empty to have one fitted.",
+                "or leave the variogram empty to fit it automatically.",
                 what=what,
             )
         )
@@ -113,11 +113,11 @@ def check_given(
     if 0 < variogram.practical_range < nearest / 20:
         monitor.caution(
             tr(
-                "The variogram's range ends at {practical_range:.3g}, but neighbouring samples "
-                "lie about {nearest:.3g} apart, so the map will be flat. Check its unit: for "
+                "The variogram's range ends at {range:.3g}, but neighbouring samples lie about "
+                "{spacing:.3g} apart, so the map will be flat. Check the unit of the range: for "
                 "longitude/latitude it is metres.",
-                practical_range=variogram.practical_range,
-                nearest=nearest,
+                range=variogram.practical_range,
+                spacing=nearest,
             )
         )
     # The variance that samples should show is the mean semivariance among them.
@@ -127,18 +127,18 @@ def check_given(
     found = float(modelled.plausible.var(ddof=1))
     tolerated = 4 if len(modelled) >= RELIABLE_SAMPLES else 30
     if not found / tolerated < expected < found * tolerated:
-        harm = tr("Check its units, and whether it needs a prefix such as 'log:'.")
+        advice = tr("Check its units, and whether it needs a prefix such as 'log:'.")
         if scale.corrects_bias:
-            harm = tr("The back-transformed mean will be biased too; the median will not.")
+            advice = tr("The back-transformed mean will be biased too; the median will not.")
         monitor.caution(
             tr(
-                "The variogram implies a variance of {expected:.3g} among the {what}, but theirs "
-                "is {found:.3g}, so the uncertainty will be wrong. {harm} Leave the variogram "
-                "empty to have one fitted.",
+                "The variogram implies a variance of {expected:.3g} among the {what}, but their "
+                "actual variance is {found:.3g}, so the uncertainty will be wrong. {advice} Leave "
+                "the variogram empty to fit it automatically.",
                 expected=expected,
                 what=what,
                 found=found,
-                harm=harm,
+                advice=advice,
             )
         )
 

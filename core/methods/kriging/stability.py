@@ -66,27 +66,30 @@ def stable_solver(system: System, neighbourhood: Neighbourhood, monitor: Monitor
         trial = replace(system, covariance=covariance.with_least_nugget(nugget))
         solver = _attempt(trial, neighbourhood, probes, _CALM, monitor)
         if solver is not None:
-            other_cause = (
-                tr("or invalid")
+            cause = (
+                tr("The model is invalid, or too smooth for samples so close together.")
                 if covariance.variables == 1
-                else tr("or its correlations are perfect")
+                else tr(
+                    "The model has perfect correlations, or is too smooth for samples so close "
+                    "together."
+                )
             )
             monitor.warn(
                 tr(
-                    "The model makes the kriging system unstable (it is too smooth for samples so "
-                    "close together, {other_cause}), and the map would swing far beyond the data. "
-                    "It was stabilised by raising the nugget from {nugget:g} to {nugget_2:g}. "
-                    "Give a model with a nugget, or leave the variogram empty.",
-                    other_cause=other_cause,
-                    nugget=covariance.variogram.nugget,
-                    nugget_2=trial.covariance.variogram.nugget,
+                    "The model makes the kriging system unstable, and the map would swing far "
+                    "beyond the data range. {cause} The system was stabilised by raising the "
+                    "nugget from {given:g} to {raised:g}. Give a model with a nugget, or leave "
+                    "the variogram empty.",
+                    cause=cause,
+                    given=covariance.variogram.nugget,
+                    raised=trial.covariance.variogram.nugget,
                 )
             )
             return solver
     raise InputError(
         tr(
             "The kriging system is singular under this model, even with a nugget added. Leave the "
-            "variogram empty to have one fitted."
+            "variogram empty to fit it automatically."
         )
     )
 

@@ -49,7 +49,7 @@ def predict_zone(
         raise InputError(
             tr("A zone's mean needs a fitted `OrdinaryKriging`, `BlockKriging` or `Cokriging`.")
         )
-    shares = np.ones(len(points)) if shares is None else as_numbers(shares, "shares")
+    shares = np.ones(len(points)) if shares is None else as_numbers(shares, tr("shares"))
     if shares.shape != (len(points),) or not (shares >= 0).all():
         raise InputError(tr("Give each point of the zone one share, of zero or more."))
     # A node made of points without area would have no centroid.

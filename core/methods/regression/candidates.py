@@ -62,7 +62,7 @@ def _equations(
         for code in known.codes[1:].tolist()
     ]
     if not bands:
-        yield tr("class means") if classes else "constant", "linear", classes
+        yield tr("class means") if classes else tr("constant"), "linear", classes
         return
     linear = [Term((column,)) for column in bands]
     squares = [Term((column, column)) for column in bands]
@@ -71,9 +71,14 @@ def _equations(
     elif len(bands) > 1 or classes:
         for column, *terms in zip(bands, linear, squares):
             yield tr("quadratic in {name}", name=sampled[column].name), "single", terms
-    whole = "all" if len(sampled) > 1 else sampled[bands[0]].name
-    yield tr("linear in {whole}", whole=whole), "linear", linear + classes
-    yield tr("quadratic in {whole}", whole=whole), "quadratic", linear + classes + squares
+    if len(sampled) > 1:
+        linear_name, quadratic_name = tr("linear in all"), tr("quadratic in all")
+    else:
+        name = sampled[bands[0]].name
+        linear_name = tr("linear in {name}", name=name)
+        quadratic_name = tr("quadratic in {name}", name=name)
+    yield linear_name, "linear", linear + classes
+    yield quadratic_name, "quadratic", linear + classes + squares
 
 
 def _fit(name: str, kind: str, design: Design, values: Array, table: Array) -> Candidate | None:

@@ -50,10 +50,11 @@ class Drift:
     keeps: Sequence[int] = ()
 
     def __post_init__(self) -> None:
-        require_choice("drift", self.shape, DRIFTS)
+        require_choice(tr("drift"), self.shape, DRIFTS)
         require_choice(tr("setting for beyond the sampled range"), self.beyond_range, BEYOND_RANGE)
         if self.screening:
-            require_kind("screening", self.screening, ScreeningRules, "ScreeningRules(), or None")
+            example = tr("ScreeningRules(), or None")
+            require_kind("screening", self.screening, ScreeningRules, example)
 
     def fit_prepared(
         self,
@@ -67,7 +68,7 @@ class Drift:
             raise InputError(
                 tr(
                     "A drift needs covariates. Give some rasters, or turn on the trend in the "
-                    "coordinates; with neither, use ordinary kriging."
+                    "coordinates. Otherwise, use ordinary kriging."
                 )
             )
         table, values = (
@@ -98,7 +99,8 @@ class Drift:
             labels = listed([chosen.design.label(term) for term in chosen.aliased])
             monitor.warn(
                 tr(
-                    "Terms that follow from the others are dropped from the drift: {labels}.",
+                    "Terms that are linear combinations of the others are dropped from the drift: "
+                    "{labels}.",
                     labels=labels,
                 )
             )
@@ -114,11 +116,11 @@ class Drift:
         if rare:
             monitor.inform(
                 tr(
-                    "Classes of {name} with fewer than {fewest_in_class} samples take the mean "
-                    "effect of the others: {rare}.",
+                    "Classes of {name} with fewer than {minimum} samples are given the mean "
+                    "effect of the other classes: {classes}.",
                     name=covariate.name,
-                    fewest_in_class=FEWEST_IN_CLASS,
-                    rare=listed(rare),
+                    minimum=FEWEST_IN_CLASS,
+                    classes=listed(rare),
                 )
             )
         return classes

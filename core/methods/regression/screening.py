@@ -15,7 +15,9 @@ from ...runtime.linear_algebra import matmul
 from ...runtime.monitor import Monitor
 from ...runtime.translation import tr
 
-KEPT, _UNRELATED = "kept", "unrelated"
+KEPT = tr("kept")
+# How the verdict on a covariate that is unrelated to the property starts, in English.
+_UNRELATED = "unrelated"
 # Rasters hold 32-bit numbers, so a copy in other units is this close at best.
 _SAME = 1 - 1e-9
 
@@ -38,8 +40,8 @@ class ScreeningRules:
             raise InputError(
                 tr(
                     "The significance level and the highest correlation must be above 0 and at "
-                    "most 1, and the highest VIF at least 1. The usual values are 0.01, 0.8 and "
-                    "10."
+                    "most 1, and the highest VIF must be at least 1. The usual values are 0.01, "
+                    "0.8 and 10."
                 )
             )
 
@@ -108,7 +110,7 @@ def screen(
     centred /= np.where(varies, np.linalg.norm(centred, axis=0), np.nan)
     products = np.clip(matmul(centred.T, centred), -1, 1)
     matrix, relation, terms = products[:-1, :-1], products[-1, :-1], np.ones(len(covariates))
-    flaws = dict.fromkeys(np.flatnonzero(~varies[:-1]).tolist(), "constant")
+    flaws = dict.fromkeys(np.flatnonzero(~varies[:-1]).tolist(), tr("constant"))
     partitions: dict[bytes, str] = {}
     for index, item in enumerate(covariates):
         if index in flaws:
@@ -127,7 +129,7 @@ def screen(
                 covariates[at].name for at in np.flatnonzero(np.abs(matrix[index, :index]) > _SAME)
             ]
         if originals:
-            flaws[index] = tr("a copy of {originals}", originals=originals[0])
+            flaws[index] = tr("a copy of {name}", name=originals[0])
     for index, flaw in sorted(flaws.items()):
         monitor.warn(
             tr(
@@ -160,15 +162,13 @@ def select(
         ]
         if rules and not p_values[index] < rules.significance:
             verdicts[index] = tr(
-                "{unrelated} at p < {significance:g}",
-                unrelated=_UNRELATED,
-                significance=rules.significance,
+                "unrelated at p < {significance:g}", significance=rules.significance
             )
         elif correlated:
             other = correlated[0]
             verdicts[index] = tr(
-                "redundant: r = {matrix:.2f} with {name}",
-                matrix=matrix[index, other],
+                "redundant: r = {correlation:.2f} with {name}",
+                correlation=matrix[index, other],
                 name=covariates[other].name,
             )
         elif not covariates[index].is_categorical:

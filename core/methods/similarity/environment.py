@@ -39,7 +39,7 @@ class Integration:
     climate_weight: float = 0.5
 
     def __post_init__(self) -> None:
-        require_choice("integration", self.rule, INTEGRATIONS)
+        require_choice(tr("integration"), self.rule, INTEGRATIONS)
         require_share(tr("climate threshold"), self.climate_threshold)
         require_share(tr("climate weight"), self.climate_weight)
 

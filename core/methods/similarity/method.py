@@ -68,16 +68,17 @@ class Similarity:
         if len(samples) > MOST_SAMPLES:
             raise InputError(
                 tr(
-                    "Every cell is compared with every sample, and {count:,} samples are beyond "
-                    "the limit of {most_samples:,}. Thin them, or use kriging, which suits dense "
+                    "Every cell is compared with every sample, and {count:,} samples exceed the "
+                    "limit of {maximum:,}. Use fewer samples, or use kriging, which suits dense "
                     "data.",
                     count=len(samples),
-                    most_samples=MOST_SAMPLES,
+                    maximum=MOST_SAMPLES,
                 )
             )
         require_kind("integration", self.integration, Integration, "Integration('mean')")
         if self.terrain:
-            require_kind("terrain", self.terrain, Terrain, tr("Terrain(layers, grid)"))
+            # not translated
+            require_kind("terrain", self.terrain, Terrain, "Terrain(layers, grid)")
         samples = samples.in_order()
         variables = variables_of(self.covariates, self.terrain, samples.places)
         samples, variables = usable(samples, variables, self.terrain, self.ranges, monitor)

@@ -23,7 +23,7 @@ from .densities import Densities, spreads
 from .features import FLAT, Direction, Feature, Measure, Membership, Roses
 from .terrain import Terrain
 
-CLIMATE, CLASSES, TERRAIN = "climate", tr("parent material"), "terrain"
+CLIMATE, CLASSES, TERRAIN = tr("climate"), tr("parent material"), tr("terrain")
 MEASURES: dict[Any, str] = {
     Measure: tr("Gower"),
     Membership: tr("class match"),
@@ -99,7 +99,7 @@ def variables_of(
             Variable(layer.name, TERRAIN, _TERRAIN_KINDS[is_fine, layer.is_aspect], at)
         )
     if not variables:
-        raise InputError(tr("Similarity needs some covariates or terrain to compare places by."))
+        raise InputError(tr("Similarity needs some covariates or terrain to compare locations."))
     return variables
 
 
@@ -148,22 +148,24 @@ def usable(
         or (is_missing[:, at] != is_missing[:, at - 1]).any()
     ]
     names = [variables[at].name for at in own]
-    rows = complete_rows(samples, is_missing[:, own], names, "similarity", FEWEST_SAMPLES, monitor)
+    user = tr("similarity")
+    rows = complete_rows(samples, is_missing[:, own], names, user, FEWEST_SAMPLES, monitor)
     # Repeated samples must not weigh on the scales.
     distinct = rows[np.unique(samples.coordinates[rows], axis=0, return_index=True)[1]]
     kept: list[tuple[Variable, Array]] = []
     for at, (item, table) in enumerate(zip(variables, values)):
         table, mapped_range = table[distinct], np.nan if ranges is None else float(ranges[at])
         if fault := _fault(item, table, mapped_range, kept, terrain, monitor):
-            monitor.warn(
-                tr("The covariate {name} {fault}, and is left out.", name=item.name, fault=fault)
-            )
+            monitor.warn(fault)
         else:
             kept.append((item.scaled_to(table, mapped_range), table))
             _check(*kept[-1], monitor)
     if not kept:
         raise InputError(
-            tr("Every covariate is constant, so all places are alike. Give some that vary.")
+            tr(
+                "Every covariate is constant, so all locations are equally similar. Give "
+                "covariates that vary."
+            )
         )
     return samples[rows], [item for item, _ in kept]
 
@@ -181,10 +183,14 @@ def _fault(
     terrain: Terrain | None,
     monitor: Monitor,
 ) -> str:
-    """Why it tells no places apart, if so. One that is even at the samples may vary elsewhere."""
+    """A warning if it is of no use. One that is constant at the samples may vary elsewhere."""
     if _is_spread(np.nanmax(values) - np.nanmin(values), values):
         repeats = (
-            tr("repeats {name}", name=other.name)
+            tr(
+                "The covariate {name} repeats {other}, and is left out.",
+                name=item.name,
+                other=other.name,
+            )
             for other, theirs in kept
             if other.kind is item.kind is not Membership
             and np.array_equal(values, theirs, equal_nan=True)
@@ -196,7 +202,9 @@ def _fault(
         is_constant = mapped_range == 0 or (
             item.kind is Measure and not _is_spread(mapped_range, values)
         )
-    return tr("is constant") if is_constant else ""
+    if is_constant:
+        return tr("The covariate {name} is constant, and is left out.", name=item.name)
+    return ""
 
 
 def _check(item: Variable, values: Array, monitor: Monitor) -> None:
@@ -206,12 +214,13 @@ def _check(item: Variable, values: Array, monitor: Monitor) -> None:
     elif item.kind is Measure and np.ptp(values) > _WIDER_SURVEY * item.unit:
         monitor.warn(
             tr(
-                "The covariate {name} has a range of {unit:.3g} over the mapped area, and of "
-                "{ptp:.3g} among the samples. Differences count against the first, so most "
-                "samples seem unlike the area. Map a larger one, and clip the result.",
+                "The covariate {name} has a range of {mapped:.3g} over the mapped area, and of "
+                "{sampled:.3g} among the samples. Differences are divided by the first range, so "
+                "most samples appear dissimilar to the area. Map a larger area, and clip the "
+                "result.",
                 name=item.name,
-                unit=item.unit,
-                ptp=np.ptp(values),
+                mapped=item.unit,
+                sampled=np.ptp(values),
             )
         )
     elif item.kind in (Roses, Direction):
@@ -219,10 +228,11 @@ def _check(item: Variable, values: Array, monitor: Monitor) -> None:
         if flat > len(values) / 4:
             monitor.warn(
                 tr(
-                    "At {flat:,} of {count:,} samples {name} gives no direction, so they count as "
-                    "flat. If they are not, its nodata are gaps: fill them, or leave it out.",
-                    flat=flat,
-                    count=len(values),
+                    "At {count:,} of {total:,} samples {name} gives no direction, so they are "
+                    "treated as flat. If the ground there is not flat, the NoData cells are gaps: "
+                    "fill them, or leave this raster out.",
+                    count=flat,
+                    total=len(values),
                     name=item.name,
                 )
             )

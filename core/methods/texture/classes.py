@@ -9,7 +9,7 @@ import numpy as np
 from ...data.compositions import closed
 from ...runtime.arrays import Array
 from ...runtime.errors import require_choice
-from ...runtime.translation import tr
+from ...runtime.translation import respelled, tr
 
 
 class TextureClass(NamedTuple):
@@ -46,16 +46,23 @@ def _sandy_loam(sand: Array, silt: Array, clay: Array) -> Array:
     return np.asarray(is_coarse & (silt + 2 * clay >= 30))
 
 
+# English names these classes like the fractions, but other languages have separate words.
+_SAND = respelled(tr("sand (class)"), "sand")
+_SILT = respelled(tr("silt (class)"), "silt")
+_CLAY = respelled(tr("clay (class)"), "clay")
+
 # The Soil Survey Manual's definitions, which also say where a boundary belongs.
 _USDA: dict[str, Callable[[Array, Array, Array], Array]] = {
-    "sand": lambda sand, silt, clay: silt + 1.5 * clay < 15,
+    _SAND: lambda sand, silt, clay: silt + 1.5 * clay < 15,
     tr("loamy sand"): lambda sand, silt, clay: (silt + 1.5 * clay >= 15) & (silt + 2 * clay < 30),
     tr("sandy loam"): _sandy_loam,
-    "loam": lambda sand, silt, clay: _within(7, clay, 27) & _within(28, silt, 50) & (sand <= 52),
+    tr("loam"): lambda sand, silt, clay: (
+        _within(7, clay, 27) & _within(28, silt, 50) & (sand <= 52)
+    ),
     tr("silt loam"): lambda sand, silt, clay: (
         (silt >= 50) & (clay < 27) & ((silt < 80) | (clay >= 12))
     ),
-    "silt": lambda sand, silt, clay: (silt >= 80) & (clay < 12),
+    _SILT: lambda sand, silt, clay: (silt >= 80) & (clay < 12),
     tr("sandy clay loam"): lambda sand, silt, clay: (
         _within(20, clay, 35) & (silt < 28) & (sand > 45)
     ),
@@ -63,16 +70,16 @@ _USDA: dict[str, Callable[[Array, Array, Array], Array]] = {
     tr("silty clay loam"): lambda sand, silt, clay: _within(27, clay, 40) & (sand <= 20),
     tr("sandy clay"): lambda sand, silt, clay: (clay >= 35) & (sand > 45),
     tr("silty clay"): lambda sand, silt, clay: (clay >= 40) & (silt >= 40),
-    "clay": lambda sand, silt, clay: (clay >= 40) & (sand <= 45) & (silt < 40),
+    _CLAY: lambda sand, silt, clay: (clay >= 40) & (sand <= 45) & (silt < 40),
 }
 # A soil on a limit counts as having reached it, as with 'clay of 15 percent or more'.
 _INTERNATIONAL: dict[str, Callable[[Array, Array, Array], Array]] = {
-    "sand": lambda sand, silt, clay: (sand - 2 * clay >= 85) & (clay < 5),
+    _SAND: lambda sand, silt, clay: (sand - 2 * clay >= 85) & (clay < 5),
     tr("loamy sand"): lambda sand, silt, clay: (
         (sand >= 85) & (clay < 15) & ((sand - 2 * clay < 85) | (clay >= 5))
     ),
     tr("sandy loam"): lambda sand, silt, clay: (clay < 15) & _within(65, sand, 85),
-    "loam": lambda sand, silt, clay: (clay < 15) & (sand < 65) & (silt < 45),
+    tr("loam"): lambda sand, silt, clay: (clay < 15) & (sand < 65) & (silt < 45),
     tr("silt loam"): lambda sand, silt, clay: (clay < 15) & (silt >= 45),
     tr("sandy clay loam"): lambda sand, silt, clay: _within(15, clay, 25) & (silt < 20),
     tr("clay loam"): lambda sand, silt, clay: _within(15, clay, 25) & _within(20, silt, 45),
@@ -86,7 +93,7 @@ SYSTEMS = {
     key: TextureSystem(title, limit, tuple(TextureClass(*item) for item in classes.items()))
     for key, title, limit, classes in (
         ("usda", "USDA", 50, _USDA),
-        ("international", "international", 20, _INTERNATIONAL),
+        ("international", tr("international"), 20, _INTERNATIONAL),
     )
 }
 

@@ -76,16 +76,16 @@ class Texture:
             value, or with a sum under 25 or over 150 percent are left out, with a warning.
         """
         texture_system(self.system)
-        places, fractions = as_targets(places), as_numbers(fractions, "fractions")
+        places, fractions = as_targets(places), as_numbers(fractions, tr("fractions"))
         if fractions.shape != (len(places), len(FRACTIONS)):
-            raise InputError(tr("Give a row of sand, silt and clay for each place."))
+            raise InputError(tr("Give a row of sand, silt and clay for each location."))
         fractions = percentages(fractions, monitor)
         is_usable = ~np.isnan(fractions[:, 0])
         places, fractions = places[is_usable], fractions[is_usable]
         if zeros := int((fractions == 0).any(axis=1).sum()):
             monitor.inform(
                 tr(
-                    "A fraction is zero in {samples}, and is used as such.",
+                    "A fraction is zero in {samples}, and the zero is used unchanged.",
                     samples=counted(zeros, "sample"),
                 )
             )
