@@ -14,6 +14,7 @@ __all__ = [
     "make_field",
     "none_if_null",
     "nones_for_nulls",
+    "storable",
 ]
 _NULL_TYPE = type(NULL)
 
@@ -30,6 +31,11 @@ def none_if_null(value: object) -> object:
 def nones_for_nulls(values: list[object]) -> list[object]:
     """Quick for the usual column, which has none."""
     return list(map(none_if_null, values)) if _NULL_TYPE in set(map(type, values)) else values
+
+
+def storable(value: object) -> object:
+    """For a QVariant, which would hold a message as a Python object that QGIS cannot save."""
+    return str.__str__(value) if isinstance(value, str) else value
 
 
 def holds_integers(field: QgsField) -> bool:

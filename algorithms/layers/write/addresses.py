@@ -33,6 +33,7 @@ class Output:
     `path` is text, spelt as it was given. QGIS finds a layer by that exact text, which a `Path`
     would rewrite. An output that `is_direct` is written in place by QGIS: a scratch layer, a table
     in another kind of database, or a layer to append to. It has a path only if it is in a file.
+    The `label` is an English message, whereas the `definition` has it in the user's language.
     """
 
     definition: Any
@@ -40,6 +41,7 @@ class Output:
     path: str = ""
     table: str = ""
     is_direct: bool = False
+    label: str = ""
 
     @property
     def name(self) -> str:

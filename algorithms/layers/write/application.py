@@ -147,12 +147,13 @@ class Application:
         if abs(total - self.total) > _PROMISED_SHARE * self.total:
             self._monitor.warn(
                 tr(
-                    "The {form} holds {total:.4g} {amount}, but the polygons {total_2:.4g}: its "
-                    "cells or its steps are too coarse for them. Treat one field at a time.",
+                    "The {form} holds {total:.4g} {unit}, but the polygons hold {expected:.4g} "
+                    "{unit}, because its cells or its rate steps are too coarse. Make a "
+                    "prescription for one field at a time.",
                     form=form,
                     total=total,
-                    amount=self.unit.amount,
-                    total_2=self.total,
+                    unit=self.unit.amount,
+                    expected=self.total,
                 )
             )
 
@@ -173,10 +174,10 @@ class Application:
         if not is_placed:
             raise InputError(
                 tr(
-                    "'{name}' cannot be converted from {crs_name} to WGS 84, which a machine "
-                    "needs. Check its CRS.",
+                    "'{name}' cannot be converted from {crs} to WGS 84, which a machine needs. "
+                    "Check its CRS.",
                     name=self.field.name,
-                    crs_name=crs_name(self.field.crs),
+                    crs=crs_name(self.field.crs),
                 )
             )
         return copies

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import textwrap
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Callable, NamedTuple, Protocol
 
@@ -12,7 +13,6 @@ from qgis.core import (
     QgsDataSourceUri,
     QgsFeatureSink,
     QgsFields,
-    QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingOutputLayerDefinition,
@@ -67,11 +67,12 @@ class OpenRaster(NamedTuple):
 class Destinations:
     def __init__(
         self,
-        algorithm: QgsProcessingAlgorithm,
+        algorithm: Any,
         parameters: dict[str, Any],
         context: QgsProcessingContext,
         monitor: Monitor,
     ) -> None:
+        """The `algorithm` is one of ours, which knows the `label_of` each output."""
         self._algorithm = algorithm
         self._parameters = parameters
         self._context = context
@@ -94,7 +95,8 @@ class Destinations:
             name, value = definition.name(), self._parameters.get(definition.name())
             if not (address := given_address(value, self._context)):
                 continue
-            self.outputs[name] = output = parse_output(definition, value, self._context)
+            output = parse_output(definition, value, self._context)
+            self.outputs[name] = output = replace(output, label=self._algorithm.label_of(name))
             if output.is_folder:
                 self._claim_folder(output)
                 continue
@@ -115,10 +117,12 @@ class Destinations:
         staging.hidden_folder(output.name, folder / "any").rmdir()
         self._written[output.name] = output.path
 
-    def add_raster(self, folder: str, file_name: str, description: str) -> str:
+    def add_raster(self, folder: str, file_name: str, label: str) -> str:
         """Claim a file in that folder output. Returns its name among the outputs."""
         name, path = f"{folder} ({file_name})", str(Path(self.outputs[folder].path, file_name))
-        output = Output(QgsProcessingParameterRasterDestination(name, description), path, path)
+        output = Output(
+            QgsProcessingParameterRasterDestination(name, label), path, path, label=label
+        )
         self._claims.take(name, Path(path))
         self._check_file(output)
         self.outputs[name] = output
@@ -140,11 +144,11 @@ class Destinations:
             if not self._claims.is_taken(other):
                 raise InputError(
                     tr(
-                        "Cannot write {name} to {file}: that would overwrite the CRS of {name_2}, "
+                        "Cannot write {name} to {file}: that would overwrite the CRS of {other}, "
                         "as both keep it in {stem}.prj. Choose another name.",
                         name=output.name,
                         file=output.file,
-                        name_2=other.name,
+                        other=other.name,
                         stem=other.stem,
                     )
                 )
@@ -227,8 +231,8 @@ class Destinations:
             cause = textwrap.shorten(re.sub(r"\.soilmapper-\w+.", "", str(error)), 300)
             raise InputError(
                 tr(
-                    "Could not create {name}: {cause}. Check that the disk has room, or try "
-                    "another format, such as .gpkg.",
+                    "Could not create {name}: {cause}. Check that the disk has enough free space, "
+                    "or try another format, such as .gpkg.",
                     name=name,
                     cause=cause,
                 )
@@ -289,9 +293,9 @@ class Destinations:
             if not (output.is_direct or output.table or address == output.path):
                 self._monitor.inform(
                     tr(
-                        "{name} holds other data, which was kept. {name_2} is in {address}.",
-                        name=output.file.name,
-                        name_2=name,
+                        "{file} holds other data, which was kept. {name} is in {address}.",
+                        file=output.file.name,
+                        name=name,
                         address=address,
                     )
                 )

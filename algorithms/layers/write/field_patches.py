@@ -146,26 +146,26 @@ class FieldPatches:
         if all(_is_small(patch, least_area) for patch in kept):
             raise InputError(
                 tr(
-                    "No piece of the mapped land is as large as {least_area:g} {unit}. Give a "
-                    "smaller least area, and check its unit.",
-                    least_area=least_area,
+                    "No piece of the mapped land is as large as {area:g} {unit}. Give a smaller "
+                    "minimum area, and check its unit.",
+                    area=least_area,
                     unit=unit,
                 )
             )
         if any(_is_small(patch, least_area) for patch in kept):
             self._monitor.warn(
                 tr(
-                    "The boundary has a separate part under the least area, which is kept as a "
+                    "The boundary has a separate part under the minimum area, which is kept as a "
                     "patch of its own."
                 )
             )
         if dropped:
             self._monitor.warn(
                 tr(
-                    "Left out {pieces} of land under the least area, with no neighbour to join: "
-                    "{count:.3g} {unit} in all.",
+                    "Left out {pieces} of land under the minimum area, with no neighbour to join: "
+                    "{area:.3g} {unit} in all.",
                     pieces=counted(len(dropped), "piece"),
-                    count=sum(patch.area for patch in dropped),
+                    area=sum(patch.area for patch in dropped),
                     unit=unit,
                 )
             )

@@ -56,9 +56,9 @@ def require_storable(rates: Array, unit: RateUnit, label: str, monitor: Monitor)
     if rates.max() * unit.iso_steps > _LARGEST:
         raise InputError(
             tr(
-                "The rate {max:.6g} {unit} is too large for {label}, which holds up to "
+                "The rate {rate:.6g} {unit} is too large for {label}, which holds up to "
                 "{largest:,.0f} {unit}. Check the rates and their unit.",
-                max=rates.max(),
+                rate=rates.max(),
                 unit=unit,
                 label=label,
                 largest=_LARGEST / unit.iso_steps,
@@ -67,10 +67,10 @@ def require_storable(rates: Array, unit: RateUnit, label: str, monitor: Monitor)
     if 0 < rates.max() * unit.iso_steps < 50:
         monitor.warn(
             tr(
-                "{label} counts in steps of {iso_steps:.3g} {unit}, which is coarse for these "
+                "{label} stores rates in steps of {step:.3g} {unit}, which is coarse for these "
                 "rates. Check their unit.",
                 label=label,
-                iso_steps=1 / unit.iso_steps,
+                step=1 / unit.iso_steps,
                 unit=unit,
             )
         )
@@ -122,15 +122,15 @@ def _document(task: Task, grid: Grid) -> str:
     place = {"A": f"{south:.9f}", "B": f"{west:.9f}", "C": f"{height:.15f}", "D": f"{width:.15f}"}
     rate = _element("PDV", A=task.unit.iso_identifier, B=0, C="PDT1", E="VPN1")
     work = [
-        _element("TZN", [rate], A=1, B=tr("Rates")),
+        _element("TZN", [rate], A=1, B="Rates"),
         _element("GRD", (), **place, **cells, I=2, J=1),
     ]
     # Some terminals list only tasks that have a customer and a farm.
     owners, field = {"C": "CTR1", "D": "FRM1", "E": "PFD1"}, _name(task.field)
     area, scale = min(round(task.hectares * 1e4), 2**32 - 2), 1 / task.unit.iso_steps
     parts = [
-        _element("CTR", A="CTR1", B=tr("Customer")),
-        _element("FRM", A="FRM1", B=tr("Farm"), I="CTR1"),
+        _element("CTR", A="CTR1", B="Customer"),
+        _element("FRM", A="FRM1", B="Farm", I="CTR1"),
         _element("PFD", _outline(task.boundary), A="PFD1", C=field, D=area, E="CTR1", F="FRM1"),
         _element("PDT", A="PDT1", B=_name(task.product)),
         _element("VPN", A="VPN1", B=0, C=f"{scale:.9f}", D=2 if scale < 1 else 0, E=task.unit),
@@ -145,7 +145,7 @@ def _document(task: Task, grid: Grid) -> str:
         ManagementSoftwareVersion=version(),
         DataTransferOrigin=1,
     )
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n{root}\n'
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{root}\n'  # not translated
 
 
 def _outline(boundary: Sequence[QgsGeometry]) -> list[str]:

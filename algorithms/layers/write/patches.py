@@ -23,7 +23,7 @@ from ..space.projection import Crs
 from .rasters import RasterWriter, progress_callback
 
 _AT_ONCE = 2000
-_REMEDY = tr("Check that the disk with the temporary folder has room.")
+_REMEDY = tr("Check that the disk with the temporary folder has enough free space.")
 
 
 def placing(grid: Grid) -> QTransform:

@@ -12,8 +12,8 @@ from qgis.core import QgsProcessingContext, QgsProcessingUtils, QgsProject
 
 from ....core.runtime.monitor import Monitor
 from ....core.runtime.redaction import redacted
-from ....core.runtime.translation import tr
-from ....core.runtime.wording import in_sentence
+from ....core.runtime.translation import tr, translated
+from ....core.runtime.wording import in_sentence, labelled
 from ..files.claims import identity
 from . import style_files
 from .addresses import Output
@@ -47,7 +47,7 @@ class Presentation:
     def add(self, name: str, style: Style, subject: str, caption: str = "") -> None:
         """An output that is written, but not yet published."""
         output = self._destinations.outputs[name]
-        title = f"{redacted(subject)}: {in_sentence(output.definition.description())}"
+        title = labelled(redacted(subject), in_sentence(output.label))
         raster = self._destinations.open_rasters.get(name)
         if not caption and raster and raster.writer.band_count == 1:
             caption = raster.method
@@ -99,11 +99,11 @@ class Presentation:
             self._destinations.put_sidecar(output.name, path, None)
             self._monitor.warn(
                 tr(
-                    "No style is saved for {raster} or {name}, because QGIS would draw both with "
-                    "the same {name_2}. Give them names that differ before the extension.",
+                    "No style is saved for {raster} or {other}, because QGIS would draw both with "
+                    "the same {name}. Give them names that differ before the extension.",
                     raster=raster,
-                    name=other.name,
-                    name_2=path.name,
+                    other=other.name,
+                    name=path.name,
                 )
             )
         return False
@@ -157,7 +157,7 @@ class Presentation:
         if context.willLoadLayerOnCompletion(result.address):
             details = context.layerToLoadOnCompletionDetails(result.address)
             if details.name in ("", output.definition.description()):  # else a model names it
-                details.name = result.title
+                details.name = translated(result.title)
             details.forceName = True
             details.setPostProcessor(post_processor(result, naming, self._upper))
 

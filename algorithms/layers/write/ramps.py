@@ -82,9 +82,9 @@ class Ramp:
     def labels(self, unit: str = "") -> list[str]:
         found = [with_unit(legend_number(stop), unit) for stop in self.stops]
         if self.is_open_below:
-            found[0] = f"\N{LESS-THAN OR EQUAL TO} {found[0]}"
+            found[0] = "\N{LESS-THAN OR EQUAL TO} " + found[0]
         if self.is_open_above:
-            found[-1] = f"\N{GREATER-THAN OR EQUAL TO} {found[-1]}"
+            found[-1] = "\N{GREATER-THAN OR EQUAL TO} " + found[-1]
         return found
 
     def positions(self, values: Array) -> Array:

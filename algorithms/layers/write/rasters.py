@@ -189,7 +189,7 @@ class RasterWriter:
     def _checked(self) -> AbstractContextManager[None]:
         return gdal_checked(
             tr("write {name}", name=self._path.name),
-            tr("Check that the disk has room, or try a .tif elsewhere."),
+            tr("Check that the disk has enough free space, or try a .tif file in another folder."),
         )
 
 
@@ -213,10 +213,10 @@ def require_several_bands(output: Destination) -> None:
     if count < 2 and driver.ShortName != "netCDF":  # which cannot write to memory
         raise InputError(
             tr(
-                "{name} needs several bands, which the format {shortname} cannot hold. Save it as "
-                "a .tif file.",
+                "{name} needs several bands, which the format {format} cannot hold. Save it as a "
+                ".tif file.",
                 name=output.name,
-                shortname=driver.ShortName,
+                format=driver.ShortName,
             )
         )
 
@@ -232,8 +232,8 @@ def require_room(output: Destination, values: float, remedy: str) -> None:
                 "{name} would take about {needed:,.1f} GB, but its disk has {free:,.1f} GB free. "
                 "{remedy}",
                 name=output.name,
-                needed=needed / 1000000000.0,
-                free=free / 1000000000.0,
+                needed=needed / 1e9,
+                free=free / 1e9,
                 remedy=remedy,
             )
         )
@@ -249,13 +249,13 @@ def raster_writer(
 ) -> RasterWriter:
     """The settings are metadata. The run finishes the file last, when it knows its accuracy."""
     grid, crs = cells.grid, cells.crs
-    items = {tr("Algorithm"): output.files.algorithm_id, tr("Output"): output.name, **settings}
+    items = {"Algorithm": output.files.algorithm_id, "Output": output.name, **settings}
     if legend:
         items[CLASSES_SETTING] = class_list(
             {code: name for code, (name, _) in enumerate(legend, 1)}
         )
     metadata = {f"{PREFIX}{item_key(key)}": redacted(value) for key, value in items.items()}
     writer = RasterWriter(output.files.path(output.name), grid, crs, metadata, legend, bands, unit)
-    subject = settings.get(tr("Property")) or output.subject
+    subject = settings.get("Property") or output.subject
     output.files.open_rasters[output.name] = OpenRaster(writer, subject, settings["Method"])
     return writer

@@ -21,8 +21,9 @@ from qgis.core import (
 )
 from qgis.PyQt import sip
 
-from ....core.runtime.translation import tr
+from ....core.runtime.translation import tr, translated
 from ..files.claims import identity
+from ..files.compatibility import storable
 from ..files.datasets import without_credentials
 from ..files.geopackages import tables_in
 from ..files.sources import paths_in
@@ -31,13 +32,16 @@ from .style_marks import CAPTION_PROPERTY, STYLE_PROPERTY, has_our_style, head_l
 from .styles import Style
 
 _NAME_PROPERTY = "soilmapper/name"
+# Stands for the method and for the number in a layer's name.
+_GAP = "\N{OBJECT REPLACEMENT CHARACTER}"
 
 
 @dataclass
 class Result:
     """How an output is to look. If it `has_saved_style`, the user's own .qml file styles it.
 
-    The `caption` heads its colours in the legend, in place of the band's name.
+    The `caption` heads its colours in the legend, in place of the band's name. It and the `title`
+    are English messages.
     """
 
     title: str
@@ -73,7 +77,7 @@ class Result:
             name = naming.name_of(self, layers) if is_renamed else layer.name()
             layer.setDataSource(layer.source(), name, layer.providerType(), options)
             if is_renamed:
-                layer.setCustomProperty(_NAME_PROPERTY, name)
+                layer.setCustomProperty(_NAME_PROPERTY, layer.name())
             if is_repainted and layer.isValid():
                 self.paint(layer)
             self.head_legend(layer)
@@ -83,7 +87,7 @@ class Result:
         project = layer.project()
         node = project.layerTreeRoot().findLayer(layer.id()) if project else None
         if self.caption:
-            layer.setCustomProperty(CAPTION_PROPERTY, self.caption)
+            layer.setCustomProperty(CAPTION_PROPERTY, storable(translated(self.caption)))
         if node is not None:
             head_legend(node)
 
@@ -107,25 +111,44 @@ class Naming:
 
     def __init__(self, results: Sequence[Result], method: str) -> None:
         self._results, self._method = results, method
-        self._ending: str | None = None
+        self._number: int | None = None
 
     def name_of(self, result: Result, layers: Collection[Any]) -> str:
-        """All of one run get the same ending."""
-        if self._ending is None:
-            number = 1 + max(map(self._run_number, layers), default=0)
-            words = ", ".join(filter(None, (self._method, tr("run {number}", number=number))))
-            self._ending = f" ({words})" if number > 1 else ""
-        return result.title + self._ending
+        """In the user's language. All of one run get the same ending."""
+        if self._number is None:
+            self._number = 1 + max(map(self._run_number, layers), default=0)
+        if self._number == 1:
+            return translated(result.title)
+        run = tr("run {number}", number=self._number)
+        if self._method:
+            run = tr("{method}, {run}", method=self._method, run=run)
+        return translated(_with_run(result.title, run))
 
     def _run_number(self, layer: Any) -> int:
         """0 unless it is a layer of an earlier run with one of these titles."""
         for result in self._results:
-            found = re.fullmatch(rf"{re.escape(result.title)}(?: \(.*run (\d+)\))?", layer.name())
+            number = _number_in(layer.name(), result.title)
             # A scratch layer, or one in another database, has no file to be known by.
             is_own = result.address in (layer.id(), layer.source())
-            if found and not (is_own or result.is_shown_by(layer)):
-                return int(found[1] or 1)
+            if number and not (is_own or result.is_shown_by(layer)):
+                return number
         return 0
+
+
+def _with_run(title: str, run: str) -> str:
+    return tr("{title} ({run})", title=title, run=run)
+
+
+def _number_in(name: str, title: str) -> int:
+    """Of the run that gave a layer with this title its name, in English or the user's language."""
+    if name in (title, translated(title)):
+        return 1
+    form = _with_run(title, _GAP + tr("run {number}", number=_GAP))
+    for text in (form, translated(form)):
+        start, middle, end = map(re.escape, text.rsplit(_GAP, 2))
+        if found := re.fullmatch(rf"{start}.*{middle}(\d+){end}", name):
+            return int(found[1])
+    return 0
 
 
 def _close_earlier_file(layer: Any) -> None:
@@ -168,7 +191,7 @@ class _PostProcessor(QgsProcessingLayerPostProcessorInterface):
             result.paint(layer)
             if result.has_saved_style:  # Processing opens its results without their default style
                 layer.loadDefaultStyle()
-        if layer.name() == result.title:
+        if layer.name() == translated(result.title):
             project = layer.project()
             layer.setName(
                 self._naming.name_of(result, project.mapLayers().values() if project else ())

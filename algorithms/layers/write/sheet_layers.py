@@ -19,7 +19,7 @@ from qgis.core import (
 )
 
 from ....core.geometry.grid import Extent
-from ....core.runtime.translation import tr
+from ....core.runtime.translation import tr, translated
 from ..space.projection import Crs
 from .result_layers import is_unstyled
 from .style_marks import STYLE_PROPERTY
@@ -46,17 +46,17 @@ class SheetLayers:
         """The `layer` is one that holds just these, or None."""
         size = float(np.clip(30 / np.sqrt(len(points)), 0.4, 1.6))
         look = {"color": "white", "outline_color": "black", "outline_width": f"{size / 10}"}
-        copy = self._scratch(tr("Point"), points) if layer is None else _copy_of(layer)
+        copy = self._scratch("Point", points) if layer is None else _copy_of(layer)
         self._add(name, copy, QgsMarkerSymbol.createSimple({**look, "size": f"{size}"}))
 
     def add_outlines(self, name: str, polygons: Sequence[QgsGeometry], layer: Any) -> None:
         look = {"style": "no", "outline_color": "#222222", "outline_width": "0.35"}
-        copy = self._scratch(tr("Polygon"), polygons) if layer is None else _copy_of(layer)
+        copy = self._scratch("Polygon", polygons) if layer is None else _copy_of(layer)
         self._add(name, copy, QgsFillSymbol.createSimple(look))
 
     def _add(self, name: str, copy: Any, symbol: Any) -> None:
         """Any labels of the user's stay."""
-        copy.setName(name)
+        copy.setName(translated(name))
         copy.setRenderer(QgsSingleSymbolRenderer(symbol))
         copy.setOpacity(1)
         self.overlays.append(copy)
@@ -82,9 +82,9 @@ def raster_for_sheet(layer: Any, title: str, usual_style: Callable[[], Style]) -
     """With the colours that it has in the project, or else with its saved or its usual style."""
     if layer.project() is not None and not is_unstyled(layer):
         copy = _copy_of(layer)
-        copy.setName(f"{layer.name()} (sheet)")
+        copy.setName(translated(tr("{name} (sheet)", name=layer.name())))
     else:
-        copy = QgsRasterLayer(layer.source(), title, layer.providerType())
+        copy = QgsRasterLayer(layer.source(), translated(title), layer.providerType())
         if not Path(copy.styleURI()).is_file():
             usual_style().paint_cells(copy)
     copy.removeCustomProperty(STYLE_PROPERTY)  # so that no later run gives it other colours

@@ -25,7 +25,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import Qt
 
-from ....core.runtime.translation import tr
+from ....core.runtime.translation import tr, translated
 
 _GROUP_PROPERTY = "soilmapper/group"
 _RESULTS_GROUP = "Processing/Configuration/RESULTS_GROUP_NAME"
@@ -68,14 +68,12 @@ class LayerGroup:
 
     def _new_group(self, node: Any, root: Any, own: Container[str]) -> Any:
         parent, place = _place_for_maps(root, own) or _place_of(_outside_groups_of_runs(node))
-        titles = (
-            self.title,
-            *(
-                tr("{title} (run {number})", title=self.title, number=number)
-                for number in range(2, 1000)
-            ),
+        later = (
+            tr("{title} (run {number})", title=self.title, number=number)
+            for number in range(2, 1000)
         )
-        title = next((text for text in titles if root.findGroup(text) is None), self.title)
+        titles = [translated(text) for text in (self.title, *later)]
+        title = next((text for text in titles if root.findGroup(text) is None), titles[0])
         group = parent.insertGroup(place, title)
         group.setCustomProperty(_GROUP_PROPERTY, True)
         return group

@@ -27,11 +27,11 @@ def hidden_folder(name: str, beside: Path) -> Path:
     except OSError as error:
         raise InputError(
             tr(
-                "Cannot write {name} in the folder {parent} ({strerror}). Create the folder, or "
+                "Cannot write {name} in the folder {folder} ({cause}). Create the folder, or "
                 "choose one that can be written to.",
                 name=name,
-                parent=beside.parent,
-                strerror=error.strerror,
+                folder=beside.parent,
+                cause=error.strerror,
             )
         ) from None
     return folder
@@ -43,11 +43,11 @@ def make_folder(name: str, folder: Path) -> None:
     except OSError as error:
         raise InputError(
             tr(
-                "Cannot make the folder {folder} for {name} ({strerror}). Choose a folder that "
-                "can be written to.",
+                "Cannot make the folder {folder} for {name} ({cause}). Choose a folder that can "
+                "be written to.",
                 folder=folder,
                 name=name,
-                strerror=error.strerror,
+                cause=error.strerror,
             )
         ) from None
 
@@ -72,8 +72,8 @@ def require_writable(name: str, path: Path) -> None:
     if path.exists() and not (path.stat().st_mode & 0o222 and os.access(path, os.W_OK)):
         raise InputError(
             tr(
-                "Cannot write {name} to {path}, which is read-only. Choose another name, or lift "
-                "the protection.",
+                "Cannot write {name} to {path}, which is read-only. Choose another name, or make "
+                "the file writable.",
                 name=name,
                 path=path,
             )
@@ -110,10 +110,10 @@ def require_complete(folder: Path) -> None:
         except OSError as error:
             raise SoilMapperError(
                 tr(
-                    "Could not write {name}: {strerror}. Check that the disk has room, or choose "
-                    "another folder.",
+                    "Could not write {name}: {cause}. Check that the disk has enough free space, "
+                    "or choose another folder.",
                     name=path.name,
-                    strerror=error.strerror,
+                    cause=error.strerror,
                 )
             ) from None
 
@@ -161,8 +161,8 @@ class Replacement:
             self._folders.clear()
             raise SoilMapperError(
                 tr(
-                    "Could not write the outputs, nor put all the earlier files back. Copy them "
-                    "from {folders}.",
+                    "Could not write the outputs, and could not restore all the earlier files. "
+                    "Copy them from {folders}.",
                     folders=separated(sorted(folders)),
                 )
             )
@@ -193,9 +193,9 @@ def _explained(final: Path) -> Iterator[None]:
     except OSError as error:
         raise InputError(
             tr(
-                "Could not replace {final} ({strerror}). If it is in use, remove its layer from "
-                "the project or close the program that shows it; or choose another name.",
-                final=final,
-                strerror=error.strerror,
+                "Could not replace {path} ({cause}). If it is in use, remove its layer from the "
+                "project or close the program that shows it; or choose another name.",
+                path=final,
+                cause=error.strerror,
             )
         ) from None

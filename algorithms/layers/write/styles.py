@@ -1,4 +1,4 @@
-"""The styles of a run's layers."""
+"""The styles of a run's layers, whose legends are in the user's language."""
 
 from __future__ import annotations
 
@@ -33,7 +33,9 @@ from qgis.PyQt.QtGui import QColor
 
 from ....core.decisions.classes import Classes
 from ....core.runtime.arrays import Array
+from ....core.runtime.translation import translated
 from ....core.runtime.wording import with_unit
+from ..files.compatibility import storable
 from .ramps import SIGNED_COLOURS, VALUE_COLOURS, Ramp, legend_number, spread_colours
 
 # Paul Tol's muted scheme, which colour-blind readers can tell apart, and five more.
@@ -101,7 +103,7 @@ class LevelStyle(Style):
 
     def paint_features(self, layer: QgsVectorLayer) -> None:
         categories = [
-            QgsRendererCategory(level, _fill(colour), text)
+            QgsRendererCategory(level, _fill(colour), translated(text))
             for level, text, colour in zip(self._levels, self._labels, self._colours)
         ]
         layer.setRenderer(QgsCategorizedSymbolRenderer(self._field, categories))
@@ -117,7 +119,10 @@ def _shaded(
     gradient = QgsGradientColorRamp(colours[0], colours[-1], False, stops)
     function = QgsColorRampShader(*limits, gradient, kind)
     function.setColorRampItemList(
-        [QgsColorRampShader.ColorRampItem(x, QColor(colour), text) for x, text, colour in entries]
+        [
+            QgsColorRampShader.ColorRampItem(x, QColor(colour), translated(text))
+            for x, text, colour in entries
+        ]
     )
     # A continuous legend would label only its two ends.
     legend = QgsColorRampLegendNodeSettings()
@@ -159,13 +164,16 @@ class LegendStyle(Style):
 
     def cell_renderer(self, provider: Any) -> QgsRasterRenderer:
         return _paletted(
-            provider, [(code, QColor(colour), text) for code, text, colour in self._entries]
+            provider,
+            [(code, QColor(colour), translated(text)) for code, text, colour in self._entries],
         )
 
     def paint_features(self, layer: QgsVectorLayer) -> None:
         categories = [
             QgsRendererCategory(
-                code, QgsFillSymbol.createSimple({"color": colour, "outline_style": "no"}), text
+                code,
+                QgsFillSymbol.createSimple({"color": colour, "outline_style": "no"}),
+                translated(text),
             )
             for code, text, colour in self._entries
         ]
@@ -234,7 +242,7 @@ class GradedStyle(Style):
 def _graduated(field: str, classes: Classes, symbols: Sequence[Any], unit: str) -> Any:
     limits = np.clip(classes.limits, -1e300, 1e300).tolist()
     ranges = [
-        QgsRendererRange(low, high, symbol, text)
+        QgsRendererRange(low, high, symbol, translated(text))
         for (low, high), symbol, text in zip(limits, symbols, classes.ranges_in(unit))
     ]
     return QgsGraduatedSymbolRenderer(field, ranges)
@@ -249,7 +257,7 @@ class CategoryStyle(Style):
 
     def paint_features(self, layer: QgsVectorLayer) -> None:
         categories = [
-            QgsRendererCategory(value, _dot(colour), str(value))
+            QgsRendererCategory(storable(value), _dot(colour), translated(str(value)))
             for value, colour in self._colours.items()
         ]
         layer.setRenderer(QgsCategorizedSymbolRenderer(self._field, categories))

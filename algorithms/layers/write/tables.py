@@ -30,7 +30,7 @@ from ....core.runtime.parallel import run_jobs
 from ....core.runtime.redaction import redacted
 from ....core.runtime.translation import tr
 from ....core.runtime.wording import numbered, unused
-from ..files.compatibility import make_field
+from ..files.compatibility import make_field, storable
 from ..files.gdal_errors import gdal_checked
 from ..read.features import warn_if_garbled
 from ..space.projection import Crs
@@ -48,6 +48,7 @@ _PLAIN, _FEATURES_AT_ONCE, _MANY_FEATURES = SinkOptions(), 1024, 50_000
 # From version 3.8, GDAL builds the index of a GeoPackage much faster.
 _MOST_FOR_SLOW_INDEX, _QUICK_INDEX_SINCE = 500_000, 3_080_000
 # The exceptions are the labels of classes, such as '-5 to below 0'.
+# not translated: the table holds them in English
 _FORMULA = re.compile(r"\s*(?:[=@].|[+-](?![0-9.e+-]+ (?:to below [0-9.e+-]+|and above)$).)", re.S)
 
 
@@ -120,7 +121,7 @@ def write_predicted_features(
     warn_if_garbled(
         tr("the features of {name}", name=output.name),
         copied,
-        tr("and is copied so"),
+        tr("It is copied unchanged."),
         output.monitor,
     )
     added = zip(*(item.cells() if isinstance(item, Labels) else item for item in columns.values()))
@@ -144,8 +145,8 @@ def write_copied_features(
     if skips_index := is_slow and output.files.suffix(output.name) == ".gpkg":
         output.monitor.inform(
             tr(
-                "{name} gets no spatial index, which with this GDAL would double the time of "
-                "writing. 'Create spatial index' adds one.",
+                "{name} gets no spatial index, because with this version of GDAL it would double "
+                "the writing time. To add one, use the tool 'Create spatial index'.",
                 name=output.name,
             )
         )
@@ -170,10 +171,10 @@ def _with_copies(
             free = numbered(field.name(), lambda other: other.lower() in taken)
             output.monitor.inform(
                 tr(
-                    "In {name}, the existing field '{name_2}' is kept as '{free}'.",
+                    "In {name}, the existing field '{field}' is kept as '{renamed}'.",
                     name=output.name,
-                    name_2=field.name(),
-                    free=free,
+                    field=field.name(),
+                    renamed=free,
                 )
             )
             field.setName(free)
@@ -194,7 +195,7 @@ def _write(
         raise InputError(
             tr(
                 "Cannot write {name} as {suffix}, which holds longitude/latitude: the input has "
-                "no CRS. Assign it one, or choose another format.",
+                "no CRS. Assign a CRS to the input, or choose another format.",
                 name=output.name,
                 suffix=suffix,
             )
@@ -237,11 +238,13 @@ def _fill(
     features: Iterator[QgsFeature],
     monitor: Monitor,
 ) -> None:
-    name, remedy = output.name, tr("Check that the disk has room, or try a .gpkg file.")
-    # QGIS asks even a plain table in a GeoPackage for its spatial index.
-    checked = partial(
-        gdal_checked, tr("write {name}", name=name), remedy, harmless=tr("No geometry column")
+    name, remedy = (
+        output.name,
+        tr("Check that the disk has enough free space, or try a .gpkg file."),
     )
+    # QGIS asks even a plain table in a GeoPackage for its spatial index.
+    harmless = "No geometry column"  # not translated: GDAL's message
+    checked = partial(gdal_checked, tr("write {name}", name=name), remedy, harmless)
     sink: Any = output.files.sink(name, fields, layout, options)
 
     def add(batch: list[QgsFeature]) -> None:
@@ -249,9 +252,9 @@ def _fill(
             if not sink.addFeatures(batch, QgsFeatureSink.Flag.FastInsert):
                 raise SoilMapperError(
                     tr(
-                        "Could not write {name}: {lasterror}. {remedy}",
+                        "Could not write {name}: {cause}. {remedy}",
                         name=name,
-                        lasterror=sink.lastError(),
+                        cause=sink.lastError(),
                         remedy=remedy,
                     )
                 )
@@ -283,7 +286,9 @@ def _defused(output: Destination, value: object) -> object:
 
 
 def _plain(value: object) -> object:
-    """A sink drops a row that holds a numpy scalar, and stores NaN as a number."""
+    """A sink drops a row that holds a numpy scalar or a message, and stores NaN as a number."""
     if isinstance(value, np.generic):
         value = value.item()
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return storable(value)
