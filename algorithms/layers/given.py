@@ -46,7 +46,7 @@ def could_not_open(label: str) -> InputError:
     return InputError(
         tr(
             "Could not open {label}. Check its path and its format, and that the file is neither "
-            "empty nor cut short.",
+            "empty nor truncated.",
             label=label,
         )
     )

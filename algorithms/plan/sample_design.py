@@ -40,13 +40,15 @@ class SampleDesignAlgorithm(Algorithm):
         "sampling design, sampling plan, grid sampling, spatial coverage, stratified random, "
         "Latin hypercube, cLHS, GPX, KML, field work, soil"
     )
-    brief = tr("Sites for a first survey from a boundary alone, numbered along a short route")
+    brief = tr("Places the sites of a first survey within a boundary, numbered along a short route")
     explanation = tr(
         "Places the sites of a survey within a boundary, and numbers them along a short route. "
-        "Save them as a .gpx or .kml file to take them along on a phone.\n"
-        "For a map by kriging take 'coverage', with about a tenth of the sites as close pairs. "
-        "For an unbiased mean take 'stratified'. For a map from covariates take 'clhs'.\n"
-        "Once you have measurements, 'Suggest sample sites' tells where more would help most."
+        "Save them as a .gpx or .kml file to use them on a phone in the field.\n"
+        "For a kriged map, choose 'coverage', with about a tenth of the sites as close pairs. For "
+        "an unbiased estimate of the mean, choose 'stratified'. For a map based on covariates, "
+        "choose 'clhs'.\n"
+        "Once you have measurements, 'Suggest sample sites' shows where additional samples would "
+        "help most."
     )
     source = tr("Walvoort et al. (2010), Minasny and McBratney (2006).")
     page = "design"
@@ -54,12 +56,12 @@ class SampleDesignAlgorithm(Algorithm):
     def define(self) -> Iterator[Any]:
         yield parameters.explained(
             QgsProcessingParameterFeatureSource("MASK", tr("Boundary"), [parameters.POLYGONS]),
-            tr("The land to sample, in any CRS. It may have several parts, and holes."),
+            tr("The area to sample, in any CRS. It may have several parts and holes."),
         )
         yield parameters.number(
             "COUNT",
             tr("Number of sites"),
-            tr("New sites, with both of each close pair among them."),
+            tr("The number of new sites, including both sites of each close pair."),
             default=30,
             minimum=1,
             whole=True,
@@ -71,18 +73,22 @@ class SampleDesignAlgorithm(Algorithm):
             METHODS,
             tr(
                 "'coverage' spreads the sites evenly, and 'grid' puts them on a square grid. "
-                "'stratified' draws one at random in each of as many compact strata. 'clhs' is a "
-                "conditioned Latin hypercube: the sites get the distribution of the covariates."
+                "'stratified' divides the area into compact strata, and draws one site at random "
+                "in each. 'clhs' is conditioned Latin hypercube sampling: the sites reproduce the "
+                "distribution of the covariates."
             ),
             advanced=False,
         )
         yield parameters.rasters(
-            "COVARIATES", tr("Covariates"), tr("For 'clhs'. Every band counts.")
+            "COVARIATES", tr("Covariates"), tr("Used by 'clhs'. Each band is a covariate.")
         )
         yield parameters.rasters(
             "CATEGORICAL_COVARIATES",
             tr("Categorical covariates"),
-            tr("For 'clhs': rasters of class codes. Each class gets its share of the sites."),
+            tr(
+                "Rasters of class codes, used by 'clhs'. Each class gets sites in proportion to "
+                "its area."
+            ),
         )
         yield parameters.features(
             "EXISTING",
@@ -94,13 +100,16 @@ class SampleDesignAlgorithm(Algorithm):
         yield parameters.number(
             "MARGIN",
             tr("Margin from the edge, in metres"),
-            tr("No site lies nearer to the boundary, or to a hole."),
+            tr("The minimum distance from a site to the boundary or to a hole."),
             advanced=False,
         )
         yield parameters.number(
             "CLOSE_PAIRS",
             tr("Close pairs"),
-            tr("So many sites lie close beside another, to show the variogram at short distances."),
+            tr(
+                "The number of sites that are placed close to another site, to estimate the "
+                "variogram at short distances."
+            ),
             default=0,
             whole=True,
             advanced=False,
@@ -108,7 +117,7 @@ class SampleDesignAlgorithm(Algorithm):
         yield parameters.number(
             "PAIR_DISTANCE",
             tr("Distance within a close pair, in metres"),
-            tr("Default: a tenth of the spacing of the sites."),
+            tr("If empty, a tenth of the spacing of the sites is used."),
         )
         yield from shared_parameters.place_options("EXISTING")
         yield shared_parameters.seed(tr("The same seed gives the same sites."))
@@ -117,9 +126,9 @@ class SampleDesignAlgorithm(Algorithm):
             tr("Sites"),
             parameters.POINTS,
             tr(
-                "In the CRS of the boundary and in the order of the route: the site's number, the "
-                "same as a name, the site that it forms a close pair with, its weight in a "
-                "'stratified' mean, and x and y."
+                "The sites in the order of the route, in the CRS of the boundary. The fields are "
+                "the site's number (also as a name), the other site of its close pair, its weight "
+                "in a 'stratified' mean, and x and y."
             ),
             True,
         )
@@ -209,15 +218,16 @@ def _covariates(run: Run, projection: Projection) -> Covariates | None:
     if method == "clhs" and not rasters.all:
         raise InputError(
             tr(
-                "The method 'clhs' needs {covariates}. Give some, or choose another.",
+                "The method 'clhs' needs {covariates}. Give at least one raster, or choose "
+                "another method.",
                 covariates=run.label("COVARIATES"),
             )
         )
     if method != "clhs" and rasters.all:
         run.log.warn(
             tr(
-                "The method '{method}' does not use the covariates, which only the report shows. "
-                "To place the sites by them, choose 'clhs'.",
+                "The method '{method}' does not use the covariates, so they appear only in the "
+                "report. To use them for placing the sites, choose 'clhs'.",
                 method=method,
             )
         )

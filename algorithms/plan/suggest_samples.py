@@ -14,6 +14,7 @@ from ...core.methods.kriging.ordinary import KrigingModel, OrdinaryKriging
 from ...core.methods.similarity.method import SimilarityModel
 from ...core.runtime.arrays import Array
 from ...core.runtime.translation import tr
+from ...core.runtime.wording import sentences
 from ...core.sampling.greedy import Plan
 from ...core.sampling.suggestion import require_few_for_kriging, require_site_count, suggest_sites
 from ..framework import parameters, shared_parameters
@@ -43,14 +44,14 @@ class SuggestSamplesAlgorithm(Algorithm):
     keywords = tr(
         "sampling design, infill, additional samples, survey, field work, next sites, soil"
     )
-    brief = tr("Where to sample next, and what each site would gain")
+    brief = tr("Suggests where to sample next, and estimates the gain from each site")
     explanation = tr(
-        "Tells where to take the next samples, best first, and what each would gain. Stop where "
-        "the gain no longer pays for the trip.\n"
-        "Given a DEM, climate or geology, the sites enlarge the area that 'Environmental "
-        "similarity' can map: use the same settings in both. Without them, the sites lower the "
-        "mean variance of ordinary kriging. The advanced parameters keep them on accessible land, "
-        "and apart."
+        "Suggests where to take the next samples, best site first, and estimates the gain from "
+        "each. Stop sampling when the gain is too small to justify the cost.\n"
+        "If you give a DEM, climate or geology, the sites enlarge the area that 'Environmental "
+        "similarity' can map. Use the same settings in both tools. Without such layers, the sites "
+        "reduce the mean variance of ordinary kriging. Use the advanced parameters to keep the "
+        "sites on accessible land and a minimum distance apart."
     )
     source = similarity_options.SOURCE
     page = "sites"
@@ -60,7 +61,7 @@ class SuggestSamplesAlgorithm(Algorithm):
         yield parameters.number(
             "COUNT",
             tr("Number of sites"),
-            tr("How many to suggest."),
+            tr("The number of sites to suggest."),
             default=10,
             minimum=1,
             whole=True,
@@ -71,9 +72,9 @@ class SuggestSamplesAlgorithm(Algorithm):
             tr("Criterion"),
             ("auto", "similarity", "kriging"),
             tr(
-                "'similarity' enlarges the area that the samples represent, and 'kriging' lowers "
-                "the mean kriging variance. 'auto' takes similarity if a DEM, covariates or "
-                "classes are given."
+                "'similarity' enlarges the area that the samples represent, and 'kriging' reduces "
+                "the mean kriging variance. 'auto' chooses 'similarity' if a DEM, covariates or "
+                "classes are given, and 'kriging' otherwise."
             ),
         )
         yield parameters.features(
@@ -81,23 +82,28 @@ class SuggestSamplesAlgorithm(Algorithm):
             tr("Accessible land"),
             parameters.POLYGONS,
             tr(
-                "Sites lie inside these polygons, such as buffered roads, but serve the whole "
-                "area to map."
+                "The sites are placed inside these polygons, such as buffered roads. Their gain "
+                "is still measured over the whole area to map."
             ),
         )
         yield parameters.number(
             "MIN_SPACING",
             tr("Minimum spacing"),
-            tr(
-                "Between a site and any other site, or any sample with a value. {distance_unit}",
-                distance_unit=parameters.DISTANCE_UNIT,
+            sentences(
+                tr(
+                    "The minimum distance from a site to any other site, and to any sample with a "
+                    "value."
+                ),
+                parameters.DISTANCE_UNIT,
             ),
         )
         yield from similarity_options.layers()
         yield from shared_parameters.grid()
         yield from similarity_options.rules(advanced=True)
         yield parameters.text(
-            "VARIOGRAM", tr("Variogram"), f"For 'kriging'. {kriging_options.MODEL_HELP}"
+            "VARIOGRAM",
+            tr("Variogram"),
+            sentences(tr("Used only by 'kriging'."), kriging_options.MODEL_HELP),
         )
         yield shared_parameters.transform()
         yield from shared_parameters.sample_options()
@@ -107,9 +113,10 @@ class SuggestSamplesAlgorithm(Algorithm):
             tr("Suggested sites"),
             parameters.POINTS,
             tr(
-                "In the output CRS and in order of rank, each with its gain, x, y, and the "
-                "criterion once it is sampled: the share of the area that is represented, from 0 "
-                "to 1, or the mean kriging variance on the modelled scale."
+                "The sites in order of rank, in the output CRS. Each has its gain, x, y, and the "
+                "value of the criterion after it is sampled. The criterion is the proportion of "
+                "the area that is represented, from 0 to 1, or the mean kriging variance on the "
+                "modelled scale."
             ),
             True,
         )
@@ -136,7 +143,7 @@ class SuggestSamplesAlgorithm(Algorithm):
         run.results.update(
             BEFORE=float(plan.totals[0]),
             AFTER=float(plan.totals[-1]),
-            FITTED_VARIOGRAM=settings.get(tr("Variogram"), ""),
+            FITTED_VARIOGRAM=settings.get("Variogram", ""),
         )
         log.inform(sections.in_words(plan, model), keep=False)
 
@@ -201,7 +208,9 @@ def _is_by_kriging(run: Run) -> bool:
     )
     is_kriging = criterion == "kriging" or (criterion == "auto" and not has_layers)
     if is_kriging and has_layers:
-        run.log.inform(tr("The criterion is kriging, so the covariates only outline the area."))
+        run.log.inform(
+            tr("The criterion is kriging, so the covariates only define the area to map.")
+        )
     if not is_kriging and run.is_given("VARIOGRAM"):
         run.log.warn(
             tr(
@@ -231,8 +240,9 @@ def _kriging(run: Run, inputs: Inputs) -> tuple[KrigingModel | SimilarityModel, 
     if model.variogram.sill == 0 or model.variogram.structured_share < _LITTLE_STRUCTURE:
         run.log.warn(
             tr(
-                "The variogram is all or nearly all nugget, so one site gains about as much as "
-                "another. Give the variogram of a similar survey, or choose by similarity."
+                "The variogram is all or nearly all nugget, so all sites give about the same "
+                "gain. Give the variogram of a similar survey, or choose the criterion "
+                "'similarity'."
             )
         )
     return model, {tr("Criterion"): "kriging", **kriging_options.settings(model)}

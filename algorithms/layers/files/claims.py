@@ -58,14 +58,14 @@ class Claims:
         tables = self._owners.setdefault(file, {})
         for other, owner in tables.items():
             if owner != claimant and (other == table.lower() or "" in (table, other)):
+                place = tr("{path}, table {table}", path=path, table=table) if table else path
                 raise InputError(
                     tr(
                         "The output {output} uses the same path as {owner}, and would overwrite "
-                        "it: {path}{value}. Choose another name.",
+                        "it: {place}. Choose another name.",
                         output=output,
                         owner=owner,
-                        path=path,
-                        value=table and f", table {table}",
+                        place=place,
                     )
                 )
         tables[table.lower()] = claimant

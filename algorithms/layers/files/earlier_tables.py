@@ -46,7 +46,9 @@ class Origin(NamedTuple):
 
 def record_origin(staged: Path, origin: Origin) -> None:
     """In the metadata of a new GeoPackage's only table."""
-    with gdal_checked(tr("write {name}", name=staged.name), tr("Check that the disk has room.")):
+    with gdal_checked(
+        tr("write {name}", name=staged.name), tr("Check that the disk has enough free space.")
+    ):
         store = gdal.OpenEx(str(staged), gdal.OF_VECTOR | gdal.OF_UPDATE | gdal.OF_VERBOSE_ERROR)
         try:
             store.GetLayer(0).SetMetadata(origin.metadata(store.GetLayer(0)))

@@ -19,35 +19,27 @@ STYLES, PROJECTS = "layer_styles", "qgis_projects"
 _UPDATE = gdal.OF_VECTOR | gdal.OF_UPDATE | gdal.OF_VERBOSE_ERROR
 _THREADED_INDEX = "OGR_GPKG_ALLOW_THREADED_RTREE"
 _REMEDY = tr(
-    "Check that the disk has room, and that no layer of the file is being edited; or choose "
-    "another file."
+    "Check that the disk has enough free space and that no layer of the file is being edited, or "
+    "choose another file."
 )
-_ALL_TABLES = tr("SELECT name FROM sqlite_master WHERE type IN ('table', 'view')")
+_ALL_TABLES = "SELECT name FROM sqlite_master WHERE type IN ('table', 'view')"  # not translated
 # The statements are listed by the register that they need. These delete no row.
 _TAKING_LOCK = {
     "gpkg_contents": "DELETE FROM gpkg_contents WHERE 0",
     "geometry_columns": "DELETE FROM geometry_columns WHERE 0",
 }
 # A replaced table keeps its place: a project that gives only the path opens the first layer.
-_SAVING_ORDER = {
-    "gpkg_contents": tr(
-        "CREATE TEMP TABLE content_order AS\n"
-        "        SELECT rowid AS place, lower(table_name) AS name FROM gpkg_contents"
-    ),
-    "gpkg_geometry_columns": tr(
-        "CREATE TEMP TABLE geometry_order AS\n"
-        "        SELECT rowid AS place, lower(table_name) AS name FROM gpkg_geometry_columns"
-    ),
+_SAVING_ORDER = {  # not translated
+    "gpkg_contents": """CREATE TEMP TABLE content_order AS
+        SELECT rowid AS place, lower(table_name) AS name FROM gpkg_contents""",
+    "gpkg_geometry_columns": """CREATE TEMP TABLE geometry_order AS
+        SELECT rowid AS place, lower(table_name) AS name FROM gpkg_geometry_columns""",
 }
-_RESTORING_ORDER = {
-    "gpkg_contents": tr(
-        "UPDATE OR IGNORE gpkg_contents SET rowid = coalesce(\n"
-        "        (SELECT place FROM content_order WHERE name = lower(table_name)), rowid)"
-    ),
-    "gpkg_geometry_columns": tr(
-        "UPDATE OR IGNORE gpkg_geometry_columns SET rowid = coalesce(\n"
-        "        (SELECT place FROM geometry_order WHERE name = lower(table_name)), rowid)"
-    ),
+_RESTORING_ORDER = {  # not translated
+    "gpkg_contents": """UPDATE OR IGNORE gpkg_contents SET rowid = coalesce(
+        (SELECT place FROM content_order WHERE name = lower(table_name)), rowid)""",
+    "gpkg_geometry_columns": """UPDATE OR IGNORE gpkg_geometry_columns SET rowid = coalesce(
+        (SELECT place FROM geometry_order WHERE name = lower(table_name)), rowid)""",
 }
 # The tables that the formats keep for themselves.
 _INTERNAL = re.compile(r"(gpkg|rtree|sqlite)_.*|geometry_columns|spatial_ref_sys|ogr_empty_table")
@@ -84,7 +76,7 @@ def is_database(path: Path) -> bool:
 def contents_of(path: Path) -> Contents:
     """Of a database. GDAL's list of layers would leave out rasters, projects and other tables."""
     remedy = tr("Close any program that is writing to it, or choose another file.")
-    with gdal_checked(tr("read what {name} holds", name=path.name), remedy):
+    with gdal_checked(tr("read the contents of {name}", name=path.name), remedy):
         store = gdal.OpenEx(f"SQLITE:{path}", gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR)
         names = _column(store, _ALL_TABLES)
         rasters = []

@@ -23,9 +23,9 @@ def require_one_raster(path: Path | None) -> None:
         raise InputError(
             tr(
                 "'{name}' holds several variables: {variables}. Pick one, and add it to the "
-                "project as a raster layer. In a script, give QgsRasterLayer({addresses}).",
+                "project as a raster layer. In a script, give QgsRasterLayer({address}).",
                 name=path.name,
                 variables=variables,
-                addresses=repr(addresses[0]),
+                address=repr(addresses[0]),
             )
         )

@@ -46,7 +46,9 @@ class ClassPolygons:
                 self._parts += parts
                 self._codes += [codes.setdefault(label, len(codes) + 1)] * len(parts)
             skipped += not (label and parts)
-        warn_if_garbled(given.label, codes, tr("which may merge classes"), monitor)
+        warn_if_garbled(
+            given.label, codes, tr("Different classes may be merged as a result."), monitor
+        )
         if not codes:
             raise InputError(
                 tr(
@@ -95,12 +97,12 @@ class ClassPolygons:
         projection = self._projection
         own = Extent.around(projection.convert(samples, projection.working, projection.output))
         return tr(
-            "The polygons of '{name}' ({extent}) hold none of the samples ({own}; both in CRS "
-            "{crs_name}). Check the CRS of each, or leave them out.",
+            "The polygons of '{name}' ({extent}) contain none of the samples ({samples}; both in "
+            "CRS {crs}). Check the CRS of each, or leave the polygons out.",
             name=self.name,
             extent=self._footprint.extent,
-            own=own,
-            crs_name=crs_name(projection.output),
+            samples=own,
+            crs=crs_name(projection.output),
         )
 
     def _code_at(self, x: float, y: float) -> int:

@@ -43,9 +43,9 @@ class ClassRows:
                 )
             if words := sorted(f"'{text}'" for text in gaps if text):
                 log.warn(
-                    tr(
-                        "{prefix}Taken as no class: {words}. Rename any that is one.",
-                        prefix=prefix,
+                    prefix
+                    + tr(
+                        "Taken as no class: {words}. If one of these is a real class, rename it.",
                         words=listed(words),
                     )
                 )
@@ -81,10 +81,10 @@ def _check_names(names: list[str], field: str, prefix: str, monitor: Monitor) ->
         )
     if decimals := [name for name in names if _DECIMAL.fullmatch(name)]:
         monitor.warn(
-            tr(
-                "{prefix}'{field}' holds decimal numbers ({decimals}), and each is taken as a "
-                "class. If they are measurements, use the automatic map.",
-                prefix=prefix,
+            prefix
+            + tr(
+                "'{field}' holds decimal numbers ({decimals}), and each is taken as a class. If "
+                "they are measurements, use the automatic map.",
                 field=field,
                 decimals=listed(decimals, 3),
             )
@@ -94,10 +94,10 @@ def _check_names(names: list[str], field: str, prefix: str, monitor: Monitor) ->
         spellings[tidy(name)].append(f"'{name}'")
     if alike := [joined(own) for own in spellings.values() if len(own) > 1]:
         monitor.warn(
-            tr(
-                "{prefix}Some classes differ only in their capitals or the form of their letters, "
-                "and are kept apart: {alike}. If they are the same, spell them alike.",
-                prefix=prefix,
-                alike=listed(alike),
+            prefix
+            + tr(
+                "Some classes differ only in letter case or character form, and are kept apart: "
+                "{names}. If they are the same class, use one spelling.",
+                names=listed(alike),
             )
         )

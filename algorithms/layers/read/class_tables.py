@@ -28,10 +28,10 @@ def open_class_table(
     if len(titles) > 1 and not columns_named(titles, subject):
         monitor.warn(
             tr(
-                "{label} has the sheets {value}, and the first is used. To use another, add it as "
-                "a layer, or name it '{subject}'.",
+                "{label} has the sheets {sheets}, and the first is used. To use another, add it "
+                "as a layer, or name it '{subject}'.",
                 label=given.label,
-                value=listed([repr(at) for at in titles]),
+                sheets=listed([repr(at) for at in titles]),
                 subject=subject,
             )
         )
@@ -42,5 +42,7 @@ def open_class_table(
         raise InputError(
             tr("Cannot use {label}. {error}", label=given.label, error=error)
         ) from None
-    warn_if_garbled(given.label, table.classes.names, tr("and so are the names"), monitor)
+    warn_if_garbled(
+        given.label, table.classes.names, tr("The class names will be garbled too."), monitor
+    )
     return table

@@ -44,8 +44,8 @@ class CovariateRasters:
             if raster in self.measurements.value and raster.has_palette:
                 monitor.warn(
                     tr(
-                        "'{name}' has a colour table, as maps of classes do, but is used as a "
-                        "measurement. If it holds classes, give it as {label}.",
+                        "'{name}' has a colour table, which is typical of class maps, but is used "
+                        "as a measurement. If it contains classes, give it as {label}.",
                         name=raster.name,
                         label=self.classes.label,
                     )

@@ -43,7 +43,9 @@ class FileBand:
 
 
 def open_dem(layer: Given[QgsRasterLayer]) -> RasterSource:
-    return open_single_band(layer, "DEM", tr("of heights. Extract that band (Rearrange bands)."))
+    return open_single_band(
+        layer, "DEM", tr("so extract the band with the elevations (Rearrange bands).")
+    )
 
 
 def read_dem(
@@ -51,7 +53,7 @@ def read_dem(
 ) -> Dem:
     """With the sides that its cells have on the ground. The `projection` is the raster's own."""
     grid, crs, ground = source.grid, projection.working, None
-    if not warn_if_mislabelled(source.name, grid, crs, "slopes", monitor):
+    if not warn_if_mislabelled(source.name, grid, crs, tr("slopes"), monitor):
         _tell_unit_of_heights(source.name, projection, z_factor, monitor)
         if crs.isValid() and not crs.isGeographic():
             ground = _true_ground(source.name, grid, projection, monitor)
@@ -103,10 +105,10 @@ def _true_ground(name: str, grid: Grid, projection: Projection, monitor: Monitor
     if skew > 2 * TOLERATED_DISTORTION:
         monitor.warn(
             tr(
-                "In {crs_name} the cells of '{name}' are skewed on the ground, by up to "
-                "{degrees:.0f} degrees, so slopes and directions are wrong. Warp it to a local "
-                "CRS, such as its UTM zone.",
-                crs_name=crs_name(crs),
+                "In {crs} the cells of '{name}' are skewed on the ground, by up to {degrees:.0f} "
+                "degrees, so slopes and directions are wrong. Reproject it (Warp) to a local CRS, "
+                "such as its UTM zone.",
+                crs=crs_name(crs),
                 name=name,
                 degrees=math.degrees(math.asin(min(skew, 1))),
             )
@@ -120,10 +122,10 @@ def _true_ground(name: str, grid: Grid, projection: Projection, monitor: Monitor
         return None
     monitor.inform(
         tr(
-            "Distances in {crs_name} are up to {worst:.2f} times those on the ground, so the "
-            "cells of '{name}' are measured on the ground.",
-            crs_name=crs_name(crs),
-            worst=worst,
+            "Distances in {crs} are up to {scale:.2f} times those on the ground, so the cells of "
+            "'{name}' are measured on the ground.",
+            crs=crs_name(crs),
+            scale=worst,
             name=name,
         )
     )

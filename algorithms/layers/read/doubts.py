@@ -34,10 +34,10 @@ def doubts_of_values(values: Array, named: Callable[[Array], str]) -> list[str]:
         limit = written(-limits[-1])
         found.append(
             tr(
-                "{count_of}, used as given: {named}. Some laboratories write -{limit} for 'below "
-                "{limit}'. If so here, write it like <{limit}. If it marks a missing value, empty "
-                "those cells.",
-                count_of=_count_of(limits, is_code),
+                "{counts}, used as given: {named}. Some laboratories write -{limit} for 'below "
+                "{limit}'. If that is the meaning here, write it like <{limit}. If it marks a "
+                "missing value, empty those cells.",
+                counts=_count_of(limits, is_code),
                 named=named(rows[is_code]),
                 limit=limit,
             )
@@ -48,10 +48,10 @@ def doubts_of_values(values: Array, named: Callable[[Array], str]) -> list[str]:
     if is_code.any():
         found.append(
             tr(
-                "Far from the other values, and used as given: {named}. {count_of}. If that is a "
+                "Far from the other values, and used as given: {named}. {counts}. If that is a "
                 "code for a missing value, empty those cells or filter them out.",
                 named=named(rows[is_code]),
-                count_of=_count_of(codes, is_code),
+                counts=_count_of(codes, is_code),
             )
         )
         rows = rows[~is_code]
@@ -68,8 +68,10 @@ def doubts_of_values(values: Array, named: Callable[[Array], str]) -> list[str]:
 
 def _count_of(codes: Array, is_code: Array) -> str:
     count = int(is_code.sum())
-    verb = "holds" if count == 1 else "hold"
-    return f"{counted(count, 'row')} {verb} {joined([written(code) for code in codes])}"
+    rows, shown = counted(count, "row"), joined([written(code) for code in codes])
+    if count == 1:
+        return tr("{rows} holds {codes}", rows=rows, codes=shown)
+    return tr("{rows} hold {codes}", rows=rows, codes=shown)
 
 
 def doubts_of_replicates(points: Points, field: str, rows: tuple[Array, Array, Array]) -> list[str]:
@@ -98,16 +100,12 @@ def _doubts_of_coincident_rows(
     extremes = own[[values[own].argmax(), values[own].argmin()]]
     example = joined(
         [
-            tr(
-                "feature {identifiers} ({values})",
-                identifiers=identifiers[row],
-                values=written(values[row]),
-            )
+            tr("feature {id} ({value})", id=identifiers[row], value=written(values[row]))
             for row in extremes
         ]
     )
     remedy = tr(
-        "If they are different depths, substances or years, filter the layer to one of those."
+        "If the rows are for different depths, substances or years, filter the layer to just one."
     )
     if found.column:
         cells = np.array(columns[found.column])[places[is_shared] == most_spread]
@@ -121,11 +119,11 @@ def _doubts_of_coincident_rows(
     return [
         tr(
             "At {places} there are several rows, which differ too much to be replicates, such as "
-            "{example}. A map shows only their mean. {remedy} {horizons}",
+            "{example}. A map shows only their mean. {remedy} {advice}",
             places=counted(len(repeated), "place"),
             example=example,
             remedy=remedy,
-            horizons=_HORIZONS,
+            advice=_HORIZONS,
         )
     ]
 
@@ -147,12 +145,12 @@ def _doubts_of_near_rows(points: Points, field: str, rows: tuple[Array, Array, A
     return [
         tr(
             "At {places}, rows of several depths lie close together, and the map mixes them. The "
-            "column '{column}' tells them apart ({fromkeys}). Filter the layer to one of its "
-            "values. {horizons}",
+            "column '{column}' tells them apart ({labels}). Filter the layer to one of its "
+            "values. {advice}",
             places=counted(len(np.unique(places[is_shared])), "place"),
             column=found.column,
-            fromkeys=listed(list(dict.fromkeys(depths[found.column])), 4),
-            horizons=_HORIZONS,
+            labels=listed(list(dict.fromkeys(depths[found.column])), 4),
+            advice=_HORIZONS,
         )
     ]
 

@@ -62,12 +62,12 @@ def field_index(source: QgsProcessingFeatureSource, name: str) -> int:
     names = source.fields().names()
     alike = columns_named(names, name)
     if len(alike) != 1:
-        found = listed([repr(names[at]) for at in alike]) or "none"
+        found = listed([repr(names[at]) for at in alike]) or tr("none")
         raise InputError(
             tr(
-                "Cannot tell which field of '{sourcename}' is '{name}': found {found}. Spell it "
-                "exactly.",
-                sourcename=source.sourceName(),
+                "Cannot tell which field of '{layer}' is '{name}': found {found}. Give its exact "
+                "name.",
+                layer=source.sourceName(),
                 name=name,
                 found=found,
             )
@@ -89,10 +89,11 @@ def as_text(value: object) -> str:
 def warn_if_garbled(
     what: str, values: Iterable[object], consequence: str, monitor: Monitor
 ) -> None:
+    """The `consequence` is a whole sentence."""
     if any(isinstance(value, str) and GARBLED in value for value in values):
         monitor.warn(
             tr(
-                "Some text of {what} is garbled, {consequence}. Set the layer's encoding (Layer "
+                "Some text of {what} is garbled. {consequence} Set the layer's encoding (Layer "
                 "Properties > Source), or save the file as UTF-8.",
                 what=what,
                 consequence=consequence,

@@ -49,13 +49,13 @@ class Field:
             if not footprint.extent.overlaps(self.grid.extent):
                 raise InputError(
                     tr(
-                        "{label} ({extent}) and '{name}' ({extent_2}; CRS {crs_name}) do not "
+                        "{label} ({extent}) and '{name}' ({raster_extent}; CRS {crs}) do not "
                         "overlap. Check the CRS of each.",
                         label=mask.label,
                         extent=footprint.extent,
                         name=self.name,
-                        extent_2=self.grid.extent,
-                        crs_name=crs_name(self.crs),
+                        raster_extent=self.grid.extent,
+                        crs=crs_name(self.crs),
                     )
                 )
             self.boundary = dissolved(footprint.polygons)
@@ -63,11 +63,11 @@ class Field:
         if self.grid.cells > MOST_CELLS:
             raise InputError(
                 tr(
-                    "'{name}' has {cells:,} cells here, and the limit is {most_cells:,}. Give a "
-                    "smaller {label}, or make its cells larger (Warp).",
+                    "'{name}' has {cells:,} cells here, and the limit is {limit:,}. Give a "
+                    "smaller {label}, or resample the raster to larger cells (Warp).",
                     name=self.name,
                     cells=self.grid.cells,
-                    most_cells=MOST_CELLS,
+                    limit=MOST_CELLS,
                     label=mask.label,
                 )
             )
@@ -101,11 +101,11 @@ def read_layers(
     if grid.cells * len(bands.described) > _MOST_VALUES:
         raise InputError(
             tr(
-                "{count:,} bands of {cells:,} cells are too many: the limit is {most_values:,} "
-                "values. Give fewer layers, or a smaller field.",
+                "{count:,} bands of {cells:,} cells are too many: the limit is {limit:,} values. "
+                "Give fewer layers, or a smaller field.",
                 count=len(bands.described),
                 cells=grid.cells,
-                most_values=_MOST_VALUES,
+                limit=_MOST_VALUES,
             )
         )
     for raster in rasters.value:
@@ -127,11 +127,11 @@ def read_layers(
         if np.isnan(layer).all():
             raise InputError(
                 tr(
-                    "The layer '{name}' has no value in the field ({extent}; CRS {crs_name}). "
-                    "Check its CRS, or leave it out.",
+                    "The layer '{name}' has no value in the field ({extent}; CRS {crs}). Check "
+                    "its CRS, or leave it out.",
                     name=name,
                     extent=grid.extent,
-                    crs_name=crs_name(field.crs),
+                    crs=crs_name(field.crs),
                 )
             )
     is_known = [~np.isnan(layer) for layer in layers.values()]

@@ -11,6 +11,7 @@ from ....core.parsing.numbers import HUGE, read_columns
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.translation import tr
+from ....core.runtime.wording import labelled
 from .doubts import doubts_of_replicates
 from .points import Points
 from .rows import Rows, named_cells, read_every_row
@@ -37,7 +38,7 @@ def read_fractions(points: Points, fields: Sequence[str]) -> tuple[Rows, Array]:
                 )
             )
         for caution in cautions:
-            log.warn(f"{field}: {caution}")
+            log.warn(labelled(field, caution))
     measured[np.abs(measured) >= HUGE] = np.nan
     fractions = percentages(measured[usable], log, lambda rows: named(usable[rows]))
     is_kept = ~np.isnan(fractions[:, 0])

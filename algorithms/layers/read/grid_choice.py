@@ -97,18 +97,18 @@ def choose_area(
     if grid.cells == 1:
         monitor.warn(
             tr(
-                "The map is a single cell. The cell size is in {unit}: try {sensible:g}.",
+                "The map is a single cell. The cell size is in {unit}: try {size:g}.",
                 unit=projection.unit,
-                sensible=sensible,
+                size=sensible,
             )
         )
     if mask and not mask.extent.overlaps(grid.extent):
         raise InputError(
             tr(
-                "The area to map ({extent}) and the grid ({extent_2}) do not overlap. Check the "
-                "CRS of each, or leave the extent empty.",
+                "The area to map ({extent}) and the grid ({grid}) do not overlap. Check the CRS "
+                "of each, or leave the extent empty.",
                 extent=mask.extent,
-                extent_2=grid.extent,
+                grid=grid.extent,
             )
         )
     warn_if_apart(tr("The grid"), grid.extent, points, monitor)
@@ -121,7 +121,9 @@ def _template_grid(settings: GridSettings, projection: Projection, monitor: Moni
         return None
     projection.crs_of(settings.template.label, crs_of_raster(template), monitor)
     if settings.has_own_cells or settings.crs.value is not None:
-        monitor.inform(tr("The template sets the grid; the extent, cell size and CRS do not."))
+        monitor.inform(
+            tr("The template sets the grid, so the extent, cell size and CRS are ignored.")
+        )
     return grid_of(template)
 
 
@@ -155,9 +157,9 @@ def _warn_if_vast(extent: Extent, samples: Extent, mask_label: str, monitor: Mon
     if max(extent.width, extent.height) > 5 * max(samples.width, samples.height):
         monitor.warn(
             tr(
-                "The finest raster sets the map's extent, and reaches far beyond the samples. "
-                "Give {mask_label} or an extent to map less.",
-                mask_label=mask_label,
+                "The finest raster sets the map's extent, and reaches far beyond the samples. To "
+                "map a smaller area, give {mask} or an extent.",
+                mask=mask_label,
             )
         )
 
@@ -173,13 +175,13 @@ def _footprint_of(base: RasterSource, projection: Projection, place: Array) -> t
     if len(outline) < 4 or not size > 0:
         raise InputError(
             tr(
-                "The {role} '{name}' ({extent}; CRS {crs_name}) cannot be projected to "
-                "{crs_name_2}. Check its CRS, or give the grid as a template.",
+                "The {role} '{name}' ({extent}; CRS {crs}) cannot be projected to {target}. Check "
+                "its CRS, or give the grid as a template.",
                 role=base.role,
                 name=base.name,
                 extent=grid.extent,
-                crs_name=crs_name(crs),
-                crs_name_2=crs_name(projection.output),
+                crs=crs_name(crs),
+                target=crs_name(projection.output),
             )
         )
     return Extent.around(outline), float(

@@ -17,6 +17,7 @@ from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
 from ....core.runtime.translation import tr
+from ....core.runtime.wording import sentences
 from ..space.map_area import Gridded
 from ..space.projection import (
     Crs,
@@ -32,8 +33,8 @@ AREA_UNITS = {
     "hectares": ("ha", SQUARE_METRES["ha"]),
     "km2": ("km²", 1e6),
     "m2": ("m²", 1.0),
-    "acres": ("acres", SQUARE_METRES["ac"]),
-    "mu": ("mu", SQUARE_METRES["mu"]),
+    "acres": (tr("acres"), SQUARE_METRES["ac"]),
+    "mu": (tr("mu"), SQUARE_METRES["mu"]),
 }
 _NO_UNIT = (tr("square map units"), 1.0)
 
@@ -56,10 +57,10 @@ class GroundAreas:
             tr("on the ellipsoid") if self._cells.to_degrees else tr("in the plane of the grid")
         )
         self.in_words = tr(
-            "in {unit}, {basis}; CRS {crs_name}",
+            "in {unit}, {basis}; CRS {crs}",
             unit=self.unit,
             basis=self.basis,
-            crs_name=crs_name(source.crs),
+            crs=crs_name(source.crs),
         )
         # Without a CRS there are no hectares, and a total is for the area as it is given.
         self.hectares_in_unit = self._size / AREA_UNITS["hectares"][1] if has_unit else 1.0
@@ -79,10 +80,10 @@ class GroundAreas:
         if np.isnan(areas).any():
             self._monitor.warn(
                 tr(
-                    "Some cells of '{name}' reach off the Earth in {crs_name}, and count with "
-                    "their area in the plane. Check that the CRS is right.",
+                    "Some cells of '{name}' reach off the Earth in {crs}, so their planar area is "
+                    "used. Check that the CRS is right.",
                     name=self._source.name,
-                    crs_name=crs_name(self._source.crs),
+                    crs=crs_name(self._source.crs),
                 )
             )
         return np.where(np.isnan(areas), self._cells.nominal, areas) / self._size
@@ -91,21 +92,19 @@ class GroundAreas:
 def _cell_areas(source: Gridded, projection: Projection, monitor: Monitor) -> CellAreas:
     grid, crs, name = source.grid, source.crs, source.name
     if not grid.cell_size > 0:
-        raise InputError(tr("The cells of '{name}' have no size. Georeference it anew.", name=name))
+        raise InputError(
+            tr("The cells of '{name}' have no size. Georeference the raster again.", name=name)
+        )
     if not crs.isValid():
+        problem = tr(
+            "'{name}' has no CRS, so areas are in squared units of its coordinates.", name=name
+        )
         doubt = ""
         if looks_like_grid_of_degrees(grid):
-            doubt = tr(" They look like degrees, and then the percentages are off too.")
-        monitor.warn(
-            tr(
-                "'{name}' has no CRS, so areas are in squared units of its coordinates.{doubt} "
-                "Assign it a CRS.",
-                name=name,
-                doubt=doubt,
-            )
-        )
+            doubt = tr("The coordinates look like degrees. If so, the percentages are wrong too.")
+        monitor.warn(sentences(problem, doubt, tr("Assign it a CRS.")))
         return CellAreas(grid, grid.cell_size**2)
-    warn_if_mislabelled(name, grid, crs, "areas", monitor)
+    warn_if_mislabelled(name, grid, crs, tr("areas"), monitor)
     reference = osr.SpatialReference(gdal_text(crs))
     if crs.isGeographic():
         metres = reference.GetAngularUnits() * WGS84.equatorial_radius
@@ -113,10 +112,10 @@ def _cell_areas(source: Gridded, projection: Projection, monitor: Monitor) -> Ce
         if np.abs(centres[..., 1]).max() * reference.GetAngularUnits() > math.pi / 2 + 1e-6:
             raise InputError(
                 tr(
-                    "The CRS of '{name}', {crs_name}, is longitude/latitude, but its coordinates "
-                    "are not ({extent}). Assign it the right CRS.",
+                    "The CRS of '{name}', {crs}, is longitude/latitude, but its coordinates are "
+                    "not ({extent}). Assign it the right CRS.",
                     name=name,
-                    crs_name=crs_name(crs),
+                    crs=crs_name(crs),
                     extent=grid.extent,
                 )
             )

@@ -16,7 +16,7 @@ from .features import Table, as_text, field_index
 ROWS_TO_INSPECT = 20
 # For the longitude and the latitude. An O must make its row unreadable, so it counts here.
 _SIDES = ({"e", "w", "o"}, {"n", "s"})
-_AXES = ("longitudes", "latitudes")
+_AXES = (tr("longitudes"), tr("latitudes"))
 _HEMISPHERE_NAME = re.compile(r"hemi|lon|lat|ref|^field_|^(e.?[wo]|w.?e|l.?o|n.?s)\b")
 
 
@@ -38,7 +38,7 @@ class Hemispheres:
                     name=name,
                 )
             )
-        for axis, (name, side) in enumerate(zip(columns, ("west", "south"))):
+        for axis, (name, side) in enumerate(zip(columns, (tr("west"), tr("south")))):
             if axis not in fields and hemisphere_named(name) == side[0]:
                 stated[axis] = side[0]
                 table.monitor.inform(

@@ -15,7 +15,6 @@ from ....core.runtime.wording import counted
 from ..given import Given
 
 HANDLINGS = ("censored", "half", "skip")
-_TOO_HIGH = tr("Only the higher values remain, so the results will be too high.")
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,8 @@ class NonDetectRule:
                 warnings.append(
                     tr(
                         "No limit is given for {non_detects}, so it is taken as {limit}, the "
-                        "lowest in the field: {named}. Give the laboratory's as {label}.",
+                        "lowest in the field: {named}. Give the laboratory's detection limit as "
+                        "{label}.",
                         non_detects=counted(len(words), "non-detect"),
                         limit=written(limit),
                         named=named(words),
@@ -54,27 +54,27 @@ class NonDetectRule:
                 )
         rows, limits = sorted([*column.censored, *words]), np.full(len(values), np.nan)
         values[words] = (limit or np.nan) / 2
-        count = tr("{values} below a detection limit", values=counted(len(rows), "value"))
+        count = counted(len(rows), "value")
         if self.handling == "skip":
             values[rows] = np.nan
-            warnings += (
-                [
+            if rows:
+                warnings.append(
                     tr(
-                        "Skipped {count}: {named}. {too_high}",
+                        "Skipped {count} below a detection limit: {named}. Only the higher values "
+                        "remain, so the results will be too high.",
                         count=count,
                         named=named(rows),
-                        too_high=_TOO_HIGH,
                     )
-                ]
-                if rows
-                else []
-            )
+                )
         elif self.handling == "half":
-            warnings += (
-                [tr("Took {count} as half that limit: {named}.", count=count, named=named(rows))]
-                if rows
-                else []
-            )
+            if rows:
+                warnings.append(
+                    tr(
+                        "Took {count} below a detection limit as half that limit: {named}.",
+                        count=count,
+                        named=named(rows),
+                    )
+                )
         else:
             limits[rows] = 2 * values[rows]
         unreadable = sorted(set(column.unreadable) - set(words))
@@ -84,7 +84,7 @@ class NonDetectRule:
         """For text that is not a number."""
         return tr(
             "To keep a value below the detection limit, write it like <0.05, or as ND with "
-            "{label}. Without such values a map is too high.",
+            "{label}. Without such values, the predictions are too high.",
             label=self.limit.label,
         )
 

@@ -19,6 +19,7 @@ from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
 from ....core.runtime.translation import tr
+from ....core.runtime.wording import sentences
 from ..files.compatibility import none_if_null
 from ..given import Given, VectorInput
 from ..space.geometries import Shape
@@ -110,7 +111,7 @@ class SampleInput:
             raise InputError(tr("Give both {both}, or neither.", both=both))
         if len(set(map(plain_name, names))) == 1:
             raise InputError(
-                tr("{both} are both '{names}'. Give two fields.", both=both, names=names[0])
+                tr("{both} are both '{name}'. Give two different fields.", both=both, name=names[0])
             )
 
     @property
@@ -129,15 +130,14 @@ class SampleInput:
     def open(self, fields: Sequence[str]) -> Points:
         points = self._open(self.features, fields, self.columns.value, True)
         if not points.has_places:
+            remedy = tr(
+                "Name its coordinate columns as {columns}, and their CRS as {crs}. In the dialog "
+                "they are under the advanced parameters.",
+                columns=self.columns.label,
+                crs=self.crs.label,
+            )
             raise _without_points(
-                points.table,
-                tr(
-                    "Name its coordinate columns as {label}, and their CRS as {label_2}. In the "
-                    "dialog they are under the advanced parameters.{likely_columns}",
-                    label=self.columns.label,
-                    label_2=self.crs.label,
-                    likely_columns=_likely_columns(points.source.fields().names()),
-                ),
+                points.table, sentences(remedy, _likely_columns(points.source.fields().names()))
             )
         return points
 
@@ -168,7 +168,10 @@ class SampleInput:
 def _without_points(table: Table, remedy: str) -> InputError:
     if table.source.wkbType() != QgsWkbTypes.Type.NoGeometry:
         return InputError(
-            tr("{label} must be points. Make some with the Centroids tool.", label=table.label)
+            tr(
+                "{label} must be points. Use the tool 'Centroids' to create them.",
+                label=table.label,
+            )
         )
     return InputError(
         tr("{label} is a table without geometry. {remedy}", label=table.label, remedy=remedy)
@@ -183,15 +186,14 @@ def _likely_columns(names: list[str]) -> str:
     # Nitrogen is N too, so a single letter is the last choice, unless it is x or y.
     for found in (east, north):
         found.sort(key=lambda name: plain_name(name) in ("e", "n"))
-    return (
-        tr(" They may be '{east}' and '{north}'.", east=east[0], north=north[0])
-        if east and north
-        else ""
-    )
+    if not (east and north):
+        return ""
+    return tr("The columns may be '{east}' and '{north}'.", east=east[0], north=north[0])
 
 
 def _require_right_axes(names: Sequence[str], axes: Sequence[Sequence[object]]) -> None:
-    for name, cells, wrong, kind in zip(names, axes, ("ns", "ew"), ("latitudes", "longitudes")):
+    kinds = tr("latitudes"), tr("longitudes")
+    for name, cells, wrong, kind in zip(names, axes, ("ns", "ew"), kinds):
         angles = [read_angle(as_text(cell), True) for cell in cells[:ROWS_TO_INSPECT]]
         letters = {angle.hemisphere for angle in angles if angle} - {""}
         if letters and letters <= set(wrong):

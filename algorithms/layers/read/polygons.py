@@ -47,11 +47,10 @@ def read_polygons(
         if not is_projected:
             raise InputError(
                 tr(
-                    "Feature {id} of {label} cannot be projected to {crs_name}. Check the layer's "
-                    "CRS.",
+                    "Feature {id} of {label} cannot be projected to {crs}. Check the layer's CRS.",
                     id=feature.id(),
                     label=table.label,
-                    crs_name=crs_name(destination),
+                    crs=crs_name(destination),
                 )
             )
         yield feature, list(valid_parts(geometry))

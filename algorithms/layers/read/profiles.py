@@ -18,7 +18,7 @@ from ....core.profiles.horizons import Horizons
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.translation import tr
-from ....core.runtime.wording import counted, separated
+from ....core.runtime.wording import counted, labelled, sentences, separated
 from ..given import Given
 from ..space.misplacement import check_placement
 from ..space.projection import metres_per_unit
@@ -31,8 +31,11 @@ from .rows import named_cells, read_cells, summary_rows
 _MOST_METRES_APART = 30
 _SCATTERED = Case(
     "profile",
-    tr("with horizons more than {most_metres_apart} m apart", most_metres_apart=_MOST_METRES_APART),
-    tr("It lies at its topmost horizon. If they are different profiles, give each its own name."),
+    tr("with horizons more than {distance} m apart", distance=_MOST_METRES_APART),
+    tr(
+        "Such a profile is placed at its topmost horizon. If the horizons belong to different "
+        "profiles, give each profile its own name."
+    ),
 )
 
 
@@ -114,8 +117,8 @@ class ProfileTable:
             values[is_code] = np.nan
             doubts.append(
                 tr(
-                    "{cells} with a code for no value, taken as missing: {named}.",
-                    cells=counted(int(is_code.sum()), "cell"),
+                    "{rows} with a missing-value code, taken as missing: {named}.",
+                    rows=counted(int(is_code.sum()), "row"),
                     named=named(np.flatnonzero(is_code)),
                 )
             )
@@ -123,16 +126,16 @@ class ProfileTable:
         if not (len(known) or is_optional):
             raise InputError(
                 tr(
-                    "'{field}' holds no numbers: {instead}.",
+                    "'{field}' holds no numbers: {found}.",
                     field=field,
-                    instead=_instead(measured, named),
+                    found=_instead(measured, named),
                 )
             )
         if measured.unreadable:
             doubts.append(
                 tr(
-                    "{cells} with text that is not a number, taken as missing: {named}. {remedy}",
-                    cells=counted(len(measured.unreadable), "cell"),
+                    "{rows} with text that is not a number, taken as missing: {named}. {remedy}",
+                    rows=counted(len(measured.unreadable), "row"),
                     named=named(measured.unreadable),
                     remedy=rule.remedy(),
                 )
@@ -140,7 +143,7 @@ class ProfileTable:
         if not is_optional:
             doubts += doubts_of_values(values[known], lambda some: named(known[some]))
         for doubt in doubts:
-            self._monitor.warn(f"{field}: {doubt}")
+            self._monitor.warn(labelled(field, doubt))
         return values[self._rows]
 
     def has_percent_signs(self, field: str) -> bool:
@@ -170,7 +173,7 @@ class ProfileTable:
             self._monitor.inform(
                 tr(
                     "Joined {rows} with neither a name nor a location to the profile of the row "
-                    "above, as the depths continue it.",
+                    "above, because the depths continue that profile.",
                     rows=counted(len(rows), "row"),
                 )
             )
@@ -218,7 +221,7 @@ class ProfileTable:
             return cells
         names: list[object] = [*_texts(cells)]
         warn_if_garbled(
-            field.label, set(names), tr("so different names may look alike"), self._monitor
+            field.label, set(names), tr("Different names may look the same."), self._monitor
         )
         unnamed = [row for row, name in enumerate(names) if not name and has_place[row]]
         if unnamed:
@@ -228,8 +231,8 @@ class ProfileTable:
                 names[row] = known.get(sites[row]) or " ".join(map(written, sites[row]))
             self._monitor.warn(
                 tr(
-                    "{label} is empty in {rows}. Each joins the profile at its place, or starts "
-                    "one that is named after the place.",
+                    "{label} is empty in {rows}. Each such row joins the profile at its location, "
+                    "or starts a profile that is named after the location.",
                     label=field.label,
                     rows=counted(len(unnamed), "row"),
                 )
@@ -264,22 +267,25 @@ class ProfileTable:
             )
         if depths.dates:
             shown = [
-                "'{}' as {:g}-{:g}".format(as_text(cells[0][row]), *depths.ends[:, row])
-                for row in depths.dates
+                tr(
+                    "'{text}' as {top:g}-{bottom:g}",
+                    text=as_text(cells[0][row]),
+                    top=top,
+                    bottom=bottom,
+                )
+                for row, (top, bottom) in zip(depths.dates, depths.ends.T[depths.dates])
             ]
             monitor.warn(
                 tr(
-                    "A spreadsheet has turned {depths} into dates. Read {fromkeys}. To prevent "
+                    "A spreadsheet has turned {depths} into dates. Read {examples}. To prevent "
                     "that, format the column as text before you type in it.",
                     depths=counted(len(depths.dates), "depth"),
-                    fromkeys=separated(list(dict.fromkeys(shown))[:8]),
+                    examples=separated(list(dict.fromkeys(shown))[:8]),
                 )
             )
         self.unit, doubt = likely_unit(depths, names) if unit.value == "auto" else (unit.value, "")
         if doubt:
-            monitor.warn(
-                tr("{doubt} If that is wrong, set {label}.", doubt=doubt, label=unit.label)
-            )
+            monitor.warn(sentences(doubt, tr("If that is wrong, set {label}.", label=unit.label)))
         ends = depths.in_centimetres(self.unit)
         if converted := int(((ends != depths.ends) & ~np.isnan(ends)).any(0).sum()):
             monitor.inform(

@@ -20,7 +20,8 @@ from ..files.sources import files_of_source
 from .features import as_text
 
 _REMEDY = tr(
-    "Give the file itself without a filter, and name its coordinate columns. Or remove those marks."
+    "Give the file itself without a filter, and name its coordinate columns. Or remove the "
+    "quotation marks."
 )
 
 

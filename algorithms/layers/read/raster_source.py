@@ -20,6 +20,7 @@ from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
 from ....core.runtime.translation import tr
+from ....core.runtime.wording import sentences
 from ..files.claims import file_behind
 from ..files.datasets import open_dataset
 from ..files.formats import listed_classes, our_items
@@ -97,7 +98,7 @@ def settings_of(layer: QgsRasterLayer) -> dict[str, str]:
 class RasterSource:
     """`label` tells where the user gave it, and `role` is what messages call it."""
 
-    def __init__(self, given: Given[QgsRasterLayer], role: str = "covariate") -> None:
+    def __init__(self, given: Given[QgsRasterLayer], role: str = tr("covariate")) -> None:
         layer = given.value
         self.name, self.label, self.role = layer.name(), given.label, role
         with self._checked():
@@ -108,7 +109,7 @@ class RasterSource:
             raise InputError(
                 tr(
                     "The {role} '{name}' is not a georeferenced raster file. Save it as a GeoTIFF "
-                    "(Export > Save As), and give that.",
+                    "(Export > Save As), and use that file.",
                     role=self.role,
                     name=self.name,
                 )
@@ -189,26 +190,28 @@ class RasterSource:
         if np.isnan(places).any():
             places, theirs = samples, projection.working
         own, extent = Extent.around(places), self.grid.extent
-        fault = (
-            tr("has only nodata at")
-            if theirs == crs and own.overlaps(extent)
-            else tr("does not overlap")
-        )
-        remedy = tr("Check the CRS of each, or leave it out.")
-        if not self.crs.isValid() and looks_like_grid_of_degrees(self.grid):
-            remedy = tr("It looks to be in longitude/latitude. If it is, assign it EPSG:4326.")
-        return tr(
-            "The {role} {name} ({extent}; CRS {crs_name}) {fault} the samples ({own}; CRS "
-            "{crs_name_2}). {remedy}",
+        raster = tr(
+            "{role} {name} ({extent}; CRS {crs})",
             role=self.role,
             name=name,
             extent=extent,
-            crs_name=crs_name(self.crs),
-            fault=fault,
-            own=own,
-            crs_name_2=crs_name(theirs),
-            remedy=remedy,
+            crs=crs_name(self.crs),
         )
+        where = tr("{extent}; CRS {crs}", extent=own, crs=crs_name(theirs))
+        if theirs == crs and own.overlaps(extent):
+            problem = tr(
+                "The {raster} has only NoData at the samples ({where}).", raster=raster, where=where
+            )
+        else:
+            problem = tr(
+                "The {raster} does not overlap the samples ({where}).", raster=raster, where=where
+            )
+        remedy = tr("Check the CRS of each, or leave the raster out.")
+        if not self.crs.isValid() and looks_like_grid_of_degrees(self.grid):
+            remedy = tr(
+                "The raster seems to be in longitude/latitude. If it is, assign it EPSG:4326."
+            )
+        return sentences(problem, remedy)
 
     def some_values(self, monitor: Monitor) -> Array:
         """From all over its first band."""
@@ -253,21 +256,21 @@ class RasterSource:
     def _checked(self) -> AbstractContextManager[None]:
         return gdal_checked(
             tr("read the {role} '{name}'", role=self.role, name=self.name),
-            tr("Check that the file is whole."),
+            tr("Check that the file is complete and not damaged."),
         )
 
 
 def _about_fill(name: str, code: float, is_nodata: bool) -> str:
     if is_nodata:
         return tr(
-            "'{name}' holds {code}, which is taken as nodata though it is not marked so.",
+            "'{name}' holds {code}, which is taken as NoData although it is not marked as NoData.",
             name=name,
             code=written(code),
         )
     return tr(
         "Many cells of '{name}' hold {code}, far from its other values. They are used as given. "
-        "If they are fill, enter that value under Layer Properties > Transparency > Additional no "
-        "data value, or mark it with 'Translate'.",
+        "If this is a fill value, enter it under Layer Properties > Transparency > Additional no "
+        "data value, or mark it as NoData with the tool 'Translate'.",
         name=name,
         code=written(code),
     )

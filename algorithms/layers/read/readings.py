@@ -16,6 +16,7 @@ from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.translation import tr
 from ....core.runtime.wording import counted
+from ..files.compatibility import storable
 from ..given import Given
 from ..space.geometries import Shape
 from ..space.misplacement import check_placement
@@ -45,9 +46,9 @@ class Readings:
         if not crs.isValid():
             monitor.warn(
                 tr(
-                    "The points have no CRS, so their coordinates are taken as metres. Give it "
-                    "{label}.",
-                    label=subject.label,
+                    "The points have no CRS, so their coordinates are taken as metres. Give the "
+                    "CRS {where}.",
+                    where=subject.label,
                 )
             )
         places = self.projection.convert(self._coordinates, crs, self.projection.working)
@@ -55,7 +56,7 @@ class Readings:
         self.usable = np.flatnonzero(self.has_place & every.has_value)
         self.samples = Samples(places[self.usable], every.rows.values[self.usable])
         warn_if_garbled(
-            tr("the fields' names"), self.fields.names(), tr("and is copied so"), monitor
+            tr("the field names"), self.fields.names(), tr("It is copied unchanged."), monitor
         )
         self.times = self._times(every.cells[0], time_field) if others else None
 
@@ -84,7 +85,7 @@ class Readings:
             if not is_as_it_was[row]:
                 feature.setGeometry(_point(x[row], y[row], None if is_flat else feature.geometry()))
             if added:
-                feature.setAttributes([*feature.attributes(), added[row]])
+                feature.setAttributes([*feature.attributes(), storable(added[row])])
             yield feature
 
     def warn_of_remote(self, is_kept: Array) -> None:
@@ -93,9 +94,9 @@ class Readings:
         if len(remote):
             self._points.table.monitor.warn(
                 tr(
-                    "Far from the rest, and kept: {named_places}. If these are failed position "
-                    "fixes, give the boundary of the field.",
-                    named_places=named_places(self._identifiers, self._coordinates, remote),
+                    "Far from the rest, and kept: {named}. If these are failed position fixes, "
+                    "give the boundary of the field.",
+                    named=named_places(self._identifiers, self._coordinates, remote),
                 )
             )
 
@@ -129,19 +130,19 @@ class Readings:
         if len(unread := np.flatnonzero(np.isnan(times))) == len(times):
             raise InputError(
                 tr(
-                    "{label} holds no times: its first cell is '{as_text}'. Give a field with "
+                    "{label} holds no times: its first cell is '{text}'. Give a field with "
                     "seconds, or with times like 14:05:09 or 2024-08-15 14:05:09.",
                     label=field.label,
-                    as_text=as_text(cells[0])[:40],
+                    text=as_text(cells[0])[:40],
                 )
             )
         if len(unread):
             monitor.warn(
                 tr(
-                    "The filters that need times skip {points} without a readable one, such as "
-                    "'{as_text}'.",
+                    "The filters that need times skip {points} without a readable time, such as "
+                    "'{text}'.",
                     points=counted(len(unread), "point"),
-                    as_text=as_text(cells[unread[0]])[:40],
+                    text=as_text(cells[unread[0]])[:40],
                 )
             )
         return times

@@ -18,7 +18,7 @@ from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
 from ....core.runtime.translation import tr
-from ....core.runtime.wording import counted, listed
+from ....core.runtime.wording import counted, listed, sentences, separated
 from ..files.compatibility import nones_for_nulls
 from ..space.geometries import Shape
 from .doubts import doubts_of_replicates, doubts_of_values
@@ -88,12 +88,12 @@ def read_rows(points: Points, field: str, prefix: str = "", expects_gaps: bool =
     censored, exact = usable[~np.isnan(rows.limits)], usable[np.isnan(rows.limits)]
     if len(censored):
         log.inform(
-            tr(
-                "{prefix}{count:,} of {count_2:,} values lie below a detection limit, and count "
-                "as censored: {named}.",
-                prefix=prefix,
+            prefix
+            + tr(
+                "{count:,} of {total:,} values lie below a detection limit, and count as "
+                "censored: {named}.",
                 count=len(censored),
-                count_2=len(usable),
+                total=len(usable),
                 named=every.named(censored),
             )
         )
@@ -101,10 +101,12 @@ def read_rows(points: Points, field: str, prefix: str = "", expects_gaps: bool =
         doubts += doubts_of_values(every.rows.values[exact], lambda some: every.named(exact[some]))
     if _OF_CLASSES.search(field) and not (rows.values % 1).any():
         doubts.append(
-            tr(
-                "'{field}' seems to hold codes, whose mean has no meaning. {classes}",
-                field=field,
-                classes=_CLASSES,
+            sentences(
+                tr(
+                    "'{field}' seems to hold class codes, and a mean of codes is meaningless.",
+                    field=field,
+                ),
+                _CLASSES,
             )
         )
     if points.has_places:
@@ -160,22 +162,20 @@ def read_every_row(
                 tr("Nothing was detected."),
             )
         elif identifiers and not has_value.any():
-            reason = tr(
-                "'{field}' holds no numbers: {value}",
-                field=field,
-                value=named(measured.unreadable[:3]) or "all empty",
-            )
+            found = named(measured.unreadable[:3]) or tr("all empty")
+            reason = tr("'{field}' holds no numbers: {found}", field=field, found=found)
             if measured.unreadable:
-                remedy += f" {points.non_detects.remedy() if measured.undetected else _CLASSES}"
+                advice = points.non_detects.remedy() if measured.undetected else _CLASSES
+                remedy = sentences(remedy, advice)
         elif misplaced:
             reason = tr(
                 "the coordinates are not numbers: {named}", named=named(misplaced[:3], _AXES)
             )
-            remedy = tr("Check the fields. {degrees}", degrees=_DEGREES)
+            remedy = sentences(tr("Check the fields."), _DEGREES)
         raise InputError(
             tr(
-                "No usable rows in '{sourcename}': {reason}. {remedy}",
-                sourcename=source.sourceName(),
+                "No usable rows in '{layer}': {reason}. {remedy}",
+                layer=source.sourceName(),
                 reason=reason,
                 remedy=remedy,
             )
@@ -192,56 +192,61 @@ def read_every_row(
         )
 
     log, total = points.table.monitor, len(places)
+    unplaced = int((has_value & ~has_place).sum())
     counts = {
-        "without a value": int((~has_value & is_sample).sum()) - len(unreadable) - left_out,
+        tr("without a value"): int((~has_value & is_sample).sum()) - len(unreadable) - left_out,
         tr("below a detection limit"): left_out,
         tr("with unreadable text"): len(unreadable),
-        "without a location": int((has_value & ~has_place).sum()),
+        tr("without a location"): unplaced,
         tr("with a line or a polygon instead of a point"): int(is_other_shape.sum()),
         tr("with totals or means of the others, at the end"): int(is_summary.sum()),
     }
     if len(usable) < total:
-        reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items() if count)
-        is_usual = expects_gaps and is_sample.all() and not counts["without a location"]
+        reasons = separated(
+            tr("{rows:,} {reason}", rows=count, reason=reason)
+            for reason, count in counts.items()
+            if count
+        )
+        is_usual = expects_gaps and is_sample.all() and not unplaced
         (log.inform if is_usual else log.warn)(
-            tr(
-                "{prefix}Skipped {total:,} of {total_2:,} rows: {reasons}.",
-                prefix=prefix,
-                total=total - len(usable),
-                total_2=total,
+            prefix
+            + tr(
+                "Skipped {count:,} of {total:,} rows: {reasons}.",
+                count=total - len(usable),
+                total=total,
                 reasons=reasons,
             )
         )
     if misplaced:
         log.warn(
-            tr(
-                "{prefix}Coordinates that are not numbers: {named}. {degrees}",
-                prefix=prefix,
+            prefix
+            + tr(
+                "Coordinates that are not numbers: {named}. {advice}",
                 named=named(misplaced, _AXES),
-                degrees=_DEGREES,
+                advice=_DEGREES,
             )
         )
     if len(coded):
         log.warn(
-            tr(
-                "{prefix}Skipped {rows} far from the rest, whose coordinates are a code for no "
-                "position: {named_places}.",
-                prefix=prefix,
+            prefix
+            + tr(
+                "Skipped {rows} far from the rest, whose coordinates are a code for a missing "
+                "position: {named}.",
                 rows=counted(len(coded), "row"),
-                named_places=named_places(identifiers, coordinates, coded),
+                named=named_places(identifiers, coordinates, coded),
             )
         )
     if measured.unreadable:
         texts = named(measured.unreadable)
         log.warn(
-            tr(
-                "{prefix}Text that is not a number was skipped: {texts}. {remedy}",
-                prefix=prefix,
-                texts=texts,
+            prefix
+            + tr(
+                "Text that is not a number was skipped: {named}. {remedy}",
+                named=texts,
                 remedy=points.non_detects.remedy(),
             )
         )
-        warn_if_garbled(tr("those rows"), [texts], tr("and may hold numbers"), log)
+        warn_if_garbled(tr("those rows"), [texts], tr("It may contain numbers."), log)
     rows = Rows(coordinates, measured.values, np.array(identifiers), limits)
     return EveryRow(rows, has_value, has_place, other_cells, named, cautions)
 
@@ -249,22 +254,25 @@ def read_every_row(
 def named_cells(
     identifiers: Sequence[int], cells: Sequence[Sequence[object]], rows: Sequence[int] | Array
 ) -> str:
-    shown = (", ".join(_shortened(column[row]) for column in cells) for row in rows)
+    shown = (separated(_shortened(column[row]) for column in cells) for row in rows)
     return listed(
         [
-            tr("feature {identifiers} ({text})", identifiers=identifiers[row], text=text)
+            tr("feature {id} ({value})", id=identifiers[row], value=text)
             for row, text in zip(rows, shown)
         ]
     )
 
 
 def _shortened(cell: object) -> str:
-    return as_text(float(f"{cell:.8g}") if isinstance(cell, float) else cell)[:30] or "empty"
+    return as_text(float(f"{cell:.8g}") if isinstance(cell, float) else cell)[:30] or tr("empty")
 
 
 def named_places(identifiers: Sequence[int] | Array, coordinates: Array, rows: Array) -> str:
     return listed(
-        ["feature {} at {:.8g}, {:.8g}".format(identifiers[row], *coordinates[row]) for row in rows]
+        [
+            tr("feature {id} at {x:.8g}, {y:.8g}", id=identifiers[row], x=x, y=y)
+            for row, (x, y) in zip(rows, coordinates[rows])
+        ]
     )
 
 

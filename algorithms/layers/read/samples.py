@@ -17,6 +17,7 @@ from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
 from ....core.runtime.translation import tr
+from ....core.runtime.wording import labelled
 from ....core.variogram.secondaries import Secondary
 from ..given import Given
 from ..space.misplacement import check_placement
@@ -65,9 +66,9 @@ class Survey:
             tr("Property"): self.field,
             **({tr("Value unit"): self.unit} if self.unit else {}),
             tr("Distances"): tr(
-                "in {unit}; CRS {crs_name}",
+                "in {unit}; CRS {crs}",
                 unit=self.projection.unit,
-                crs_name=crs_name(self.projection.working),
+                crs=crs_name(self.projection.working),
             ),
         }
 
@@ -94,24 +95,25 @@ def read_fields(
     for field in fields:
         try:
             points = shared or samples.open([field])
-            found[field] = points, read_rows(points, field, f"{field}: ")
+            found[field] = points, read_rows(points, field, labelled(field, ""))
         except InputError as error:
             failures[field] = error.message
     return found
 
 
 def read_secondary(points: Points, field: str, transform: str | None, survey: Survey) -> Secondary:
-    rows = read_rows(points, field, tr("Secondary '{field}': ", field=field), expects_gaps=True)
+    prefix = labelled(tr("Secondary '{field}'", field=field), "")
+    rows = read_rows(points, field, prefix, expects_gaps=True)
     samples = _placed(points, rows, survey.projection)
     extent, area = Extent.around(samples.coordinates), Extent.around(survey.samples.coordinates)
     if not extent.overlaps(area.grown(max(area.width, area.height))):
         raise InputError(
             tr(
-                "The values of '{field}' ({extent}) and the samples ({area}) do not overlap. "
+                "The values of '{field}' ({extent}) and the samples ({samples}) do not overlap. "
                 "Check the CRS of each.",
                 field=field,
                 extent=extent,
-                area=area,
+                samples=area,
             )
         )
     what, monitor = tr("The values of '{field}'", field=field), points.table.monitor
@@ -123,7 +125,8 @@ def read_secondary(points: Points, field: str, transform: str | None, survey: Su
 
 def read_independent(points: Points, field: str, survey: Survey) -> Samples:
     """Measurements to check the survey's map against."""
-    return independent_samples(points, read_rows(points, field, "Validation: "), survey)
+    rows = read_rows(points, field, labelled(tr("Validation"), ""))
+    return independent_samples(points, rows, survey)
 
 
 def independent_samples(points: Points, rows: Rows, survey: Survey) -> Samples:
@@ -134,7 +137,7 @@ def independent_samples(points: Points, rows: Rows, survey: Survey) -> Samples:
         monitor.warn(
             tr(
                 "{shared:,} of the {count:,} validation points lie exactly on a sample. If they "
-                "are the same measurements, the accuracy is flattered.",
+                "are the same measurements, the accuracy is overestimated.",
                 shared=shared,
                 count=len(samples),
             )
@@ -146,7 +149,7 @@ def warn_if_constant(values: Array, monitor: Monitor) -> None:
     """For the tools that fit no model, which would say so itself."""
     if np.ptp(values) == 0:
         monitor.warn(
-            tr("All values equal {values:g}. Check that this is the right field.", values=values[0])
+            tr("All values equal {value:g}. Check that this is the right field.", value=values[0])
         )
 
 
@@ -156,10 +159,10 @@ def _require_degrees_throughout(rows: Rows, crs: Crs) -> None:
     if crs.isGeographic() and 0 < 2 * len(strays) < len(rows.values):
         raise InputError(
             tr(
-                "Some samples are not in longitude/latitude, as the others are: {named_places}. "
-                "Check whether their x and y are swapped or in another CRS. Correct them, or "
-                "filter them out.",
-                named_places=named_places(rows.identifiers, rows.coordinates, strays),
+                "Some samples are not in longitude/latitude, unlike the others: {named}. Check "
+                "whether their x and y are swapped or in another CRS. Correct them, or filter "
+                "them out.",
+                named=named_places(rows.identifiers, rows.coordinates, strays),
             )
         )
 
@@ -187,11 +190,11 @@ def _placed(points: Points, rows: Rows, projection: Projection) -> Samples:
     if len(lost):
         raise InputError(
             tr(
-                "Some of {label} cannot be projected from {crs_name} to {crs_name_2}: {named}. "
-                "Check the coordinates and both CRSs.",
+                "Some of {label} cannot be projected from {source} to {target}: {named}. Check "
+                "the coordinates and both CRSs.",
                 label=label,
-                crs_name=crs_name(crs),
-                crs_name_2=crs_name(projection.working),
+                source=crs_name(crs),
+                target=crs_name(projection.working),
                 named=named(lost),
             )
         )
@@ -201,7 +204,8 @@ def _placed(points: Points, rows: Rows, projection: Projection) -> Samples:
         monitor.warn(
             tr(
                 "Far from the rest of {label}, and used as given: {named}. If these are failed "
-                "position fixes, filter them out: they stretch the grid and the variogram.",
+                "position fixes, filter them out, because they enlarge the grid and distort the "
+                "variogram.",
                 label=label,
                 named=named(remote),
             )

@@ -35,12 +35,12 @@ def each_tile(
         monitor.progress(done / source.grid.tile_count)
     if empty == source.grid.cells:
         raise InputError(
-            tr("'{name}' holds only nodata. Check its nodata value.", name=source.name)
+            tr("'{name}' holds only NoData. Check its NoData value.", name=source.name)
         )
     if empty and within is None:
         monitor.inform(
             tr(
-                "{empty:,} of {cells:,} cells of '{name}' are nodata.",
+                "{empty:,} of {cells:,} cells of '{name}' are NoData.",
                 empty=empty,
                 cells=source.grid.cells,
                 name=source.name,

@@ -38,9 +38,9 @@ def cells_of(area: MapArea, has_data: HasData, seed: int, monitor: Monitor) -> A
     if count > len(cells):
         monitor.inform(
             tr(
-                "The gains are measured on {count:,} of the {count_2:,} cells.",
+                "The gains are measured on {count:,} of the {total:,} cells.",
                 count=len(cells),
-                count_2=count,
+                total=count,
             )
         )
     return cells
@@ -82,7 +82,9 @@ def places_in(
         found = list(_points_on(shapes, grid, grid.positions(crossed) // 1, monitor))
         places = np.vstack([places, with_data(np.reshape(found, (-1, 2)))])
     if len(places) == 0:
-        land = f"{accessible.label} ({access.extent})" if access else tr("The cells' centres")
+        land = tr("The cell centres")
+        if access:
+            land = tr("{name} ({extent})", name=accessible.label, extent=access.extent)
         raise InputError(
             tr(
                 "{land} and the area to map ({extent}) do not overlap where there are data. Check "

@@ -11,7 +11,7 @@ from ....core.parsing.headers import columns_named, has_columns
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
 from ....core.runtime.translation import tr
-from ....core.runtime.wording import counted, listed, unused
+from ....core.runtime.wording import counted, listed, sentences, unused
 from ..files.compatibility import make_field, none_if_null
 from ..files.datasets import layer_names
 from ..space.geometries import Shape
@@ -45,11 +45,11 @@ def fitting_layers(
     if has_folders and shape is Shape.POINT and lacking:
         monitor.warn(
             tr(
-                "Left out the points of '{name}' in {lacking}, which have no field '{wanted}'. If "
+                "Left out the points of '{name}' in {folders}, which have no field '{field}'. If "
                 "they are samples, give the field the same name in every folder.",
                 name=path.name,
-                lacking=listed(lacking),
-                wanted=wanted[0],
+                folders=listed(lacking),
+                field=wanted[0],
             )
         )
     if len(fitting) > 1 and has_folders:
@@ -59,16 +59,16 @@ def fitting_layers(
         return _joined(fitting, path.stem, shape or Shape.POINT, monitor)
     if len(fitting) > 1:
         message = tr(
-            "'{name}' has several layers that fit: {names}. Add the one that is meant to the "
-            "project, or give {name}|layername={name_2}. To use them all, join them with 'Merge "
+            "'{name}' has several layers that fit: {names}. Add the layer that you want to the "
+            "project, or give {name}|layername={layer}. To use them all, join them with 'Merge "
             "vector layers'.",
             name=path.name,
             names=names,
-            name_2=fitting[0].name(),
+            layer=fitting[0].name(),
         )
         if fitting[0] is not layers[0]:
             raise InputError(message)
-        monitor.warn(tr("{message} The first is used.", message=message))
+        monitor.warn(sentences(message, tr("The first is used.")))
     if fitting[0] is layers[0]:
         return None
     monitor.inform(tr("Read the layer {names} of '{name}'.", names=names, name=path.name))
@@ -107,18 +107,19 @@ def _joined(
             if not joined.dataProvider().addFeature(copy):
                 raise InputError(
                     tr(
-                        "The folders of '{title}' hold different types of data under one name. "
-                        "Give one folder as a layer, or join them with 'Merge vector layers'.",
+                        "The folders of '{title}' hold different types of data under one field "
+                        "name. Give one folder as a layer, or join them with 'Merge vector "
+                        "layers'.",
                         title=title,
                     )
                 )
     if skipped:
+        features = counted(skipped, "feature")
         monitor.warn(
-            tr(
-                "Skipped {features} of '{title}' without a {shape}.",
-                features=counted(skipped, "feature"),
-                title=title,
-                shape=shape.value.lower(),
+            tr("Skipped {features} of '{title}' without a point.", features=features, title=title)
+            if shape is Shape.POINT
+            else tr(
+                "Skipped {features} of '{title}' without a polygon.", features=features, title=title
             )
         )
     return joined

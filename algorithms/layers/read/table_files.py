@@ -41,7 +41,7 @@ from ....core.parsing.headers import (
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
 from ....core.runtime.translation import tr
-from ....core.runtime.wording import listed, unused
+from ....core.runtime.wording import listed, sentences, unused
 from ..files.compatibility import make_field
 from ..files.sources import is_vrt
 from ..given import VectorInput, could_not_open
@@ -98,9 +98,9 @@ def small_tables(given: VectorInput, most_rows: int, monitor: Monitor) -> Sheets
     if min(map(len, sheets.values())) > most_rows:
         raise InputError(
             tr(
-                "{label} has over {most_rows} rows. Check that it is the right one.",
+                "{label} has over {limit} rows. Check that it is the right table.",
                 label=given.label,
-                most_rows=most_rows,
+                limit=most_rows,
             )
         )
     return sheets
@@ -109,9 +109,9 @@ def small_tables(given: VectorInput, most_rows: int, monitor: Monitor) -> Sheets
 def _unreadable(path: Path, error: OSError) -> InputError:
     return InputError(
         tr(
-            "Could not read {path} ({strerror}). Close any program that holds it open.",
+            "Could not read {path} ({cause}). Close any program that has the file open.",
             path=path,
-            strerror=error.strerror,
+            cause=error.strerror,
         )
     )
 
@@ -173,19 +173,17 @@ class _File:
             fields = layout.header
         if self._suffix in (*_TEXT, ".shp"):
             advice = tr(
-                " If these look wrong, add the file through the Data Source Manager, and set its "
+                "If these look wrong, add the file through the Data Source Manager, and set its "
                 "encoding, separator and header line there."
             )
         lacking = [name for name in self._wanted if not columns_named(fields, name)]
-        raise InputError(
-            tr(
-                "The layer '{title}' has no field '{value}'. Its fields are: {value_2}.{advice}",
-                title=self._title,
-                value=(lacking or self._wanted)[0],
-                value_2=listed([repr(other[:40]) for other in fields], 20) or "none",
-                advice=advice,
-            )
+        problem = tr(
+            "The layer '{title}' has no field '{field}'. Its fields are: {fields}.",
+            title=self._title,
+            field=(lacking or self._wanted)[0],
+            fields=listed([repr(other[:40]) for other in fields], 20) or tr("none"),
         )
+        raise InputError(sentences(problem, advice))
 
     def _is_text(self) -> bool:
         """Loggers choose any extension, so a file that QGIS cannot open may be text too."""
@@ -269,11 +267,11 @@ class _File:
         if read < count and not can_reread:
             log.warn(
                 tr(
-                    "QGIS left out {count:,} of the {count_2:,} rows of '{title}', as it could "
-                    "not read their coordinates or quotation marks. To have them read here, give "
-                    "the file itself, and name its coordinate columns.",
+                    "QGIS left out {count:,} of the {total:,} rows of '{title}', as it could not "
+                    "read their coordinates or quotation marks. To include these rows, give the "
+                    "file itself, and name its coordinate columns.",
                     count=count - read,
-                    count_2=count,
+                    total=count,
                     title=self._title,
                 )
             )
@@ -293,24 +291,24 @@ class _File:
             return None
         if title not in found or (len(found) > 1 and not named):
             message = tr(
-                "In '{name}', the field '{wanted}' is on the sheet {value}. Add the one that is "
-                "meant as a layer, or give {name}|layername={next}.",
+                "In '{name}', the field '{field}' is on the sheet {sheets}. Add the sheet that "
+                "you want as a layer, or give {name}|layername={first}.",
                 name=self.path.name,
-                wanted=self._wanted[0],
-                value=listed([repr(title) for title in found]),
-                next=next(iter(found)),
+                field=self._wanted[0],
+                sheets=listed([repr(title) for title in found]),
+                first=next(iter(found)),
             )
             if not self.has_wanted:
                 raise InputError(message)
-            self._monitor.warn(tr("{message} The first is used.", message=message))
+            self._monitor.warn(sentences(message, tr("The first is used.")))
         self._tell_repeats(tops[title][found[title]])
         if self.has_wanted and (found[title] == 0 or not self._is_whole()):
             return None
         self._announce(
             tr(
-                "the sheet '{title}', from the row that names '{wanted}'",
+                "the sheet '{title}', from the row that names '{field}'",
                 title=title,
-                wanted=self._wanted[0],
+                field=self._wanted[0],
             )
         )
         header, *rows = read_sheets(self.path)[title][found[title] :]
@@ -396,7 +394,7 @@ class _File:
         self._monitor.inform(tr("Read '{title}' as {reading}.", title=self._title, reading=reading))
 
     def _memory_layer(self, header: list[str], rows: Iterable[list[str]]) -> QgsVectorLayer:
-        layer, names = QgsVectorLayer(tr("None"), self._title, "memory"), list[str]()
+        layer, names = QgsVectorLayer("None", self._title, "memory"), list[str]()
         for at, name in enumerate(header, 1):
             names.append(unused(name.strip() or f"field_{at}", names))
         provider = layer.dataProvider()

@@ -21,6 +21,16 @@ from .dem import FileBand, read_dem
 from .raster_source import RasterSource
 from .samples import Survey
 
+_DERIVED = {
+    "elevation": tr("elevation"),
+    "slope": tr("slope"),
+    "aspect": tr("aspect"),
+    "profile_curvature": tr("profile curvature"),
+    "plan_curvature": tr("plan curvature"),
+    "surface_area_ratio": tr("surface area ratio"),
+    "wetness_index": tr("wetness index"),
+}
+
 
 @dataclass(frozen=True)
 class TerrainRasters:
@@ -69,7 +79,7 @@ class TerrainRasters:
     ) -> Iterator[tuple[str, Band, bool]]:
         dem = read_dem(source, projection, self.z_factor, self.monitor)
         for name, values in dem.derive(monitor=self.monitor, threads=threads).items():
-            yield name.replace("_", " "), values, name == "aspect"
+            yield _DERIVED[name], values, name == "aspect"
 
     def _bands(self, source: RasterSource) -> Iterator[tuple[str, Band, bool]]:
         is_aspect = source is self.aspect.value
@@ -78,8 +88,8 @@ class TerrainRasters:
             if "aspect" in name.lower() and not is_aspect:
                 self.monitor.warn(
                     tr(
-                        "'{name}' is compared along a line, on which 359 and 1 lie far apart. If "
-                        "it is an aspect in degrees, give it as {label}.",
+                        "'{name}' is compared on a linear scale, on which 359 and 1 lie far "
+                        "apart. If it is an aspect in degrees, give it as {label}.",
                         name=name,
                         label=self.aspect.label,
                     )
@@ -96,10 +106,10 @@ def _to_degrees(source: RasterSource, monitor: Monitor) -> float:
     if values.max(initial=0) > 360.001:
         raise InputError(
             tr(
-                "{label} holds {max:g}, which is no direction. Give degrees from 0 to 360, and "
-                "mark any code for nodata as such.",
+                "{label} holds {value:g}, which is not a direction. Give degrees from 0 to 360, "
+                "and mark any missing-value code as NoData.",
                 label=source.label,
-                max=values.max(),
+                value=values.max(),
             )
         )
     if len(np.unique(values)) < 20 or values.max() > 2 * math.pi + 1e-4:

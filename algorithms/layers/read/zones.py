@@ -52,10 +52,12 @@ class Zones:
         for feature, parts in read_polygons(table, projection, crs):
             name = as_text(feature.id() if column is None else feature[column]) or _UNNAMED
             zones.setdefault(name, []).extend(parts)
-        warn_if_garbled(given.label, zones, tr("which may merge zones"), monitor)
+        warn_if_garbled(
+            given.label, zones, tr("Different zones may be merged as a result."), monitor
+        )
         if not any(zones.values()):
             raise InputError(
-                tr("{label} has no polygon. Check any selection or filter.", label=given.label)
+                tr("{label} holds no polygon. Check any selection or filter.", label=given.label)
             )
         self.names, self.geometries, self._outlines = list(zones), [], []
         reach = _reach(raster.grid, projection, crs)
@@ -93,27 +95,27 @@ class Zones:
         if len(empty) == len(self.names):
             raise InputError(
                 tr(
-                    "The zones ({extent}; CRS {crs_name}) cover no cell with a value of '{name}' "
-                    "({extent_2}; CRS {crs_name_2}). Check the CRS of each.",
+                    "The zones ({extent}; CRS {crs}) cover no cell with a value of '{name}' "
+                    "({raster_extent}; CRS {raster_crs}). Check the CRS of each.",
                     extent=self._extent,
-                    crs_name=crs_name(self.crs),
+                    crs=crs_name(self.crs),
                     name=raster.name,
-                    extent_2=raster.grid.extent,
-                    crs_name_2=crs_name(raster.crs),
+                    raster_extent=raster.grid.extent,
+                    raster_crs=crs_name(raster.crs),
                 )
             )
         if empty:
             monitor.warn(
                 tr(
-                    "{count:,} of {count_2:,} zones cover no cell with a value, and have no area "
-                    "in the table: {empty}.",
+                    "{count:,} of {total:,} zones cover no cell with a value, and have no area in "
+                    "the table: {names}.",
                     count=len(empty),
-                    count_2=len(self.names),
-                    empty=listed(empty),
+                    total=len(self.names),
+                    names=listed(empty),
                 )
             )
         partial = [
-            tr("'{name}' ({cells:.0%} is mapped)", name=name, cells=cells / size)
+            tr("'{name}' ({share:.0%} is mapped)", name=name, share=cells / size)
             for name, cells, size in zip(self.names, self._mapped, self.sizes)
             if 0 < cells < _NEARLY_WHOLE * size
         ]
@@ -121,16 +123,16 @@ class Zones:
             monitor.warn(
                 tr(
                     "Some polygons of {label} reach beyond the map, so the figures are for their "
-                    "mapped part only: {partial}.",
+                    "mapped part only: {names}.",
                     label=self._label,
-                    partial=listed(partial),
+                    names=listed(partial),
                 )
             )
         if self._overlaps:
             monitor.warn(
                 tr(
-                    "Some zones overlap. The land that they share counts in each, so their sum is "
-                    "too large."
+                    "Some zones overlap. The shared land is counted in each zone, so the sum over "
+                    "the zones is too large."
                 )
             )
 
@@ -172,10 +174,9 @@ def _outline(
         if any(np.isnan(ring).any() for ring in rings):
             raise InputError(
                 tr(
-                    "The zone '{name}' cannot be projected to {crs_name}. Check the CRS of the "
-                    "zones.",
+                    "The zone '{name}' cannot be projected to {crs}. Check the CRS of the zones.",
                     name=name,
-                    crs_name=crs_name(projection.output),
+                    crs=crs_name(projection.output),
                 )
             )
         for copy in (

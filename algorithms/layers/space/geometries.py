@@ -28,8 +28,8 @@ UNCHECKED = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
 class Shape(Enum):
     """The kinds of geometry that the tools take. One KML or GeoJSON layer may hold both."""
 
-    POINT = tr("Point")
-    POLYGON = tr("Polygon")
+    POINT = "Point"
+    POLYGON = "Polygon"
 
     @property
     def geometry_type(self) -> Any:
@@ -116,7 +116,7 @@ class Footprint:
     def codes(self, grid: Grid, touched: bool) -> Array:
         """Those of the same cells, and 0 elsewhere."""
         with gdal_checked(
-            tr("lay the polygons on the grid"), tr("Check them with 'Fix geometries'.")
+            tr("rasterise the polygons"), tr("Repair them with the tool 'Fix geometries'.")
         ):
             raster = gdal.GetDriverByName("MEM").Create(
                 "", grid.columns, grid.rows, 1, gdal.GDT_Int32

@@ -70,15 +70,15 @@ class MapArea:
 
     def settings(self) -> dict[str, str]:
         grid = self.grid
+        cells = tr(
+            "{columns:,} by {rows:,} cells of {size:.6g}",
+            columns=grid.columns,
+            rows=grid.rows,
+            size=self.cell_size,
+        )
         return {
-            tr("Grid"): tr(
-                "{columns:,} by {rows:,} cells of {cell_size:.6g}",
-                columns=grid.columns,
-                rows=grid.rows,
-                cell_size=self.cell_size,
-            )
-            + (", masked" if self.mask else ""),
-            tr("Extent"): f"{grid.extent}; CRS {crs_name(self.projection.output)}",
+            tr("Grid"): tr("{cells}, masked", cells=cells) if self.mask else cells,
+            tr("Extent"): tr("{extent}; CRS {crs}", extent=grid.extent, crs=crs_name(self.crs)),
         }
 
     def in_output_crs(self, coordinates: Array) -> Array:

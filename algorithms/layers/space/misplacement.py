@@ -16,6 +16,7 @@ from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
 from ....core.runtime.translation import tr
+from ....core.runtime.wording import sentences
 from ..files.gdal_errors import gdal_may_fail
 from ..given import Given
 from .projection import Crs, converted, crs_name, gdal_text, looks_like_degrees
@@ -42,11 +43,11 @@ def check_placement(
     if [axis_named(name) for name in names] == ["north", "east"]:
         monitor.warn(
             tr(
-                "By their names, the coordinate columns are swapped: X is '{names}', but must be "
-                "the longitude or easting, and Y is '{names_2}'. {swap}",
-                names=names[0],
-                names_2=names[1],
-                swap=swap,
+                "By their names, the coordinate columns are swapped: X is '{x}' and Y is '{y}', "
+                "but X must be the longitude or easting. {remedy}",
+                x=names[0],
+                y=names[1],
+                remedy=swap,
             )
         )
     if not crs.isValid():
@@ -61,16 +62,15 @@ def check_placement(
     if crs.isGeographic() and math.isinf(excess) and not cause:
         return  # they are no degrees at all, which `Projection.choose` explains
     message = tr(
-        "The samples ({around}) lie outside the area of their CRS, {crs_name} ({description}). ",
-        around=Extent.around(coordinates),
-        crs_name=crs_name(crs),
+        "The samples ({extent}) lie outside the area of their CRS, {crs} ({description}).",
+        extent=Extent.around(coordinates),
+        crs=crs_name(crs),
         description=crs.description(),
     )
     if cause and math.isinf(excess):
-        raise InputError(message + cause)
-    monitor.warn(
-        message + (cause or tr("Check the CRS and its zone, and give it as {label}.", label=label))
-    )
+        raise InputError(sentences(message, cause))
+    remedy = cause or tr("Check the CRS and its zone, and give it as {label}.", label=label)
+    monitor.warn(sentences(message, remedy))
 
 
 class _Area:
@@ -108,19 +108,17 @@ class _Area:
 def _cause(area: _Area, place: Array, label: str, swap: str) -> str:
     """The slip that explains a place outside the area, with its remedy; empty if none does."""
     if area.holds(place[::-1]):
-        return tr("With x and y swapped they would fit. {swap}", swap=swap)
+        return tr("With x and y swapped they would fit. {remedy}", remedy=swap)
     if area.crs.isGeographic():
-        signs = {"longitudes": (-1, 1), "latitudes": (1, -1)}
-        lacking = [name for name, factors in signs.items() if area.holds(place * factors)]
-        return (
-            tr("They would fit if their {lacking} had the other sign.", lacking=lacking[0])
-            if lacking
-            else ""
-        )
+        signs = {tr("longitudes"): (-1, 1), tr("latitudes"): (1, -1)}
+        for axes, factors in signs.items():
+            if area.holds(place * factors):
+                return tr("They would fit if their {axes} had the other sign.", axes=axes)
+        return ""
     own = _parameter(area.crs, "x_0") // _ZONE_PREFIX
     for also, (x, y) in (
         ("", place),
-        (tr(" Also, x and y are swapped. {swap}", swap=swap), place[::-1]),
+        (tr("Also, x and y are swapped. {remedy}", remedy=swap), place[::-1]),
     ):
         prefix = x // _ZONE_PREFIX
         if 0 <= prefix <= 120 and area.holds(np.array([x + (own - prefix) * _ZONE_PREFIX, y])):
@@ -130,14 +128,14 @@ def _cause(area: _Area, place: Array, label: str, swap: str) -> str:
                 else tr("no zone number")
                 for number in (prefix, own)
             )
-            return tr(
-                "Their eastings start with {given}, and those of this CRS with {expected}. Give "
-                "the CRS of their zone, in the form with {given}, as {label}.{also}",
+            cause = tr(
+                "Their eastings start with {given}, but those of this CRS start with {expected}. "
+                "As {label}, give the CRS of their zone, in the variant with {given}.",
                 given=given,
                 expected=expected,
                 label=label,
-                also=also,
             )
+            return sentences(cause, also)
     return ""
 
 
@@ -147,11 +145,11 @@ def _check_zone_in_names(crs: Crs, names: Sequence[str], label: str, monitor: Mo
         if zone and zone_named(name) not in (None, zone):
             monitor.warn(
                 tr(
-                    "The column '{name}' names zone {zone_named}, but the samples' CRS is "
-                    "{crs_name} ({description}). Check it, and give it as {label}.",
+                    "The column '{name}' names zone {zone}, but the samples' CRS is {crs} "
+                    "({description}). Check it, and give it as {label}.",
                     name=name,
-                    zone_named=zone_named(name),
-                    crs_name=crs_name(crs),
+                    zone=zone_named(name),
+                    crs=crs_name(crs),
                     description=crs.description(),
                     label=label,
                 )

@@ -23,6 +23,7 @@ from ....core.runtime.arrays import Array, diagonal
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
 from ....core.runtime.translation import tr
+from ....core.runtime.wording import sentences, with_unit
 from ..files.compatibility import QgsCsException
 from ..given import Given
 
@@ -32,10 +33,11 @@ _EARTH_RADIUS = 6_371_000.0
 _UTM_HALF_WIDTH = 4.0
 TOLERATED_DISTORTION = 0.03
 _PLACES_FOR_CHOICE = 10_000
+_UNITS_IN_WORDS = {"metres": tr("metres"), "feet": tr("feet"), "degrees": tr("degrees")}
 
 
 def crs_name(crs: Crs) -> str:
-    return (crs.authid() or crs.toProj()) if crs.isValid() else "none"
+    return (crs.authid() or crs.toProj()) if crs.isValid() else tr("none")
 
 
 def gdal_text(crs: Crs) -> str:
@@ -85,10 +87,10 @@ def warn_if_mislabelled(name: str, grid: Grid, crs: Crs, results: str, monitor: 
     if is_doubtful:
         monitor.warn(
             tr(
-                "The coordinates of '{name}' look like longitude/latitude, but its CRS is "
-                "{crs_name}. If they are, the {results} are wrong: assign it EPSG:4326.",
+                "The coordinates of '{name}' look like longitude/latitude, but its CRS is {crs}. "
+                "If they are, the {results} are wrong: assign it EPSG:4326.",
                 name=name,
-                crs_name=crs_name(crs),
+                crs=crs_name(crs),
                 results=results,
             )
         )
@@ -126,22 +128,22 @@ class Projection:
         if crs.isGeographic() and not looks_like_degrees(coordinates):
             raise InputError(
                 tr(
-                    "The samples' CRS, {crs_name}, is longitude/latitude, but their coordinates "
-                    "are not ({around}). Give their true CRS as {label}, or check whether x and y "
-                    "are swapped. Degrees and minutes written as one number need their "
-                    "hemisphere, as in 3043.8N.",
-                    crs_name=crs_name(crs),
-                    around=Extent.around(coordinates),
+                    "The samples' CRS, {crs}, is longitude/latitude, but their coordinates are "
+                    "not ({extent}). Give their true CRS as {label}, or check whether x and y are "
+                    "swapped. Degrees and minutes written as one number need their hemisphere, as "
+                    "in 3043.8N.",
+                    crs=crs_name(crs),
+                    extent=Extent.around(coordinates),
                     label=samples.label,
                 )
             )
         if crs.isValid() and not crs.isGeographic() and _is_speck_of_degrees(coordinates):
             monitor.warn(
                 tr(
-                    "The samples ({around}) look like longitude/latitude, but their CRS is "
-                    "{crs_name}. If so, give EPSG:4326 as {label}.",
-                    around=Extent.around(coordinates),
-                    crs_name=crs_name(crs),
+                    "The samples ({extent}) look like longitude/latitude, but their CRS is {crs}. "
+                    "If so, give EPSG:4326 as {label}.",
+                    extent=Extent.around(coordinates),
+                    crs=crs_name(crs),
                     label=samples.label,
                 )
             )
@@ -153,8 +155,8 @@ class Projection:
             monitor.inform(
                 tr(
                     "Longitude/latitude is not planar, so distances are in metres in the local "
-                    "projection {crs_name}.",
-                    crs_name=crs_name(working),
+                    "projection {crs}.",
+                    crs=crs_name(working),
                 )
             )
         projection = Projection(crs, output, working, context)
@@ -170,24 +172,25 @@ class Projection:
 
         Its label tells where to give another CRS. Without one, the coordinates count as metres.
         """
-        where, remedy = f"{subject.value} ({Extent.around(coordinates)})", subject.label
+        where = tr("{name} ({extent})", name=subject.value, extent=Extent.around(coordinates))
+        remedy = subject.label
         if not crs.isGeographic() and _is_speck_of_degrees(coordinates):
             raise InputError(
                 tr(
                     "The coordinates of {where} look like longitude/latitude, but the CRS is "
-                    "{crs_name}. Give EPSG:4326 {remedy}.",
+                    "{crs}. Give EPSG:4326 {remedy}.",
                     where=where,
-                    crs_name=crs_name(crs),
+                    crs=crs_name(crs),
                     remedy=remedy,
                 )
             )
         if crs.isGeographic() and not looks_like_degrees(coordinates):
             raise InputError(
                 tr(
-                    "The CRS of {where} is {crs_name}, but the coordinates are not "
-                    "longitude/latitude. Give the true CRS {remedy}.",
+                    "The CRS of {where} is {crs}, but the coordinates are not longitude/latitude. "
+                    "Give the true CRS {remedy}.",
                     where=where,
-                    crs_name=crs_name(crs),
+                    crs=crs_name(crs),
                     remedy=remedy,
                 )
             )
@@ -205,11 +208,12 @@ class Projection:
     def unit(self) -> str:
         if not self.working.isValid():
             return tr("the units of the coordinates")
-        return str(QgsUnitTypes.encodeUnit(self.working.mapUnits())).replace("meters", "metres")
+        unit = str(QgsUnitTypes.encodeUnit(self.working.mapUnits())).replace("meters", "metres")
+        return _UNITS_IN_WORDS.get(unit, unit)
 
     def length(self, number: float) -> str:
         """With its unit, if that is known."""
-        return f"{number:.6g} {self.unit}" if self.working.isValid() else f"{number:.6g}"
+        return with_unit(f"{number:.6g}", self.unit if self.working.isValid() else "")
 
     def convert(self, coordinates: Array, source: Crs, destination: Crs) -> Array:
         return converted(coordinates, source, destination, self.context)
@@ -239,8 +243,8 @@ class Projection:
         if crs.isValid() != self.samples.isValid():
             monitor.warn(
                 tr(
-                    "Only one of {subject} and {label} has a CRS, so their coordinates are taken "
-                    "to be of the same kind.",
+                    "Only one of {subject} and {label} has a CRS, so both are taken to be in the "
+                    "same CRS.",
                     subject=self.subject,
                     label=label,
                 )
@@ -272,9 +276,9 @@ class Projection:
         if abs(scale - 1) > TOLERATED_DISTORTION:
             monitor.warn(
                 tr(
-                    "Here distances in {crs_name} are {scale:.2f} times those on the ground, and "
-                    "so are ranges and sizes. Give a local {label}.",
-                    crs_name=crs_name(self.working),
+                    "Here distances in {crs} are {scale:.2f} times those on the ground, and so "
+                    "are ranges and sizes. Give a local {label}.",
+                    crs=crs_name(self.working),
                     scale=scale,
                     label=label,
                 )
@@ -291,23 +295,20 @@ def _is_speck_of_degrees(coordinates: Array) -> bool:
 def _warn_of_missing_crs(
     coordinates: Array, wanted: Crs | None, label: str, monitor: Monitor
 ) -> None:
-    assumption = (
-        tr("to be in {crs_name}", crs_name=crs_name(wanted))
-        if wanted
-        else tr("as planar, and the outputs have none")
-    )
+    if wanted:
+        problem = tr(
+            "The samples have no CRS, so their coordinates are taken to be in {crs}.",
+            crs=crs_name(wanted),
+        )
+    else:
+        problem = tr(
+            "The samples have no CRS, so their coordinates are taken as planar, and the outputs "
+            "have no CRS."
+        )
     doubt = ""
     if wanted is None and looks_like_degrees(coordinates):
-        doubt = tr(" If they are longitude/latitude, the distances are wrong.")
-    monitor.warn(
-        tr(
-            "The samples have no CRS, so their coordinates are taken {assumption}.{doubt} Give it "
-            "as {label}.",
-            assumption=assumption,
-            doubt=doubt,
-            label=label,
-        )
-    )
+        doubt = tr("If they are longitude/latitude, the distances are wrong.")
+    monitor.warn(sentences(problem, doubt, tr("Give the CRS as {label}.", label=label)))
 
 
 def _local_projection(degrees: Array) -> Crs:
@@ -315,7 +316,7 @@ def _local_projection(degrees: Array) -> Crs:
     degrees = degrees[np.isfinite(degrees).all(axis=1)]
     if len(degrees) == 0:
         raise InputError(
-            tr("The samples lie outside the area of their CRS. Check that it is right.")
+            tr("The samples lie outside the area of their CRS. Check that the CRS is right.")
         )
     longitudes, latitudes = degrees.T
     # A mean of directions, which is right across 180 degrees too.
