@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.runtime.arrays import Array
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import listed
+from ...core.runtime.wording import capitalised, in_unit, listed
 from ...core.validation.applicability import AreaOfApplicability
 from ..layers.space.map_area import Preview
 from ..layers.write.styles import OVERLAY_COLOURS, spread_colours
@@ -49,22 +49,22 @@ class Blame(NamedTuple):
     def in_words(self) -> str:
         if not self.area.columns:
             return tr(
-                "The map depends on no covariate, so all of it is inside the area of applicability."
+                "The map does not depend on any covariate, so all of it lies inside the area of "
+                "applicability."
             )
         if not self.legend:
             return tr("All of the map lies inside the area of applicability.")
-        share = _percent(self.share_outside)
-        named = [f"{name} ({_percent(self.shares[at])})" for at, (name, _) in self.legend.items()]
+        named = [in_unit(name, _percent(self.shares[at])) for at, (name, _) in self.legend.items()]
         return tr(
-            "{capitalize} of the map lies outside the area of applicability, where the covariates "
-            "are unlike those that validation tested. To blame: {named}.",
-            capitalize=share.capitalize(),
-            named=listed(named, _MOST_NAMED),
+            "{share} of the map lies outside the area of applicability, where the covariates "
+            "differ from those tested in validation. Covariates responsible: {covariates}.",
+            share=capitalised(_percent(self.share_outside)),
+            covariates=listed(named, _MOST_NAMED),
         )
 
 
 def _percent(share: float) -> str:
-    return "under 0.1%" if 0 < share < 0.001 else f"{share:.1%}"
+    return tr("under 0.1%") if 0 < share < 0.001 else f"{share:.1%}"
 
 
 def applicability_section(page: Page, blame: Blame, preview: Preview) -> None:
@@ -74,15 +74,17 @@ def applicability_section(page: Page, blame: Blame, preview: Preview) -> None:
     page.heading(tr("Area of applicability"))
     page.paragraph(
         tr(
-            "A cell lies outside if its covariates, weighted by their importance, are farther "
-            "from every sample than those of nearly all the tested points were. Its dissimilarity "
-            "index then exceeds {threshold:.3g}. The stated accuracy may not hold there. Even a "
-            "good survey leaves a few percent of the map outside, in scattered cells.",
+            "The dissimilarity index measures how far the covariates of a cell, weighted by their "
+            "importance, are from those of the most similar sample. A cell lies outside the area "
+            "of applicability if its index exceeds {threshold:.3g}, which is more than at nearly "
+            "all the points tested in validation. The stated accuracy may not apply to such "
+            "cells. Even with a good survey, a few percent of the map lies outside, in scattered "
+            "cells.",
             threshold=area.threshold,
         )
     )
     page.table(
-        (tr("Covariate"), tr("Importance"), tr("To blame for this share of the map")),
+        (tr("Covariate"), tr("Importance"), tr("Percentage of the map outside because of it")),
         (
             (area.covariates[at].name, _percent(area.weights[at]), _percent(blame.shares[at + 1]))
             for at in sorted(area.columns, key=lambda at: -area.weights[at])
@@ -92,19 +94,18 @@ def applicability_section(page: Page, blame: Blame, preview: Preview) -> None:
     def draw(figure: Any) -> None:
         from matplotlib.patches import Patch
 
-        entries = {0: ("inside", "#dddddd"), **legend}
+        entries = {0: (tr("inside the area"), "#dddddd"), **legend}
         axes = figure.add_subplot(1, 2, 1)
         class_map(
             axes, preview.grid, cells, {code: colour for code, (_, colour) in entries.items()}
         )
-        frame_map(axes, tr("The covariate to blame"), preview)
+        frame_map(axes, tr("Covariate responsible"), preview)
         patches = [
             Patch(color=colour, label=printable(name, tr("covariate {code}", code=code)))
             for code, (name, colour) in entries.items()
         ]
-        axes.legend(
-            handles=patches[:_MOST_IN_FIGURE], loc=tr("upper left"), bbox_to_anchor=(1.03, 1)
-        )
+        # not translated
+        axes.legend(handles=patches[:_MOST_IN_FIGURE], loc="upper left", bbox_to_anchor=(1.03, 1))
 
     if legend:
         caption = tr("The coloured cells lie outside the area of applicability.")

@@ -21,24 +21,24 @@ from .page import Page, p_value
 def autocorrelation_section(
     page: Page, stages: Mapping[str, Validation], places: Array, seed: int
 ) -> None:
-    page.heading(tr("Pattern left in the errors"))
+    page.heading(tr("Spatial pattern in the errors"))
     tests = {name: validation.moran(places) for name, validation in stages.items()}
     if any(math.isnan(test.p_value) for test in tests.values()):
         page.paragraph(
             tr(
-                "Moran's I needs at least {moran_neighbours} errors that differ.",
-                moran_neighbours=MORAN_NEIGHBOURS + 2,
+                "Moran's I needs at least {count} errors, which must not all be equal.",
+                count=MORAN_NEIGHBOURS + 2,
             )
         )
         return
     page.table(
         (
             tr("Errors"),
-            "Moran's I",
+            tr("Moran's I"),
             tr("Expected by chance"),
             "z",
             "p",
-            tr("Neighbouring errors are"),
+            tr("Neighbouring errors"),
         ),
         (
             (
@@ -54,11 +54,11 @@ def autocorrelation_section(
     )
     page.paragraph(
         tr(
-            "Of the validation errors, each against its {moran_neighbours} nearest, in a "
-            "one-sided test under randomisation. Errors that are alike hold a pattern that "
-            "kriging can use. After kriging, I is often a little negative, as neighbours are "
-            "predicted from each other.",
-            moran_neighbours=MORAN_NEIGHBOURS,
+            "Each validation error is compared with its {count} nearest neighbours, in a "
+            "one-sided test under randomisation. If neighbouring errors are similar, they contain "
+            "a pattern that kriging can use. After kriging, Moran's I is often slightly negative, "
+            "because neighbours are predicted from each other.",
+            count=MORAN_NEIGHBOURS,
         )
     )
     errors = {name: Samples(places[at.usable], at.errors[at.usable]) for name, at in stages.items()}
@@ -79,8 +79,9 @@ def error_variogram_figure(page: Page, errors: Mapping[str, Samples], seed: int)
             axes.plot(item.distance, item.gamma, "o-", color=colour, markersize=4, label=name)
         axes.set_xlim(0)
         axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
-        axes.legend(frameon=False, loc=tr("upper left"), bbox_to_anchor=(1, 1))
+        # not translated
+        axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
         label(axes, tr("Variogram of the errors"), tr("Distance"), tr("Semivariance"))
 
     if variograms:
-        page.figure(draw, 3.2, tr("It is flat when no pattern is left."))
+        page.figure(draw, 3.2, tr("The variogram is flat if the errors have no spatial pattern."))

@@ -9,28 +9,34 @@ import numpy as np
 from ...core.methods.ensemble.model import AutoModel
 from ...core.methods.interpolation.baselines import PLAIN_MEAN
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import counted, in_sentence, joined
+from ...core.runtime.wording import counted, in_sentence, in_unit, joined
 from ...core.validation.scores import Validation
 from .page import Page, readable
 
 
 def _recipe(weights: Mapping[str, float]) -> str:
     names = sorted(weights, key=lambda name: -weights[name])
-    return joined([f"{in_sentence(name)} ({weights[name]:.0%})" for name in names])
+    return joined([in_unit(in_sentence(name), f"{weights[name]:.0%}") for name in names])
 
 
 def made_from(model: AutoModel, field: str) -> str:
     first, *others = model.weights
-    recipe = (
-        tr("blends {recipe}", recipe=_recipe(model.weights))
-        if others
-        else tr("is by {first}", first=in_sentence(first))
+    data = [counted(model.tree.n, "sampled location")]
+    if covariates := len(model.covariates.columns):
+        data.append(counted(covariates, "covariate"))
+    if others:
+        return tr(
+            "This map of {field} blends {methods}. It uses {data}.",
+            field=field,
+            methods=_recipe(model.weights),
+            data=joined(data),
+        )
+    return tr(
+        "This map of {field} was made by {method}. It uses {data}.",
+        field=field,
+        method=in_sentence(first),
+        data=joined(data),
     )
-    covariates = len(model.covariates.columns)
-    used = counted(model.tree.n, "sampled location")
-    if covariates:
-        used += tr(" and {covariates}", covariates=counted(covariates, "covariate"))
-    return tr("This map of {field} {recipe}, from {used}.", field=field, recipe=recipe, used=used)
 
 
 def error_near_samples(model: AutoModel) -> float | None:
@@ -59,38 +65,38 @@ def members_section(
             "ME",
             "MAE",
             "RMSE",
-            tr("Explained"),
+            tr("Explained variance"),
             tr("Inside the interval"),
         )
         page.table(header, rows, marked=0)
     if len(model.members) > 2:
         page.paragraph(
             tr(
-                "The weights come from the errors in cross-validation, and are drawn toward fixed "
-                "shares: with few samples, the method that happens to win is often not the best. "
-                "So one method may look better here than the blend, without being so on new "
-                "ground."
+                "The weights are derived from the cross-validation errors, and are then shrunk "
+                "towards fixed proportions. The reason is that, with few samples, the method with "
+                "the smallest error is often not really the best. A single method may therefore "
+                "look better than the blend in this table without being better at new locations."
             )
         )
     if rows and (calibration := model.trial.blend.calibration):
         page.paragraph(
             tr(
-                "To fit those errors, the uncertainty is made about {stretch:.2f} times as large "
-                "as the methods state it, and the interval reaches {quantile:.2f} standard "
-                "deviations each way.",
-                stretch=calibration.stretch,
+                "To match the cross-validation errors, the uncertainty stated by the methods is "
+                "multiplied by about {factor:.2f}. The prediction interval extends {quantile:.2f} "
+                "standard deviations on each side.",
+                factor=calibration.stretch,
                 quantile=model.scale.quantile,
             )
         )
     if model.trial.blend.local_share or (model.near and model.near.blend.local_share):
-        page.paragraph(tr("It is larger where the samples around were harder to predict."))
+        page.paragraph(tr("The uncertainty is larger where nearby samples were harder to predict."))
     if model.gaps and model.near:
         page.paragraph(
             tr(
-                "Within {reach} of a sample, the map passes over to a blend that is fitted to the "
-                "errors there: {recipe}.",
-                reach=readable(model.gaps.reach),
-                recipe=_recipe(model.near.blend.weights),
+                "Within {distance} of a sample, the map changes gradually to a blend fitted to "
+                "the errors near the samples: {methods}.",
+                distance=readable(model.gaps.reach),
+                methods=_recipe(model.near.blend.weights),
             )
         )
     for name, reason in model.reasons.items():

@@ -24,19 +24,20 @@ def calibration_section(page: Page, model: InterpolatedModel[Any], preview: Prev
     if calibration is None or calibration.spread == 0:
         return
     near, gaps = calibration.near, calibration.gaps
-    page.heading(tr("What the uncertainty is"))
+    page.heading(tr("How the uncertainty is estimated"))
     page.paragraph(
         tr(
             "This method has no variance of its own, so the uncertainty is not a kriging "
-            "variance. It is the standard deviation of its cross-validation errors: {count:,} at "
-            "samples predicted from their neighbours, and {count_2:,} deep in blocks that were "
-            "left out. It is calibrated to rise with the distance to the nearest sample, and "
-            "where the samples around were hard to predict. The {confidence:g}% interval reaches "
-            "{quantile:.2f} standard deviations each way on the modelled scale, which holds that "
-            "share of the errors at the samples. It is meant for a new measurement at a point. "
-            "Only validation samples can check it independently.",
-            count=len(near.rows),
-            count_2=len(gaps.rows),
+            "variance. It is the standard deviation of the cross-validation errors: {near:,} "
+            "errors at samples predicted from their neighbours, and {far:,} errors deep inside "
+            "held-out blocks. The uncertainty is calibrated to increase with the distance to the "
+            "nearest sample, and where nearby samples were hard to predict. The {confidence:g}% "
+            "prediction interval extends {quantile:.2f} standard deviations on each side, on the "
+            "modelled scale, and so covers that percentage of the errors at the samples. The "
+            "interval applies to a new measurement at a point. Only validation samples can check "
+            "it independently.",
+            near=len(near.rows),
+            far=len(gaps.rows),
             confidence=100 * scale.confidence,
             quantile=scale.quantile,
         )
@@ -49,7 +50,7 @@ def calibration_section(page: Page, model: InterpolatedModel[Any], preview: Prev
         curve, places = figure.subplots(1, 2)
         for errors, colour, name in (
             (near, BLUE, tr("among samples")),
-            (gaps, BROWN, tr("in blocks")),
+            (gaps, BROWN, tr("in held-out blocks")),
         ):
             if len(errors.rows):
                 found = error_classes(errors.distances, errors.errors(modelled))
@@ -58,14 +59,14 @@ def calibration_section(page: Page, model: InterpolatedModel[Any], preview: Prev
         deviations = np.sqrt(
             calibration.variance(distances, calibration.levels_of(near.rows).mean())
         )
-        curve.plot(distances, deviations, color=GREY, label="fitted")
+        curve.plot(distances, deviations, color=GREY, label=tr("fitted curve"))
         curve.set_ylim(bottom=0)
         curve.legend(frameon=False)
         label(
             curve,
             tr("Error against distance"),
             tr("Distance to the nearest sample"),
-            "RMSE (modelled)",
+            tr("RMSE (modelled scale)"),
         )
         if len(preview.mapped):
             factors = preview.on_grid(np.sqrt(calibration.levels_at(preview.mapped)))
@@ -76,8 +77,8 @@ def calibration_section(page: Page, model: InterpolatedModel[Any], preview: Prev
         draw,
         max(3.6, map_height(preview)),
         tr(
-            "The two parts of the uncertainty: the errors in classes of distance, and the factor "
-            "by which those of the samples around were larger or smaller."
+            "The two components of the uncertainty. Left: the errors by distance class. Right: "
+            "the factor by which the errors of nearby samples were larger or smaller."
         ),
     )
 

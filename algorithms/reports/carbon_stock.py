@@ -10,7 +10,7 @@ from ...core.profiles.carbon_stock import ESTIMATE, Stocks
 from ...core.profiles.horizons import Horizons
 from ...core.runtime.arrays import Array, random_subset
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import counted
+from ...core.runtime.wording import counted, paragraphs, sentences
 from ..layers.space.projection import Crs
 from .figures import BLUE, BROWN, GREY, MOST_POINTS, label
 from .maps import as_map, colour_bar
@@ -22,20 +22,21 @@ def in_words(stocks: Stocks, depth: float) -> str:
     has_stock = ~np.isnan(stocks.values)
     known = stocks.values[has_stock]
     text = tr(
-        "Profiles with a stock of organic carbon for {span}: {count:,} of {count_2:,}. Their mean "
-        "is {mean} t/ha, and they run from {min} to {max}.",
-        span=span(0, depth),
+        "Profiles with an organic carbon stock for {depths}: {count:,} of {total:,}. The mean "
+        "stock is {mean} t/ha, and the stocks range from {lowest} to {highest}.",
+        depths=span(0, depth),
         count=len(known),
-        count_2=len(has_stock),
+        total=len(has_stock),
         mean=readable(known.mean()),
-        min=readable(known.min()),
-        max=readable(known.max()),
+        lowest=readable(known.min()),
+        highest=readable(known.max()),
     )
     if estimated := int((stocks.estimated[has_stock] > 0).sum()):
-        text += tr(
-            " An estimated bulk density, after Adams (1973), enters {estimated:,} of them.",
-            estimated=estimated,
+        note = tr(
+            "A bulk density estimated after Adams (1973) is used in {count:,} of these profiles.",
+            count=estimated,
         )
+        return sentences(text, note)
     return text
 
 
@@ -54,21 +55,22 @@ def stocks_section(page: Page, stocks: Stocks, places: Array, crs: Crs) -> None:
         low, high = np.percentile(known, (1, 99))
         dots = left.scatter(*points[is_known].T, s=size, c=values[is_known], vmin=low, vmax=high)
         colour_bar(left, dots)
-        as_map(left, "Stock (t/ha)", crs)
+        as_map(left, tr("Stock (t/ha)"), crs)
         right.hist(known, int(np.clip(2 * len(known) ** 0.5, 1, 30)), color=BLUE)
-        label(right, "", "Stock (t/ha)", tr("Profiles"))
+        label(right, "", tr("Stock (t/ha)"), tr("Number of profiles"))
 
     page.heading(tr("Stocks"))
-    shown = (
-        tr(" {count:,} of the profiles are drawn.", count=len(rows))
-        if len(rows) < len(places)
-        else ""
-    )
-    page.figure(draw, 3.8, tr("A grey cross is a profile without a stock.{shown}", shown=shown))
+    caption = tr("A grey cross marks a profile without a stock.")
+    if len(rows) < len(places):
+        caption = sentences(
+            caption, tr("Only {count:,} of the profiles are shown.", count=len(rows))
+        )
+    page.figure(draw, 3.8, caption)
     page.paragraph(
         tr(
-            "The mean of the profiles is not that of the land, unless they cover it evenly. For "
-            "that and for the tonnes, give the field stock to 'Totals and areas with intervals'."
+            "The mean of the profiles is not the mean of the area, unless the profiles cover the "
+            "area evenly. To estimate the mean of the area and the total in tonnes, run 'Totals "
+            "and areas with intervals' on the field 'stock'."
         )
     )
 
@@ -79,17 +81,20 @@ def profiles_section(page: Page, horizons: Horizons, stocks: Stocks, depth: floa
     def draw(figure: Any) -> None:
         figure.subplots_adjust(top=0.87)
         panels = draw_profiles(
-            figure, stocks.steps, stocks.functions, chosen, 2 * depth, tr("t/ha in each cm")
+            figure, stocks.steps, stocks.functions, chosen, 2 * depth, tr("t/ha per cm")
         )
         for axes, profile in zip(panels, chosen):
-            title = f"{title_of(horizons, profile)}\n{readable(stocks.values[profile])} t/ha"
+            title = paragraphs(
+                title_of(horizons, profile), readable(stocks.values[profile], "t/ha")
+            )
             axes.set_title(title, fontsize=9)
             axes.axhline(depth, color=BROWN, linestyle="--")
 
-    page.heading(tr("Some profiles"))
+    page.heading(tr("Example profiles"))
     caption = tr(
-        "Profiles from a low to a high stock. Grey bars are the horizons, and the blue line is "
-        "what was fitted. The stock is the area beside it, down to the dashed line."
+        "Profiles ordered from a low to a high stock. The grey bars are the horizons, and the "
+        "blue line is the fitted curve. The stock is the area to the left of the curve, down to "
+        "the dashed line."
     )
     page.figure(draw, 3.8, caption)
 
@@ -100,23 +105,27 @@ def bulk_density_section(page: Page, stocks: Stocks) -> None:
         return
     page.heading(tr("Bulk density"))
     page.paragraph(
-        tr("Where it was not measured, it was estimated by {estimate}.", estimate=ESTIMATE)
+        tr(
+            "Where bulk density was not measured, it was estimated by {equation}.",
+            equation=ESTIMATE,
+        )
     )
     if len(stocks.density_pairs):
         measured, estimate = stocks.density_pairs.T
         page.paragraph(
             tr(
-                "In the {horizons} where it was, its mean is {mean:.2f} g/cm3. That equation "
-                "would give {mean_2:.2f}, with an RMSE of {sqrt:.2f}.",
+                "In the {horizons} where bulk density was measured, its mean is {measured:.2f} "
+                "g/cm3. The equation would give a mean of {estimated:.2f}, with an RMSE of "
+                "{rmse:.2f}.",
                 horizons=counted(len(measured), "horizon"),
-                mean=measured.mean(),
-                mean_2=estimate.mean(),
-                sqrt=np.sqrt(np.mean((estimate - measured) ** 2)),
+                measured=measured.mean(),
+                estimated=estimate.mean(),
+                rmse=np.sqrt(np.mean((estimate - measured) ** 2)),
             )
         )
     page.paragraph(
         tr(
-            "If the estimate is a tenth too high for this soil, so is every stock that rests on "
-            "it. That error does not average out over a district."
+            "If the estimated bulk density is 10% too high for this soil, every stock calculated "
+            "from it is also 10% too high. This error does not average out over a region."
         )
     )

@@ -32,7 +32,9 @@ def class_maps_figure(
         frame_map(chances, tr("Probability of that class"), preview)
 
     page.figure(
-        draw, map_height(preview), tr("The colours are those of the table. Dots are samples.")
+        draw,
+        map_height(preview),
+        tr("The colours are the same as in the table. The dots are the samples."),
     )
 
 
@@ -50,19 +52,22 @@ def reliability_figure(page: Page, stated: Array, is_right: Array) -> None:
         label(
             curve,
             tr("Reliability of the probability"),
-            tr("Stated probability"),
-            tr("Share that is right"),
+            tr("Predicted probability"),
+            tr("Proportion correct"),
         )
         histogram.hist(stated, bins=20, range=(0, 1), color=BLUE, edgecolor="white")
         label(
-            histogram, tr("Probabilities at the samples"), tr("Stated probability"), tr("Samples")
+            histogram,
+            tr("Probabilities at the samples"),
+            tr("Predicted probability"),
+            tr("Number of samples"),
         )
 
     page.figure(
         draw,
         3.6,
         tr(
-            "Groups of held-out samples. An honest probability lies on the line, within the bars "
-            "of two standard errors."
+            "Each dot is a group of held-out samples, with bars of two standard errors. If the "
+            "probabilities are well calibrated, the bars cross the line."
         ),
     )

@@ -12,7 +12,7 @@ from ...core.data.samples import Samples
 from ...core.geometry.grid import Extent
 from ...core.runtime.arrays import Array, random_subset
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import separated
+from ...core.runtime.wording import sentences, separated, with_unit
 from ..layers.space.projection import Crs
 from ..layers.write.styles import CATEGORY_COLOURS
 from .figures import BLUE, GREY, label, titled
@@ -20,41 +20,48 @@ from .maps import colour_bar, frame_extent, height_of
 from .page import Page
 
 _MOST_DOTS = 40_000
-# Reason: the setting of `Cleaning` behind it, and its unit.
+# Reason: the setting of `Cleaning` behind it, and its unit. The keys are those of `REASONS`.
+# not translated
 _SETTINGS = {
-    tr("repeated position"): ("min_distance", "m"),
-    tr("flow delay"): ("flow_delay", "s"),
-    tr("pass start"): ("pass_start", "s"),
-    tr("pass end"): ("pass_end", "s"),
-    tr("speed change"): ("speed_change", "percent"),
-    tr("partial swath"): ("partial_swath", "percent"),
-    "edge": ("edge", tr("m at most")),
-    tr("global outlier"): ("global_limit", "SD"),
-    tr("local outlier"): ("local_limit", "SD"),
+    "repeated position": ("min_distance", "m"),
+    "flow delay": ("flow_delay", "s"),
+    "pass start": ("pass_start", "s"),
+    "pass end": ("pass_end", "s"),
+    "speed change": ("speed_change", "%"),
+    "partial swath": ("partial_swath", "%"),
+    "edge": ("edge", "m"),
+    "global outlier": ("global_limit", "SD"),
+    "local outlier": ("local_limit", "SD"),
 }
 
 
 def in_words(counts: Array, cleaned: Cleaned) -> str:
     """`counts` are the points for each of the `REASONS`."""
     kept, total = int(counts[0]), int(counts.sum())
-    text = tr(
-        "Kept {kept:,} of {total:,} points ({kept_2:.1%}).",
-        kept=kept,
-        total=total,
-        kept_2=kept / total,
-    )
-    order = [code for code in 1 + np.argsort(-counts[1:], kind="stable") if counts[code]]
-    if order:
-        text += tr(
-            " Removed: {value}.",
-            value=separated(f"{REASONS[code]} {counts[code]:,}" for code in order),
+    parts = [
+        tr(
+            "Kept {kept:,} of {total:,} points ({share:.1%}).",
+            kept=kept,
+            total=total,
+            share=kept / total,
         )
+    ]
+    removed = [
+        tr("{reason} {count:,}", reason=REASONS[code], count=counts[code])
+        for code in 1 + np.argsort(-counts[1:], kind="stable")
+        if counts[code]
+    ]
+    if removed:
+        parts.append(tr("Removed: {reasons}.", reasons=separated(removed)))
     if delay := cleaned.used.flow_delay:
-        text += tr(
-            " The kept points were moved along their passes for a flow delay of {delay:g} s.",
-            delay=delay,
+        parts.append(
+            tr(
+                "The kept points were moved along their passes to correct a flow delay of "
+                "{delay:g} s.",
+                delay=delay,
+            )
         )
-    return text
+    return sentences(*parts)
 
 
 def maps_section(page: Page, samples: Samples, cleaned: Cleaned, crs: Crs) -> None:
@@ -67,8 +74,8 @@ def maps_section(page: Page, samples: Samples, cleaned: Cleaned, crs: Crs) -> No
 
     def before_and_after(figure: Any) -> None:
         views = {
-            tr("Before"): (points, values),
-            tr("After"): (cleaned.coordinates[rows][codes == 0], values[codes == 0]),
+            tr("Before cleaning"): (points, values),
+            tr("After cleaning"): (cleaned.coordinates[rows][codes == 0], values[codes == 0]),
         }
         for axes, (title, (places, own)) in zip(figure.subplots(1, 2), views.items()):
             colour_bar(axes, axes.scatter(*places.T, c=own, vmin=low, vmax=high, **dots))
@@ -82,34 +89,32 @@ def maps_section(page: Page, samples: Samples, cleaned: Cleaned, crs: Crs) -> No
             axes.scatter(*points[codes == code].T, c=colour, label=REASONS[code], **dots)
         frame_extent(axes, tr("Removed points"), extent, crs)
         scale = 6 / dots["s"] ** 0.5
-        axes.legend(
-            loc=tr("center left"), bbox_to_anchor=(1.05, 0.5), markerscale=scale, frameon=False
-        )
+        # not translated
+        axes.legend(loc="center left", bbox_to_anchor=(1.05, 0.5), markerscale=scale, frameon=False)
 
     page.heading(tr("Maps"))
-    shown = (
-        tr(" {count:,} of the points are drawn.", count=len(rows))
-        if len(rows) < len(samples)
-        else ""
-    )
-    caption = tr(
-        "Both maps have the colours of the kept values. The axes are in metres.{shown}", shown=shown
-    )
+    caption = tr("Both maps use the colour scale of the kept values. The axes are in metres.")
+    if len(rows) < len(samples):
+        caption = sentences(caption, tr("Only {count:,} of the points are shown.", count=len(rows)))
     page.figure(before_and_after, height_of(extent, crs), caption)
     if codes.any():
         page.figure(
             reasons,
             max(3, height_of(extent, crs)),
-            tr("A point has the first reason that applies."),
+            tr("If several reasons apply to a point, the first one is shown."),
         )
 
 
 def filters_section(page: Page, counts: Array, cleaned: Cleaned) -> None:
     def setting(reason: str) -> str:
         if reason not in _SETTINGS:
-            return "off" if reason == "zero or negative" and not cleaned.used.drops_zeros else ""
+            is_off = reason == "zero or negative" and not cleaned.used.drops_zeros  # not translated
+            return tr("off") if is_off else ""
         name, unit = _SETTINGS[reason]
-        return f"{value:.3g} {unit}" if (value := getattr(cleaned.used, name)) else "none"
+        if not (value := getattr(cleaned.used, name)):
+            return tr("not applied")
+        text = with_unit(f"{value:.3g}", unit)
+        return tr("at most {distance}", distance=text) if name == "edge" else text
 
     rows = [
         (reason, setting(reason), count, round(100 * count / counts.sum(), 1))
@@ -117,16 +122,16 @@ def filters_section(page: Page, counts: Array, cleaned: Cleaned) -> None:
         if reason and (count or setting(reason))
     ]
     page.heading(tr("Filters"))
-    page.table((tr("Reason"), tr("Setting"), tr("Points"), tr("Percent")), rows)
-    passes = (
-        tr(" The times show {passes:,} passes.", passes=cleaned.passes) if cleaned.passes else ""
+    page.table((tr("Reason"), tr("Setting"), tr("Number of points"), tr("Percent")), rows)
+    note = tr(
+        "A filter is marked 'not applied' if it was turned off, if it needs times that the points "
+        "lack, or if it was not needed."
     )
-    page.paragraph(
-        tr(
-            "A filter with 'none' was turned off, lacked the times, or found no need.{passes}",
-            passes=passes,
+    if cleaned.passes:
+        note = sentences(
+            note, tr("Passes identified from the times: {count:,}.", count=cleaned.passes)
         )
-    )
+    page.paragraph(note)
 
 
 def values_section(page: Page, values: Array, cleaned: Cleaned) -> None:
@@ -136,18 +141,18 @@ def values_section(page: Page, values: Array, cleaned: Cleaned) -> None:
 
     def draw(figure: Any) -> None:
         axes, parts = figure.subplots(), [kept, np.clip(values[~cleaned.is_kept], *ends)]
-        axes.hist(
-            parts, 60, range=ends, stacked=True, color=[BLUE, GREY], label=["kept", "removed"]
-        )
-        label(axes, tr("Values"), y=tr("Points"))
-        axes.legend(frameon=False)
+        *_, bars = axes.hist(parts, 60, range=ends, stacked=True, color=[BLUE, GREY])
+        label(axes, tr("Values"), y=tr("Number of points"))
+        # `hist` would turn its labels into plain strings, which cannot be translated.
+        axes.legend(bars, [tr("kept"), tr("removed")], frameon=False)
 
     page.heading(tr("Values"))
-    page.figure(draw, 2.8, tr("The outermost bars also hold any values beyond them."))
+    page.figure(draw, 2.8, tr("The outermost bars also include any values beyond them."))
     rows = [
         (name, len(own), own.mean(), own.std(), own.min(), np.median(own), own.max())
-        for name, own in ((tr("Before"), values), (tr("After"), kept))
+        for name, own in ((tr("Before cleaning"), values), (tr("After cleaning"), kept))
     ]
     page.table(
-        ("", tr("Points"), tr("Mean"), "SD", tr("Lowest"), tr("Median"), tr("Highest")), rows
+        ("", tr("Number of points"), tr("Mean"), "SD", tr("Minimum"), tr("Median"), tr("Maximum")),
+        rows,
     )

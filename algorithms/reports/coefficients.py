@@ -11,7 +11,8 @@ import numpy as np
 from ...core.data.samples import RELIABLE_SAMPLES
 from ...core.methods.kriging.gwrk import GwrkModel
 from ...core.runtime.arrays import chunks
-from ...core.runtime.translation import tr
+from ...core.runtime.translation import edited, tr
+from ...core.runtime.wording import sentences, separated
 from ..layers.space.map_area import Preview
 from ..layers.write.ramps import Ramp
 from .figures import printable
@@ -29,23 +30,24 @@ def in_words(model: GwrkModel, bandwidth: str, stationary_error: float | None) -
         )
         if stationary_error is None:
             return text
-        return tr(
-            "{text} With one equation for all of it, the RMSE is {stationary_error}.",
-            text=text,
-            stationary_error=readable(stationary_error),
+        comparison = tr(
+            "With a single equation for the whole map, the RMSE is {rmse}.",
+            rmse=readable(stationary_error),
         )
-    reason = tr("A local equation does not clearly predict better than a global one")
+        return sentences(text, comparison)
+    reason = tr("A local equation does not predict clearly better than a global equation.")
     if len(model.samples) < RELIABLE_SAMPLES:
         reason = tr(
-            "Choosing a bandwidth takes at least {reliable_samples} samples",
-            reliable_samples=RELIABLE_SAMPLES,
+            "At least {count} samples are needed to choose a bandwidth.", count=RELIABLE_SAMPLES
         )
     elif not model.trials:
-        reason = tr("No local equation was tried")
-    return tr(
-        "{reason}, so this map is that of regression kriging. To map local coefficients anyway, "
-        "give a bandwidth.",
-        reason=reason,
+        reason = tr("No local equation was tried.")
+    return sentences(
+        reason,
+        tr(
+            "This map is therefore the same as that of regression kriging. To map local "
+            "coefficients anyway, enter a bandwidth."
+        ),
     )
 
 
@@ -56,15 +58,16 @@ def coefficients_section(page: Page, model: GwrkModel, preview: Preview) -> None
     page.heading(tr("Local coefficients"))
     ranges = np.nanquantile(layers, [0, 0.5, 1], axis=(0, 1))
     page.table(
-        (tr("Term"), tr("Lowest"), tr("Median"), tr("Highest"), tr("Global")),
+        (tr("Term"), tr("Minimum"), tr("Median"), tr("Maximum"), tr("Global equation")),
         zip(names, *ranges, model.equation.coefficients),
     )
     page.paragraph(
         tr(
-            "They are on the modelled scale, and in the covariates' own units. The global "
-            "equation follows below, and the local one returns to it far from the samples. Read "
-            "the maps with care: where covariates resemble each other or hardly vary, their "
-            "coefficients and the intercept can stand in for each other."
+            "The coefficients are on the modelled scale, and in the original units of the "
+            "covariates. The global equation is given below; far from the samples, the local "
+            "equation approaches it. Interpret the maps with care: where covariates are strongly "
+            "correlated or hardly vary, their coefficients and the intercept can compensate for "
+            "each other."
         )
     )
 
@@ -72,13 +75,16 @@ def coefficients_section(page: Page, model: GwrkModel, preview: Preview) -> None
         for place, at in enumerate(range(part.start, part.stop), 1):
             axes = figure.add_subplot(1, 2, place)
             ramp_map(axes, preview.grid, layers[..., at], Ramp.signed(layers[..., at]))
-            frame_map(axes, printable(names[at].strip("()"), tr("Term {at}", at=at + 1)), preview)
+            title = printable(
+                edited(names[at], lambda name: name.strip("()")), tr("Term {number}", number=at + 1)
+            )
+            frame_map(axes, title, preview)
 
     for part in chunks(min(len(names), _MOST_MAPS), 2):
-        caption = tr("The coefficients of: {names}.", names="; ".join(names[part]))
+        caption = tr("The coefficients of: {names}.", names=separated(names[part], tr("; ")))
         page.figure(partial(draw, part), map_height(preview), caption)
     if len(names) > _MOST_MAPS:
-        page.paragraph(tr("The output 'Coefficients' maps the other terms too."))
+        page.paragraph(tr("The output 'Coefficients' also contains maps of the other terms."))
 
 
 def bandwidth_section(page: Page, model: GwrkModel) -> None:
@@ -89,15 +95,16 @@ def bandwidth_section(page: Page, model: GwrkModel) -> None:
     page.table(
         (tr("Bandwidth"), tr("RMSE (modelled scale)")),
         (
-            (readable(at) if at < math.inf else "global", trial.error)
+            (readable(at) if at < math.inf else tr("global"), trial.error)
             for at, trial in zip(tried, model.trials)
         ),
         tried.index(model.bandwidth),
     )
     page.paragraph(
         tr(
-            "These are the errors of a quick cross-validation of the regression with its kriged "
-            "residuals. The marked row is used. The lowest of several such errors is optimistic, "
-            "so the accuracy that opens this report comes from a separate test."
+            "These errors come from a quick cross-validation of the regression with its kriged "
+            "residuals. The highlighted bandwidth is used. The lowest of several such errors is "
+            "optimistic, so the accuracy stated at the top of this report comes from a separate "
+            "test."
         )
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core.runtime.arrays import random_subset
 from ...core.runtime.translation import tr
+from ...core.runtime.wording import sentences
 from ...core.validation.autocorrelation import MORAN_NEIGHBOURS
 from ...core.validation.differences import SIGNIFICANCE
 from ...core.validation.scores import Scores
@@ -44,20 +45,22 @@ def _mean_error(scores: Scores) -> float:
 
 def _ranking_section(page: Page, table: Standings) -> None:
     page.heading(tr("Ranking"))
-    unit = tr(", in {unit}", unit=page.unit) if page.unit else ""
+    unit = tr("The unit is {unit}.", unit=page.unit) if page.unit else ""
     page.paragraph(
-        tr("{scheme} Error is predicted minus measured{unit}.", scheme=table.scheme, unit=unit)
+        sentences(
+            table.scheme, tr("The error is the predicted value minus the measured value."), unit
+        )
     )
     ranking = table.comparison.ranking
     page.table(
         (
             tr("Rank"),
             table.kind,
-            "Predicted, %",
+            tr("Points predicted, %"),
             "ME",
             "MAE",
             "RMSE",
-            tr("Over the best"),
+            tr("Ratio to the best"),
             "p",
             tr("Verdict"),
         ),
@@ -80,10 +83,11 @@ def _ranking_section(page: Page, table: Standings) -> None:
     )
     page.paragraph(
         tr(
-            "'Over the best' is the ratio of the two RMSEs at the points that both predict, and "
-            "sets the rank. The p value is that of a paired test of their squared errors, "
-            "corrected for the number of tests. From {significance:g} up the difference may be "
-            "chance, unless the RMSE is over twice the best.",
+            "'Ratio to the best' is the RMSE divided by that of the best entry, at the points "
+            "that both predict. It determines the rank. The p value comes from a paired test of "
+            "the squared errors, corrected for the number of tests. If p is {significance:g} or "
+            "more, the difference may be due to chance, unless the RMSE is more than twice the "
+            "best.",
             significance=SIGNIFICANCE,
         )
     )
@@ -100,7 +104,9 @@ def _ranking_section(page: Page, table: Standings) -> None:
         label(axes, tr("Typical error"), "RMSE")
 
     page.figure(
-        draw, 1.2 + 0.27 * len(ranking), tr("The grey ones are clearly worse than the best.")
+        draw,
+        1.2 + 0.27 * len(ranking),
+        tr("Grey bars mark the entries that are clearly worse than the best."),
     )
 
 
@@ -111,11 +117,11 @@ def _agreement_section(page: Page, table: Standings) -> None:
         (
             table.kind,
             "r",
-            tr("Explained"),
+            tr("Explained variance"),
             tr("Concordance"),
             inside,
-            tr("Its mean width"),
-            tr("RMSE over SD"),
+            tr("Mean interval width"),
+            tr("RMSE / SD"),
         ),
         (
             (
@@ -129,10 +135,10 @@ def _agreement_section(page: Page, table: Standings) -> None:
     )
     page.paragraph(
         tr(
-            "The explained variance is 1 for a perfect map, and 0 or less for one no better than "
-            "the mean. Lin's concordance, unlike r, also falls with a bias or too flat a map. Of "
-            "two intervals that hold their share, the narrower is better. RMSE over SD is near 1 "
-            "when the stated uncertainty is honest."
+            "The explained variance is 1 for a perfect map, and 0 or less for a map that is no "
+            "better than the mean. Unlike r, Lin's concordance also decreases if the map is "
+            "biased or too smooth. If two intervals both have the stated coverage, the narrower "
+            "one is better. 'RMSE / SD' is close to 1 if the uncertainty is well calibrated."
         )
     )
     shown = list(_captions(table).items())[:_MOST_PANELS]
@@ -153,14 +159,18 @@ def _agreement_section(page: Page, table: Standings) -> None:
             )
 
     height = 0.6 + down * min(3.3, 8.8 / across)
-    page.figure(draw, height, tr("By rank. Perfect predictions would lie on the line."))
+    page.figure(
+        draw,
+        height,
+        tr("The panels are in order of rank. Perfect predictions would lie on the line."),
+    )
 
 
 def _holdout_section(page: Page, table: Standings) -> None:
     shares = table.by_fraction
     if len(shares) < 2:
         return
-    page.heading(tr("By the share held out"))
+    page.heading(tr("Accuracy by percentage held out"))
     page.table(
         (tr("Held out, %"), tr("Method"), "ME", "MAE", "RMSE", "r", tr("Inside the interval")),
         (
@@ -187,30 +197,38 @@ def _holdout_section(page: Page, table: Standings) -> None:
                 if name in found
             ]
             axes.plot(*zip(*points), "o-", color=colour, markersize=4, label=caption)
-        axes.legend(frameon=False, loc=tr("upper left"), bbox_to_anchor=(1, 1))
+        # not translated
+        axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
         label(axes, tr("Error with fewer samples"), tr("Held out, %"), "RMSE")
 
-    page.figure(draw, 3.4, tr("The best methods. A steep line means that more samples would pay."))
+    page.figure(
+        draw,
+        3.4,
+        tr(
+            "The best methods are shown. A steep line means that more samples would improve the "
+            "map."
+        ),
+    )
 
 
 def _pattern_section(page: Page, table: Standings, subject: str, crs: Crs) -> None:
-    page.heading(tr("Pattern left in the errors"))
+    page.heading(tr("Spatial pattern in the errors"))
     page.table(
-        (table.kind, "Moran's I", "p", tr("Neighbouring errors are")),
+        (table.kind, tr("Moran's I"), "p", tr("Neighbouring errors")),
         (
             (table.titles[name], round(test.statistic, 3), p_value(test.p_value), test.in_words)
             for name, test in table.morans.items()
         ),
     )
     is_blocked = table.comparison.splits.block_size is not None
-    page.paragraph(
-        tr(
-            "Each location's error against those of its {moran_neighbours} nearest, in a "
-            "one-sided test. Errors that are alike hold a pattern that the map has missed.",
-            moran_neighbours=MORAN_NEIGHBOURS,
-        )
-        + (tr(" Within a block that was left out, that is to be expected.") if is_blocked else "")
+    test = tr(
+        "The error at each location is compared with the errors at its {count} nearest "
+        "neighbours, in a one-sided test. If neighbouring errors are similar, they contain a "
+        "pattern that the map has missed.",
+        count=MORAN_NEIGHBOURS,
     )
+    blocks = tr("Similar errors are to be expected within a held-out block.") if is_blocked else ""
+    page.paragraph(sentences(test, blocks))
     captions = _captions(table)
     shown = list(dict.fromkeys([subject, *captions]))[: len(LINE_COLOURS)]
     errors = {name: table.comparison.place_errors(name) for name in shown}
@@ -224,11 +242,14 @@ def _pattern_section(page: Page, table: Standings, subject: str, crs: Crs) -> No
         style = {"cmap": "RdBu_r", "edgecolors": GREY, "linewidths": size / 100}
         drawn = axes.scatter(*own.coordinates.T, size, own.values, vmin=-reach, vmax=reach, **style)
         figure.colorbar(drawn, ax=axes, fraction=0.03, pad=0.03)
-        as_map(axes, titled(tr("Where the errors lie"), page.unit), crs)
+        as_map(axes, titled(tr("Map of the errors"), page.unit), crs)
         axes.set_adjustable("datalim")
 
     page.figure(
         draw,
         5.2,
-        tr("{titles}: red is predicted too high, and blue too low.", titles=table.titles[subject]),
+        tr(
+            "{name}: predictions are too high at red points and too low at blue points.",
+            name=table.titles[subject],
+        ),
     )

@@ -10,7 +10,7 @@ import numpy as np
 from ...core.methods.hasm.bending import SolverOutcome
 from ...core.methods.hasm.surface import HasmSurface
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import counted
+from ...core.runtime.wording import counted, joined, sentences
 from ..layers.space.map_area import Preview
 from .maps import frame_map, grid_map, map_height
 from .page import Page, readable
@@ -19,13 +19,21 @@ _MOST_ROWS = 12
 
 
 def convergence_sentence(outcome: SolverOutcome) -> str:
-    verdict = "converged" if outcome.has_converged else tr("not converged")
+    """Without a capital or a full stop, as it is also a value among the settings."""
+    tolerance = outcome.tolerance
+    effort = joined(
+        [counted(len(outcome.history), "iteration"), counted(outcome.cycles, "multigrid cycle")]
+    )
+    if outcome.has_converged:
+        return tr(
+            "converged to a tolerance of {tolerance:g} in {effort}",
+            tolerance=tolerance,
+            effort=effort,
+        )
     return tr(
-        "{verdict} to a tolerance of {tolerance:g} in {iterations} and {cycles}",
-        verdict=verdict,
-        tolerance=outcome.tolerance,
-        iterations=counted(len(outcome.history), "iteration"),
-        cycles=counted(outcome.cycles, "multigrid cycle"),
+        "not converged to a tolerance of {tolerance:g} in {effort}",
+        tolerance=tolerance,
+        effort=effort,
     )
 
 
@@ -34,19 +42,22 @@ def convergence_section(page: Page, surface: HasmSurface, preview: Preview, scal
     page.heading(tr("Convergence"))
     page.paragraph(
         tr(
-            "On {columns:,} by {rows:,} cells, which take in the samples around the map, HASM has "
-            "{convergence_sentence}. Change and misfit are the largest, as shares of the values' "
-            "range. A correction dies out at about four times its reach.",
+            "HASM was solved on {columns:,} by {rows:,} cells, which include the samples around "
+            "the map. Result: {outcome}. The table gives the largest change of a cell and the "
+            "largest misfit at a sample, as proportions of the range of the values. A correction "
+            "fades out at about four times its reach.",
             columns=lattice.columns,
             rows=lattice.rows,
-            convergence_sentence=convergence_sentence(outcome),
+            outcome=convergence_sentence(outcome),
         )
     )
     rows = [
         (
             number,
             stage.weight,
-            "unlimited" if stage.reach == math.inf else readable(stage.reach * lattice.cell_size),
+            tr("unlimited")
+            if stage.reach == math.inf
+            else readable(stage.reach * lattice.cell_size),
             cycles,
             float(f"{change:.2g}"),
             float(f"{misfit:.2g}"),
@@ -56,10 +67,10 @@ def convergence_section(page: Page, surface: HasmSurface, preview: Preview, scal
     header = (
         tr("Iteration"),
         tr("Sample weight"),
-        tr("Reach"),
+        tr("Reach of the correction"),
         tr("Multigrid cycles"),
-        tr("Change"),
-        tr("Misfit"),
+        tr("Largest change"),
+        tr("Largest misfit"),
     )
     page.table(header, rows if len(rows) <= _MOST_ROWS else [*rows[: _MOST_ROWS - 1], rows[-1]])
     if len(preview.mapped) == 0:
@@ -79,13 +90,9 @@ def convergence_section(page: Page, surface: HasmSurface, preview: Preview, scal
         )
         frame_map(axes, tr("Added to the initial surface"), preview, with_samples=False)
 
-    units = "" if scale == "none" else tr(", on the {scale} scale", scale=scale)
-    page.figure(
-        draw,
-        map_height(preview),
-        tr(
-            "What HASM changed{units}, drawn from a coarse grid. Where this is pale, the map and "
-            "its accuracy are those of the initial surface.",
-            units=units,
-        ),
+    caption = sentences(
+        tr("The changes made by HASM, drawn on a coarse grid."),
+        "" if scale == "none" else tr("The values are on the {scale} scale.", scale=scale),
+        tr("In pale areas, the map and its accuracy are the same as those of the initial surface."),
     )
+    page.figure(draw, map_height(preview), caption)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...core.methods.kriging.cokriging import CokrigingModel
 from ...core.runtime.translation import tr
+from ...core.runtime.wording import joined, sentences
 from ...core.variogram.coregionalization import Coregionalization, correlations_of, variable_pairs
 from ...core.variogram.cross import PairClasses, variogram_matrix
 from ...core.variogram.joint_fitting import JointFit
@@ -18,7 +19,7 @@ from ...core.variogram.notation import format_shape, format_variogram
 from ...core.variogram.secondaries import Variables
 from .figures import BLUE, BROWN, GREY, label
 from .page import Page
-from .variogram import DIRECTION_COLOURS, FITTED_BY, NO_STRUCTURE, class_dots
+from .variogram import DIRECTION_COLOURS, FITTED_BY, NO_STRUCTURE, candidate_name, class_dots
 
 
 def secondary_note(model: CokrigingModel, known: int, points: int, is_independent: bool) -> str:
@@ -30,15 +31,15 @@ def secondary_note(model: CokrigingModel, known: int, points: int, is_independen
             points=points,
         )
     if not known:
-        return tr("No held-out site has a secondary value, so there was none to keep.")
+        return tr("No held-out site has a secondary value, so no such value could be kept.")
     if model.keeps_secondary:
         return tr(
-            "The secondary values were kept at each held-out site, so these errors hold only "
+            "The secondary values were kept at each held-out site, so these errors apply only "
             "where the secondary variables were measured."
         )
     return tr(
-        "The secondary values were not kept at the held-out site, so these errors hold where "
-        "nothing was measured."
+        "The secondary values were removed at each held-out site, so these errors apply where no "
+        "variable was measured."
     )
 
 
@@ -47,13 +48,13 @@ def in_words(model: Coregionalization, names: Sequence[str]) -> str:
     if not spatial:
         return NO_STRUCTURE
     correlations = correlations_of(np.sum(spatial, axis=0))[0]
-    parts = ", and ".join(
+    parts = [
         tr("{r:.2f} with {name}", r=r, name=name) for name, r in zip(names[1:], correlations[1:])
-    )
+    ]
     return tr(
-        "Leaving the nugget aside, {names} has a correlation of {parts}.",
-        names=names[0],
-        parts=parts,
+        "Excluding the nugget, {name} has a correlation of {correlations}.",
+        name=names[0],
+        correlations=joined(parts),
     )
 
 
@@ -74,7 +75,13 @@ def matrix_section(
     page.code(format_variogram(model).replace("; ", ";\n"))
     shared = [len(variables.measured[0]), *(variables.partners >= 0).sum(axis=0)]
     page.table(
-        ("", tr("Variable"), tr("Transform"), tr("Locations"), tr("Shared with the property")),
+        (
+            "",
+            tr("Variable"),
+            tr("Transform"),
+            tr("Number of locations"),
+            tr("Locations shared with the property"),
+        ),
         zip(
             itertools.count(1),
             variables.names,
@@ -84,14 +91,15 @@ def matrix_section(
         ),
     )
     caption = tr(
-        "Each variable's own variogram is on the diagonal, with the cross variograms above it. "
-        "Dots are classes, larger for more pairs, and lines are the model."
+        "The variogram of each variable is on the diagonal, and the cross-variograms are above "
+        "it. The dots are the lag classes; larger dots have more pairs. The lines are the model."
     )
     if any(item.kind == "pseudo-cross" for item in matrix):
-        caption += tr(
-            " Variables that share too few sites have a pseudo-cross variogram, which rises if "
-            "they go together and falls if they are opposed."
+        pseudo = tr(
+            "Variables that share too few locations have a pseudo-cross variogram, which rises if "
+            "they are positively correlated and falls if they are negatively correlated."
         )
+        caption = sentences(caption, pseudo)
     height = min(9.6, 2.9 * model.variables)
     page.figure(lambda figure: _draw(figure, model, matrix), height, caption)
 
@@ -100,11 +108,7 @@ def matrix_section(
         correlations = correlations_of(sills).round(3)
         np.fill_diagonal(correlations, np.nan)
         for first, second in variable_pairs(model.variables):
-            pair = (
-                tr("{first} with {second}", first=first + 1, second=second + 1)
-                if first != second
-                else str(first + 1)
-            )
+            pair = _pair(first, second) if first != second else str(first + 1)
             rows.append(
                 (format_shape(shape), pair, sills[first, second], correlations[first, second])
             )
@@ -117,7 +121,7 @@ def matrix_section(
         (tr("Candidate"), tr("Deviance")),
         (
             (
-                item.form.name + (" (chosen)" if item is fit.chosen else ""),
+                candidate_name(item.form.name, item is fit.chosen),
                 round(item.deviance - best, 1),
             )
             for item in fit.candidates
@@ -126,12 +130,16 @@ def matrix_section(
     )
     page.paragraph(
         tr(
-            "A linear model of coregionalization, admissible by construction, fitted by "
-            "{fitted_by}. A lower deviance is more likely, and a simple model is kept unless "
-            "another is clearly better.",
-            fitted_by=FITTED_BY[fit.method],
+            "The model is a linear model of coregionalization, which is always admissible. It was "
+            "fitted by {method}. A lower deviance means a higher likelihood. A simple model is "
+            "preferred unless another is clearly better.",
+            method=FITTED_BY[fit.method],
         )
     )
+
+
+def _pair(first: int, second: int) -> str:
+    return tr("{first} with {second}", first=first + 1, second=second + 1)
 
 
 def _draw(figure: Any, model: Coregionalization, matrix: Sequence[PairClasses]) -> None:
@@ -159,17 +167,13 @@ def _draw(figure: Any, model: Coregionalization, matrix: Sequence[PairClasses]) 
         if item.kind == "direct":
             label(
                 axes,
-                tr("Variable {first}", first=item.first + 1),
+                tr("Variable {number}", number=item.first + 1),
                 tr("Distance"),
                 tr("Semivariance") if count < 4 else "",
             )
         else:
-            label(
-                axes,
-                tr("{first} with {second}", first=item.first + 1, second=item.second + 1)
-                + ("" if item.kind == "cross" else " (pseudo)"),
-            )
+            pair = _pair(item.first, item.second)
+            label(axes, pair if item.kind == "cross" else tr("{pair} (pseudo)", pair=pair))
         if directional and item is matrix[0]:
-            figure.legend(
-                frameon=False, fontsize=9, loc=tr("lower left"), bbox_to_anchor=(0.08, 0.1)
-            )
+            # not translated
+            figure.legend(frameon=False, fontsize=9, loc="lower left", bbox_to_anchor=(0.08, 0.1))

@@ -27,18 +27,18 @@ _MOST_TICKS = 20
 def classes_in_words(legend: Legend, areas: Array, unit: str) -> str:
     largest, total = int(areas.argmax()), float(areas.sum())
     return tr(
-        "The map covers {total} {unit}. Its largest class is '{legend}', with {areas} {unit}, or "
+        "The map covers {total} {unit}. Its largest class is '{name}', with {area} {unit}, or "
         "{percent} percent.",
         total=readable(total),
         unit=unit,
-        legend=legend[largest][0],
-        areas=readable(areas[largest]),
+        name=legend[largest][0],
+        area=readable(areas[largest]),
         percent=_percent(areas[largest], total),
     )
 
 
 def draw_classes(
-    figure: Any, preview: Preview, legend: Legend, areas: Array, title: str, noun: str
+    figure: Any, preview: Preview, legend: Legend, areas: Array, title: str, bars_title: str
 ) -> None:
     colours, (places, bars) = [colour for _, colour in legend], figure.subplots(1, 2)
     class_map(places, preview.grid, preview.prediction.value, dict(enumerate(colours, 1)))
@@ -51,18 +51,23 @@ def draw_classes(
     bars.set_yticks(codes[:: math.ceil(len(codes) / _MOST_TICKS)])
     bars.tick_params("y", length=0, pad=24)
     bars.set_xlim(left=0)
-    label(bars, tr("Share of each {noun}", noun=noun), tr("percent of the mapped area"))
+    label(bars, bars_title, tr("Percentage of the mapped area"))
 
 
 def area_table(title: str, labels: Sequence[str], areas: Array, unit: str) -> Table:
     rows = list(zip(labels, areas, 100 * areas / areas.sum()))
-    return (title, f"Area ({unit})", tr("Percent")), [*rows, (tr("All"), areas.sum(), 100.0)]
+    return (title, tr("Area ({unit})", unit=unit), tr("Percent")), [
+        *rows,
+        (tr("All"), areas.sum(), 100.0),
+    ]
 
 
 def classes_section(page: Page, preview: Preview, legend: Legend, areas: Array, unit: str) -> None:
-    page.heading(tr("Classes"))
+    page.heading(tr("Value classes"))
     page.figure(
-        lambda figure: draw_classes(figure, preview, legend, areas, tr("Classes"), "class"),
+        lambda figure: draw_classes(
+            figure, preview, legend, areas, tr("Value classes"), tr("Area of each class")
+        ),
         max(3.0, map_height(preview)),
         tr("The classes are numbered as in the table."),
     )
@@ -70,12 +75,12 @@ def classes_section(page: Page, preview: Preview, legend: Legend, areas: Array, 
         (code, Swatch(colour), text, area, float(_percent(area, areas.sum())))
         for code, ((text, colour), area) in enumerate(zip(legend, areas), 1)
     ]
-    header = (tr("Class"), "", tr("Values"), f"Area ({unit})", tr("Percent"))
+    header = (tr("Value class"), "", tr("Values"), tr("Area ({unit})", unit=unit), tr("Percent"))
     page.table(header, [*rows, ("", "", tr("All"), areas.sum(), 100)])
     page.paragraph(
         tr(
-            "These are areas of the map. If it is a prediction, it is smoother than the soil, and "
-            "the lowest and highest classes tend to be larger on the ground."
+            "These areas are measured on the map. A predicted map is smoother than the real soil, "
+            "so the lowest and highest classes tend to be larger on the ground than on the map."
         )
     )
 
@@ -86,8 +91,9 @@ def zones_section(
     page.heading(tr("Zones"))
     page.paragraph(
         tr(
-            "The area of each class in {unit}, and in brackets its percent of the zone's mapped "
-            "area. A cell counts with the share of it that lies in the zone.",
+            "The table gives the area of each class in {unit} and, in brackets, its percentage of "
+            "the mapped area of the zone. A cell on a boundary counts in proportion to the part "
+            "that lies in the zone.",
             unit=unit,
         )
     )
@@ -98,14 +104,14 @@ def zones_section(
             (name, own.sum(), *(_with_percent(area, own.sum()) for area in own[shown]))
             for name, own in zip(names[:MOST_ZONES], areas)
         ]
-        page.table((tr("Zone"), tr("Mapped"), *(classes.labels[at] for at in shown)), rows)
+        page.table((tr("Zone"), tr("Mapped area"), *(classes.labels[at] for at in shown)), rows)
     if len(names) > MOST_ZONES:
         page.paragraph(
             tr(
-                "These are the first {most_zones} of {count:,} zones. The output 'Class areas' "
-                "has them all.",
-                most_zones=MOST_ZONES,
-                count=len(names),
+                "The table shows the first {count} of {total:,} zones. The output 'Class areas' "
+                "lists all of them.",
+                count=MOST_ZONES,
+                total=len(names),
             )
         )
 
@@ -114,7 +120,7 @@ def exceedance_in_words(event: str, expected: float, likely: float, total: float
     expected = round(expected / total, 9) * total  # a far tail would print as 3e-47
     return tr(
         "Of the {total} {unit} that are mapped, {expected} {unit} ({percent} percent) are "
-        "expected to have {event}. The chance is over 50 percent on {likely} {unit}.",
+        "expected to have {event}. The probability exceeds 50 percent on {likely} {unit}.",
         total=readable(total),
         unit=unit,
         expected=readable(expected),
@@ -134,26 +140,28 @@ def probability_section(page: Page, preview: Preview, event: str, areas: Array, 
         frame_map(places, tr("Probability"), preview, with_samples=False)
         middles = np.clip(LIKELIHOODS.limits, 0, 1).mean(axis=1)
         shares = 100 * areas / areas.sum()
-        bars.barh(
-            LIKELIHOODS.ranges, shares, color=EXCEEDANCE.channels(middles) / 255, edgecolor="grey"
-        )
-        label(bars, tr("Land by probability"), tr("percent of the mapped area"))
+        ticks = range(len(shares))
+        bars.barh(ticks, shares, color=EXCEEDANCE.channels(middles) / 255, edgecolor="grey")
+        bars.set(yticks=ticks, yticklabels=LIKELIHOODS.ranges)
+        label(bars, tr("Area by probability"), tr("Percentage of the mapped area"))
 
     page.heading(tr("Probability"))
     page.figure(
-        draw, max(3.0, map_height(preview)), tr("Red land is likely to have {event}.", event=event)
+        draw,
+        max(3.0, map_height(preview)),
+        tr("Red areas are likely to have {event}.", event=event),
     )
     rows = [
         (text, area, float(_percent(area, areas.sum())))
         for text, area in zip(LIKELIHOODS.labels, areas)
     ]
-    page.table((tr("Probability"), f"Area ({unit})", tr("Percent")), rows[::-1])
+    page.table((tr("Probability"), tr("Area ({unit})", unit=unit), tr("Percent")), rows[::-1])
     page.paragraph(
         tr(
-            "The expected area is the sum of each cell's area times its probability. It includes "
-            "the many places that each have a small chance, so it differs from the area where the "
-            "prediction itself is beyond the threshold. More samples would help most where the "
-            "probability is near 0.5."
+            "The expected area is the sum, over all cells, of the area of the cell multiplied by "
+            "its probability. It includes the many cells that each have a small probability, so "
+            "it differs from the area where the prediction itself is beyond the threshold. More "
+            "samples would help most where the probability is close to 0.5."
         )
     )
 

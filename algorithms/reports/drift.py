@@ -28,7 +28,7 @@ def drift_sections(
 def equation_section(page: Page, text: str, equation: Equation) -> None:
     page.heading(tr("Equation of the drift"))
     page.code(text)
-    labels = [label or "constant" for label in equation.labels]
+    labels = [label or tr("constant") for label in equation.labels]
     page.table(
         (tr("Term"), tr("Coefficient"), tr("Standard error")),
         zip(labels, equation.coefficients, equation.standard_errors),
@@ -36,9 +36,9 @@ def equation_section(page: Page, text: str, equation: Equation) -> None:
     if any(label.startswith("(") for label in labels):
         page.paragraph(
             tr(
-                "A term such as (soil = 2) is 1 in that class and 0 in the others. The commonest "
-                "class has no term. A class without enough samples takes the mean effect of the "
-                "rest."
+                "A term such as (soil = 2) is 1 in that class and 0 in the other classes. The "
+                "most common class has no term. A class with too few samples is given the mean "
+                "effect of the other classes."
             )
         )
 
@@ -53,15 +53,17 @@ def candidate_rows(drift: DriftFit) -> list[tuple[str, int, float, float, float]
 def candidates_section(page: Page, drift: DriftFit) -> None:
     page.heading(tr("Candidate drifts"))
     page.table(
-        (tr("Drift"), tr("Terms"), "R2", "RMSE", "Cross-validated RMSE"),
+        (tr("Drift"), tr("Number of terms"), "R2", "RMSE", tr("Cross-validated RMSE")),
         candidate_rows(drift),
         drift.candidates.index(drift.chosen),
     )
     page.paragraph(
         tr(
-            "By least squares, on the modelled scale; the marked one is used. R2 and RMSE always "
-            "favour more terms, so 'auto' chooses by predicting each sample from the others. That "
-            "figure takes the screening as given, and so can be a little optimistic."
+            "The drifts are fitted by least squares on the modelled scale, and the highlighted "
+            "one is used. R2 and RMSE always favour more terms, so 'auto' chooses by the "
+            "cross-validated RMSE, for which each sample is predicted from the others. The "
+            "screening is not repeated in this cross-validation, so the result can be slightly "
+            "optimistic."
         )
     )
 
@@ -85,9 +87,9 @@ def extrapolation_section(page: Page, preview: Preview) -> None:
         draw,
         map_height(preview),
         tr(
-            "In the brown cells, about {share:.1%} of the map, a covariate lies outside its range "
-            "at the samples, or in a class without enough of them. Validation cannot vouch for "
-            "these.",
+            "In the brown cells, about {share:.1%} of the map, a covariate is outside its range "
+            "at the samples, or is in a class with too few samples. Validation does not show how "
+            "accurate these cells are.",
             share=share,
         ),
     )

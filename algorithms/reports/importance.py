@@ -21,23 +21,24 @@ def importance_section(
     page.heading(tr("Variable importance"))
     shown = ranking[:_MOST_SHOWN]
     page.table(
-        (tr("Rank"), tr("Variable"), tr("Rise of the {score}, %", score=score)),
+        (tr("Rank"), tr("Variable"), tr("Increase in {score}, %", score=score)),
         ((rank, item.name, round(item.increase, 1)) for rank, item in enumerate(shown, 1)),
     )
     page.paragraph(
         tr(
-            "By how much the forest's {score} rises when that variable is shuffled among the "
-            "samples. Near or below zero it is of no use. Related variables share their credit, "
-            "and importance is not cause.",
+            "The importance is the increase in the {score} of the forest when the values of a "
+            "variable are shuffled among the samples. A variable with an importance near or below "
+            "zero does not help. Correlated variables share their importance, and an important "
+            "variable is not necessarily a cause.",
             score=score,
         )
     )
     if len(ranking) > len(shown):
         page.paragraph(
             tr(
-                "The table shows the first {count} of {count_2}.",
+                "The table shows the first {count} of {total} variables.",
                 count=len(shown),
-                count_2=len(ranking),
+                total=len(ranking),
             )
         )
 
@@ -50,8 +51,10 @@ def importance_section(
             printable(item.name, tr("Rank {rank}", rank=rank)) for rank, item in zip(ranks, shown)
         ]
         axes.set(yticks=ranks, yticklabels=names, ylim=(len(shown) + 0.6, 0.4))
-        label(axes, tr("Importance"), tr("Rise of the {score}, %", score=score))
+        label(axes, tr("Importance"), tr("Increase in {score}, %", score=score))
 
     page.figure(
-        draw, 1.2 + 0.22 * len(shown), tr("The longer the bar, the more the forest relies on it.")
+        draw,
+        1.2 + 0.22 * len(shown),
+        tr("The longer the bar, the more the forest relies on the variable."),
     )

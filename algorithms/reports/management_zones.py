@@ -11,7 +11,7 @@ from ...core.decisions.management_zones import ZoneRanges, Zoning
 from ...core.decisions.zone_skill import FEWEST_SITES, ZoneSkill
 from ...core.runtime.arrays import Array
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import counted
+from ...core.runtime.wording import counted, sentences
 from ..layers.read.field import Field
 from ..layers.read.scan import preview_of
 from ..layers.write.field_patches import Patch
@@ -25,58 +25,57 @@ from .page import Page, Table, p_value, readable
 def in_words(
     zoning: Zoning, count: int, area: float, field: Field, skills: Mapping[str, ZoneSkill]
 ) -> str:
-    text = tr(
-        "{zones} on {area} {unit}. ",
+    size = tr(
+        "The map has {zones} on {area} {unit}.",
         zones=counted(count, "zone"),
         area=readable(area),
         unit=field.ground.unit,
     )
     if zoning.natural_count:
-        text += tr(
-            "The layers fall clearly into {natural_count} groups.",
-            natural_count=zoning.natural_count,
-        )
+        groups = tr("The layers fall clearly into {count} groups.", count=zoning.natural_count)
     else:
-        text += tr(
-            "The layers change gradually, so another number of zones would serve about as well."
+        groups = tr(
+            "The layers change gradually, so a different number of zones would work about as well."
         )
     if not skills:
-        return tr(
-            "{text} Without samples, nothing shows that the soil differs between the zones.",
-            text=text,
+        untested = tr(
+            "Without samples, there is no evidence that the soil differs between the zones."
         )
-    return " ".join([text, *(_verdict(name, skill) for name, skill in skills.items())])
+        return sentences(size, groups, untested)
+    return sentences(size, groups, *(_verdict(name, skill) for name, skill in skills.items()))
 
 
 def _verdict(name: str, skill: ZoneSkill) -> str:
-    if skill.verdict == "too few samples":
+    if skill.verdict == tr("too few samples"):
         return tr(
-            "For {name}, a test needs at least {fewest_sites} sites, but it has {sites}.",
+            "For {name}, the test needs at least {fewest} sites, but has only {count}.",
             name=name,
-            fewest_sites=FEWEST_SITES,
-            sites=skill.sites,
+            fewest=FEWEST_SITES,
+            count=skill.sites,
         )
     errors = tr(
-        "a held-out RMSE of {rmse} against {uniform_rmse}",
+        "the cross-validated RMSE is {rmse}, compared with {uniform_rmse}",
         rmse=readable(skill.rmse),
         uniform_rmse=readable(skill.uniform_rmse),
     )
-    return {
-        "better": tr(
-            "For {name}, the zones beat one uniform field, with {errors}.", name=name, errors=errors
-        ),
-        tr("no clear gain"): tr(
-            "For {name}, the zones are not clearly better than one uniform field: {errors} could "
-            "be chance.",
+    if skill.verdict == "better":
+        return tr(
+            "For {name}, the zones predict better than one uniform field: {errors}.",
             name=name,
             errors=errors,
-        ),
-        tr("no better"): tr(
-            "For {name}, the zones are no better than one uniform field, with {errors}.",
+        )
+    if skill.verdict == tr("no clear gain"):
+        return tr(
+            "For {name}, the zones are not clearly better than one uniform field: {errors}. The "
+            "difference may be due to chance.",
             name=name,
             errors=errors,
-        ),
-    }[skill.verdict]
+        )
+    return tr(
+        "For {name}, the zones are no better than one uniform field: {errors}.",
+        name=name,
+        errors=errors,
+    )
 
 
 def zone_table(field: Field, patches: Sequence[Patch], ranges: Mapping[str, ZoneRanges]) -> Table:
@@ -106,21 +105,26 @@ def zones_section(
     areas, counts = _areas(patches), np.bincount([patch.code for patch in patches])[1:]
     page.heading(tr("Zones"))
     page.figure(
-        lambda figure: draw_classes(figure, preview, legend, areas, tr("Zones"), "zone"),
+        lambda figure: draw_classes(
+            figure, preview, legend, areas, tr("Zones"), tr("Area of each zone")
+        ),
         max(3.0, map_height(preview)),
-        tr("The zones are numbered from low to high in the first layer."),
+        tr("The zones are numbered from low to high values of the first layer."),
     )
     rows = zip(range(1, len(areas) + 1), areas, np.round(100 * areas / areas.sum(), 1), counts)
-    page.table((tr("Zone"), f"Area ({field.ground.unit})", tr("Percent"), tr("Patches")), rows)
+    page.table(
+        (tr("Zone"), tr("Area ({unit})", unit=field.ground.unit), tr("Percent"), tr("Patches")),
+        rows,
+    )
     page.table(
         (
             tr("Layer"),
             tr("Zone"),
             tr("Mean"),
-            tr("Lowest"),
-            "10th percentile",
-            "90th percentile",
-            tr("Highest"),
+            tr("Minimum"),
+            tr("10th percentile"),
+            tr("90th percentile"),
+            tr("Maximum"),
         ),
         [
             (name if code == 1 else "", code, *figures)
@@ -133,16 +137,23 @@ def zones_section(
 def skill_section(page: Page, skills: Mapping[str, ZoneSkill]) -> None:
     if not skills:
         return
-    page.heading(tr("Test by samples"))
+    page.heading(tr("Validation with samples"))
     page.table(
-        (tr("Property"), tr("Sites"), "RMSE, zones", "RMSE, uniform", "p", tr("Verdict")),
+        (
+            tr("Property"),
+            tr("Number of sites"),
+            tr("RMSE, zones"),
+            tr("RMSE, uniform"),
+            "p",
+            tr("Verdict"),
+        ),
         [(name, *own[:3], p_value(own.p_value), own.verdict) for name, own in skills.items()],
     )
     page.paragraph(
         tr(
-            "Each site is left out in turn, and predicted by the mean of the others in its zone, "
-            "or in the whole field. A paired t test compares the squared errors. Below are each "
-            "zone's mean, and in brackets its sites."
+            "Each site is left out in turn, and is predicted by the mean of the other sites in "
+            "its zone, or in the whole field. A paired t test compares the squared errors. The "
+            "table below gives the mean of each zone, with the number of sites in brackets."
         )
     )
     count = len(next(iter(skills.values())).means)
@@ -162,7 +173,7 @@ def indices_section(page: Page, zoning: Zoning) -> None:
     def draw(figure: Any) -> None:
         elbow, fuzziness = figure.subplots(1, 2)
         elbow.plot(np.r_[1, counts], np.r_[0, explained], "o-", color=BLUE)
-        label(elbow, tr("Variance explained, percent"), tr("Number of zones"))
+        label(elbow, tr("Explained variance, %"), tr("Number of zones"))
         for name, values, colour in zip(("FPI", "NCE"), (fpi, nce), LINE_COLOURS):
             fuzziness.plot(counts, values, "o-", color=colour, label=name)
         fuzziness.legend(frameon=False)
@@ -172,16 +183,23 @@ def indices_section(page: Page, zoning: Zoning) -> None:
             axes.locator_params("x", integer=True)
 
     page.heading(tr("Number of zones"))
-    page.figure(draw, 3.2, tr("Of the standardised and smoothed layers. The dotted line was used."))
+    page.figure(
+        draw,
+        3.2,
+        tr(
+            "The indices are calculated from the standardised and smoothed layers. The dotted "
+            "line marks the number of zones used."
+        ),
+    )
     page.table(
-        (tr("Zones"), "FPI", "NCE", "Xie-Beni", tr("Variance explained, percent")),
+        (tr("Number of zones"), "FPI", "NCE", "Xie-Beni", tr("Explained variance, %")),
         [(int(count), *figures) for count, *figures in rows.round(3)],
         marked=zoning.chosen.zone_count - 2,
     )
     page.paragraph(
         tr(
-            "FPI is the fuzziness performance index, and NCE the normalised classification "
-            "entropy. Unless you give a number, the one at the elbow of the variance explained is "
-            "used."
+            "FPI is the fuzziness performance index, and NCE is the normalised classification "
+            "entropy. Unless you enter a number of zones, the number at the elbow of the "
+            "explained variance curve is used."
         )
     )

@@ -11,6 +11,7 @@ import numpy as np
 from ...core.geometry.grid import Extent, Grid, rounded_down
 from ...core.runtime.arrays import Array, random_subset
 from ...core.runtime.translation import tr
+from ...core.runtime.wording import sentences, with_unit
 from ..layers.space.map_area import Preview
 from ..layers.space.projection import Crs, ground_metres
 from ..layers.write.ramps import Ramp, legend_number
@@ -26,8 +27,8 @@ def map_section(page: Page, preview: Preview, ramp_of: RampOf) -> None:
     if np.isnan(preview.prediction.value).all():
         return
     page.heading(tr("Maps"))
-    unit = tr(" The unit is {unit}.", unit=page.unit) if page.unit else ""
-    caption = tr("Drawn from a coarse grid. The dots are the samples.{unit}", unit=unit)
+    unit = tr("The unit is {unit}.", unit=page.unit) if page.unit else ""
+    caption = sentences(tr("The maps are drawn on a coarse grid. The dots are the samples."), unit)
     prediction_figure(page, preview, ramp_of, page.unit, caption)
 
 
@@ -80,13 +81,15 @@ def _scale_bar(axes: Any, width: float, metres_in_unit: float | None) -> None:
     from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
     length = rounded_down(width * (metres_in_unit or 1) / 3)
-    text = f"{legend_number(length)} {'m' if metres_in_unit else 'units'}"
-    if metres_in_unit and length >= 1000:
-        text = tr("{legend_number} km", legend_number=legend_number(length / 1000))
+    if not metres_in_unit:
+        text = tr("{length} units", length=legend_number(length))
+    elif length >= 1000:
+        text = with_unit(legend_number(length / 1000), "km")
+    else:
+        text = with_unit(legend_number(length), "m")
     size, font = length / (metres_in_unit or 1), {"size": 8}
-    bar = AnchoredSizeBar(
-        axes.transData, size, text, tr("lower right"), 0.3, 0.3, fontproperties=font
-    )
+    # not translated
+    bar = AnchoredSizeBar(axes.transData, size, text, "lower right", 0.3, 0.3, fontproperties=font)
     bar.patch.set(alpha=0.8, linewidth=0)
     axes.add_artist(bar)
 

@@ -9,7 +9,7 @@ import numpy as np
 from ...core.methods.similarity.method import SimilarityModel
 from ...core.runtime.arrays import Array
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import counted
+from ...core.runtime.wording import counted, sentences
 from ...core.sampling.greedy import Plan
 from ...core.uncertainty.prediction import Prediction
 from ..layers.space.map_area import MapArea, Preview
@@ -24,27 +24,30 @@ def in_words(plan: Plan, model: Any) -> str:
     first, last, sites = plan.totals[0], plan.totals[-1], counted(len(plan.sites), "more site")
     if isinstance(model, SimilarityModel):
         text = tr(
-            "With {sites}, the area represented goes from {first:.1%} to {last:.1%}.",
+            "With {sites}, the area represented by the samples changes from {first:.1%} to "
+            "{last:.1%}.",
             sites=sites,
             first=first,
             last=last,
         )
         if idle := int((plan.gains == 0).sum()):
-            text += tr(" No area is added by the last {idle:,}.", idle=idle)
+            return sentences(
+                text, tr("No area is added by the last {sites}.", sites=counted(idle, "site"))
+            )
         return text
-    scale = (
-        ""
-        if model.transform.name == "none"
-        else tr(", on the {name} scale", name=model.transform.name)
-    )
-    return tr(
-        "With {sites}, the mean kriging variance goes from {first} to {last}{scale}. That is "
-        "{value:.1%} less, if the variogram holds.",
-        sites=sites,
-        first=readable(first),
-        last=readable(last),
-        scale=scale,
-        value=1 - last / first if first else 0,
+    scale = model.transform.name
+    return sentences(
+        tr(
+            "With {sites}, the mean kriging variance falls from {first} to {last}.",
+            sites=sites,
+            first=readable(first),
+            last=readable(last),
+        ),
+        tr(
+            "This is a reduction of {share:.1%}, provided that the variogram is correct.",
+            share=1 - last / first if first else 0,
+        ),
+        "" if scale == "none" else tr("The values are on the {scale} scale.", scale=scale),
     )
 
 
@@ -64,22 +67,22 @@ def maps_section(page: Page, plan: Plan, model: Any, area: MapArea, cells: Array
         for values in (plan.before, plan.after)
     )
     preview = Preview(grid, Prediction(before), samples, cells, projection.output)
-    name = tr("Uncertainty") if isinstance(model, SimilarityModel) else tr("Kriging variance")
+    titles = tr("Kriging variance now"), tr("Kriging variance afterwards")
+    if isinstance(model, SimilarityModel):
+        titles = tr("Uncertainty now"), tr("Uncertainty afterwards")
     limits = {"vmin": np.nanmin(after), "vmax": np.nanmax(before)}
 
     def draw(figure: Any) -> None:
-        for axes, values, when in zip(
-            figure.subplots(1, 2), (before, after), ("now", "afterwards")
-        ):
+        for axes, values, title in zip(figure.subplots(1, 2), (before, after), titles):
             grid_map(axes, grid, values.reshape(grid.shape), cmap="magma_r", **limits)
-            frame_map(axes, f"{name} {when}", preview)
+            frame_map(axes, title, preview)
             mark_sites(axes, sites, _MOST_NUMBERED)
 
     page.heading(tr("Maps"))
     page.figure(
         draw,
         map_height(preview),
-        tr("The white dots are the samples, and the blue ones the sites."),
+        tr("The white dots are the existing samples, and the blue dots are the suggested sites."),
     )
 
 
@@ -101,7 +104,11 @@ def gains_section(page: Page, plan: Plan, model: Any, sites: Array) -> None:
             axes.locator_params("x", integer=True)
 
     page.heading(tr("Gains"))
-    page.figure(draw, 3.4, tr("Each gain counts on the sites before it having been sampled."))
+    page.figure(
+        draw,
+        3.4,
+        tr("The gain of each site assumes that all the sites ranked before it have been sampled."),
+    )
     places = ([f"{number:.9g}" for number in site] for site in sites)
     rows = [(rank, *place, gains[rank - 1], totals[rank]) for rank, place in enumerate(places, 1)]
     page.table((tr("Rank"), "x", "y", tr("Gain"), name), rows)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import counted
+from ...core.runtime.wording import counted, sentences
 from ..layers.read.scan import preview_of
 from ..layers.write.application import MOST_LISTED, Application
 from ..layers.write.ramps import VALUE_COLOURS, Ramp, legend_number, spread_colours
@@ -27,36 +27,39 @@ class UniformRate(NamedTuple):
 def in_words(application: Application, uniform: UniformRate) -> str:
     unit, rates, total = application.unit, application.rates, application.total
     text = tr(
-        "{total} {amount} of {product} on {area} {unit}, in {polygons} with rates from {min} to "
-        "{max} {unit_2}.",
+        "The prescription applies {total} {amount} of {product} to {area} {area_unit}, in "
+        "{polygons} with rates from {lowest} to {highest} {unit}.",
         total=readable(total),
         amount=unit.amount,
         product=application.product,
         area=readable(application.area),
-        unit=application.field.ground.unit,
+        area_unit=application.field.ground.unit,
         polygons=counted(len(rates), "polygon"),
-        min=readable(rates.min()),
-        max=readable(rates.max()),
-        unit_2=unit,
+        lowest=readable(rates.min()),
+        highest=readable(rates.max()),
+        unit=unit,
     )
     if math.isnan(uniform.rate):
         return text
     other = application.total_at(uniform.rate)
-    text += tr(
-        " A uniform {rate} {unit} ({basis}) would take ",
+    comparison = tr(
+        "A uniform rate of {rate} {unit} ({basis}) would need {total} {amount}.",
         rate=readable(uniform.rate),
         unit=unit,
         basis=uniform.basis,
+        total=readable(other),
+        amount=unit.amount,
     )
-    text += f"{readable(other)} {unit.amount}"
-    if not other or abs(total / other - 1) < 0.0005:
-        return f"{text}."
-    return tr(
-        "{text}, so this is {total:.1%} {value}.",
-        text=text,
-        total=abs(total / other - 1),
-        value="more" if total > other else "less",
-    )
+    return sentences(text, comparison, _difference(total, other))
+
+
+def _difference(total: float, uniform_total: float) -> str:
+    change = total / uniform_total - 1 if uniform_total else 0.0
+    if abs(change) < 0.0005:
+        return ""
+    if change > 0:
+        return tr("The prescription uses {share:.1%} more.", share=change)
+    return tr("The prescription uses {share:.1%} less.", share=-change)
 
 
 def rate_table(application: Application) -> Table:
@@ -69,7 +72,11 @@ def rate_table(application: Application) -> Table:
         labels, index = classes.ranges, classes.codes(rates) - 1
     sums = (np.bincount(index, of, len(labels)) for of in (areas, rates * areas))
     rows = [(text, area, application.amount(used)) for text, area, used in zip(labels, *sums)]
-    header = f"Rate ({unit})", f"Area ({application.field.ground.unit})", f"Product ({unit.amount})"
+    header = (
+        tr("Rate ({unit})", unit=unit),
+        tr("Area ({unit})", unit=application.field.ground.unit),
+        tr("Product ({unit})", unit=unit.amount),
+    )
     return header, [*rows, (tr("All"), application.area, application.total)]
 
 
@@ -91,11 +98,12 @@ def rates_section(page: Page, application: Application) -> None:
         ramp_map(places, preview.grid, preview.prediction.value, ramp)
         frame_map(places, header[0], preview, with_samples=False)
         shares = 100 * np.array(areas) / application.area
-        bars.barh(range(len(labels)), shares, color=colours, tick_label=labels)
-        label(bars, tr("Land by rate"), tr("percent of the area"))
+        bars.barh(range(len(labels)), shares, color=colours)
+        bars.set(yticks=range(len(labels)), yticklabels=labels)
+        label(bars, tr("Area by rate"), tr("Percentage of the area"))
 
     page.heading(tr("Rates"))
-    page.figure(draw, max(3.0, map_height(preview)), tr("White land gets no product."))
+    page.figure(draw, max(3.0, map_height(preview)), tr("White areas receive no product."))
     page.table(header, rows)
 
 
@@ -108,19 +116,21 @@ def totals_section(
         tr("The polygons"): application.total,
         **{tr("The {form}", form=form): total for form, total in application.totals.items()},
         tr("Before small patches were merged"): math.nan if unmerged is None else unmerged,
-        tr(
-            "A uniform {uniform} {unit}", uniform=readable(uniform), unit=unit
-        ): application.total_at(uniform),
-        tr(
-            "The highest rate everywhere, {highest} {unit}", highest=readable(highest), unit=unit
-        ): application.total_at(highest),
     }
+    for name, rate in (
+        (tr("A uniform rate of {rate} {unit}", rate=readable(uniform), unit=unit), uniform),
+        (
+            tr("The highest rate everywhere, {rate} {unit}", rate=readable(highest), unit=unit),
+            highest,
+        ),
+    ):
+        totals[name] = application.total_at(rate)
     page.heading(tr("Totals"))
     rows = [(name, total) for name, total in totals.items() if math.isfinite(total)]
-    page.table(("", f"Product ({unit.amount})"), rows, marked=0)
+    page.table(("", tr("Product ({unit})", unit=unit.amount)), rows, marked=0)
     page.paragraph(
         tr(
-            "The rates are those of your table or formula. Look at the map on the terminal, and "
-            "check its unit and its total, before you spread."
+            "The rates come from your table or formula. Before you apply the product, view the "
+            "map on the terminal of the machine, and check its unit and its total."
         )
     )

@@ -14,7 +14,7 @@ from ...core.profiles.horizons import Horizons
 from ...core.profiles.standard_depths import Harmonised
 from ...core.runtime.arrays import Array
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import counted, listed
+from ...core.runtime.wording import counted, labelled, listed
 from .figures import BLUE, BROWN, label, printable
 from .page import Page
 
@@ -31,12 +31,12 @@ def depths_in_words(results: Mapping[str, Harmonised], intervals: Intervals) -> 
     partial = sum(int(result.is_partial.sum()) for result in results.values())
     empty = int(np.isnan(values).sum())
     return tr(
-        "Harmonised {results} in {profiles} to {intervals}. Values for a whole interval: "
-        "{size:,}; for a part of one: {partial:,}; left empty: {empty:,}.",
-        results=listed(list(results)),
+        "Harmonised {fields} in {profiles} to {intervals}. Values that cover a whole interval: "
+        "{whole:,}; that cover part of an interval: {partial:,}; left empty: {empty:,}.",
+        fields=listed(list(results)),
         profiles=counted(len(values), "profile"),
         intervals=counted(len(intervals), "depth interval"),
-        size=values.size - partial - empty,
+        whole=values.size - partial - empty,
         partial=partial,
         empty=empty,
     )
@@ -45,12 +45,12 @@ def depths_in_words(results: Mapping[str, Harmonised], intervals: Intervals) -> 
 def depths_sections(
     page: Page, horizons: Horizons, results: Mapping[str, Harmonised], intervals: Intervals
 ) -> None:
-    page.heading(tr("Some profiles"))
+    page.heading(tr("Example profiles"))
     for field, result in list(results.items())[:_PROPERTIES_DRAWN]:
         reached = result.steps.tops < np.max(intervals)
         if len(chosen := spread_by(_first_values(result.steps[reached]))):
             _draw_harmonised(page, horizons, field, result, intervals, chosen)
-    page.heading(tr("Intervals"))
+    page.heading(tr("Depth intervals"))
     rows = []
     for field, result in results.items():
         for ends, values, is_partial in zip(intervals, result.values.T, result.is_partial.T):
@@ -62,12 +62,12 @@ def depths_sections(
         (
             tr("Property"),
             tr("Depth"),
-            tr("Whole"),
-            tr("In part"),
-            tr("Empty"),
+            tr("Whole interval"),
+            tr("Part of the interval"),
+            tr("Left empty"),
             tr("Mean"),
-            tr("Lowest"),
-            tr("Highest"),
+            tr("Minimum"),
+            tr("Maximum"),
         ),
         rows,
     )
@@ -98,9 +98,10 @@ def _draw_harmonised(
                 axes.plot([mean, mean], ends, ":" if is_partial else "-", color=BROWN, linewidth=2)
 
     caption = tr(
-        "{field}, in profiles from a low to a high value at the top. Grey bars are the horizons, "
-        "and the blue line is what was fitted. Brown lines are the means of the intervals, dotted "
-        "where the horizons cover only a part.",
+        "{field}, in profiles ordered from a low to a high value in the top horizon. The grey "
+        "bars are the horizons, and the blue line is the fitted curve. The brown lines are the "
+        "means of the depth intervals, and are dotted where the horizons cover only part of the "
+        "interval.",
         field=field,
     )
     page.figure(draw, 3.6, caption)
@@ -116,7 +117,7 @@ def spread_by(values: Array) -> Array:
 def title_of(horizons: Horizons, profile: int) -> str:
     """The end of a long name tells most."""
     return printable(
-        str(horizons.names[profile])[-22:].lstrip("_- "), tr("Row {profile}", profile=profile + 1)
+        str(horizons.names[profile])[-22:].lstrip("_- "), tr("Row {number}", number=profile + 1)
     )
 
 
@@ -151,7 +152,7 @@ def rules_section(
 ) -> None:
     """`findings` are those of each property, besides those of the depths."""
     rows = [
-        (f"{field}: {item.cases}" if field else item.cases, item.case.rule, item.examples)
+        (labelled(field, item.cases) if field else item.cases, item.case.rule, item.examples)
         for field, found in (("", horizons.findings), *findings.items())
         for item in found
     ]

@@ -10,7 +10,15 @@ import numpy as np
 
 from ...core.runtime.arrays import Array
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import counted, in_sentence, in_unit, joined
+from ...core.runtime.wording import (
+    counted,
+    in_sentence,
+    in_unit,
+    joined,
+    labelled,
+    sentences,
+    separated,
+)
 from ...core.validation.differences import Difference
 from ...core.validation.scores import Validation
 from ...core.validation.skill import Grade
@@ -50,7 +58,7 @@ class PropertyMap(NamedTuple):
     @property
     def verdict(self) -> str:
         if not np.ptp(self.values):
-            return "constant"
+            return tr("constant")
         if not self.validation.usable.any():
             return tr("not validated")
         return str(self.grade.value)
@@ -89,7 +97,7 @@ def summary_rows(
                 field,
                 0,
                 *[math.nan] * 3,
-                tr("not mapped: {failures}", failures=failures[field]),
+                tr("not mapped: {reason}", reason=failures[field]),
                 math.nan,
                 math.nan,
                 "",
@@ -98,7 +106,7 @@ def summary_rows(
 
 def in_words(maps: Mapping[str, PropertyMap], failures: Mapping[str, str], method: str) -> str:
     total = len(maps) + len(failures)
-    sentences = [
+    parts = [
         tr(
             "Mapped {count} of {fields} by {method}.",
             count=len(maps),
@@ -111,29 +119,35 @@ def in_words(maps: Mapping[str, PropertyMap], failures: Mapping[str, str], metho
         for grade in (Grade.WEAK, Grade.NONE)
     )
     if useful := len(maps) - len(weak) - len(useless):
-        sentences.append(
-            tr("Of these, {useful} clearly do better than the plain mean.", useful=useful)
+        parts.append(
+            tr("Maps that are clearly more accurate than the plain mean: {count}.", count=useful)
         )
     if weak:
-        sentences.append(
-            tr("For {weak}, a uniform value would do about as well as the map.", weak=joined(weak))
+        parts.append(
+            tr(
+                "For {fields}, a uniform value would be about as accurate as the map.",
+                fields=joined(weak),
+            )
         )
     if useless:
-        sentences.append(
+        parts.append(
             tr(
-                "No skill is proven for {useless}: do not base decisions on their patterns.",
-                useless=joined(useless),
+                "The map has no proven skill for {fields}: do not base decisions on its pattern.",
+                fields=joined(useless),
             )
         )
     if failures:
-        sentences.append(tr("Not mapped: {failures}.", failures=joined(list(failures))))
+        parts.append(tr("Not mapped: {fields}.", fields=joined(list(failures))))
     if len(reaches := {item.reach for item in maps.values()}) == 1:
-        sentences += reaches
+        parts += reaches
     elif reaches:
-        sentences.append(
-            tr("The section on each property tells how far from the samples its figures hold.")
+        parts.append(
+            tr(
+                "The section on each property states up to what distance from the samples its "
+                "accuracy applies."
+            )
         )
-    return " ".join(sentences).strip()
+    return sentences(*parts)
 
 
 def summary_section(
@@ -142,17 +156,17 @@ def summary_section(
     page.heading(tr("Summary"))
     page.paragraph(
         tr(
-            "The RMSE is the typical error in the property's units, from cross-validation. "
-            "Compare it with the samples' SD, which is the error of a uniform value."
+            "The RMSE is the typical cross-validation error, in the units of the property. "
+            "Compare it with the SD of the samples, which is the error of using one uniform value."
         )
     )
     header = (
         tr("Property"),
-        tr("Samples"),
+        tr("Number of samples"),
         tr("Mean"),
         "SD",
         "RMSE",
-        tr("Explained"),
+        tr("Explained variance"),
         tr("Inside the {confidence:g}% interval", confidence=100 * confidence),
         tr("Verdict"),
     )
@@ -167,9 +181,9 @@ def summary_section(
                 error,
                 round(explained, 2),
                 round(coverage, 2),
-                text.split(":")[0],
+                maps[field].verdict if field in maps else tr("not mapped"),
             )
-            for field, count, error, explained, coverage, text, mean, deviation, _ in rows
+            for field, count, error, explained, coverage, _, mean, deviation, _ in rows
         ),
         may_fold=False,
     )
@@ -177,11 +191,11 @@ def summary_section(
 
 def property_section(page: Page, item: PropertyMap, preview: Preview, ramp_of: RampOf) -> None:
     page.heading(in_unit(item.field, item.unit))
-    sentences = (
+    accuracy = sentences(
         verdict(item.validation, item.confidence, item.unit, mentions_mean=False),
         against_mean(item.validation, item.mean, item.skill),
         item.reach,
     )
-    page.paragraph(" ".join(filter(None, sentences)))
-    caption = "; ".join(f"{name}: {text}" for name, text in item.settings.items())
+    page.paragraph(accuracy)
+    caption = separated((labelled(*setting) for setting in item.settings.items()), tr("; "))
     prediction_figure(page, preview, ramp_of, item.unit, caption)

@@ -27,10 +27,11 @@ def response_section(page: Page, responses: Sequence[Response]) -> None:
     page.heading(tr("Response to the covariates"))
     page.paragraph(
         tr(
-            "Each curve is the mean prediction at the samples if one covariate is changed, and "
-            "all else stays as it is (partial dependence). The effect is the standard deviation "
-            "of that curve, in the property's units. Related covariates share their effect, or "
-            "offset each other. A response is not a cause."
+            "Each curve shows the mean prediction at the samples when one covariate is changed "
+            "and everything else is kept constant (partial dependence). The effect is the "
+            "standard deviation of the curve, in the units of the property. Correlated covariates "
+            "share their effect or offset each other. A response does not prove that the "
+            "covariate is a cause."
         )
     )
     page.table(
@@ -49,7 +50,7 @@ def response_section(page: Page, responses: Sequence[Response]) -> None:
     if hidden := len(responses) - len(shown):
         page.paragraph(
             tr(
-                "Not shown, for a smaller effect: {covariates}.",
+                "Not shown because of a smaller effect: {covariates}.",
                 covariates=counted(hidden, "covariate"),
             )
         )
@@ -70,20 +71,18 @@ def response_section(page: Page, responses: Sequence[Response]) -> None:
         draw,
         0.7 + 2.3 * rows,
         tr(
-            "The points of a curve lie at even steps among the samples, so it is surest where "
-            "they are dense. For classes, each point is one of the commonest."
+            "The dots on a curve are at evenly spaced quantiles of the samples, so the curve is "
+            "most reliable where the dots are close together. For a categorical covariate, the "
+            "dots are the most common classes."
         ),
     )
 
 
 def _at(item: Response, pick: Any) -> str:
     level, mean = item.levels[pick(item.means)], item.means[pick(item.means)]
-    where = (
-        tr("in class {level:.15g}", level=level)
-        if item.is_categorical
-        else tr("at {level}", level=readable(level))
-    )
-    return f"{readable(mean)} {where}"
+    if item.is_categorical:
+        return tr("{prediction} in class {code:.15g}", prediction=readable(mean), code=level)
+    return tr("{prediction} at {level}", prediction=readable(mean), level=readable(level))
 
 
 def _curve(axes: Any, item: Response) -> None:

@@ -12,7 +12,7 @@ from ...core.data.covariates import Covariate
 from ...core.geometry.region import Region
 from ...core.runtime.arrays import Array
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import counted, listed
+from ...core.runtime.wording import counted, listed, sentences
 from ...core.sampling.design import SampleDesign, SamplingPlan
 from ..layers.space.projection import Crs
 from .figures import GREY
@@ -24,18 +24,23 @@ _MOST_NUMBERED = 100
 
 def in_words(design: SampleDesign, plan: SamplingPlan, region: Region) -> str:
     text = tr(
-        "{sites} on {area} ha, along a route of {route_length:.3g} km in straight lines. The land "
-        "lies on average {mean} m from the nearest sample, and at most {max} m.",
+        "The design has {sites} on {area} ha. The route is {length:.3g} km long, in straight "
+        "lines. The distance from any point to the nearest sample is {mean} m on average, and at "
+        "most {farthest} m.",
         sites=counted(design.count, "site"),
         area=readable(region.area / 10000.0),
-        route_length=plan.route_length / 1000,
+        length=plan.route_length / 1000,
         mean=readable(round(plan.distances.mean(), 1)),
-        max=readable(round(plan.distances.max(), 1)),
+        farthest=readable(round(plan.distances.max(), 1)),
     )
-    if design.method == "stratified":
-        land = tr("the land without its margin") if design.margin else tr("the land")
-        text += tr(" For the mean of {land}, add up each measurement times its weight.", land=land)
-    return text
+    if design.method != "stratified":
+        return text
+    advice = tr(
+        "To estimate the mean of the area, multiply each measurement by its weight and add up the "
+        "results."
+    )
+    margin = tr("This mean excludes the margin.") if design.margin else ""
+    return sentences(text, advice, margin)
 
 
 def map_section(page: Page, plan: SamplingPlan, region: Region, existing: Array, crs: Crs) -> None:
@@ -51,8 +56,8 @@ def map_section(page: Page, plan: SamplingPlan, region: Region, existing: Array,
         frame_extent(axes, tr("Sites and route"), extent, crs)
 
     page.heading(tr("Map"))
-    known = tr(" The white dots are the existing samples.") if len(existing) else ""
-    caption = tr("The route ignores fences and water. The axes are in metres.{known}", known=known)
+    known = tr("The white dots are the existing samples.") if len(existing) else ""
+    caption = sentences(tr("The route ignores fences and water. The axes are in metres."), known)
     page.figure(draw, min(2 * height_of(extent, crs) - 1, 8.5), caption)
 
 
@@ -66,8 +71,10 @@ def covariates_section(
         if all(map(len, both)):
             rows.append((covariate.name, *(_described(covariate, values) for values in both)))
     page.heading(tr("Covariates"))
-    page.table((tr("Covariate"), tr("On the land"), tr("At the new sites")), rows)
-    page.paragraph(tr("A continuous covariate is shown by its percentiles 5, 25, 50, 75 and 95."))
+    page.table((tr("Covariate"), tr("Over the whole area"), tr("At the new sites")), rows)
+    page.paragraph(
+        tr("A continuous covariate is described by its 5th, 25th, 50th, 75th and 95th percentiles.")
+    )
 
 
 def _described(covariate: Covariate, values: Array) -> str:
@@ -85,7 +92,7 @@ def sites_section(page: Page, design: SampleDesign, plan: SamplingPlan, sites: A
     for axis, coordinates in zip("xy", sites.T):
         columns[axis] = [f"{number:.9g}" for number in coordinates]
     if design.close_pairs:
-        columns[tr("Close to")] = [str(row + 1) if row >= 0 else "" for row in plan.partners]
+        columns[tr("Close to site")] = [str(row + 1) if row >= 0 else "" for row in plan.partners]
     if design.method == "stratified":
         columns[tr("Weight")] = plan.weights.tolist()
     page.heading(tr("Sites"))

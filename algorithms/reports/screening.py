@@ -15,7 +15,7 @@ from ...core.methods.regression.method import DriftModel
 from ...core.methods.regression.screening import KEPT, Screening, correlation_p_values
 from ...core.runtime.arrays import random_subset
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import counted, listed
+from ...core.runtime.wording import counted, labelled, listed, separated
 from .figures import BLUE, GREY, MOST_POINTS, label
 from .page import Page, p_value, readable
 
@@ -29,15 +29,14 @@ def in_words(drift: DriftFit) -> str:
     if not names:
         return tr("No covariate passed the screening.")
     return tr(
-        "Kept {count} of {covariates}: {names}. The drift that predicts best is {name}, with an "
-        "R2 of {r_squared:.2f} and a cross-validated RMSE of {validated_error} on the modelled "
-        "scale.",
+        "Kept {count} of {covariates}: {names}. The drift that predicts best is {drift}, with an "
+        "R2 of {r_squared:.2f} and a cross-validated RMSE of {rmse} on the modelled scale.",
         count=len(names),
         covariates=counted(len(screening.covariates), "covariate"),
         names=listed(names),
-        name=chosen.name,
+        drift=chosen.name,
         r_squared=chosen.r_squared,
-        validated_error=readable(chosen.validated_error),
+        rmse=readable(chosen.validated_error),
     )
 
 
@@ -51,14 +50,14 @@ def verdicts_section(page: Page, screening: Screening) -> None:
             tr("Covariate"),
             "r",
             "p",
-            tr("VIF among all"),
-            tr("VIF among those kept"),
+            tr("VIF, all covariates"),
+            tr("VIF, kept covariates"),
             tr("Verdict"),
         ),
         zip(
             itertools.count(1),
             (
-                item.name + (" (classes)" if item.is_categorical else "")
+                tr("{name} (categorical)", name=item.name) if item.is_categorical else item.name
                 for item in screening.covariates
             ),
             screening.relation.round(3),
@@ -70,10 +69,10 @@ def verdicts_section(page: Page, screening: Screening) -> None:
     )
     page.paragraph(
         tr(
-            "r is the correlation with the property, on the modelled scale, at {count:,} samples; "
-            "for classes it is the correlation ratio, tested by analysis of variance. VIF is the "
-            "variance inflation factor. The p values take the samples as independent, and are too "
-            "small where neighbours are alike.",
+            "r is the correlation with the property at {count:,} samples, on the modelled scale. "
+            "For a categorical covariate it is the correlation ratio, tested by analysis of "
+            "variance. VIF is the variance inflation factor. The p values assume independent "
+            "samples, and are too small if the samples are spatially correlated.",
             count=screening.count,
         )
     )
@@ -102,13 +101,21 @@ def relations_figure(page: Page, model: DriftModel) -> None:
             axes.scatter(places, values, s=9, c=colour, alpha=0.6, linewidths=0)
             label(
                 axes,
-                tr("Covariate {index}", index=index + 1),
-                y="" if at % across else tr("Modelled property"),
+                tr("Covariate {number}", number=index + 1),
+                y="" if at % across else tr("Property (modelled scale)"),
             )
 
-    names = "; ".join(f"{index + 1}: {screening.covariates[index].name}" for index in shown)
+    names = separated(
+        (labelled(str(index + 1), screening.covariates[index].name) for index in shown), tr("; ")
+    )
     page.figure(
-        draw, 0.5 + 2.3 * down, tr("The closest relations, in blue if kept. {names}.", names=names)
+        draw,
+        0.5 + 2.3 * down,
+        tr(
+            "The covariates most strongly related to the property. Those that were kept are blue. "
+            "{names}.",
+            names=names,
+        ),
     )
 
 

@@ -12,6 +12,7 @@ from ...core.methods.similarity.method import SimilarityModel, is_represented
 from ...core.methods.similarity.variables import MEASURES, TERRAIN
 from ...core.runtime.arrays import Array, random_subset
 from ...core.runtime.translation import tr
+from ...core.runtime.wording import sentences
 from ...core.validation.scores import Validation
 from ..layers.space.map_area import Preview
 from ..layers.write.ramps import ERROR_COLOURS
@@ -26,21 +27,24 @@ THRESHOLDS = np.arange(101) / 100
 
 
 def in_words(model: SimilarityModel, mapped_share: float | None, validation: Validation) -> str:
-    sentences, measured = [], validation.measured[validation.usable]
+    parts, measured = [], validation.measured[validation.usable]
     if len(measured) > 1:
-        sentences.append(
-            tr("The SD of those measurements is {std}.", std=readable(measured.std(ddof=1)))
-        )
-    if mapped_share is not None:
-        sentences.append(
+        parts.append(
             tr(
-                "At an uncertainty of up to {threshold:g}, {mapped_share:.0%} of the area is "
-                "mapped.",
-                threshold=model.threshold,
-                mapped_share=mapped_share,
+                "The SD of the measured values at these points is {sd}.",
+                sd=readable(measured.std(ddof=1)),
             )
         )
-    return " ".join(sentences)
+    if mapped_share is not None:
+        parts.append(
+            tr(
+                "With an uncertainty threshold of {threshold:g}, {share:.0%} of the area is "
+                "mapped.",
+                threshold=model.threshold,
+                share=mapped_share,
+            )
+        )
+    return sentences(*parts)
 
 
 def maps_section(page: Page, preview: Preview, ramp_of: RampOf) -> None:
@@ -49,7 +53,7 @@ def maps_section(page: Page, preview: Preview, ramp_of: RampOf) -> None:
     def draw(figure: Any) -> None:
         prediction, uncertainty = figure.subplots(1, 2)
         is_judged = np.where(np.isnan(layers["dissimilarity"]), np.nan, 0.22)
-        grid_map(prediction, preview.grid, is_judged, False, cmap=tr("Greys"), vmin=0, vmax=1)
+        grid_map(prediction, preview.grid, is_judged, False, cmap="Greys", vmin=0, vmax=1)
         if np.isfinite(layers["value"]).any():
             ramp_map(
                 prediction, preview.grid, layers["value"], ramp_of("PREDICTION", layers["value"])
@@ -64,8 +68,8 @@ def maps_section(page: Page, preview: Preview, ramp_of: RampOf) -> None:
             draw,
             map_height(preview),
             tr(
-                "Drawn from a coarse grid. No sample represents the grey cells. The dots are the "
-                "samples."
+                "The maps are drawn on a coarse grid. The grey cells are not represented by any "
+                "sample. The dots are the samples."
             ),
         )
 
@@ -76,8 +80,9 @@ def threshold_section(page: Page, unlimited: Validation, shares: Array, chosen: 
     page.heading(tr("Choosing the threshold"))
     page.paragraph(
         tr(
-            "A higher threshold maps more of the area, from samples that are less like it. The "
-            "map beats the plain mean where the RMSE lies below the SD of the same measurements."
+            "With a higher threshold, more of the area is mapped, but from less similar samples. "
+            "The map is more accurate than the plain mean where the RMSE is below the SD of the "
+            "same measurements."
         )
     )
     marked = round(100 * chosen)
@@ -85,7 +90,13 @@ def threshold_section(page: Page, unlimited: Validation, shares: Array, chosen: 
     full = next(at for at in _TABULATED if (shares[at], counts[at]) == (shares[-1], counts[-1]))
     rows = sorted({marked, *(at for at in _TABULATED if at <= full)})
     page.table(
-        (tr("Threshold"), tr("Area mapped, %"), tr("Points"), "RMSE", tr("SD of the measurements")),
+        (
+            tr("Threshold"),
+            tr("Area mapped, %"),
+            tr("Number of points"),
+            "RMSE",
+            tr("SD of the measurements"),
+        ),
         [
             (
                 THRESHOLDS[at],
@@ -123,8 +134,9 @@ def threshold_section(page: Page, unlimited: Validation, shares: Array, chosen: 
         draw,
         3.6,
         tr(
-            "The upright line is this map's threshold. Errors start at {fewest_points} points.",
-            fewest_points=_FEWEST_POINTS,
+            "The vertical line is the threshold used for this map. Errors are shown only where "
+            "there are at least {count} points.",
+            count=_FEWEST_POINTS,
         ),
     )
 
@@ -145,46 +157,55 @@ def errors_section(page: Page, unlimited: Validation, model: SimilarityModel) ->
     trend = ""
     if len(index) >= _FEWEST_POINTS and np.ptp(index) > 1e-9 and np.ptp(errors):
         r = float(np.corrcoef(index, errors)[0, 1])
-        verdict = tr("so it tells where the map is less reliable")
-        if r * np.sqrt(len(index)) < 2:
-            verdict = tr("which does not show that errors grow with it")
         trend = tr(
-            " Its correlation with the size of the error is {r:.2f} here, {verdict}.",
+            "Its correlation with the absolute error is {r:.2f}, so it shows where the map is "
+            "less reliable.",
             r=r,
-            verdict=verdict,
         )
+        if r * np.sqrt(len(index)) < 2:
+            trend = tr(
+                "Its correlation with the absolute error is {r:.2f}, which is no evidence that "
+                "the errors increase with the index.",
+                r=r,
+            )
     page.paragraph(
-        tr(
-            "The uncertainty is an index, and not in the property's units.{trend} The error SD "
-            "and the interval are in those units. They are fitted to the errors at {count:,} "
-            "samples predicted from the others, and rise with the index and where the samples "
-            "around were hard to predict.",
-            trend=trend,
-            count=len(model.calibration.near.rows),
+        sentences(
+            tr("The uncertainty is an index, and is not in the units of the property."),
+            trend,
+            tr(
+                "The error SD and the prediction interval are in the units of the property. They "
+                "are fitted to the cross-validation errors at {count:,} samples. They increase "
+                "with the index, and where nearby samples were hard to predict.",
+                count=len(model.calibration.near.rows),
+            ),
         )
     )
 
     def draw(figure: Any) -> None:
         axes, shown = figure.subplots(), random_subset(len(index), MOST_POINTS, 0)
         axes.scatter(index[shown], errors[shown], s=14, c=BLUE, alpha=0.6, linewidths=0)
-        axes.plot(*error_classes(index, errors), "o-", color=BROWN, label=tr("RMSE in classes"))
+        axes.plot(*error_classes(index, errors), "o-", color=BROWN, label=tr("RMSE by class"))
         axes.axvline(model.threshold, color=GREY, linewidth=1)
         axes.legend(frameon=False)
-        label(axes, "", tr("Uncertainty"), tr("Size of the error"))
+        label(axes, "", tr("Uncertainty"), tr("Absolute error"))
 
-    page.figure(draw, 3.4, tr("Points beyond the threshold, the upright line, are shown too."))
+    page.figure(
+        draw, 3.4, tr("The vertical line is the threshold. Points beyond it are also shown.")
+    )
 
 
 def variables_section(page: Page, environment: Environment) -> None:
-    page.heading(tr("What was compared"))
+    page.heading(tr("Environmental variables compared"))
     rows = []
     for variable in environment.variables:
-        basis = tr("range {unit}", unit=readable(variable.unit)) if variable.kind is Measure else ""
+        basis = ""
+        if variable.kind is Measure:
+            basis = tr("range of values {width}", width=readable(variable.unit))
         terrain = environment.terrain
         if terrain and variable.group == TERRAIN and terrain.is_fine[variable.column]:
             basis = tr(
-                "about {cells_inside:,.0f} values in a map cell",
-                cells_inside=terrain.cells_inside[variable.column],
+                "about {count:,.0f} values per map cell",
+                count=terrain.cells_inside[variable.column],
             )
         rows.append((variable.name, variable.group, MEASURES[variable.kind], basis))
-    page.table((tr("Variable"), tr("Group"), tr("Measure"), tr("Basis")), rows)
+    page.table((tr("Variable"), tr("Variable group"), tr("Similarity measure"), tr("Basis")), rows)

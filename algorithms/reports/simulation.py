@@ -37,7 +37,9 @@ def realisations_section(page: Page, preview: Preview, realisations: Array, ramp
 
     page.heading(tr("Realisations"))
     page.figure(
-        draw, map_height(preview), tr("Each is as likely as any other. The grid is coarse.")
+        draw,
+        map_height(preview),
+        tr("All realisations are equally probable. They are drawn on a coarse grid."),
     )
 
 
@@ -47,7 +49,7 @@ def reproduction_section(page: Page, found: Reproduction, variogram: Variogram) 
         thin = {"color": GREY, "linewidth": 0.6, "alpha": 0.6}
         histogram.plot(found.quantiles.T, PROBABILITIES, **thin)
         histogram.plot(found.sample_quantiles, PROBABILITIES, color=BLUE, linewidth=2)
-        label(histogram, tr("Cumulative histogram"), tr("Value"), tr("Share below it"))
+        label(histogram, tr("Cumulative histogram"), tr("Value"), tr("Cumulative proportion"))
         for item in found.variograms:
             classes.plot(item.distance, item.gamma, **thin)
         own = found.sample_variogram
@@ -70,15 +72,15 @@ def reproduction_section(page: Page, found: Reproduction, variogram: Variogram) 
     each = np.column_stack([found.realisations.mean(axis=1), found.quantiles[:, columns]])
     rows = [
         (tr("Samples, declustered"), found.sample_mean, *found.sample_quantiles[columns]),
-        (tr("Realisations, on average"), *each.mean(axis=0)),
-        (tr("The lowest of them"), *each.min(axis=0)),
-        (tr("The highest"), *each.max(axis=0)),
+        (tr("Realisations, mean"), *each.mean(axis=0)),
+        (tr("Realisations, minimum"), *each.min(axis=0)),
+        (tr("Realisations, maximum"), *each.max(axis=0)),
     ]
     page.table(("", tr("Mean"), *(f"{percent}%" for percent in _PERCENTILES)), rows)
     page.paragraph(
         tr(
-            "The blue should lie among the grey. It need not where the map reaches far beyond the "
-            "samples, or covers only a part of them. Of the transforms, 'normalscore' keeps the "
-            "histogram best."
+            "The blue line and dots should lie among the grey lines. They may not if the map "
+            "extends far beyond the samples, or covers only some of them. The transform "
+            "'normalscore' reproduces the histogram best."
         )
     )

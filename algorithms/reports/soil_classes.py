@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.runtime.arrays import Array
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import counted
+from ...core.runtime.wording import counted, sentences
 from ...core.validation.class_scores import ClassValidation
 from ..layers.space.map_area import Preview
 from .classes import PROBABILITIES, class_maps_figure, reliability_figure
@@ -23,7 +23,7 @@ _MOST_IN_MATRIX = 20
 
 
 class ClassRow(NamedTuple):
-    """The `area` is where the class is the likeliest. The `expected_area` sums its probability."""
+    """The `area` is where the class is most probable. The `expected_area` sums its probability."""
 
     code: int
     name: str
@@ -35,25 +35,28 @@ class ClassRow(NamedTuple):
 def in_words(validation: ClassValidation, names: Mapping[int, str]) -> str:
     own, plain, count = validation.scores(), validation.baseline(), len(validation.members)
     commonest = names[int(validation.classes[validation.shares.argmax()])]
-    is_own = validation.splits is not None
-    points = counted(count, "held-out sample" if is_own else "validation point")
+    if validation.splits is None:
+        points = counted(count, "validation point")
+    else:
+        points = counted(count, "held-out sample")
     text = tr(
-        "The likeliest class is right at {accuracy:.0%} of {points}. Taking all as the commonest "
-        "class, {commonest}, would be right at {accuracy_2:.0%}. The Brier score of the "
-        "probabilities is {brier_score:.3f}, against {brier_score_2:.3f} without a map; lower is "
+        "The most probable class is correct at {accuracy:.0%} of {points}. Always predicting the "
+        "most common class, {name}, would be correct at {baseline:.0%}. The Brier score of the "
+        "probabilities is {score:.3f}, compared with {baseline_score:.3f} without a map; lower is "
         "better.",
         accuracy=own.accuracy,
         points=points,
-        commonest=commonest,
-        accuracy_2=plain.accuracy,
-        brier_score=own.brier_score,
-        brier_score_2=plain.brier_score,
+        name=commonest,
+        baseline=plain.accuracy,
+        score=own.brier_score,
+        baseline_score=plain.brier_score,
     )
     if validation.splits and validation.splits.is_matched:
-        text += tr(
-            " The samples lie nearer to each other than to most of the map, so they were held out "
-            "in blocks, which tells the accuracy between them."
+        blocks = tr(
+            "The samples are closer to each other than to most of the map. They were therefore "
+            "held out in blocks, which estimates the accuracy in the gaps between them."
         )
+        return sentences(text, blocks)
     return text
 
 
@@ -62,18 +65,18 @@ def classes_section(
 ) -> None:
     page.heading(tr("Classes"))
     probability = 1 - preview.prediction.layers()["uncertainty"]
-    class_maps_figure(page, preview, tr("Likeliest class"), colours, probability)
+    class_maps_figure(page, preview, tr("Most probable class"), colours, probability)
     total = sum(row.area for row in rows) or math.nan
     header = (
         tr("Code"),
         "",
         tr("Class"),
-        tr("Samples"),
-        tr("Likeliest in ({unit})", unit=unit),
+        tr("Number of samples"),
+        tr("Mapped area ({unit})", unit=unit),
         tr("Expected area ({unit})", unit=unit),
     )
     page.table(
-        (*header, "Expected, %"),
+        (*header, tr("Expected area, %")),
         (
             (row.code, Swatch(colours[row.code]), *row[1:], _percent(row.expected_area, total))
             for row in rows
@@ -81,9 +84,10 @@ def classes_section(
     )
     page.paragraph(
         tr(
-            "The map of the likeliest class makes common classes too large, and rare ones too "
-            "small. The expected area adds up the probability of the class over all cells. Use it "
-            "to say how much land a class covers."
+            "The map of the most probable class overestimates the area of common classes, and "
+            "underestimates the area of rare classes. The expected area is the sum of the "
+            "probability of the class over all cells. Use the expected area to report how much "
+            "land a class covers."
         )
     )
 
@@ -92,7 +96,7 @@ def area_table(rows: Sequence[ClassRow], unit: str) -> Table:
     """For a map sheet."""
     header = (
         tr("Class"),
-        tr("Likeliest in ({unit})", unit=unit),
+        tr("Mapped area ({unit})", unit=unit),
         tr("Expected area ({unit})", unit=unit),
     )
     return header, [(row.name, row.area, row.expected_area) for row in rows]
@@ -120,41 +124,41 @@ def probabilities_section(
             axes.set(xticks=[], yticks=[])
 
     page.heading(tr("Probabilities"))
-    which = (
-        tr("each class")
-        if len(shown) == len(rows)
-        else tr("the {count} largest classes", count=len(shown))
-    )
-    caption = tr(
-        "The probability of {which}, from 0 in white to 1 in dark blue, as above.", which=which
-    )
+    caption = tr("The probability of each class, from 0 (white) to 1 (dark blue), as above.")
+    if len(shown) < len(rows):
+        caption = sentences(
+            caption, tr("Only the {count} largest classes are shown.", count=len(shown))
+        )
     page.figure(draw, down * (0.4 + (map_height(preview) - 1) * 2.4 / across), caption)
 
 
 def validation_section(page: Page, validation: ClassValidation, names: Mapping[int, str]) -> None:
     page.heading(tr("Validation"))
     page.table(
-        ("", tr("Accuracy"), tr("Brier score")),
+        ("", tr("Overall accuracy"), tr("Brier score")),
         [
             (tr("The map"), *np.round(validation.scores(), 3)),
-            (tr("No map: the commonest class, or the shares"), *np.round(validation.baseline(), 3)),
+            (
+                tr("No map: the most common class, or the class proportions"),
+                *np.round(validation.baseline(), 3),
+            ),
         ],
     )
     stated = validation.probabilities.max(axis=1)
     page.paragraph(
         tr(
-            "The Brier score is the squared error of the probabilities, summed over the classes: "
-            "0 is perfect. The probability of the likeliest class averages {mean:.0%} at these "
-            "points, and that class is right at {mean_2:.0%}.",
-            mean=stated.mean(),
-            mean_2=validation.is_right.mean(),
+            "The Brier score is the squared error of the probabilities, summed over the classes; "
+            "0 is perfect. At these points, the most probable class has a mean probability of "
+            "{stated:.0%}, and is correct at {correct:.0%} of them.",
+            stated=stated.mean(),
+            correct=validation.is_right.mean(),
         )
     )
     if validation.splits:
         page.paragraph(
             tr(
-                "The probabilities were calibrated on these same samples. With few samples, "
-                "independent ones would agree a little less."
+                "The probabilities were calibrated on these same samples. If there are few "
+                "samples, independent samples would agree slightly less well."
             )
         )
     reliability_figure(page, stated, validation.is_right)
@@ -180,19 +184,24 @@ def _confusion(page: Page, validation: ClassValidation, names: Mapping[int, str]
     page.table(
         (
             tr("Code"),
-            tr("Class found"),
+            tr("Observed class"),
             *(str(codes[at]) for at in columns),
             tr("All"),
-            tr("Found by the map, %"),
+            tr("Producer's accuracy, %"),
         ),
-        [*rows, ("", tr("All"), *cells(predicted), "", ""), ("", "Right, %", *shares, "", "")],
+        [
+            *rows,
+            ("", tr("All"), *cells(predicted), "", ""),
+            ("", tr("User's accuracy, %"), *shares, "", ""),
+        ],
     )
     page.paragraph(
         tr(
-            "Each row counts the points of one class, by the code that was predicted for them. "
-            "The last column is the producer's accuracy, and the last row is the user's accuracy. "
-            "Only classes that were predicted have a column, and at most {most_in_matrix} of them.",
-            most_in_matrix=_MOST_IN_MATRIX,
+            "Each row counts the points of one observed class, by predicted class code. The "
+            "producer's accuracy is the percentage of the points of a class that the map "
+            "identifies. The user's accuracy is the percentage of the predictions of a class that "
+            "are correct. Only predicted classes have a column, up to a maximum of {count}.",
+            count=_MOST_IN_MATRIX,
         )
     )
 

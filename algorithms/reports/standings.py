@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,11 +12,13 @@ import numpy as np
 
 from ...core.methods.interpolation.baselines import PLAIN_MEAN
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import counted, in_sentence, joined
+from ...core.runtime.wording import capitalised, counted, in_sentence, joined, sentences
 from ...core.validation.autocorrelation import Moran
 from ...core.validation.comparison import Comparison
 from ...core.validation.scores import Scores
 from .page import readable
+
+_MOST_NAMED = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,12 +69,12 @@ class Standings:
     def standing(self, name: str) -> str:
         difference = self.comparison.ranking[name]
         if name == self.best:
-            return "best"
+            return tr("best")
         if math.isnan(difference.p_value) and not difference.is_clear:
             return tr("too few shared points")
         if difference.is_gain:
             return tr("better on its points")
-        return "worse" if difference.is_clear else tr("within noise")
+        return tr("worse") if difference.is_clear else tr("within noise")
 
     def failure(self, name: str) -> str:
         """Empty if it had none."""
@@ -82,79 +84,94 @@ class Standings:
         [(reason, _)] = Counter(reasons).most_common(1)
         if name in self.scores:
             return tr(
-                "{titles} failed in {count:,} of {splits:,} splits. {reason}",
-                titles=self.titles[name],
+                "{name} failed in {count:,} of {splits:,} splits. {reason}",
+                name=self.titles[name],
                 count=len(reasons),
                 splits=splits,
                 reason=reason,
             )
-        return tr("{titles} could not run. {reason}", titles=self.titles[name], reason=reason)
+        return tr("{name} could not run. {reason}", name=self.titles[name], reason=reason)
 
     def winner(self) -> str:
         """Which is best and how surely; empty if that is the plain mean."""
         best, ranking = self.best, self.comparison.ranking
         if best == self._mean:
             return ""
-        name, error = self._mentioned(best), readable(self.scores[best].root_mean_square_error)
-        text = tr(
-            "{name}{name_2} ranks first, with a typical error (RMSE) of {error}",
-            name=name[0].upper(),
-            name_2=name[1:],
-            error=error,
-        )
-        text += (
-            "."
-            if self.share(best) == 1
-            else tr(", but predicts only {share:.1%}.", share=self.share(best))
-        )
+        name = capitalised(self._mentioned(best))
+        rmse = readable(self.scores[best].root_mean_square_error)
+        parts = [
+            tr("{name} ranks first, with a typical error (RMSE) of {rmse}.", name=name, rmse=rmse)
+        ]
+        if (share := self.share(best)) != 1:
+            parts.append(tr("However, it predicts only {share:.1%} of the points.", share=share))
         others = [other for other in self.scores if other not in (best, self._mean)]
         if near := [self._mentioned(at) for at in others if not ranking[at].is_clear]:
-            text += tr(" The difference from {near} may be chance.", near=joined(near))
-        if worse := [self._mentioned(at) for at in others if self.standing(at) == "worse"]:
-            many = counted(len(worse), f"other {self.kind.lower()}")
-            text += tr(
-                " It is clearly better than {value}.",
-                value=joined(worse) if len(worse) <= 3 else many,
+            parts.append(
+                tr("The difference from {others} may be due to chance.", others=joined(near))
             )
-        return text
+        if worse := [self._mentioned(at) for at in others if self.standing(at) == "worse"]:
+            parts.append(
+                tr("It is clearly better than {others}.", others=self._named_or_counted(worse))
+            )
+        return sentences(*parts)
 
     def verdict(self) -> str:
         if self._mean is None:
             return self.winner()
-        error = readable(self.scores[self._mean].root_mean_square_error)
-        rival, lead = (
-            tr("the plain mean, whose RMSE is {error}", error=error),
-            self.comparison.ranking[self._mean],
+        gains = (
+            tr(
+                "At the {share:.0%} of the points that it predicts, {name} is clearly better.",
+                share=self.share(name),
+                name=self._mentioned(name),
+            )
+            for name, difference in self.comparison.ranking.items()
+            if difference.is_gain
+        )
+        return sentences(self._against_mean(self._mean), *gains)
+
+    def _against_mean(self, mean: str) -> str:
+        rmse, lead = (
+            readable(self.scores[mean].root_mean_square_error),
+            self.comparison.ranking[mean],
         )
         if lead.ratio == 1:
-            text = tr(
-                "No {kind} that predicts most points beats {rival}.",
-                kind=self.kind.lower(),
-                rival=rival,
+            if self._has_methods:
+                return tr(
+                    "No method that predicts most of the points is more accurate than the plain "
+                    "mean, whose RMSE is {rmse}.",
+                    rmse=rmse,
+                )
+            return tr(
+                "No map that predicts most of the points is more accurate than the plain mean, "
+                "whose RMSE is {rmse}.",
+                rmse=rmse,
             )
-        elif lead.is_clear and self.scores[self.best].explained > 0:
-            text = tr("{winner} It clearly beats {rival}.", winner=self.winner(), rival=rival)
+        if lead.is_clear and self.scores[self.best].explained > 0:
+            skill = tr(
+                "It is clearly more accurate than the plain mean, whose RMSE is {rmse}.", rmse=rmse
+            )
         else:
-            text = tr(
-                "{winner} No skill is proven: even its lead over {rival}, may be chance.",
-                winner=self.winner(),
-                rival=rival,
+            skill = tr(
+                "No skill is proven: even its advantage over the plain mean, whose RMSE is "
+                "{rmse}, may be due to chance.",
+                rmse=rmse,
             )
-        for name, difference in self.comparison.ranking.items():
-            if difference.is_gain:
-                where = tr(
-                    "At the {share:.0%} of the points that it predicts", share=self.share(name)
-                )
-                text += tr(
-                    " {where}, {mentioned} is clearly better.",
-                    where=where,
-                    mentioned=self._mentioned(name),
-                )
-        return text
+        return sentences(self.winner(), skill)
+
+    @property
+    def _has_methods(self) -> bool:
+        return self.kind == "Method"
 
     @property
     def _mean(self) -> str | None:
         return next((name for name in self.scores if self.titles[name] == PLAIN_MEAN), None)
 
     def _mentioned(self, name: str) -> str:
-        return in_sentence(self.titles[name]) if self.kind == "Method" else f"'{name}'"
+        return in_sentence(self.titles[name]) if self._has_methods else tr("'{name}'", name=name)
+
+    def _named_or_counted(self, names: Sequence[str]) -> str:
+        if len(names) <= _MOST_NAMED:
+            return joined(names)
+        if self._has_methods:
+            return counted(len(names), "other method")
+        return counted(len(names), "other map")

@@ -11,7 +11,7 @@ from ...core.data.statistics import FrequencyTable, frequency_table, summarize
 from ...core.data.transforms import Transform
 from ...core.runtime.arrays import Array
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import in_unit
+from ...core.runtime.wording import in_sentence, in_unit
 from .figures import BLUE, BROWN, label
 from .page import Page
 
@@ -57,31 +57,41 @@ def statistics_section(
             widths = np.diff(table.edges) if len(middles) > 1 else 1
             axes = figure.add_subplot(1, len(by_scale), index)
             axes.bar(
-                middles, table.observed, widths, color=BLUE, edgecolor="white", label="observed"
+                middles, table.observed, widths, color=BLUE, edgecolor="white", label=tr("observed")
             )
-            axes.plot(middles, table.expected, "o-", color=BROWN, markersize=4, label="normal")
-            label(axes, _title(scale), tr("Value"), tr("Samples"))
+            axes.plot(
+                middles,
+                table.expected,
+                "o-",
+                color=BROWN,
+                markersize=4,
+                label=tr("normal distribution"),
+            )
+            label(axes, _title(scale), tr("Value"), tr("Number of samples"))
             axes.legend(frameon=False)
 
     page.figure(
         draw,
         3.2,
-        tr("Histogram, with the counts expected of a normal distribution of that mean and SD."),
+        tr(
+            "Histogram, with the counts expected for a normal distribution with the same mean and "
+            "SD."
+        ),
     )
 
 
 def frequency_section(page: Page, tables: Mapping[str, FrequencyTable]) -> None:
     for scale, table in tables.items():
-        page.heading(tr("Frequency table: {title}", title=_title(scale).lower()))
+        page.heading(tr("Frequency table: {scale}", scale=in_sentence(_title(scale))))
         percent = 100 / table.observed.sum()
         page.table(
             (
-                tr("From"),
-                tr("To"),
-                tr("Observed"),
+                tr("Lower limit"),
+                tr("Upper limit"),
+                tr("Observed count"),
                 tr("Expected if normal"),
-                "Observed %",
-                "Expected %",
+                tr("Observed %"),
+                tr("Expected %"),
             ),
             zip(
                 table.edges[:-1],

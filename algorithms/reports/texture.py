@@ -11,7 +11,7 @@ from ...core.methods.texture.classes import TextureSystem
 from ...core.methods.texture.method import PROBABILITY, TextureValidation, layer_name
 from ...core.runtime.arrays import Array, random_subset
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import joined
+from ...core.runtime.wording import in_sentence, in_unit, joined, sentences
 from ..layers.space.map_area import Preview
 from ..layers.write.ramps import ERROR_COLOURS, VALUE_COLOURS
 from ..layers.write.rasters import Legend
@@ -22,22 +22,25 @@ from .page import Page, Swatch
 from .validation import against_measured
 
 # Sands are yellow, silts green and clays red to purple, and each is darker with more clay.
+# not translated
 _COLOURS = {
     "sand": "#fff3b0",
-    tr("loamy sand"): "#f7d560",
-    tr("sandy loam"): "#e8b07a",
+    "loamy sand": "#f7d560",
+    "sandy loam": "#e8b07a",
     "loam": "#b9a15a",
-    tr("silt loam"): "#9ccb7e",
+    "silt loam": "#9ccb7e",
     "silt": "#cdeee0",
-    tr("sandy clay loam"): "#e07b39",
-    tr("clay loam"): "#a56a5a",
-    tr("silty clay loam"): "#3f9b8b",
-    tr("sandy clay"): "#c1362f",
-    tr("light clay"): "#b765a5",
-    tr("silty clay"): "#3c62a8",
+    "sandy clay loam": "#e07b39",
+    "clay loam": "#a56a5a",
+    "silty clay loam": "#3f9b8b",
+    "sandy clay": "#c1362f",
+    "light clay": "#b765a5",
+    "silty clay": "#3c62a8",
     "clay": "#672a6b",
-    tr("heavy clay"): "#672a6b",
+    "heavy clay": "#672a6b",
 }
+# In lower case, these words are the names of classes, which other languages tell from fractions.
+_FRACTION_TITLES = dict(zip(FRACTIONS, (tr("Sand"), tr("Silt"), tr("Clay"))))
 _HEIGHT = 3**0.5 / 2
 # The places of pure sand, silt and clay in the triangle, for a percent of each.
 _CORNERS = np.array([[0, 0], [1, 0], [0.5, _HEIGHT]])
@@ -50,35 +53,35 @@ def legend_of(system: TextureSystem) -> Legend:
 
 def in_words(validation: TextureValidation, system: TextureSystem) -> str:
     limits = tr(
-        "The {title} classes hold only if the laboratory parted silt from sand at {silt_limit} "
-        "micrometres, as fractions are not converted.",
-        title=system.title,
-        silt_limit=system.silt_limit,
+        "The {system} classes are valid only if the laboratory separated silt from sand at "
+        "{limit} micrometres, because the fractions are not converted.",
+        system=system.title,
+        limit=system.silt_limit,
     )
     if not len(validation.is_right):
-        return tr(
-            "The accuracy is unknown, because no sample could be validated. {limits}", limits=limits
+        return sentences(
+            tr("The accuracy is unknown, because no sample could be validated."), limits
         )
     errors = [
         tr(
-            "{root_mean_square_error:.3g} for {name}",
-            root_mean_square_error=own.scores().root_mean_square_error,
-            name=name,
+            "{rmse:.3g} for {fraction}",
+            rmse=own.scores().root_mean_square_error,
+            fraction=in_sentence(_FRACTION_TITLES[name]),
         )
         for name, own in validation.fractions.items()
     ]
     is_right, (commonest, share) = validation.is_right, validation.commonest()
-    return tr(
-        "At {count:,} held-out samples, the typical error (RMSE) in percent of the soil is "
-        "{errors}. The class is right for {mean:.0%} of them. Taking all as the commonest class, "
-        "{names}, would be right for {share:.0%}. {limits}",
+    accuracy = tr(
+        "At {count:,} held-out samples, the typical error (RMSE) in percentage points is "
+        "{errors}. The class is correct for {accuracy:.0%} of these samples. Always predicting "
+        "the most common class, {name}, would be correct for {baseline:.0%}.",
         count=len(is_right),
         errors=joined(errors),
-        mean=is_right.mean(),
-        names=system.names[commonest - 1],
-        share=share,
-        limits=limits,
+        accuracy=is_right.mean(),
+        name=system.names[commonest - 1],
+        baseline=share,
     )
+    return sentences(accuracy, limits)
 
 
 def classes_section(
@@ -108,9 +111,10 @@ def classes_section(
         triangles,
         4.7,
         tr(
-            "The {title} triangle, with the classes numbered as in the table. A larger dot stands "
-            "for several equal soils. A map is smoother than the soil, so it spreads less.",
-            title=system.title,
+            "The {system} texture triangle, with the classes numbered as in the table. A larger "
+            "dot represents several soils with the same composition. A map is smoother than the "
+            "real soil, so its points are less spread out.",
+            system=system.title,
         ),
     )
     mapped = layers["value"][is_mapped]
@@ -127,25 +131,26 @@ def classes_section(
         tr("Class"),
         "",
         tr("Name"),
-        tr("Samples"),
+        tr("Number of samples"),
         tr("% of samples"),
         tr("% of the map"),
-        tr("Right if mapped, %"),
+        tr("Correct where predicted, %"),
     )
     page.table(header, rows)
     page.paragraph(
         tr(
-            "The class is that of the three mapped fractions. The share of the map is counted on "
-            "a coarse grid. The last column is for the held-out samples that were predicted as "
-            "that class."
+            "The class of a cell is determined from its three mapped fractions. The percentage of "
+            "the map is calculated on a coarse grid. The last column refers to the held-out "
+            "samples that were predicted to be in that class."
         )
     )
     page.paragraph(
         tr(
-            "Silt ends at 50 micrometres in the USDA system, at 20 in the international system, "
-            "and at 63 in Germany. The fractions are used as they were measured, and are not "
-            "converted. So these classes are right only for a limit of {silt_limit} micrometres.",
-            silt_limit=system.silt_limit,
+            "The boundary between silt and sand is 50 micrometres in the USDA system, 20 in the "
+            "international system and 63 in Germany. The fractions are used as measured and are "
+            "not converted. These classes are therefore valid only for a boundary of {limit} "
+            "micrometres.",
+            limit=system.silt_limit,
         )
     )
 
@@ -189,7 +194,7 @@ class _Triangle:
                 axes.text(*(place + 5 * (start - third)), str(percent), fontsize=7, **middle)
             place = 50 * (start + end) + 12 * outward
             axes.text(
-                *place, tr("{name}, percent", name=name), rotation=angle, fontsize=9, **middle
+                *place, in_unit(_FRACTION_TITLES[name], "%"), rotation=angle, fontsize=9, **middle
             )
         axes.set(xlim=(-8, 108), ylim=(-14, 93))
         axes.set_axis_off()
@@ -205,17 +210,19 @@ def fractions_section(page: Page, preview: Preview) -> None:
         figure.subplots_adjust(left=0.02, bottom=0.02, hspace=0.15)
         for name, (above, below) in zip(FRACTIONS, figure.subplots(2, 3).T):
             value_map(above, preview.grid, layers[name], VALUE_COLOURS)
-            frame_map(above, f"{name.capitalize()} (%)", preview, with_samples=False)
+            frame_map(above, in_unit(_FRACTION_TITLES[name], "%"), preview, with_samples=False)
             value_map(below, preview.grid, layers[layer_name(name, "uncertainty")], ERROR_COLOURS)
-            frame_map(below, tr("Its uncertainty (%)"), preview, with_samples=False)
+            frame_map(below, tr("Uncertainty (%)"), preview, with_samples=False)
         for axes in figure.axes[: 2 * len(FRACTIONS)]:
             axes.set(xticks=[], yticks=[])
 
-    page.heading(tr("Fractions"))
+    page.heading(tr("Size fractions"))
     page.figure(
         draw,
         1.35 * map_height(preview),
-        tr("The three sum to 100 in every cell. The uncertainty is the SD of the error."),
+        tr(
+            "The three fractions sum to 100% in every cell. The uncertainty is the SD of the error."
+        ),
     )
 
 
@@ -225,24 +232,34 @@ def accuracy_section(page: Page, validation: TextureValidation, confidence: floa
     page.heading(tr("Validation"))
     page.paragraph(
         tr(
-            "Each sample is predicted without it: alone, in folds, or in blocks if the samples "
-            "lie in clusters. Any variogram is that of all the samples. Error is predicted minus "
-            "measured, in percent of the soil. RMSE over uncertainty is near 1 when the "
-            "uncertainty is honest."
+            "Each sample is predicted from the other samples. The samples are held out one at a "
+            "time, in folds, or in blocks if they are clustered. If a variogram is used, it is "
+            "that of all the samples. The error is the predicted value minus the measured value, "
+            "in percentage points. 'RMSE / uncertainty' is close to 1 if the uncertainty is well "
+            "calibrated."
         )
     )
-    header = (tr("Fraction"), tr("Points"), "ME", "MAE", "RMSE", tr("Explained variance"))
+    header = (
+        tr("Size fraction"),
+        tr("Number of points"),
+        "ME",
+        "MAE",
+        "RMSE",
+        tr("Explained variance"),
+    )
     rows = []
     for name, own in validation.fractions.items():
         scores = own.scores()
         errors = scores.mean_error, scores.mean_absolute_error, scores.root_mean_square_error
         shares = scores.explained, scores.coverage, scores.error_ratio
-        rows.append((name, scores.count, *errors, *np.round(shares, 3)))
+        rows.append(
+            (in_sentence(_FRACTION_TITLES[name]), scores.count, *errors, *np.round(shares, 3))
+        )
     page.table(
         (
             *header,
             tr("Inside the {confidence:g}% interval", confidence=100 * confidence),
-            tr("RMSE over uncertainty"),
+            tr("RMSE / uncertainty"),
         ),
         rows,
     )
@@ -252,7 +269,10 @@ def accuracy_section(page: Page, validation: TextureValidation, confidence: floa
         for axes, (name, own) in zip(figure.subplots(1, 3), validation.fractions.items()):
             against_measured(axes, own, 8)
             label(
-                axes, name.capitalize(), tr("Measured"), tr("Predicted") if name == "sand" else ""
+                axes,
+                _FRACTION_TITLES[name],
+                tr("Measured"),
+                tr("Predicted") if name == "sand" else "",
             )
 
     page.figure(draw, 3.3, tr("Perfect predictions would lie on the line."))
@@ -264,14 +284,15 @@ def _reliability(page: Page, stated: Array, is_right: Array) -> None:
         return
     page.paragraph(
         tr(
-            "At these samples the probability of the class averages {mean:.0%}, and the class is "
-            "right for {mean_2:.0%}. The Brier score is {mean_3:.3f}, against {var:.3f} for one "
-            "probability everywhere; lower is better. The probability was fitted to the errors at "
-            "these samples, so independent ones would agree a little less.",
-            mean=stated.mean(),
-            mean_2=is_right.mean(),
-            mean_3=np.mean((stated - is_right) ** 2),
-            var=is_right.var(),
+            "At these samples, the mapped class has a mean probability of {stated:.0%}, and is "
+            "correct for {correct:.0%} of them. The Brier score is {score:.3f}, compared with "
+            "{baseline:.3f} for a constant probability; lower is better. The probability was "
+            "fitted to the errors at these same samples, so independent samples would agree "
+            "slightly less well.",
+            stated=stated.mean(),
+            correct=is_right.mean(),
+            score=np.mean((stated - is_right) ** 2),
+            baseline=is_right.var(),
         )
     )
     reliability_figure(page, stated, is_right)

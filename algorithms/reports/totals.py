@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import in_unit
+from ...core.runtime.wording import in_unit, sentences
 from .decisions import MOST_ZONES
 from .figures import BLUE, BROWN, label, printable
 from .page import Page, readable
@@ -34,15 +34,10 @@ def in_words(row: Row, field: str, value_unit: str, event: str, confidence: floa
         total=total,
     )
     if event:
-        text += tr(
-            " The area with {event} is {with_ends}.",
-            event=event,
-            with_ends=_with_ends(row, "area_beyond", unit),
-        )
-    return tr(
-        "{text} The brackets hold {confidence:g}% intervals.",
-        text=text,
-        confidence=100 * confidence,
+        beyond = _with_ends(row, "area_beyond", unit)
+        text = sentences(text, tr("The area with {event} is {area}.", event=event, area=beyond))
+    return sentences(
+        text, tr("The brackets give {confidence:g}% intervals.", confidence=100 * confidence)
     )
 
 
@@ -64,36 +59,41 @@ def totals_section(page: Page, rows: Sequence[Row], event: str, is_model_given: 
     page.heading(tr("Totals"))
     shown = [*rows[:-1][:MOST_ZONES], rows[-1]]
     page.table(
-        (tr("Zone"), f"Area ({unit})", *titles.values()),
+        (tr("Zone"), tr("Area ({unit})", unit=unit), *titles.values()),
         [(row["zone"], row["area"], *(_with_ends(row, name) for name in titles)) for row in shown],
         marked=len(shown) - 1,
     )
     if len(shown) < len(rows):
         page.paragraph(
             tr(
-                "These are the first {most_zones} of {count:,} zones. The output 'Zone totals' "
-                "has them all.",
-                most_zones=MOST_ZONES,
-                count=len(rows) - 1,
+                "The table shows the first {count} of {total:,} zones. The output 'Zone totals' "
+                "lists all of them.",
+                count=MOST_ZONES,
+                total=len(rows) - 1,
             )
         )
     if 1 < len(rows) <= _MOST_IN_FIGURE:
         page.figure(
             lambda figure: _draw(figure, rows, bool(event)),
             1.6 + 0.25 * len(rows),
-            tr("Each zone's prediction, with its interval."),
+            tr("The prediction for each zone, with its interval."),
         )
-    variogram = tr("the given variogram is taken as certain")
-    if not is_model_given:
-        variogram = tr("the variogram is uncertain too")
+    variogram = tr("The uncertainty of the variogram is also included.")
+    if is_model_given:
+        variogram = tr("The variogram that you entered is treated as certain.")
     page.paragraph(
-        tr(
-            "The total is the mean times the hectares. The intervals come from simulated soils "
-            "that agree with the samples. In these, neighbouring cells share their errors, the "
-            "mean and any drift are uncertain, and {variogram}. The errors of zones partly "
-            "cancel, so their limits do not add up. No interval allows for a bias of the "
-            "laboratory, or of the choice of sites.",
-            variogram=variogram,
+        sentences(
+            tr(
+                "The total is the mean multiplied by the area in hectares. The intervals come "
+                "from simulations that agree with the samples. In these simulations, the errors "
+                "of neighbouring cells are correlated, and the mean and any drift are uncertain."
+            ),
+            variogram,
+            tr(
+                "The errors of different zones partly cancel out, so their interval limits cannot "
+                "be added up. The intervals do not allow for laboratory bias or for a biased "
+                "choice of sites."
+            ),
         )
     )
 
@@ -123,7 +123,10 @@ def _draw(figure: Any, rows: Sequence[Row], has_threshold: bool) -> None:
     panels = figure.subplots(1, 1 + has_threshold, sharey=True, squeeze=False)[0]
     places, colours = -np.arange(len(rows)), [BLUE] * (len(rows) - 1) + [BROWN]
     percent = np.array([100 / (row["area"] or math.nan) for row in rows])
-    quantities = ("mean", tr("Mean"), 1), ("area_beyond", tr("Percent of the area beyond"), percent)
+    quantities = (
+        ("mean", tr("Mean"), 1),
+        ("area_beyond", tr("Area beyond the threshold, %"), percent),
+    )
     for axes, (name, title, factor) in zip(panels, quantities):
         value, lower, upper = (
             factor * np.array([row[name + end] for row in rows]) for end in ("", "_lower", "_upper")
@@ -131,7 +134,9 @@ def _draw(figure: Any, rows: Sequence[Row], has_threshold: bool) -> None:
         axes.hlines(places, lower, upper, colours)
         axes.scatter(value, places, c=colours, zorder=3)
         label(axes, title)
-    names = [printable(row["zone"], tr("row {at}", at=at)) for at, row in enumerate(rows[:-1], 1)]
+    names = [
+        printable(row["zone"], tr("Row {number}", number=at)) for at, row in enumerate(rows[:-1], 1)
+    ]
     panels[0].set_ylim(0.5 - len(rows), 0.5)
     panels[0].set_yticks(places)
-    panels[0].set_yticklabels([*names, "all"])
+    panels[0].set_yticklabels([*names, tr("all")])

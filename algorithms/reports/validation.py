@@ -9,23 +9,22 @@ import numpy as np
 
 from ...core.runtime.arrays import random_subset
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import counted, in_unit
+from ...core.runtime.wording import counted, in_unit, sentences
 from ...core.uncertainty.scale import OutputScale
 from ...core.validation.differences import Difference
-from ...core.validation.scores import Validation
+from ...core.validation.scores import Scores, Validation
 from ...core.validation.skill import Grade, is_negligible
 from .figures import BLUE, BROWN, GREY, MOST_POINTS, label, titled
 from .page import Page, readable
 
 _LITTLE_EXPLAINED = 0.05
-_REMEDY = tr("More samples, or covariates that are related to the property, may help.")
+_REMEDY = tr("Adding more samples, or covariates that are related to the property, may help.")
 SKILL_WARNINGS = {
-    Grade.NONE: tr(
-        "The map has no proven skill: do not base decisions on its pattern. {remedy}",
-        remedy=_REMEDY,
+    Grade.NONE: sentences(
+        tr("The map has no proven skill: do not base decisions on its pattern."), _REMEDY
     ),
-    Grade.WEAK: tr(
-        "The map has little skill: a uniform value would do about as well. {remedy}", remedy=_REMEDY
+    Grade.WEAK: sentences(
+        tr("The map has little skill: a uniform value would be about as accurate."), _REMEDY
     ),
 }
 
@@ -36,86 +35,98 @@ def verdict(
     if not validation.usable.any():
         return tr("The accuracy is unknown, because no point could be validated.")
     scores = validation.scores()
-    test = tr("At {points}", points=counted(scores.count, "validation point"))
-    if not validation.is_independent:
-        test = tr("Predicting each of {count:,} samples from the others", count=scores.count)
-        if groups := _groups(validation):
-            test = tr(
-                "Predicting {count:,} samples in {groups} held-out groups",
-                count=scores.count,
-                groups=groups,
-            )
-    text = tr(
-        "{test}, the typical error (RMSE) is {root_mean_square_error}.",
-        test=test,
-        root_mean_square_error=readable(scores.root_mean_square_error, unit),
-    )
+    parts = [_typical_error(validation, scores, unit)]
     if mentions_mean:
-        text += _explained(scores.explained)
+        parts.append(_explained(scores.explained))
     if np.isfinite(scores.coverage):
-        text += tr(
-            " The {confidence:g}% intervals hold {coverage:.0%} of the measurements.",
-            confidence=100 * confidence,
-            coverage=scores.coverage,
+        parts.append(
+            tr(
+                "The {confidence:g}% prediction intervals contain {coverage:.0%} of the "
+                "measurements.",
+                confidence=100 * confidence,
+                coverage=scores.coverage,
+            )
         )
-    is_sizeable = abs(scores.mean_error) > scores.root_mean_square_error / 4
-    if (
-        is_sizeable
-        and abs(scores.mean_error) > 3 * scores.root_mean_square_error / scores.count**0.5
-    ):
-        side = "high" if scores.mean_error > 0 else "low"
-        text += tr(
-            " On average the predictions are {mean_error} too {side}.",
-            mean_error=readable(abs(scores.mean_error), unit),
-            side=side,
+    return sentences(*parts, _bias(scores, unit))
+
+
+def _typical_error(validation: Validation, scores: Scores, unit: str) -> str:
+    count, rmse = scores.count, readable(scores.root_mean_square_error, unit)
+    if validation.is_independent:
+        points = counted(count, "validation point")
+        return tr("At {points}, the typical error (RMSE) is {rmse}.", points=points, rmse=rmse)
+    if groups := _groups(validation):
+        return tr(
+            "In cross-validation of {count:,} samples in {folds} folds, the typical error (RMSE) "
+            "is {rmse}.",
+            count=count,
+            folds=groups,
+            rmse=rmse,
         )
-    return text
+    return tr(
+        "When each of {count:,} samples is predicted from the others, the typical error (RMSE) is "
+        "{rmse}.",
+        count=count,
+        rmse=rmse,
+    )
 
 
 def _explained(explained: float) -> str:
     if explained >= _LITTLE_EXPLAINED:
-        return tr(" The predictions explain {explained:.0%} of the variance.", explained=explained)
+        return tr("The predictions explain {explained:.0%} of the variance.", explained=explained)
     if explained < -2 * _LITTLE_EXPLAINED:
-        return tr(" That is worse than the plain mean.")
-    return tr(" That is little or no better than the plain mean.") if np.isfinite(explained) else ""
+        return tr("That is worse than the plain mean.")
+    return tr("That is little or no better than the plain mean.") if np.isfinite(explained) else ""
+
+
+def _bias(scores: Scores, unit: str) -> str:
+    """Empty unless the mean error is both sizeable and significant."""
+    size, rmse = abs(scores.mean_error), scores.root_mean_square_error
+    if not (size > rmse / 4 and size > 3 * rmse / scores.count**0.5):
+        return ""
+    if scores.mean_error > 0:
+        return tr("On average the predictions are {bias} too high.", bias=readable(size, unit))
+    return tr("On average the predictions are {bias} too low.", bias=readable(size, unit))
 
 
 def against_mean(own: Validation, mean: Validation | None, skill: Difference) -> str:
     if mean is None or not own.usable.any() or not np.ptp(own.measured[own.usable]):
         return ""
-    baseline = tr(
-        "the plain mean, whose RMSE is {errors_beside}",
-        errors_beside=readable(own.errors_beside(mean)[1]),
-    )
+    rmse = readable(own.errors_beside(mean)[1])
     grade, explained = Grade.of(own, skill), own.scores().explained
-    share = f"{explained:.0%}" if explained >= 0.005 else "under 1%"
+    share = f"{explained:.0%}" if explained >= 0.005 else tr("under 1%")
     if grade is Grade.WEAK:
         return tr(
-            "The map is weak. It beats {baseline}, but explains only {share} of the variance, so "
-            "a uniform value would do about as well.",
-            baseline=baseline,
+            "The map is weak. It is more accurate than the plain mean, whose RMSE is {rmse}, but "
+            "it explains only {share} of the variance. A uniform value would be about as accurate.",
+            rmse=rmse,
             share=share,
         )
     if grade is not Grade.NONE:
-        advice = tr("It shows most of the variation.")
-        if grade is Grade.MODERATE:
-            advice = tr("It shows the broad pattern, but misses most of the variation.")
-        return tr(
-            "The map clearly beats {baseline}: it explains {share} of the variance. {advice}",
-            baseline=baseline,
+        text = tr(
+            "The map is clearly more accurate than the plain mean, whose RMSE is {rmse}: it "
+            "explains {share} of the variance.",
+            rmse=rmse,
             share=share,
-            advice=advice,
         )
-    advice = tr(" A uniform value would do about as well.") if is_negligible(own, skill) else ""
+        if grade is Grade.MODERATE:
+            return sentences(
+                text, tr("It shows the broad pattern, but misses most of the variation.")
+            )
+        return sentences(text, tr("It shows most of the variation."))
     if skill.ratio < 0.995:
-        return tr(
-            "The map has no proven skill: its lead over {baseline}, may be chance.{advice}",
-            baseline=baseline,
-            advice=advice,
+        return sentences(
+            tr(
+                "The map has no proven skill: its advantage over the plain mean, whose RMSE is "
+                "{rmse}, may be due to chance.",
+                rmse=rmse,
+            ),
+            tr("A uniform value would be about as accurate.") if is_negligible(own, skill) else "",
         )
     return tr(
-        "The map has no skill: it does not beat {baseline}. A uniform value would do as well.",
-        baseline=baseline,
+        "The map has no skill: it is not more accurate than the plain mean, whose RMSE is {rmse}. "
+        "A uniform value would be just as accurate.",
+        rmse=rmse,
     )
 
 
@@ -124,19 +135,23 @@ def gain(validation: Validation, ordinary: Validation | None) -> str:
     own, baseline = validation.errors_beside(ordinary) if ordinary else (0, 0)
     if ordinary is None or not baseline > 1e-9 * own:
         return ""
-    change = own / baseline - 1
+    change, rmse = own / baseline - 1, readable(baseline)
     if abs(change) < 0.005:
-        return tr(
-            "Ordinary kriging is just as accurate, at {baseline}.", baseline=readable(baseline)
+        return tr("Ordinary kriging is just as accurate, with an RMSE of {rmse}.", rmse=rmse)
+    if change < 0:
+        text = tr(
+            "The RMSE is {share:.0%} lower than that of ordinary kriging, which is {rmse}.",
+            share=-change,
+            rmse=rmse,
+        )
+    else:
+        text = tr(
+            "The RMSE is {share:.0%} higher than that of ordinary kriging, which is {rmse}.",
+            share=change,
+            rmse=rmse,
         )
     is_clear = Difference.between(validation, ordinary).is_clear
-    return tr(
-        "The RMSE is {change:.0%} {value} than that of ordinary kriging, {baseline}{value_2}.",
-        change=abs(change),
-        value="lower" if change < 0 else "higher",
-        baseline=readable(baseline),
-        value_2="" if is_clear else ", a difference that may be chance",
-    )
+    return text if is_clear else sentences(text, tr("The difference may be due to chance."))
 
 
 def baselines_section(page: Page, validations: Mapping[str, Validation]) -> None:
@@ -154,11 +169,11 @@ def baselines_section(page: Page, validations: Mapping[str, Validation]) -> None
         rows.append((name, scores.count, *errors, saved, round(scores.coverage, 3)))
     header = (
         tr("Method"),
-        tr("Points"),
+        tr("Number of points"),
         "ME",
         "MAE",
         "RMSE",
-        tr("Gain in RMSE, %"),
+        tr("Reduction in RMSE, %"),
         tr("Inside the interval"),
     )
     page.table(header, rows, marked=0)
@@ -173,24 +188,34 @@ def _groups(validation: Validation) -> int:
 def _how(validation: Validation, refitting: str) -> str:
     splits = validation.splits
     if splits is None:
-        return tr("Against independent samples, each predicted at its own point.")
-    scheme = tr("Leave-one-out: each sample is predicted at its point from the others.")
+        return tr(
+            "The map is tested against independent samples, each predicted at its own location."
+        )
+    scheme = tr(
+        "Leave-one-out cross-validation: each sample is predicted at its own location from the "
+        "other samples."
+    )
     if splits.is_matched:
         scheme = tr(
-            "The samples form {max:,} blocks of about {block_size:,g} across, in {count} groups, "
-            "and each group is predicted from the others. With blocks of that size, a held-out "
-            "sample lies as far from the rest as the map's cells do.",
-            max=splits.units.max() + 1,
-            block_size=splits.block_size,
-            count=len(splits.held_out),
+            "The samples are divided into {blocks:,} blocks about {size:,g} wide, which are "
+            "grouped into {folds} folds. Each fold is predicted from the other folds. With blocks "
+            "of this size, a held-out sample is as far from the remaining samples as the cells of "
+            "the map are from the samples.",
+            blocks=splits.units.max() + 1,
+            size=splits.block_size,
+            folds=len(splits.held_out),
         )
     elif groups := _groups(validation):
         scheme = tr(
-            "Each of {groups} groups of samples is predicted from the others.", groups=groups
+            "The samples are divided into {folds} folds, and each fold is predicted from the "
+            "other folds.",
+            folds=groups,
         )
     elif splits.held_out:
-        scheme += tr(" Samples at one place are left out together.")
-    return f"{scheme} {refitting or 'The variogram is that of all the samples.'}"
+        scheme = sentences(scheme, tr("Samples at the same location are left out together."))
+    return sentences(
+        scheme, refitting or tr("Every prediction uses the variogram of all the samples.")
+    )
 
 
 def validation_section(
@@ -202,44 +227,44 @@ def validation_section(
     page.heading(tr("Validation"))
     if opening:
         page.paragraph(opening)
-    method = _how(validation, refitting)
-    stated = "uncertainty" if validation.prediction.dissimilarity is None else "error SD"
+    ratio = tr("RMSE / uncertainty")
+    if validation.prediction.dissimilarity is not None:
+        ratio = tr("RMSE / error SD")
     page.paragraph(
-        tr(
-            "{method} Error is predicted minus measured. RMSE over {stated} is near 1 when the "
-            "{stated} is honest.",
-            method=method,
-            stated=stated,
+        sentences(
+            _how(validation, refitting),
+            tr("The error is the predicted value minus the measured value."),
+            tr("'{ratio}' is close to 1 if the uncertainty is well calibrated.", ratio=ratio),
         )
     )
+    coverage = tr("Inside the {confidence:g}% interval", confidence=100 * confidence)
     columns = {
-        tr("Points"): scores.count,
+        tr("Number of points"): scores.count,
         in_unit("ME", page.unit): scores.mean_error,
         in_unit("MAE", page.unit): scores.mean_absolute_error,
         in_unit("RMSE", page.unit): scores.root_mean_square_error,
         tr("Explained variance"): round(scores.explained, 3),
-        tr("Inside the {confidence:g}% interval", confidence=100 * confidence): round(
-            scores.coverage, 3
-        ),
-        tr("RMSE over {stated}", stated=stated): round(scores.error_ratio, 2),
+        coverage: round(scores.coverage, 3),
+        ratio: round(scores.error_ratio, 2),
     }
     page.table(list(columns), [list(columns.values())])
     if censored := int((validation.is_censored & validation.usable).sum()):
         page.paragraph(
             tr(
-                "Of these points, {censored:,} are non-detects. For them, only as much of a "
-                "prediction as lies above the limit is an error, and an interval that reaches "
-                "below the limit holds them. So the true errors are somewhat larger. The figure "
-                "shows them as arrows at their limit.",
-                censored=censored,
+                "Non-detects among these points: {count:,}. For a non-detect, only the part of "
+                "the prediction above the detection limit counts as an error, and an interval "
+                "counts as containing the value if it extends below the limit. The true errors "
+                "are therefore somewhat larger. The figure shows non-detects as arrows at their "
+                "detection limit.",
+                count=censored,
             )
         )
     if scale.shape.mapping:
         page.paragraph(
             tr(
-                "The errors are not symmetric, as happens with skewed values, with ties, or with "
-                "many zeros. So the interval, and any probability from this map, follow the "
-                "distribution of the samples (quantile mapping)."
+                "The errors are not symmetric, which happens with skewed values, tied values or "
+                "many zeros. The prediction interval, and any probability calculated from this "
+                "map, therefore follow the distribution of the samples (quantile mapping)."
             )
         )
 
@@ -256,7 +281,10 @@ def validation_section(
         reach = np.abs(errors).max() or 1
         histogram.hist(errors, bins=21, range=(-reach, reach), color=BLUE, edgecolor="white")
         label(
-            histogram, tr("Errors"), titled(tr("Predicted minus measured"), page.unit), tr("Points")
+            histogram,
+            tr("Errors"),
+            titled(tr("Predicted minus measured"), page.unit),
+            tr("Number of points"),
         )
 
     page.figure(draw, 3.9, tr("Perfect predictions would lie on the line."))

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...core.data.samples import Samples
 from ...core.runtime.translation import tr
+from ...core.runtime.wording import in_unit, sentences
 from ...core.variogram.empirical import COMPASS, EmpiricalVariogram, empirical_variograms
 from ...core.variogram.least_squares import PooledClasses
 from ...core.variogram.models import Variogram, lag_vectors
@@ -21,13 +22,15 @@ from .figures import BLUE, BROWN, label
 from .page import Page, readable
 
 NO_STRUCTURE = tr(
-    "The model has no spatial structure: near samples differ as much as distant ones."
+    "The model has no spatial structure: nearby samples differ as much as distant samples."
 )
 FITTED_BY = {
-    "auto": tr("restricted maximum likelihood (REML), held close to the classes"),
+    "auto": tr("restricted maximum likelihood (REML), kept close to the empirical variogram"),
     "reml": tr("restricted maximum likelihood (REML)"),
     "pairs": tr("least squares weighted by the number of pairs"),
-    "pairs_over_distance": tr("least squares weighted by pairs over squared distance"),
+    "pairs_over_distance": tr(
+        "least squares weighted by the number of pairs divided by the squared distance"
+    ),
 }
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 DIRECTION_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9")
@@ -36,7 +39,7 @@ _PROPERTIES = (
     tr("Sill"),
     tr("Range"),
     tr("Practical range"),
-    tr("Structured share"),
+    tr("Structured proportion"),
     "R2",
 )
 
@@ -45,23 +48,28 @@ def in_words(variogram: Variogram) -> str:
     if not variogram.spatial:
         return NO_STRUCTURE
     if variogram.is_unbounded:
-        text = tr("The model has no sill: differences keep growing with distance.")
+        text = tr("The model has no sill: the semivariance keeps increasing with distance.")
     else:
         text = tr(
-            "Samples are related up to a distance of {practical_range}, and "
-            "{structured_share:.0%} of the sill is spatially structured.",
-            practical_range=readable(variogram.practical_range),
-            structured_share=variogram.structured_share,
+            "Samples are spatially correlated up to a distance of {distance}, and {share:.0%} of "
+            "the sill is spatially structured.",
+            distance=readable(variogram.practical_range),
+            share=variogram.structured_share,
         )
     if variogram.is_anisotropic:
         main = variogram.spatial[-1]
-        text += tr(
-            " The property is most continuous {angle:.0f} degrees clockwise from north, and "
-            "changes {ratio:.1f} times as fast across that.",
+        direction = tr(
+            "The property is most continuous in the direction {angle:.0f} degrees clockwise from "
+            "north, and changes {ratio:.1f} times as fast at right angles to that direction.",
             angle=main.angle,
             ratio=1 / main.ratio,
         )
+        return sentences(text, direction)
     return text
+
+
+def candidate_name(name: str, is_chosen: bool) -> str:
+    return tr("{name} (chosen)", name=name) if is_chosen else name
 
 
 def used_variogram_section(
@@ -95,14 +103,15 @@ def variogram_section(
         lambda figure: _draw(figure, variogram, empirical),
         3.9,
         tr(
-            "Classes at their mean distance, larger for more pairs. Lines are the model. "
-            "Directions are in degrees clockwise from north."
+            "The dots are the lag classes, at their mean distance; larger dots have more pairs. "
+            "The lines are the model. Directions are in degrees clockwise from north."
         ),
     )
     explanation = tr(
-        "The sill includes the nugget. The range is gstat's parameter, along the major axis; the "
-        "practical range is where the model reaches its sill, or 95% of it. R2 measures the fit "
-        "to the classes (the directional ones for an anisotropic model), weighted by pairs."
+        "The sill includes the nugget. The range is the range parameter as in gstat, along the "
+        "major axis. The practical range is the distance at which the model reaches its sill, or "
+        "95% of it. R2 measures the fit to the lag classes, weighted by the number of pairs; for "
+        "an anisotropic model, the directional classes are used."
     )
     if fit is None or fit.method not in FITTED_BY:
         classes = PooledClasses(empirical[1:] if variogram.is_anisotropic else empirical[:1])
@@ -112,7 +121,7 @@ def variogram_section(
     best = min(candidate.deviance for candidate in fit.candidates)
     rows = [
         [
-            item.form.name + (" (chosen)" if item is fit.chosen else ""),
+            candidate_name(item.form.name, item is fit.chosen),
             *_properties(item.variogram, item.r_squared),
             round(item.deviance - best, 1),
         ]
@@ -122,21 +131,24 @@ def variogram_section(
         (tr("Candidate"), *_PROPERTIES, tr("Deviance")), rows, fit.candidates.index(fit.chosen)
     )
     page.paragraph(
-        tr(
-            "Fitted by {fitted_by}. {explanation} The choice rests on the deviance (lower is more "
-            "likely), not on R2, and a simple model is kept unless another is clearly better. To "
-            "map with another candidate, copy its line into the Variogram parameter.",
-            fitted_by=FITTED_BY[fit.method],
-            explanation=explanation,
+        sentences(
+            tr("The model was fitted by {method}.", method=FITTED_BY[fit.method]),
+            explanation,
+            tr(
+                "The model is chosen by its deviance (a lower deviance means a higher "
+                "likelihood), not by R2. A simple model is preferred unless another is clearly "
+                "better. To map with another candidate, copy its line below into the Variogram "
+                "parameter."
+            ),
         )
     )
     page.code("\n".join(format_variogram(item.variogram) for item in fit.candidates))
 
 
 def classes_section(page: Page, empirical: Sequence[EmpiricalVariogram]) -> None:
-    page.heading(tr("Classes"))
+    page.heading(tr("Lag classes"))
     rows = [
-        ("all" if item.direction is None else readable(item.direction), *row)
+        (tr("all") if item.direction is None else readable(item.direction), *row)
         for item in empirical
         for row in zip(item.distance, item.gamma, item.pairs)
     ]
@@ -172,14 +184,16 @@ def _draw(figure: Any, variogram: Variogram, empirical: Sequence[EmpiricalVariog
     )
     overall.plot(distances, along, color=BROWN, label=tr("along the major axis"))
     if variogram.is_anisotropic:
-        overall.plot(distances, across, "--", color=BROWN, label=tr("across it"))
-        overall.legend(frameon=False, fontsize=9, loc=tr("lower right"))
+        overall.plot(distances, across, "--", color=BROWN, label=tr("along the minor axis"))
+        # not translated
+        overall.legend(frameon=False, fontsize=9, loc="lower right")
     for item, colour in zip(empirical[1:], itertools.cycle(DIRECTION_COLOURS)):
         class_dots(directional, item, colour)
         curve = PooledClasses([replace(item, distance=distances)]).expected(variogram)
         directional.plot(distances, curve, color=colour, label=f"{item.direction:g}\N{DEGREE SIGN}")
-    directional.legend(frameon=False, fontsize=9, loc=tr("upper left"), ncol=2)
-    quantity = f"Semivariance ({variogram.scale})" if variogram.scale else tr("Semivariance")
+    # not translated
+    directional.legend(frameon=False, fontsize=9, loc="upper left", ncol=2)
+    quantity = in_unit(tr("Semivariance"), variogram.scale or "")
     for axes, title in ((overall, tr("All directions")), (directional, tr("By direction"))):
         axes.set_xlim(0, longest)
         axes.set_ylim(0, 1.1 * axes.get_ylim()[1])

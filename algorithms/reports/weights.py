@@ -39,15 +39,15 @@ def weights_section(page: Page, model: Any, location: Array, crs: Crs) -> None:
     page.paragraph(
         tr(
             "At {place} the prediction is {prediction}, with an uncertainty of {uncertainty} and "
-            "a kriging variance of {variance}. It rests on {used:,} of the samples, whose weights "
-            "sum to 1; the {count} largest sum to {count_2:.3f}.",
+            "a kriging variance of {variance}. The prediction uses {used:,} of the samples, whose "
+            "weights sum to 1. The {count} largest weights sum to {total:.3f}.",
             place=place,
             prediction=readable(prediction.value[0], page.unit),
             uncertainty=readable(prediction.uncertainty[0]),
             variance=readable(prediction.variance[0]),
             used=used,
             count=len(shown),
-            count_2=weights[shown].sum(),
+            total=weights[shown].sum(),
         )
     )
 
@@ -72,7 +72,12 @@ def weights_section(page: Page, model: Any, location: Array, crs: Crs) -> None:
         as_map(axes, tr("Kriging weights"), crs)
 
     page.figure(
-        draw, 5, tr("The cross is the location. Blue weights are positive, brown ones negative.")
+        draw,
+        5,
+        tr(
+            "The cross marks the location. Positive weights are blue, and negative weights are "
+            "brown."
+        ),
     )
     page.table(
         ("x", "y", tr("Distance"), tr("Value"), tr("Weight")),
@@ -93,8 +98,9 @@ def weights_section(page: Page, model: Any, location: Array, crs: Crs) -> None:
 def _secondary_weights(page: Page, variables: Variables, weights: Array, location: Array) -> None:
     page.paragraph(
         tr(
-            "The weights of each secondary variable sum to 0, and are in modelled units of the "
-            "property for each of its own. The largest are:"
+            "The weights of each secondary variable sum to 0. They are in units of the property "
+            "per unit of the secondary variable, both on the modelled scale. The largest weights "
+            "are:"
         )
     )
     rows = []
