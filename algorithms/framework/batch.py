@@ -22,4 +22,5 @@ def withhold_reports(run: Run, feedback: Any) -> None:
         return
     for output in run.algorithm.outputDefinitions():
         if output.type() == "outputHtml" and output.name() in run.results:
-            run.log.inform(tr("The report is in {pop}.", pop=run.results.pop(output.name())))
+            path = run.results.pop(output.name())
+            run.log.inform(tr("The report is in {path}.", path=path))

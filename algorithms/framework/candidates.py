@@ -17,7 +17,7 @@ from ...core.methods.interpolation.inverse_distance import InverseDistance
 from ...core.methods.kriging.cokriging import Cokriging
 from ...core.runtime.errors import InputError, require_choice
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import in_sentence
+from ...core.runtime.wording import sentences
 from ...core.validation.method import AnyMethod, Model
 from . import parameters, shared_parameters
 from .choice_list import ChoiceList
@@ -45,15 +45,26 @@ _SHORT_FIELDS = {
 }
 _ALWAYS = ("ordinarykriging", "idw", "spline", "randomforest", "neighbourmean", "linear", "mean")
 _WITH_COVARIATES = ("regression", "regressionkriging", "oklm", "externaldriftkriging", "gwrk")
-# The settings of single methods that are worth changing in a comparison.
+# The settings of single methods that are worth changing in a comparison, with their labels here.
 _BORROWED = {
-    "cokriging": ("KEEP_SECONDARY",),
-    "regressionkriging": ("DRIFT", "SCREEN", "COORDINATE_TREND", "RESIDUAL_SCALE"),
-    "hasm": ("INITIAL_SURFACE",),
-    "idw": ("POWER",),
-    "spline": ("AUTO_SMOOTHING",),
-    "randomforest": ("KRIGE_RESIDUALS",),
-    "similarity": ("DEM", "TERRAIN", "ASPECT", "INTEGRATION", "UNCERTAINTY_THRESHOLD"),
+    "cokriging": {"KEEP_SECONDARY": tr("Cokriging: validate with the secondary values known")},
+    "regressionkriging": {
+        "DRIFT": tr("Methods with a drift: drift"),
+        "SCREEN": tr("Methods with a drift: screen the covariates"),
+        "COORDINATE_TREND": tr("Methods with a drift: add a trend in the coordinates"),
+        "RESIDUAL_SCALE": tr("Methods with a drift: scale of the residuals"),
+    },
+    "hasm": {"INITIAL_SURFACE": tr("HASM: initial surface")},
+    "idw": {"POWER": tr("Inverse distance weighting: power")},
+    "spline": {"AUTO_SMOOTHING": tr("Thin plate spline: smooth automatically")},
+    "randomforest": {"KRIGE_RESIDUALS": tr("Random forest: krige the forest's residuals")},
+    "similarity": {
+        "DEM": tr("Environmental similarity: elevation (DEM)"),
+        "TERRAIN": tr("Environmental similarity: terrain rasters"),
+        "ASPECT": tr("Environmental similarity: aspect raster"),
+        "INTEGRATION": tr("Environmental similarity: integration"),
+        "UNCERTAINTY_THRESHOLD": tr("Environmental similarity: highest uncertainty to map"),
+    },
 }
 
 
@@ -70,37 +81,31 @@ class Candidates:
         return parameters.explained(
             ChoiceList("METHODS", tr("Methods"), list(self.titles)),
             tr(
-                "Empty takes 'ordinarykriging', 'idw', 'spline', 'randomforest' and the "
-                "baselines; with covariates also the five methods with a drift, with secondary "
-                "variables 'cokriging', and with terrain 'similarity'. The baselines are "
-                "'neighbourmean', 'linear' (between the corners of triangles) and 'mean', which "
-                "is always added. 'hasm' is slow. A setting that is not offered here is at its "
-                "default."
+                "If empty, 'ordinarykriging', 'idw', 'spline', 'randomforest' and the baselines "
+                "are compared. Covariates add the five methods with a drift, secondary variables "
+                "add 'cokriging', and terrain adds 'similarity'. The baselines are "
+                "'neighbourmean', 'linear' (linear interpolation within triangles of samples) and "
+                "'mean', which is always included. 'hasm' is slow. Settings that are not offered "
+                "here keep their defaults."
             ),
         )
 
     def options(self) -> Iterator[Any]:
         yield from kriging_options.neighbours(
             tr(
-                "For all methods that have neighbours. Empty takes each one's own default, and "
-                "{mean_neighbours} for their mean.",
-                mean_neighbours=MEAN_NEIGHBOURS,
+                "Applies to all methods that use neighbours. If empty, each method uses its own "
+                "default, and the mean of the neighbours uses {count}.",
+                count=MEAN_NEIGHBOURS,
             )
         )
         for definition in shared_parameters.secondaries(required=False):
-            yield parameters.explained(
-                definition,
-                tr("For cokriging and the automatic map. {help}", help=definition.help()),
-                advanced=True,
-            )
-        for name, borrowed in _BORROWED.items():
+            help_text = sentences(tr("For cokriging and the automatic map."), definition.help())
+            yield parameters.explained(definition, help_text, advanced=True)
+        for name, labels in _BORROWED.items():
             definitions = {item.name(): item for item in self._tools[name]().define()}
-            for key in borrowed:
+            for key, label in labels.items():
                 definition = definitions[key]
-                users = (
-                    tr("Methods with a drift") if name in _WITH_COVARIATES else self.titles[name]
-                )
-                definition.setDescription(f"{users}: {in_sentence(definition.description())}")
+                definition.setDescription(label)
                 yield parameters.explained(definition, definition.help(), advanced=True)
 
     def read(self, run: Run, inputs: Inputs) -> tuple[dict[str, AnyMethod], dict[str, str]]:
@@ -122,13 +127,14 @@ class Candidates:
                 is_number = definition.type() == "number"
                 value = run.number(name) if is_number else run.listing(name).strip(";")
                 if str(value).lower() != str(default).lower() and value != default:
-                    found[definition.description()] = f"{value:g}" if is_number else str(value)
+                    label = run.algorithm.label_of(name)
+                    found[label] = f"{value:g}" if is_number else str(value)
         return found
 
     def _chosen(self, run: Run, inputs: Inputs) -> list[str]:
         if names := run.choices("METHODS"):
             for name in names:
-                require_choice("method", name, self.titles)
+                require_choice(tr("method"), name, self.titles)
             return list(dict.fromkeys([*names, "mean"]))
         has_drift = inputs.covariates.described or run.switch("COORDINATE_TREND")
         return [

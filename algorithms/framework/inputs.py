@@ -17,7 +17,7 @@ from ...core.runtime.arrays import Array
 from ...core.runtime.errors import InputError
 from ...core.runtime.monitor import Monitor
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import counted
+from ...core.runtime.wording import counted, joined
 from ...core.uncertainty.prediction import Bounds
 from ...core.variogram.secondaries import require_secondaries
 from ..layers.given import Given, VectorInput
@@ -110,9 +110,9 @@ def value_units(run: Run, fields: Sequence[str]) -> dict[str, str]:
     if len(units) not in (1, len(fields)):
         raise InputError(
             tr(
-                "{value_unit} names {count} units for {fields}. Give one for all, or one for each "
-                "in their order, such as: mg/kg; ; %",
-                value_unit=run.label("VALUE_UNIT"),
+                "{label} lists {count} units for {fields}. Give one unit for all fields, or one "
+                "for each field in order, such as: mg/kg; ; %",
+                label=run.label("VALUE_UNIT"),
                 count=len(units),
                 fields=counted(len(fields), "field"),
             )
@@ -158,10 +158,8 @@ def with_covariates(
 def sample_input(run: Run, name: str = "INPUT", handling: str = "") -> SampleInput:
     """The `handling` of non-detects is for a tool that leaves the user no choice."""
     names = [run.text(name) for name in ("X_FIELD", "Y_FIELD") if run.is_given(name)]
-    columns, crs = (
-        Given(names, tr("X_FIELD and Y_FIELD")),
-        run.given("INPUT_CRS", run.crs("INPUT_CRS")),
-    )
+    columns = Given(names, joined(["X_FIELD", "Y_FIELD"]))
+    crs = run.given("INPUT_CRS", run.crs("INPUT_CRS"))
     has_choice = run.algorithm.parameterDefinition("NON_DETECTS") is not None
     chosen = run.choice("NON_DETECTS") if has_choice else HANDLINGS[0]
     rule = non_detect_rule(run, handling or chosen)
@@ -192,10 +190,11 @@ def non_detect_rule(run: Run, handling: str) -> NonDetectRule:
 
 def grid_settings(run: Run) -> GridSettings:
     template = run.raster("TEMPLATE", only_grid=True)
+    read_extent = partial(run.read, "Extent", "EXTENT")  # not translated
     return GridSettings(
         template or run.given("TEMPLATE", None),
         run.given("TARGET_CRS", run.crs("TARGET_CRS")),
-        partial(run.read, tr("Extent"), "EXTENT") if run.is_given("EXTENT") else None,
+        read_extent if run.is_given("EXTENT") else None,
         run.distance("CELL_SIZE"),
         _mask(run),
     )
@@ -241,9 +240,9 @@ def read_survey(
     if is_apart and not others and is_lenient:
         run.log.warn(
             tr(
-                "{secondary} is not used, as {secondary_fields} is empty.",
-                secondary=run.label("SECONDARY"),
-                secondary_fields=run.label("SECONDARY_FIELDS"),
+                "{label} is not used, as {other} is empty.",
+                label=run.label("SECONDARY"),
+                other=run.label("SECONDARY_FIELDS"),
             )
         )
         return survey
@@ -263,9 +262,9 @@ def _secondary_transforms(run: Run, count: int) -> list[str | None]:
     if len(words) not in (0, 1, count):
         raise InputError(
             tr(
-                "{secondary_transforms} names {count} transforms for {variables}. Give one for "
-                "all, or one for each.",
-                secondary_transforms=run.label("SECONDARY_TRANSFORMS"),
+                "{label} lists {count} transforms for {variables}. Give one transform for all "
+                "variables, or one for each.",
+                label=run.label("SECONDARY_TRANSFORMS"),
                 count=len(words),
                 variables=counted(count, "variable"),
             )
@@ -285,9 +284,9 @@ def check_zone_field(run: Run) -> None:
     if run.is_given("ZONE_FIELD") and not run.is_given("ZONES"):
         raise InputError(
             tr(
-                "{zone_field} needs {zones} to go with it.",
-                zone_field=run.label("ZONE_FIELD"),
-                zones=run.label("ZONES"),
+                "{label} also requires {other}.",
+                label=run.label("ZONE_FIELD"),
+                other=run.label("ZONES"),
             )
         )
 
@@ -308,9 +307,9 @@ def read_bounds(run: Run) -> Bounds:
     if low is not None and high is not None and low >= high:
         raise InputError(
             tr(
-                "{min_value} must lie below {max_value}.",
-                min_value=run.label("MIN_VALUE"),
-                max_value=run.label("MAX_VALUE"),
+                "{minimum} must be less than {maximum}.",
+                minimum=run.label("MIN_VALUE"),
+                maximum=run.label("MAX_VALUE"),
             )
         )
     return Bounds(low, high)

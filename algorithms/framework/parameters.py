@@ -26,7 +26,9 @@ from ...core.runtime.translation import tr, translated
 POINTS = QgsProcessing.SourceType.TypeVectorPoint
 POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
 TABLE = QgsProcessing.SourceType.TypeVector
-DISTANCE_UNIT = tr("In the units of the output CRS; metres for longitude/latitude.")
+DISTANCE_UNIT = tr(
+    "In the units of the output CRS, or in metres if that CRS is longitude/latitude."
+)
 
 
 def explained(parameter: Any, help_text: str, advanced: bool = False) -> Any:

@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Iterable
 from pathlib import PurePath
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from qgis.core import (
@@ -56,12 +56,22 @@ def plain_values(parameters: dict[str, Any]) -> dict[str, Any]:
     return {name: plain(value) for name, value in parameters.items()}
 
 
+class LabelledAlgorithm(QgsProcessingAlgorithm):
+    """What a run needs of its algorithm, besides the methods that QGIS defines."""
+
+    title: ClassVar[str]
+
+    def label_of(self, name: str) -> str:
+        """The label of a parameter or an output, in English and still translatable."""
+        raise NotImplementedError
+
+
 class Run:
     """A context manager: output files reach their paths only if it ends without an error."""
 
     def __init__(
         self,
-        algorithm: QgsProcessingAlgorithm,
+        algorithm: LabelledAlgorithm,
         parameters: dict[str, Any],
         context: QgsProcessingContext,
         feedback: QgsProcessingFeedback,
@@ -89,8 +99,10 @@ class Run:
         try:
             if error_type is None:
                 self.log.check()
-                for name, value in self.results.items():  # Processing logs them
-                    self.results[name] = redacted(value) if isinstance(value, str) else value
+                for name, value in self.results.items():
+                    # Processing logs them, and Qt takes only a plain str for text, not a message.
+                    if isinstance(value, str):
+                        self.results[name] = "".join(redacted(value))
                 for name, raster in self.destinations.open_rasters.items():
                     raster.writer.finish(self.log, self.lineage.text_for(name, raster))
                 self.presentation.save_styles()
@@ -100,7 +112,7 @@ class Run:
         finally:
             self.destinations.discard()
 
-    def on_behalf_of(self, algorithm: QgsProcessingAlgorithm, **fixed: Any) -> Run:
+    def on_behalf_of(self, algorithm: LabelledAlgorithm, **fixed: Any) -> Run:
         """For reading another algorithm's parameters, with its defaults for those not given."""
         run = copy.copy(self)
         run.algorithm, run.parameters = algorithm, {**self.parameters, **fixed}
@@ -159,7 +171,8 @@ class Run:
         return bool(self.read("Boolean", name))
 
     def fields(self, name: str) -> list[str]:
-        kind = tr("Strings") if hasattr(self.algorithm, "parameterAsStrings") else tr("Fields")
+        # not translated: parts of the names of QGIS's methods
+        kind = "Strings" if hasattr(self.algorithm, "parameterAsStrings") else "Fields"
         return list(self.read(kind, name)) if self.is_given(name) else []
 
     def integer(self, name: str) -> int:
@@ -176,8 +189,8 @@ class Run:
         if not definition.minimum() <= value <= definition.maximum():
             raise InputError(
                 tr(
-                    "{label} cannot be '{given}'. Give a number in its range, with a decimal "
-                    "point.",
+                    "{label} cannot be '{given}'. Give a number within its allowed range, with a "
+                    "decimal point.",
                     label=self.label(name),
                     given=given,
                 )
@@ -260,9 +273,8 @@ class Run:
                 source = item.source() if isinstance(item, QgsMapLayer) else str(item)
                 raise InputError(
                     tr(
-                        "Could not open '{without_credentials}' of {label}. Check its path and "
-                        "its format.",
-                        without_credentials=without_credentials(source),
+                        "Could not open '{source}' of {label}. Check its path and its format.",
+                        source=without_credentials(source),
                         label=self.label(name),
                     )
                 )
@@ -275,10 +287,9 @@ class Run:
     def label(self, name: str) -> str:
         """The parameter as both dialog users and script writers know it."""
         owner = self._user_algorithm if self.offers(name) else self.algorithm
-        definition = owner.parameterDefinition(name)
-        return (
-            tr("'{label}' ({name})", label=owner.label_of(name), name=name) if definition else name
-        )
+        if not owner.parameterDefinition(name):
+            return name
+        return tr("'{label}' ({name})", label=owner.label_of(name), name=name)
 
     def given(self, name: str, value: Value) -> Given[Value]:
         """The value that was read from that parameter, for a reader that may have to name it."""
@@ -294,14 +305,14 @@ class Run:
         return {name: self.output(name, subject) for name in names if self.destinations.wants(name)}
 
     def wants_pair(self, input_name: str, output_name: str) -> bool:
-        """Whether both an optional input and its output are set; one alone is a slip."""
+        """Whether both an optional input and its output are set; one alone is a mistake."""
         has_input, has_output = self.is_given(input_name), self.destinations.wants(output_name)
         if has_input != has_output:
             self.log.warn(
                 tr(
-                    "{label} was not made: set both it and {label_2}.",
-                    label=self.label(output_name),
-                    label_2=self.label(input_name),
+                    "{output} was not created: set both this output and {input}.",
+                    output=self.label(output_name),
+                    input=self.label(input_name),
                 )
             )
         return has_input and has_output

@@ -19,11 +19,11 @@ from ...core.runtime.cluster import Cluster, ClusterError, connected, require_ad
 from ...core.runtime.installation import blas_remedy
 from ...core.runtime.monitor import Monitor
 from ...core.runtime.parallel import default_threads
-from ...core.runtime.translation import tr
+from ...core.runtime.translation import tr, translated
+from ...core.runtime.wording import sentences
 from .log import Log
 
 SCHEDULER = "SOILMAPPER_DASK_SCHEDULER"
-_PLACE = "Settings > Options > Processing > Providers > Soil Mapper"
 # The first run that tells of a slow BLAS takes this, and never gives it back.
 _SLOW_BLAS_TOLD = threading.Lock()
 
@@ -34,7 +34,12 @@ def add_settings(provider: QgsProcessingProvider) -> None:
         setting = module.Setting(
             provider.name(),
             SCHEDULER,
-            tr("Dask scheduler to send the samples to and map on (empty: this computer)"),
+            translated(
+                tr(
+                    "Dask scheduler that receives the samples and computes maps (empty: this "
+                    "computer)"
+                )
+            ),
             "",
             validator=_validate,
             placeholder="tcp://host:8786",
@@ -60,9 +65,9 @@ def tell_once_of_slow_blas(log: Log) -> None:
     if not speeds().has_fast_blas and _SLOW_BLAS_TOLD.acquire(blocking=False):
         log.inform(
             tr(
-                "Neither numpy nor scipy has a fast library for linear algebra (BLAS) here. With "
-                "one, kriging can be several times faster. {blas_remedy}",
-                blas_remedy=blas_remedy(),
+                "Neither numpy nor scipy has a fast linear algebra library (BLAS) in this "
+                "installation. With such a library, kriging can be several times faster. {remedy}",
+                remedy=blas_remedy(),
             ),
             keep=False,
         )
@@ -85,19 +90,18 @@ def chosen_cluster(monitor: Monitor, obstacle: str) -> Iterator[Cluster | None]:
         with connected(address, monitor) as cluster:
             monitor.inform(
                 tr(
-                    "The samples are sent to the Dask cluster at {address}, which maps.",
+                    "The samples are sent to the Dask cluster at {address}, which computes the "
+                    "map.",
                     address=address,
                 )
             )
             yield cluster
     except ClusterError as error:
-        raise ClusterError(
-            tr(
-                "{error} To map on this computer, clear the Dask scheduler under {place}.",
-                error=error,
-                place=_PLACE,
-            )
-        ) from error
+        remedy = tr(
+            "To map on this computer, clear the Dask scheduler under Settings > Options > "
+            "Processing > Providers > Soil Mapper."
+        )
+        raise ClusterError(sentences(error.message, remedy)) from error
 
 
 def _configuration() -> Any:

@@ -14,8 +14,8 @@ from qgis.core import (
 )
 
 from ...core.data.transform_names import TRANSFORM_CHOICES
-from ...core.runtime.translation import tr
-from ...core.runtime.wording import separated
+from ...core.runtime.translation import tr, translated
+from ...core.runtime.wording import sentences, separated
 from ...core.uncertainty.distribution import SIDES
 from ...core.uncertainty.scale import BACK_TRANSFORMS
 from ..layers.read.ground_areas import AREA_UNITS
@@ -35,20 +35,23 @@ from .parameters import (
     text,
 )
 
+BOUND_LABELS = {"MIN_VALUE": tr("Lowest possible value"), "MAX_VALUE": tr("Highest possible value")}
+
 
 def report_output(by_default: bool = True) -> Any:
+    file_filter = translated(tr("HTML files (*.html)"))
     parameter = QgsProcessingParameterFileDestination(
-        "REPORT", tr("Report"), tr("HTML files (*.html)"), None, True, by_default
+        "REPORT", tr("Report"), file_filter, None, True, by_default
     )
-    return explained(parameter, tr("One HTML page that holds its own figures."))
+    return explained(parameter, tr("A single HTML page with its figures embedded."))
 
 
 def sample_layer() -> Any:
     return explained(
         QgsProcessingParameterFeatureSource("INPUT", tr("Samples"), [POINTS, TABLE]),
         tr(
-            "A point layer; a filter on it is respected. For a table with coordinate columns, set "
-            "the X and Y fields under the advanced parameters."
+            "A point layer. Any filter on the layer is applied. For a table with coordinate "
+            "columns, set the X and Y fields under the advanced parameters."
         ),
     )
 
@@ -70,8 +73,9 @@ def secondaries(required: bool) -> Iterator[Any]:
             optional=True,
         ),
         tr(
-            "Points at the same places as the samples, at more, or at others. Default: the "
-            "samples' own layer; in the dialog, pick it here too, to list its fields."
+            "These points may be at the sample locations, at additional locations, or at "
+            "different locations. Default: the layer of the samples. In the dialog, select that "
+            "layer here too, so that its fields are listed."
         ),
     )
     yield explained(
@@ -83,31 +87,33 @@ def secondaries(required: bool) -> Iterator[Any]:
             allowMultiple=True,
             optional=not required,
         ),
-        tr("Fields that are correlated with the property. Each is used wherever it has a value."),
+        tr(
+            "Fields that are correlated with the property. Each field is used wherever it has a "
+            "value."
+        ),
     )
     yield text(
         "SECONDARY_TRANSFORMS",
         tr("Transforms of the secondary variables"),
         tr(
-            "One for all, or one for each, such as: log, none. The choices are "
-            "{transform_choices}. Default: the same setting as for the property.",
-            transform_choices=separated(TRANSFORM_CHOICES),
+            "Give one transform for all variables, or one for each, such as: log, none. The "
+            "choices are {choices}. Default: the same setting as for the property.",
+            choices=separated(TRANSFORM_CHOICES),
         ),
     )
 
 
 def place_options(layer: str = "INPUT") -> Iterator[Any]:
-    for name, axis in (("X", tr("easting or longitude")), ("Y", tr("northing or latitude"))):
-        yield optional_field(
-            f"{name}_FIELD",
-            tr("{name} field", name=name),
-            layer,
-            tr(
-                "The {axis}, instead of the geometry. Any other table of points has the same "
-                "column.",
-                axis=axis,
-            ),
+    for name, label, axis in (
+        ("X_FIELD", tr("X field"), tr("easting or longitude")),
+        ("Y_FIELD", tr("Y field"), tr("northing or latitude")),
+    ):
+        help_text = tr(
+            "The field with the {axis}, used instead of the geometry. Any other table of points "
+            "must have the same column.",
+            axis=axis,
         )
+        yield optional_field(name, label, layer, help_text)
     yield optional_crs(
         "INPUT_CRS",
         tr("CRS of the samples"),
@@ -116,13 +122,18 @@ def place_options(layer: str = "INPUT") -> Iterator[Any]:
 
 
 def value_unit(more_help: str = "") -> Any:
-    help_text = tr("Such as mg/kg. It labels legends, reports and sheets; no value is converted.")
-    return text("VALUE_UNIT", tr("Unit of the property"), f"{help_text} {more_help}".strip())
+    help_text = tr(
+        "For example, mg/kg. The unit is shown in legends, reports and map sheets. No value is "
+        "converted."
+    )
+    return text("VALUE_UNIT", tr("Unit of the property"), sentences(help_text, more_help))
 
 
 def value_units() -> Any:
     """For several fields."""
-    return value_unit(tr("Give one for all fields, or one for each, such as: mg/kg; ; %."))
+    return value_unit(
+        tr("Give one unit for all fields, or one for each field, such as: mg/kg; ; %.")
+    )
 
 
 def stored_value_unit() -> Any:
@@ -137,8 +148,9 @@ def sample_options(has_many_fields: bool = False) -> Iterator[Any]:
         tr("Values below the detection limit"),
         HANDLINGS,
         tr(
-            "For cells such as <0.05 or ND. 'censored' uses just that they lie below their limit. "
-            "'half' takes half the limit. 'skip' leaves them out, which makes a map too high."
+            "For entries such as <0.05 or ND. 'censored' uses only the fact that the value is "
+            "below its limit. 'half' uses half the limit. 'skip' leaves these samples out, which "
+            "makes the map too high."
         ),
     )
     # A model that was saved without it is valid only if it is optional.
@@ -152,8 +164,8 @@ def detection_limit() -> Any:
         "DETECTION_LIMIT",
         tr("Detection limit"),
         tr(
-            "For cells that name none, such as ND or <LOD. Default: the lowest value or limit in "
-            "the field."
+            "For entries that state no limit, such as ND or <LOD. Default: the lowest value or "
+            "limit in the field."
         ),
     )
 
@@ -164,9 +176,9 @@ def transform(advanced: bool = True, options: Sequence[str] = TRANSFORM_CHOICES)
         tr("Transform"),
         options,
         tr(
-            "The scale on which the property is modelled. For skewed values, 'auto' tries "
-            "logarithms and square roots in a quick kriging, and takes neither if it would bias "
-            "the map."
+            "The scale on which the property is modelled. For skewed values, 'auto' tests the "
+            "logarithm and the square root with a quick kriging, and uses neither if they would "
+            "bias the map."
         ),
         advanced,
     )
@@ -188,19 +200,23 @@ def confidence() -> Any:
     return number(
         "CONFIDENCE",
         tr("Confidence level"),
-        tr("The share of true values that the prediction interval should hold, between 0 and 1."),
+        tr(
+            "The proportion of true values that the prediction interval should contain, between 0 "
+            "and 1."
+        ),
         default=0.9,
     )
 
 
 def bounds() -> Iterator[Any]:
-    for name, word in (("MIN_VALUE", tr("Lowest")), ("MAX_VALUE", tr("Highest"))):
+    for name, label in BOUND_LABELS.items():
         yield number(
             name,
-            tr("{word} possible value", word=word),
+            label,
             tr(
-                "In the property's units. Nothing is predicted beyond it, as beyond 0 and 100 for "
-                "a percentage. The transform 'auto' also narrows the uncertainty near it."
+                "In the property's units, such as 0 and 100 for a percentage. No prediction goes "
+                "beyond this limit. The transform 'auto' also reduces the uncertainty near the "
+                "limit."
             ),
             minimum=None,
         )
@@ -221,8 +237,9 @@ def target_crs() -> Any:
         "TARGET_CRS",
         tr("Output CRS"),
         tr(
-            "Distances are measured in it. Default: that of the finest covariate or else the "
-            "samples, or a local metric projection if they are in longitude/latitude."
+            "Distances are measured in this CRS. Default: the CRS of the finest covariate, or "
+            "else of the samples. If that CRS is longitude/latitude, a local projection in metres "
+            "is used."
         ),
     )
 
@@ -232,8 +249,9 @@ def z_factor() -> Any:
         "Z_FACTOR",
         tr("Z factor"),
         tr(
-            "Turns the DEM's heights into the unit of its CRS, or into metres if that is "
-            "longitude/latitude: 0.3048 for heights in feet on a grid in metres. Default: 1."
+            "Converts the DEM's heights to the unit of its CRS, or to metres if the CRS is "
+            "longitude/latitude. For example, use 0.3048 for heights in feet on a grid in metres. "
+            "Default: 1."
         ),
     )
 
@@ -250,10 +268,12 @@ def grid() -> Iterator[Any]:
     yield number(
         "CELL_SIZE",
         tr("Cell size"),
-        tr(
-            "{distance_unit} Default: that of the finest covariate, if there are any; else a "
-            "round size that gives 250 to 500 cells along the longer side.",
-            distance_unit=DISTANCE_UNIT,
+        sentences(
+            DISTANCE_UNIT,
+            tr(
+                "Default: the cell size of the finest covariate, if there is one. Otherwise, a "
+                "round size that gives 250 to 500 cells along the longer side."
+            ),
         ),
         advanced=False,
     )
@@ -261,24 +281,27 @@ def grid() -> Iterator[Any]:
         "MASK",
         tr("Area to map"),
         POLYGONS,
-        tr("Every cell that these polygons touch is mapped. Samples outside them still count."),
+        tr(
+            "Every cell that these polygons touch is mapped. Samples outside the polygons are "
+            "still used."
+        ),
         advanced=False,
     )
     yield explained(
         QgsProcessingParameterExtent("EXTENT", tr("Extent"), optional=True),
         tr(
-            "The grid starts at its top left corner. Default: that of the area to map, or of the "
-            "finest covariate, or of the samples."
+            "The grid starts at the top left corner of the extent. Default: the extent of the "
+            "area to map, or else of the finest covariate, or else of the samples."
         ),
         advanced=True,
     )
     yield target_crs()
     yield raster(
         "TEMPLATE",
-        tr("Copy the grid of"),
+        tr("Raster to copy the grid from"),
         tr(
-            "The outputs take exactly this raster's grid, whatever the cell size, extent and CRS "
-            "say."
+            "The outputs use exactly this raster's grid. The cell size, extent and CRS settings "
+            "are then ignored."
         ),
         advanced=True,
     )
@@ -290,7 +313,10 @@ def zones(help_text: str) -> Iterator[Any]:
         "ZONE_FIELD",
         tr("Name of the zone"),
         "ZONES",
-        tr("Features with the same name are one zone. Default: each is a zone, named by its id."),
+        tr(
+            "Features with the same name form one zone. If empty, each feature is a zone, named "
+            "by its id."
+        ),
         advanced=False,
     )
 
@@ -301,15 +327,17 @@ def side() -> Any:
         tr("Side of the threshold"),
         SIDES,
         tr(
-            "'above' for a pollutant, and 'below' for a deficiency. A value on the threshold "
-            "counts as below."
+            "Use 'above' for a pollutant, and 'below' for a deficiency. A value equal to the "
+            "threshold counts as below."
         ),
         advanced=False,
     )
 
 
 def boundary(
-    help_text: str = tr("In any CRS. The result is cut at it. Default: all of the map."),
+    help_text: str = tr(
+        "Polygons in any CRS. The result is clipped to them. Default: the whole map."
+    ),
 ) -> Any:
     return features("MASK", tr("Field boundary"), POLYGONS, help_text, advanced=False)
 
@@ -317,11 +345,13 @@ def boundary(
 def least_area(default: str) -> Any:
     return number(
         "MIN_AREA",
-        tr("Least area of a patch"),
-        tr(
-            "In the unit of area under the advanced parameters, by default hectares. A smaller "
-            "patch joins one beside it. {default}",
-            default=default,
+        tr("Minimum area of a patch"),
+        sentences(
+            tr(
+                "In the unit of area set under the advanced parameters (hectares by default). A "
+                "smaller patch is merged with an adjacent patch."
+            ),
+            default,
         ),
         advanced=False,
     )
@@ -333,8 +363,8 @@ def area_unit(advanced: bool = False) -> Any:
         tr("Unit of area"),
         tuple(AREA_UNITS),
         tr(
-            "Areas are those on the ground, whatever the CRS. Without a CRS they are in squared "
-            "units of the coordinates."
+            "Areas are true areas on the ground, whatever the CRS. Without a CRS they are in "
+            "squared units of the coordinates."
         ),
         advanced,
     )

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString
 
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import in_sentence, separated
+from ...core.runtime.wording import in_sentence, labelled, sentences, separated
 from ..layers.read.samples import Survey
 from ..layers.write.styles import SignedStyle
 from ..layers.write.tables import write_points_table, write_table
@@ -32,20 +32,22 @@ _SCORES = {
 }
 
 
-def outputs(entry: str, subject: str) -> Iterator[Any]:
-    pooling = tr(" Hold-outs are pooled, and add rmse_20 and so on.") if entry == "method" else ""
+def outputs(
+    entry: str, subject: str, labels: Mapping[str, str], more_fields: str = ""
+) -> Iterator[Any]:
+    """The `labels` are those of BEST, ME, MAE and RMSE. `more_fields` ends the table's help."""
+    fields = tr(
+        "One row for each {entry}, with the best first. The fields are method, rank, points, "
+        "share, {scores}, moran, moran_p, ratio, p_value, verdict, reason (for any failure) and "
+        "field (the name of its field in the residuals).",
+        entry=entry,
+        scores=separated(_SCORES),
+    )
     yield parameters.table_output(
         "OUTPUT",
         tr("Accuracy"),
         parameters.TABLE,
-        tr(
-            "A row for each {entry}, the best first. The fields are method, rank, points, share, "
-            "{scores}, moran, moran_p, ratio, p_value, verdict, the reason for any failure, and "
-            "its field among the residuals.{pooling}",
-            entry=entry,
-            scores=separated(_SCORES),
-            pooling=pooling,
-        ),
+        sentences(fields, more_fields),
         True,
     )
     yield parameters.table_output(
@@ -53,19 +55,20 @@ def outputs(entry: str, subject: str) -> Iterator[Any]:
         tr("Residuals"),
         parameters.POINTS,
         tr(
-            "The tested points in their own CRS: sample (its feature id, or its place among the "
-            "validation samples), any fold or number of hold-out trials, measured, x, y, the pred "
-            "and the error of {subject}, and a field with each {entry}'s error. An error is "
-            "predicted minus measured, averaged over any repeats.",
+            "The tested points, in their own CRS. The fields are sample (the feature id, or the "
+            "position among the validation samples), fold or trials (the number of hold-outs) "
+            "where they apply, measured, x, y, pred and error for {subject}, and one field with "
+            "the error of each {entry}. An error is predicted minus measured, averaged over any "
+            "repeats.",
             subject=subject,
             entry=entry,
         ),
         True,
     )
     yield shared_parameters.report_output()
-    yield QgsProcessingOutputString("BEST", tr("The {entry} with the lowest RMSE", entry=entry))
+    yield QgsProcessingOutputString("BEST", labels["BEST"])
     for name in ("ME", "MAE", "RMSE"):
-        yield QgsProcessingOutputNumber(name, tr("{name} of {subject}", name=name, subject=subject))
+        yield QgsProcessingOutputNumber(name, labels[name])
 
 
 def publish(
@@ -77,7 +80,8 @@ def publish(
     for name in table.comparison.failures:
         log.warn(table.failure(name))
     for name, own in table.scores.items():
-        log.inform(f"{table.titles[name]}: RMSE {own.root_mean_square_error:.4g}", keep=False)
+        error = tr("RMSE {error:.4g}", error=own.root_mean_square_error)
+        log.inform(labelled(table.titles[name], error), keep=False)
     log.inform(summary, keep=False)
     run.results["BEST"] = table.best
     run.results.update(
@@ -86,7 +90,7 @@ def publish(
     _write_scores(run, table)
     _write_residuals(run, survey, table, subject)
     if run.destinations.wants("REPORT"):
-        page = Page(f"{survey.field}: {in_sentence(run.algorithm.title)}", log, survey.unit)
+        page = Page(labelled(survey.field, in_sentence(run.algorithm.title)), log, survey.unit)
         page.lead(summary)
         comparison_sections(page, table, subject, survey.projection.working)
         page.save(run.destinations.path("REPORT"), settings)
@@ -121,18 +125,9 @@ def _write_scores(run: Run, table: Standings) -> None:
             ]
         )
     for name in [name for name in comparison.failures if name not in table.scores]:
-        rows.append(
-            [
-                name,
-                None,
-                0,
-                0.0,
-                *[None] * (len(numbers) - 1),
-                tr("not run"),
-                table.failure(name),
-                None,
-            ]
-        )
+        no_scores = [None] * (len(numbers) - 1)
+        # not translated: a value in a table
+        rows.append([name, None, 0, 0.0, *no_scores, "not run", table.failure(name), None])
     write_table(
         run.output("OUTPUT"), {**columns, "verdict": str, "reason": str, "field": str}, rows
     )

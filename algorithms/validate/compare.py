@@ -15,7 +15,7 @@ from ...core.parsing.number_lists import read_list
 from ...core.runtime.errors import InputError
 from ...core.runtime.monitor import Quiet
 from ...core.runtime.translation import tr
-from ...core.runtime.wording import counted, separated
+from ...core.runtime.wording import counted, sentences, separated
 from ...core.uncertainty.scale import OutputScale
 from ...core.validation.comparison import Comparison, compare
 from ...core.validation.splits import SCHEMES, Splitting
@@ -36,6 +36,12 @@ from ..reports.standings import Standings
 
 _CANDIDATES = Candidates(MAPPING_ALGORITHMS)
 _USUAL_PERCENTS = "; ".join(f"{100 * share:g}" for share in Splitting.fractions)
+_RESULT_LABELS = {
+    "BEST": tr("The method with the lowest RMSE"),
+    "ME": tr("ME of the best method"),
+    "MAE": tr("MAE of the best method"),
+    "RMSE": tr("RMSE of the best method"),
+}
 
 
 class CompareAlgorithm(Algorithm):
@@ -46,15 +52,19 @@ class CompareAlgorithm(Algorithm):
         "compare, cross-validation, validation, accuracy, rmse, k-fold, leave-one-out, spatial "
         "blocks, hold-out, best method, soil"
     )
-    brief = tr("Methods on the same held-out samples, and whether they differ by more than chance")
+    brief = tr(
+        "Tests methods on the same held-out samples, and shows whether they differ by more than "
+        "chance"
+    )
     explanation = tr(
-        "Tests mapping methods side by side: each is fitted again without some samples, and "
-        "predicts them. All get the same splits, and the report says which differences are more "
-        "than chance.\n"
-        "Random folds tell the accuracy between the samples. Spatial blocks tell it in gaps. "
-        "Matched blocks tell that of the map itself, and suit clusters and tracks. Hold-outs show "
-        "what fewer samples would give.\n"
-        "To get the best map without choosing, use Automatic map."
+        "Compares mapping methods by cross-validation: each method is refitted without some "
+        "samples, and then predicts those samples. All methods use the same splits, and the "
+        "report shows which differences are larger than chance.\n"
+        "Random folds estimate the accuracy between the samples. Spatial blocks estimate the "
+        "accuracy in unsampled gaps. Matched blocks estimate the accuracy of the map itself, and "
+        "suit clustered samples and sensor tracks. Hold-outs show the accuracy that fewer samples "
+        "would give.\n"
+        "To get the best map without choosing a method, use Automatic map."
     )
     source = tr("no single paper. For background, see Roberts et al. (2017) on spatial validation.")
     page = "comparison"
@@ -65,7 +75,10 @@ class CompareAlgorithm(Algorithm):
         yield _CANDIDATES.methods_parameter()
         yield from _scheme_parameters()
         yield from shared_parameters.validation(
-            tr("Independent measurements to test the methods on, in place of the scheme.")
+            tr(
+                "Independent measurements to test the methods on. They replace the validation "
+                "scheme."
+            )
         )
         yield shared_parameters.transform()
         yield parameters.choice(
@@ -77,14 +90,13 @@ class CompareAlgorithm(Algorithm):
         yield shared_parameters.confidence()
         yield from shared_parameters.bounds()
         yield from _CANDIDATES.options()
+        use = tr("Only 'matched', HASM, block kriging, similarity and the covariates use the grid.")
         for item in shared_parameters.grid():
-            use = tr(
-                "Only 'matched', HASM, block kriging, similarity and the covariates use the grid."
-            )
-            yield parameters.explained(item, f"{item.help()} {use}", advanced=True)
+            yield parameters.explained(item, sentences(item.help(), use), advanced=True)
         yield from shared_parameters.sample_options()
         yield shared_parameters.seed()
-        yield from standings.outputs("method", tr("the best method"))
+        pooling = tr("Hold-outs are pooled, and each percentage adds a field such as rmse_20.")
+        yield from standings.outputs(tr("method"), tr("the best method"), _RESULT_LABELS, pooling)
 
     def execute(self, run: Run) -> None:
         log = run.log
@@ -112,7 +124,7 @@ class CompareAlgorithm(Algorithm):
         failures = {**{name: [reason] for name, reason in reasons.items()}, **found.failures}
         found = replace(found, validations=validations, failures=failures)
         if not validations:
-            raise InputError(tr("No method could be tested. {mean}", mean=failures["mean"][0]))
+            raise InputError(tr("No method could be tested. {reason}", reason=failures["mean"][0]))
         _tell_limits(run, found)
         table = Standings(
             found,
@@ -123,7 +135,7 @@ class CompareAlgorithm(Algorithm):
         )
         settings = {
             **survey.settings(),
-            tr("Covariates"): "; ".join(item.name for item in covariates.described) or "none",
+            tr("Covariates"): "; ".join(item.name for item in covariates.described) or tr("none"),
             tr("Transform"): run.choice("TRANSFORM"),
             tr("Back-transform"): run.choice("BACK_TRANSFORM"),
             **_CANDIDATES.changed_settings(run),
@@ -139,36 +151,41 @@ def _scheme_parameters() -> Iterator[Any]:
         tr("Scheme"),
         SCHEMES,
         tr(
-            "'kfold' holds out random groups in turn, 'leaveoneout' single locations (slow with "
-            "many), 'spatial' groups of square blocks, and 'holdout' random shares again and "
-            "again. 'matched' sizes its blocks so that the errors are those of the map, also for "
-            "clusters and tracks."
+            "'kfold' holds out random groups of samples in turn. 'leaveoneout' holds out one "
+            "location at a time, which is slow with many samples. 'spatial' holds out groups of "
+            "square blocks. 'holdout' repeatedly holds out a random percentage of the samples. "
+            "'matched' chooses the size of its blocks so that the errors represent those of the "
+            "map, even for clustered samples and sensor tracks."
         ),
         advanced=False,
     )
     yield parameters.number(
         "FOLDS",
         tr("Folds"),
-        "For 'kfold', 'spatial' and 'matched'.",
+        tr("For 'kfold', 'spatial' and 'matched'."),
         default=Splitting.folds,
         whole=True,
     )
     yield parameters.number(
         "SPATIAL_BLOCK_SIZE",
         tr("Side of the spatial blocks"),
-        tr(
-            "Make it about as wide as the gaps in the map. {distance_unit} Default: a round size "
-            "that gives each fold three blocks or more.",
-            distance_unit=parameters.DISTANCE_UNIT,
+        sentences(
+            tr("Make the blocks about as wide as the unsampled gaps in the map."),
+            parameters.DISTANCE_UNIT,
+            tr("Default: a round size that gives each fold at least three blocks."),
         ),
     )
     yield parameters.text(
         "HOLDOUT_PERCENT",
         tr("Percentages to hold out"),
-        tr("For 'holdout'. Default: {usual_percents}.", usual_percents=_USUAL_PERCENTS),
+        tr("For 'holdout'. Default: {percentages}.", percentages=_USUAL_PERCENTS),
     )
     yield parameters.number(
-        "REPEATS", tr("Repeats"), tr("Of each hold-out."), default=Splitting.repeats, whole=True
+        "REPEATS",
+        tr("Repeats"),
+        tr("The number of times that each hold-out is repeated."),
+        default=Splitting.repeats,
+        whole=True,
     )
 
 
@@ -176,24 +193,24 @@ def _splitting(run: Run) -> Splitting:
     fractions = Splitting.fractions
     if run.is_given("HOLDOUT_PERCENT"):
         typed = run.listing("HOLDOUT_PERCENT").replace("%", "")
-        percents = read_list(typed, "percentage", _USUAL_PERCENTS, run.log)
+        percents = read_list(typed, tr("percentage"), _USUAL_PERCENTS, run.log)
         if not percents or not all(1 <= percent < 100 for percent in percents):
             raise InputError(
                 tr(
-                    "{holdout_percent} takes numbers from 1 to 99, like: {usual_percents}",
-                    holdout_percent=run.label("HOLDOUT_PERCENT"),
-                    usual_percents=_USUAL_PERCENTS,
+                    "{label} takes numbers from 1 to 99, such as: {example}",
+                    label=run.label("HOLDOUT_PERCENT"),
+                    example=_USUAL_PERCENTS,
                 )
             )
         fractions = [percent / 100 for percent in percents]
     scheme = run.choice("SCHEME")
-    for name, user in (("HOLDOUT_PERCENT", "holdout"), ("SPATIAL_BLOCK_SIZE", "spatial")):
-        if run.is_given(name) and scheme != user:
+    for name, own_scheme in (("HOLDOUT_PERCENT", "holdout"), ("SPATIAL_BLOCK_SIZE", "spatial")):
+        if run.is_given(name) and scheme != own_scheme:
             run.log.warn(
                 tr(
-                    "{label} is not used, as the scheme is not '{user}'.",
+                    "{label} is not used, as the scheme is not '{scheme}'.",
                     label=run.label(name),
-                    user=user,
+                    scheme=own_scheme,
                 )
             )
     return Splitting(
@@ -210,41 +227,46 @@ def _scheme_in_words(run: Run, found: Comparison) -> str:
     splits = found.splits
     count = len(splits.held_out)
     if run.is_given("VALIDATION"):
-        test = tr("fitted to all the samples, and tested on the validation samples")
+        test = tr(
+            "Every method was fitted to all the samples, and tested on the validation samples."
+        )
     elif splits.fractions is not None:
         shares = np.unique(splits.fractions)
         test = tr(
-            "fitted again in {count:,} random hold-outs of {value} percent of the locations",
+            "Every method was refitted in {count:,} random hold-outs of {percentages} percent of "
+            "the locations.",
             count=count,
-            value=separated(f"{100 * share:g}" for share in shares),
+            percentages=separated(f"{100 * share:g}" for share in shares),
         )
     elif splits.is_matched:
         test = tr(
-            "fitted again without each of {count} folds, made of {max:,} blocks of about "
-            "{block_size:g} across, which match the map's gaps",
+            "Every method was refitted without each of {count} folds, made of {blocks:,} blocks "
+            "about {size:g} wide, which match the gaps in the map.",
             count=count,
-            max=splits.units.max() + 1,
-            block_size=splits.block_size,
+            blocks=splits.units.max() + 1,
+            size=splits.block_size,
         )
     elif splits.block_size:
         test = tr(
-            "fitted again without each of {count} folds, made of {max:,} square blocks of "
-            "{block_size:g}",
+            "Every method was refitted without each of {count} folds, made of {blocks:,} square "
+            "blocks with sides of {size:g}.",
             count=count,
-            max=splits.units.max() + 1,
-            block_size=splits.block_size,
+            blocks=splits.units.max() + 1,
+            size=splits.block_size,
         )
     elif count > splits.places.max():
-        test = tr("fitted again without each of the {count:,} locations", count=count)
+        test = tr("Every method was refitted without each of the {count:,} locations.", count=count)
     else:
-        test = tr("fitted again without each of {count} random folds", count=count)
+        test = tr("Every method was refitted without each of {count} random folds.", count=count)
     distance = readable(float(np.median(found.distances(run.log))))
-    return tr(
-        "Every method was {test}. That includes its transform, screening, variogram and interval. "
-        "A tested point lay typically {distance} from the nearest sample in use, so the figures "
-        "hold for places about that far from one.",
-        test=test,
-        distance=distance,
+    return sentences(
+        test,
+        tr(
+            "The fitting includes the transform, screening, variogram and prediction interval. A "
+            "tested point was typically {distance} from the nearest training sample, so the "
+            "figures apply to places at about that distance from a sample.",
+            distance=distance,
+        ),
     )
 
 
@@ -261,21 +283,22 @@ def _tell_limits(run: Run, found: Comparison) -> None:
     splits, samples = found.splits, found.samples
     if run.is_given("VALIDATION") and run.choice("SCHEME") != SCHEMES[0]:
         run.log.warn(
-            tr("{scheme} is not used, as validation samples are given.", scheme=run.label("SCHEME"))
+            tr("{label} is not used, as validation samples are given.", label=run.label("SCHEME"))
         )
     if not run.is_given("VALIDATION") and (repeated := len(samples) - 1 - splits.places.max()):
         run.log.inform(
             tr(
-                "{samples} lay on another. They are averaged for fitting, held out together, and "
-                "each scored.",
+                "{samples} had the same location as another sample. Such samples are averaged for "
+                "fitting and held out together, but scored separately.",
                 samples=counted(repeated, "sample"),
             )
         )
     if samples.covariates is not None and (gaps := np.isnan(samples.covariates).any(axis=1).sum()):
         run.log.warn(
             tr(
-                "{gaps:,} of {count:,} points lie outside a covariate or on its nodata. The "
-                "methods that use it do without them, but for the automatic map.",
+                "{gaps:,} of {count:,} points lie outside a covariate or on its NoData cells. "
+                "Methods that use this covariate leave these points out, except for the automatic "
+                "map.",
                 gaps=gaps,
                 count=len(samples),
             )
@@ -284,9 +307,12 @@ def _tell_limits(run: Run, found: Comparison) -> None:
         run.log.inform(
             tr(
                 "Block kriging predicts the means of cells, but only points were measured, so its "
-                "intervals are meant to hold fewer of them."
+                "intervals are expected to contain fewer of the measurements."
             )
         )
     if "cokriging" in found.validations and not run.is_given("VALIDATION"):
-        way = "knew" if run.switch("KEEP_SECONDARY") else tr("did without")
-        run.log.inform(tr("Cokriging {way} the secondary values at the held-out sites.", way=way))
+        run.log.inform(
+            tr("Cokriging used the secondary values at the held-out sites.")
+            if run.switch("KEEP_SECONDARY")
+            else tr("Cokriging did not use the secondary values at the held-out sites.")
+        )

@@ -11,6 +11,7 @@ from qgis.core import QgsProcessingParameterRasterLayer
 
 from ...core.methods.interpolation.baselines import PLAIN_MEAN
 from ...core.runtime.translation import tr
+from ...core.runtime.wording import sentences
 from ...core.uncertainty.prediction import Prediction
 from ...core.validation.comparison import compare_predictions
 from ...core.validation.differences import Difference
@@ -23,21 +24,29 @@ from ..layers.read.samples import warn_if_constant
 from ..reports.standings import Standings
 from ..reports.validation import against_mean, verdict
 
+_RESULT_LABELS = {
+    "BEST": tr("The map with the lowest RMSE"),
+    "ME": tr("ME of the map to validate"),
+    "MAE": tr("MAE of the map to validate"),
+    "RMSE": tr("RMSE of the map to validate"),
+}
+
 
 class ValidateAlgorithm(Algorithm):
     identifier = "validate"
-    title = "Validate a raster"
+    title = tr("Validate a raster")
     section = tr("Validate")
     keywords = tr("validate, accuracy, rmse, ground truth, residuals, errors, raster, points, soil")
-    brief = tr("Any map against measured points")
+    brief = tr("Checks any map against measured points")
     explanation = tr(
-        "Checks any map against measured points: its bias, its typical error, whether it beats "
-        "the points' own mean, and whether its errors have a pattern. With its uncertainty or its "
-        "limits, also whether those are honest. Other maps of the same property can be ranked "
-        "beside it.\n"
+        "Checks any map against measured points. It reports the map's bias and typical error, "
+        "whether the map is more accurate than the mean of the points, and whether its errors "
+        "have a spatial pattern. If you give the map's uncertainty or interval limits, it also "
+        "checks whether they match the actual errors. Other maps of the same property can be "
+        "ranked with it.\n"
         "The points must not have been used to make the map. If they were, use Compare methods."
     )
-    source = tr("the usual scores. The concordance is that of Lin (1989).")
+    source = tr("standard accuracy measures. The concordance correlation is that of Lin (1989).")
     page = "comparison"
 
     def define(self) -> Iterator[Any]:
@@ -47,36 +56,45 @@ class ValidateAlgorithm(Algorithm):
             tr("One band in the property's units, in any CRS."),
         )
         yield parameters.raster(
-            "UNCERTAINTY", tr("Its uncertainty"), tr("The standard deviation of its error."), False
+            "UNCERTAINTY",
+            tr("Uncertainty"),
+            tr("The standard deviation of the map's error."),
+            False,
         )
-        for name in (tr("Lower"), tr("Upper")):
+        for name, label in (("LOWER", tr("Lower limit")), ("UPPER", tr("Upper limit"))):
             yield parameters.raster(
-                name.upper(),
-                tr("Its {name} limit", name=name.lower()),
-                tr("Of its interval. Without both limits, one is worked out from the uncertainty."),
+                name,
+                label,
+                tr(
+                    "A limit of the map's prediction interval. If the limits are empty, the "
+                    "interval is calculated from the uncertainty."
+                ),
                 True,
             )
         yield parameters.rasters(
             "OTHER_RASTERS",
             tr("Other maps"),
-            tr("Of the same property. Every band is ranked as a map."),
+            tr("Maps of the same property. Every band is ranked as a separate map."),
         )
         yield parameters.choice(
             "SAMPLING",
             tr("Value at a point"),
             SAMPLINGS,
-            tr("That of the 'cell' that it lies in, or 'bilinear' among the nearest four."),
+            tr(
+                "'cell' uses the value of the cell that contains the point. 'bilinear' "
+                "interpolates between the four nearest cells."
+            ),
         )
         yield parameters.number(
             "CONFIDENCE",
             tr("Confidence level"),
             tr(
-                "What the interval should hold, between 0 and 1. Default: what Soil Mapper's own "
-                "rasters say, and else 0.9."
+                "The proportion of true values that the interval should contain, between 0 and 1. "
+                "Default: the level stored in Soil Mapper's own rasters, or else 0.9."
             ),
         )
         yield from shared_parameters.sample_options()
-        yield from standings.outputs("map", tr("the map to validate"))
+        yield from standings.outputs(tr("map"), tr("the map to validate"), _RESULT_LABELS)
 
     def execute(self, run: Run) -> None:
         run.log.step(tr("Reading the points and the maps"), 60)
@@ -89,8 +107,9 @@ class ValidateAlgorithm(Algorithm):
         predictions = {**maps.predictions, PLAIN_MEAN: mean}
         found = compare_predictions(predictions, survey.samples)
         scheme = tr(
-            "Each map was read at the {count:,} measured points. The plain mean is that of those "
-            "on '{subject}', and so the best that one number can do there.",
+            "Each map was read at the {count:,} measured points. The plain mean is the mean of "
+            "the points that lie on '{subject}', and so it is the best constant prediction for "
+            "them.",
             count=len(values),
             subject=maps.subject,
         )
@@ -100,15 +119,14 @@ class ValidateAlgorithm(Algorithm):
             found, titles, {**fields, PLAIN_MEAN: "mean"}, scheme, maps.confidence, tr("Map")
         )
         own, baseline = found.validations[maps.subject], found.validations[PLAIN_MEAN]
-        sentences = (
+        summary = sentences(
             verdict(own, maps.confidence, survey.unit, mentions_mean=False),
             against_mean(own, baseline, Difference.from_mean(own, baseline, found.units)),
             table.winner() if len(predictions) > 2 else "",
         )
         settings = {
             **survey.settings(),
-            tr("Map"): maps.subject,
+            tr("Map to validate"): maps.subject,
             tr("Value at a point"): maps.sampling,
         }
-        summary = " ".join(filter(None, sentences))
         standings.publish(run, survey, table, maps.subject, summary, settings)

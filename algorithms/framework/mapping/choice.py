@@ -26,7 +26,7 @@ class MethodChoice:
             "METHOD",
             tr("Method"),
             list(self._tools),
-            tr("The id of a mapping tool. A setting that is not offered here is at its default."),
+            tr("The id of a mapping tool. Settings that are not offered here keep their defaults."),
             advanced=False,
         )
 
@@ -36,9 +36,9 @@ class MethodChoice:
             if run.is_given(name) and not tool.parameterDefinition(name):
                 run.log.warn(
                     tr(
-                        "{label} is not used by the method '{identifier}'.",
+                        "{label} is not used by the method '{method}'.",
                         label=run.label(name),
-                        identifier=tool.identifier,
+                        method=tool.identifier,
                     )
                 )
         return tool

@@ -8,6 +8,7 @@ from typing import Any
 from ....core.methods.interpolation.model import InterpolatedModel, Surface
 from ....core.methods.kriging.ordinary import OrdinaryKriging
 from ....core.runtime.translation import tr
+from ....core.runtime.wording import sentences
 from ...layers.space.map_area import Preview
 from ...reports.calibration import calibration_section
 from ...reports.page import Page
@@ -17,10 +18,12 @@ from .tool import Effort, MappingAlgorithm, Outcome, ordinary_output
 from .validation import MapValidation
 
 UNCERTAINTY_HELP = tr(
-    "The method has no variance of its own, so its uncertainty and interval are measured by "
-    "cross-validation. The report compares it with ordinary kriging."
+    "The method provides no variance of its own, so its uncertainty and prediction interval are "
+    "estimated by cross-validation. The report compares the method with ordinary kriging."
 )
-BY_DESIGN = tr("The intervals were calibrated on these same errors, so they fit by design.")
+BY_DESIGN = tr(
+    "The intervals were calibrated on these same errors, so their coverage is correct by design."
+)
 
 
 class InterpolationAlgorithm(MappingAlgorithm[InterpolatedModel[Surface]]):
@@ -38,7 +41,7 @@ class InterpolationAlgorithm(MappingAlgorithm[InterpolatedModel[Surface]]):
     ) -> None:
         validation.add_ordinary_kriging(OrdinaryKriging(), refits=bool(outcome.model.folds))
         if not validation.own.is_independent:
-            validation.note = f"{validation.note} {BY_DESIGN}".strip()
+            validation.note = sentences(validation.note, BY_DESIGN)
 
     def own_report(
         self,

@@ -130,9 +130,9 @@ class MappingJob:
         if unplaced:
             self.log.warn(
                 tr(
-                    "{unplaced:,} cells are nodata because they lie too far from the samples to "
-                    "be projected. Give a smaller extent.",
-                    unplaced=unplaced,
+                    "{count:,} cells are NoData because they lie too far from the samples to be "
+                    "projected. Give a smaller extent.",
+                    count=unplaced,
                 )
             )
         if tallies[0].count == 0:

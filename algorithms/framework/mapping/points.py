@@ -28,7 +28,10 @@ def targets_parameter() -> Any:
         "TARGETS",
         tr("Points to predict at"),
         parameters.POINTS,
-        tr("Predicted exactly where they lie. Also turn on the output 'Predictions at points'."),
+        tr(
+            "The prediction is made at the exact location of each point. Also turn on the output "
+            "'Predictions at points'."
+        ),
     )
 
 
@@ -38,9 +41,9 @@ def points_output(fields: Iterable[str]) -> Any:
         tr("Predictions at points"),
         parameters.POINTS,
         tr(
-            "The points to predict at, in order and in their own CRS, with the fields {fields}. "
-            "An existing field of such a name gets a suffix, and each point of a multipoint is a "
-            "row.",
+            "The points to predict at, in their original order and CRS, with the fields {fields}. "
+            "An existing field with one of these names gets a suffix. Each point of a multipoint "
+            "becomes a row.",
             fields=separated(fields),
         ),
         False,

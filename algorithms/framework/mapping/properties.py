@@ -15,7 +15,7 @@ from ....core.runtime.cluster import Cluster
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import About, Caution, Part
 from ....core.runtime.translation import tr
-from ....core.runtime.wording import counted, in_sentence
+from ....core.runtime.wording import counted, in_sentence, labelled
 from ....core.validation.method import Method, Model
 from ...layers.files.formats import file_stems
 from ...layers.files.lineage import MapRecord
@@ -37,7 +37,7 @@ from .sinks import PreviewSink, raster_sink
 from .tool import Effort, MappingAlgorithm
 from .validation import MapValidation
 
-_RASTERS = ("PREDICTION", "UNCERTAINTY")
+_RASTERS = {"PREDICTION": tr("Prediction"), "UNCERTAINTY": tr("Uncertainty")}
 
 
 class PropertySheet:
@@ -95,7 +95,7 @@ class PropertySheet:
         run.results["PREDICTIONS"] = [own[0] for own in paths.values() if own[0]]
         if run.switch("LOAD_LAYERS"):
             names = [item.name for field in self.maps for item in self._outputs[field].values()]
-            run.presentation.load_in_group(names, f"{subject}: {in_sentence(self._tool.title)}")
+            run.presentation.load_in_group(names, labelled(subject, in_sentence(self._tool.title)))
         if run.destinations.wants("REPORT"):
             self._report(summary, rows, previews)
 
@@ -103,9 +103,7 @@ class PropertySheet:
         """Now, so that a file that cannot be replaced costs no fitting."""
         files, found = self._run.destinations, {}
         for kind in _RASTERS if files.wants("OUTPUT_FOLDER") else ():
-            name = files.add_raster(
-                "OUTPUT_FOLDER", f"{stem}_{kind.lower()}.tif", kind.capitalize()
-            )
+            name = files.add_raster("OUTPUT_FOLDER", f"{stem}_{kind.lower()}.tif", _RASTERS[kind])
             found[kind] = self._run.output(name, field)
         return found
 
@@ -194,15 +192,13 @@ class PropertySheet:
 
     def _report(self, summary: str, rows: list[list[Any]], previews: dict[str, Preview]) -> None:
         run, fitted = self._run, next(iter(self._fitted.values()))
-        page = Page(
-            f"{fitted.survey.layer}: {in_sentence(run.algorithm.title)}",
-            run.log,
-        )
+        page = Page(labelled(fitted.survey.layer, in_sentence(run.algorithm.title)), run.log)
         page.lead(summary)
         sections.summary_section(page, rows, self.maps, run.number("CONFIDENCE"))
         for field, item in self.maps.items():
             sections.property_section(page, item, previews[field], self._fitted[field].ramp)
         settings = self._tool.all_settings(self._borrowed, fitted, {})
-        settings.update(Samples=fitted.survey.layer, Property="; ".join(self._fields))
+        settings[tr("Samples")] = fitted.survey.layer
+        settings[tr("Property")] = "; ".join(self._fields)
         settings.pop(tr("Value unit"), None)
         page.save(run.destinations.path("REPORT"), settings)

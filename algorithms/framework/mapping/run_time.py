@@ -10,7 +10,7 @@ from ....core.geometry.grid import TILE_SIZE, rounded_up
 from ....core.runtime.arrays import Array
 from ....core.runtime.monitor import Quiet
 from ....core.runtime.translation import tr
-from ....core.runtime.wording import counted, duration
+from ....core.runtime.wording import counted, duration, sentences
 from ...layers.read.covariates import Covariates
 from ...layers.space.map_area import MapArea
 from ..run import Run
@@ -54,22 +54,21 @@ class RunTime:
             return
         run, area, self._has_warned = self._run, self._area, True
         quick_size = rounded_up(area.cell_size * math.sqrt(seconds / _QUICK_SECONDS))
-        template = (
-            tr("leave {template} empty, ", template=run.label("TEMPLATE"))
-            if run.is_given("TEMPLATE")
-            else ""
+        forecast = tr(
+            "The grid has {cells}, so the map may take {duration}. A cell size of {length} would "
+            "be quick.",
+            cells=counted(area.grid.cells, "cell"),
+            duration=duration(seconds),
+            length=area.projection.length(quick_size),
         )
-        run.log.warn(
-            tr(
-                "The grid has {cells}, so the map may take {duration}. A cell size of {length} "
-                "would be quick. To use it, cancel, {template}and set {cell_size}. To map a "
-                "smaller area instead, give {mask}.",
-                cells=counted(area.grid.cells, "cell"),
-                duration=duration(seconds),
-                length=area.projection.length(quick_size),
-                template=template,
-                cell_size=run.label("CELL_SIZE"),
-                mask=run.label("MASK"),
-            ),
-            keep=False,
-        )
+        cell_size = run.label("CELL_SIZE")
+        if run.is_given("TEMPLATE"):
+            remedy = tr(
+                "To use it, cancel, leave {template} empty, and set {cell_size}.",
+                template=run.label("TEMPLATE"),
+                cell_size=cell_size,
+            )
+        else:
+            remedy = tr("To use it, cancel, and set {cell_size}.", cell_size=cell_size)
+        alternative = tr("To map a smaller area instead, give {mask}.", mask=run.label("MASK"))
+        run.log.warn(sentences(forecast, remedy, alternative), keep=False)

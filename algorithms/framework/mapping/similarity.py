@@ -12,6 +12,7 @@ from ....core.methods.similarity.method import SimilarityModel
 from ....core.runtime.arrays import Array
 from ....core.runtime.monitor import Monitor
 from ....core.runtime.translation import tr
+from ....core.runtime.wording import sentences
 from ....core.uncertainty.prediction import Prediction
 from ....core.validation.method import Model
 from ...layers.read.covariates import Covariates
@@ -56,41 +57,40 @@ class RepresentationTally(Tally):
         return {"MAPPED_SHARE": self.mapped_share}
 
     def _report_missing(self, run: Run, log: Monitor) -> None:
-        noun = self._noun
         if bare := self.count - self.judged - self._uncovered:
-            (log.inform if noun == "cells" and self.judged else log.warn)(
+            (log.inform if self._are_cells and self.judged else log.warn)(
                 tr(
-                    "{bare:,} of {count:,} {noun} are nodata because they lie outside the terrain "
-                    "or on its nodata.",
-                    bare=bare,
-                    count=self.count,
-                    noun=noun,
+                    "{count:,} of {total} are NoData because they lie outside the terrain rasters "
+                    "or on their NoData cells.",
+                    count=bare,
+                    total=self._counted(self.count),
                 )
             )
         if not (unmapped := self.missing - (self.count - self.judged)):
             return
         text = tr(
-            "{unmapped:,} of the {judged:,} {noun} with every variable have no prediction, "
-            "because no sample is similar enough.",
-            unmapped=unmapped,
-            judged=self.judged,
-            noun=noun,
+            "{count:,} of the {total} with every variable have no prediction, because no sample "
+            "is similar enough.",
+            count=unmapped,
+            total=self._counted(self.judged),
         )
+        unlike = remedy = ""
         if self._unlike:
-            text += tr(
-                " For {unlike:,} of them no sample is similar at all, as when the class was not "
-                "sampled or the climate differs too much.",
-                unlike=self._unlike,
+            unlike = tr(
+                "For {count:,} of them no sample is similar at all, for example because the class "
+                "was not sampled or the climate differs too much.",
+                count=self._unlike,
             )
         if (shares := self.shares)[-1] * (_MOST_MAPPED - 0.1) > self.mapped_share:
             enough = int(np.argmax(shares >= _MOST_MAPPED * shares[-1]))
-            text += tr(
-                " With {uncertainty_threshold} at {thresholds:g}, {shares:.0%} would have one.",
-                uncertainty_threshold=run.label("UNCERTAINTY_THRESHOLD"),
-                thresholds=THRESHOLDS[enough],
-                shares=shares[enough],
+            remedy = tr(
+                "With {label} at {threshold:g}, {share:.0%} would have a prediction.",
+                label=run.label("UNCERTAINTY_THRESHOLD"),
+                threshold=THRESHOLDS[enough],
+                share=shares[enough],
             )
-        (log.inform if noun == "cells" and self.mapped_share > _LITTLE_MAPPED else log.warn)(text)
+        is_usual = self._are_cells and self.mapped_share > _LITTLE_MAPPED
+        (log.inform if is_usual else log.warn)(sentences(text, unlike, remedy))
 
 
 class SimilarityMap(FittedMap[SimilarityModel]):

@@ -11,7 +11,7 @@ from ....core.runtime.cluster import Cluster
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Quiet
 from ....core.runtime.translation import tr
-from ....core.runtime.wording import listed
+from ....core.runtime.wording import labelled, listed, sentences
 from ....core.validation.class_scores import ClassValidation
 from ...layers.files.formats import CLASSES_SETTING, class_list
 from ...layers.read.class_samples import ClassRows
@@ -58,15 +58,12 @@ class SoilClassRun:
         merging = run.label("MIN_CLASS_SAMPLES")
         if coding.merged and len(coding.names) == 1:
             raise InputError(
-                tr(
-                    "{merging} merges all the classes into one. Give a lower number.",
-                    merging=merging,
-                )
+                tr("{label} merges all the classes into one. Give a lower number.", label=merging)
             )
         require_classes(
             len(coding.names),
             len(rows.labels),
-            tr("{merging} merges rare classes", merging=merging),
+            tr("{label} can merge rare classes", label=merging),
         )
         survey, area, covariates = inputs = inputs_of_rows(
             run, OwnLayers(), points, field, rows.coded(coding)
@@ -97,7 +94,7 @@ class SoilClassRun:
             tr("Method"): title,
             **fitted.survey.settings(),
             CLASSES_SETTING: class_list(fitted.names),
-            tr("Covariates"): "; ".join(model.covariates.names) or "none",
+            tr("Covariates"): "; ".join(model.covariates.names) or tr("none"),
             tr("Forest"): tr(
                 "{trees:,} trees, shrinkage {shrinkage:g}",
                 trees=model.settings.trees,
@@ -113,7 +110,7 @@ class SoilClassRun:
         preview = self._job.preview(fitted) if run.destinations.wants("REPORT") else None
         if overlay:
             overlay.publish(run, preview)
-            summary += f" {overlay.blame.in_words()}"
+            summary = sentences(summary, overlay.blame.in_words())
         if preview is None:
             return
         run.log.step(tr("Writing the report"), 100)
@@ -151,13 +148,12 @@ class SoilClassRun:
         coding, names = fitted.coding, fitted.names
         if renamed := [f"{code} = {name}" for code, name in names.items() if name != str(code)]:
             codes = tr(
-                "Codes in the raster, with their classes: {renamed}.", renamed=listed(renamed, 30)
+                "Codes in the raster, with their classes: {codes}.", codes=listed(renamed, 30)
             )
             if all(name.lstrip("-").isdigit() for name in names.values()):
                 log.warn(
-                    tr(
-                        "The classes' own numbers cannot be the raster's codes. {codes}",
-                        codes=codes,
+                    sentences(
+                        tr("The classes' own numbers cannot be used as the raster's codes."), codes
                     )
                 )
             else:
@@ -165,35 +161,31 @@ class SoilClassRun:
         if coding.merged:
             log.inform(
                 tr(
-                    "Merged {count:,} rare classes as '{names}': {merged}.",
+                    "Merged {count:,} rare classes as '{name}': {classes}.",
                     count=len(coding.merged),
-                    names=coding.names[max(coding.names)],
-                    merged=listed(list(coding.merged), 30),
+                    name=coding.names[max(coding.names)],
+                    classes=listed(list(coding.merged), 30),
                 )
             )
         if lost := [name for code, name in coding.names.items() if code not in names]:
             log.warn(
                 tr(
-                    "Some classes are not mapped, as all their samples were left out: {lost}.",
-                    lost=listed(lost),
+                    "Some classes are not mapped, as all their samples were left out: {classes}.",
+                    classes=listed(lost),
                 )
             )
         pairs = zip(names.values(), fitted.model.counts)
         if rare := [f"{name} ({count})" for name, count in pairs if count < RELIABLE_IN_CLASS]:
-            remedy = tr(
-                " {min_class_samples} can merge rare classes.",
-                min_class_samples=self._run.label("MIN_CLASS_SAMPLES"),
+            text = tr(
+                "Some classes have fewer than {minimum} samples: {classes}. Their probabilities "
+                "are still mapped, but they are seldom the most probable class, and their "
+                "accuracy cannot be estimated.",
+                minimum=RELIABLE_IN_CLASS,
+                classes=listed(rare),
             )
-            log.warn(
-                tr(
-                    "Some classes have fewer than {reliable_in_class} samples: {rare}. They keep "
-                    "their probabilities, but are seldom the likeliest, and their accuracy cannot "
-                    "be told.{value}",
-                    reliable_in_class=RELIABLE_IN_CLASS,
-                    rare=listed(rare),
-                    value=remedy if len(rare) > 1 else "",
-                )
-            )
+            merging = self._run.label("MIN_CLASS_SAMPLES")
+            remedy = tr("{label} can merge rare classes.", label=merging)
+            log.warn(sentences(text, remedy if len(rare) > 1 else ""))
 
     def _read_independent(self) -> tuple[dict[int, str], Samples | None]:
         """The names of all classes, with codes for any that only these points have; and those."""
@@ -202,14 +194,14 @@ class SoilClassRun:
             return dict(coding.names), None
         field = run.text("VALIDATION_FIELD") or survey.field
         points = sample_input(run).open_other(run.vector("VALIDATION"), [field])
-        rows = ClassRows(points, field, "Validation: ")
+        rows = ClassRows(points, field, labelled(tr("Validation"), ""))
         extended = coding.extended(rows.labels)
         if unknown := list(extended.names.values())[len(coding.names) :]:
             run.log.warn(
                 tr(
-                    "The validation samples have classes that no sample has: {unknown}. They "
+                    "The validation samples have classes that no sample has: {classes}. They "
                     "count as wrong. Check their spelling.",
-                    unknown=listed(unknown),
+                    classes=listed(unknown),
                 )
             )
         samples = independent_samples(points, rows.coded(extended), survey)
@@ -246,7 +238,8 @@ def _publish(run: Run, validation: ClassValidation, names: dict[int, str]) -> st
         run.log.caution(
             tr(
                 "The map has no proven skill: its probabilities are not clearly better than the "
-                "classes' shares. More samples, or covariates that are related to them, may help."
+                "overall proportions of the classes. More samples, or covariates that are related "
+                "to the classes, may help."
             )
         )
     summary = sections.in_words(validation, names)

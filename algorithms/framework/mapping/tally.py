@@ -8,7 +8,7 @@ from ....core.data.samples import Targets
 from ....core.runtime.arrays import Array
 from ....core.runtime.monitor import Monitor
 from ....core.runtime.translation import tr
-from ....core.runtime.wording import listed
+from ....core.runtime.wording import counted, listed, sentences
 from ....core.uncertainty.prediction import Prediction
 from ....core.validation.method import SpatialModel
 from ...layers.read.covariates import Covariates
@@ -19,6 +19,8 @@ _USUAL_EXTRAPOLATION = 0.05
 
 
 class Tally:
+    """The `noun` says what it counts: 'cells' or 'points'."""
+
     def __init__(
         self,
         noun: str,
@@ -28,7 +30,8 @@ class Tally:
         nodata_because: str = "",
     ) -> None:
         """`measured` are the samples' values on the scale of the predictions; None for classes."""
-        self._noun, self._covariates, self._nodata_because = noun, covariates, nodata_because
+        self._are_cells = noun == "cells"
+        self._covariates, self._nodata_because = covariates, nodata_because
         measured = np.array([-np.inf, np.inf]) if measured is None else measured
         self._lowest, self._highest, self._wild = float(measured.min()), float(measured.max()), 0
         self.count = self.missing = self.extrapolated = self._negative = self._uncovered = 0
@@ -61,58 +64,50 @@ class Tally:
         return {"EXTRAPOLATED_CELLS": self.extrapolated}
 
     def report(self, run: Run, expects_no_negatives: bool, monitor: Monitor | None = None) -> None:
-        log, among = (
-            monitor or run.log,
-            tr("of {count:,} {noun}", count=self.count, noun=self._noun),
-        )
+        log, total = monitor or run.log, self._counted(self.count)
         if self._uncovered:
             # A raster cut to a study area leaves cells empty by design, but points were asked for.
-            is_usual = self._noun == "cells" and self._uncovered < self.count
+            is_usual = self._are_cells and self._uncovered < self.count
             (log.inform if is_usual else log.warn)(
                 tr(
-                    "{uncovered:,} {among} are nodata because they lie outside a covariate or on "
-                    "its nodata: {lacking}.",
-                    uncovered=self._uncovered,
-                    among=among,
+                    "{count:,} of {total} are NoData because they lie outside a covariate or on "
+                    "its NoData cells: {lacking}.",
+                    count=self._uncovered,
+                    total=total,
                     lacking=self._lacking(self._gaps[0]),
                 )
             )
         if self._estimated:
             log.inform(
                 tr(
-                    "{estimated:,} {among} lack some covariate. It is estimated there, which adds "
-                    "to the uncertainty: {lacking}.",
-                    estimated=self._estimated,
-                    among=among,
+                    "{count:,} of {total} lack some covariate. The missing values are estimated, "
+                    "which adds to the uncertainty: {lacking}.",
+                    count=self._estimated,
+                    total=total,
                     lacking=self._lacking(self._gaps[1]),
                 )
             )
         self._report_missing(run, log)
         if self.extrapolated:
-            mapped, where = self.count - self.missing, ""
-            if run.algorithm.parameterDefinition("EXTRAPOLATION"):
-                where = tr(
-                    " {extrapolation} maps such places.", extrapolation=run.label("EXTRAPOLATION")
-                )
-            (log.caution if self.extrapolated > _USUAL_EXTRAPOLATION * mapped else log.inform)(
-                tr(
-                    "{extrapolated:,} of the {mapped:,} predicted {noun} have covariates outside "
-                    "the sampled range, or a class without enough samples, so their values are an "
-                    "extrapolation.{where}",
-                    extrapolated=self.extrapolated,
-                    mapped=mapped,
-                    noun=self._noun,
-                    where=where,
-                )
+            mapped = self.count - self.missing
+            text = tr(
+                "Of the {total} with a prediction, {count:,} have covariates outside the sampled "
+                "range, or a class without enough samples, so their values are an extrapolation.",
+                total=self._counted(mapped),
+                count=self.extrapolated,
             )
+            if run.algorithm.parameterDefinition("EXTRAPOLATION"):
+                output = run.label("EXTRAPOLATION")
+                text = sentences(text, tr("{output} maps such places.", output=output))
+            (log.caution if self.extrapolated > _USUAL_EXTRAPOLATION * mapped else log.inform)(text)
         if self._wild:
             log.caution(
                 tr(
-                    "{wild:,} {among} are predicted far outside the samples' values ({lowest:.4g} "
-                    "to {highest:.4g}). Check the uncertainty there, and give {mask} to keep the "
-                    "map to the surveyed land.",
-                    wild=self._wild,
-                    among=among,
+                    "{count:,} of {total} are predicted far outside the samples' values "
+                    "({lowest:.4g} to {highest:.4g}). Check the uncertainty there, and give "
+                    "{mask} to restrict the map to the surveyed land.",
+                    count=self._wild,
+                    total=total,
                     lowest=self._lowest,
                     highest=self._highest,
                     mask=run.label("MASK"),
@@ -121,13 +116,16 @@ class Tally:
         if self._negative and expects_no_negatives:
             log.caution(
                 tr(
-                    "{negative:,} {among} are predicted negative, though no sample is. Set "
-                    "{min_value} to 0, or transform by log or sqrt.",
-                    negative=self._negative,
-                    among=among,
-                    min_value=run.label("MIN_VALUE"),
+                    "{count:,} of {total} are predicted negative, although no sample is negative. "
+                    "Set {minimum} to 0, or use the log or sqrt transform.",
+                    count=self._negative,
+                    total=total,
+                    minimum=run.label("MIN_VALUE"),
                 )
             )
+
+    def _counted(self, count: int) -> str:
+        return counted(count, "cell") if self._are_cells else counted(count, "point")
 
     def _lacking(self, counts: Array) -> str:
         names = (self._covariates.described[at].name for at in self._covariates.wanted)
@@ -141,22 +139,22 @@ class Tally:
 
     def _report_missing(self, run: Run, log: Monitor) -> None:
         """Those that have their covariates, and still no prediction."""
-        among = tr("of {count:,} {noun}", count=self.count, noun=self._noun)
-        if self.missing > self._uncovered and self._nodata_because:
-            (log.inform if self._noun == "cells" and self.missing < self.count else log.warn)(
+        count, total = self.missing - self._uncovered, self._counted(self.count)
+        if count > 0 and self._nodata_because:
+            (log.inform if self._are_cells and self.missing < self.count else log.warn)(
                 tr(
-                    "{missing:,} {among} are nodata because {nodata_because}.",
-                    missing=self.missing - self._uncovered,
-                    among=among,
-                    nodata_because=self._nodata_because,
+                    "{count:,} of {total} are NoData because {reason}.",
+                    count=count,
+                    total=total,
+                    reason=self._nodata_because,
                 )
             )
-        elif self.missing > self._uncovered:
+        elif count > 0:
             log.warn(
                 tr(
-                    "{missing:,} {among} are nodata because they have too few neighbours. Widen "
-                    "the search radius or lower the minimum to fill them.",
-                    missing=self.missing - self._uncovered,
-                    among=among,
+                    "{count:,} of {total} are NoData because they have too few neighbours. To "
+                    "fill them, widen the search radius or lower the minimum number of neighbours.",
+                    count=count,
+                    total=total,
                 )
             )

@@ -14,6 +14,7 @@ from ....core.methods.texture.method import PROBABILITY, Texture, TextureModel, 
 from ....core.runtime.arrays import Array
 from ....core.runtime.cluster import Cluster
 from ....core.runtime.translation import tr
+from ....core.runtime.wording import in_sentence
 from ....core.uncertainty.prediction import Bounds, Prediction
 from ....core.validation.method import Model
 from ...layers.read.fractions import read_fractions
@@ -34,6 +35,8 @@ from .tool import Effort, MappingAlgorithm
 _UNCERTAINTIES = [layer_name(name, "uncertainty") for name in FRACTIONS]
 # An output of a fraction has the name of its band, in capitals.
 RASTER_OUTPUTS = ("CLASSES", *map(str.upper, (*FRACTIONS, *_UNCERTAINTIES, PROBABILITY)))
+_TEXTURE = tr("texture")
+_TITLES = {"sand": tr("Sand"), "silt": tr("Silt"), "clay": tr("Clay")}
 _ENDINGS = {"value": "", "uncertainty": "_unc", "lower": "_lower", "upper": "_upper"}
 
 
@@ -83,9 +86,9 @@ class TextureRun:
         samples = sample_input(run, handling="half")
         points = samples.open([field for field in fields.values() if field])
         rows, fractions = read_fractions(points, list(fields.values()))
-        inputs = inputs_of_rows(borrowed, tool.own_layers(borrowed), points, "texture", rows)
+        inputs = inputs_of_rows(borrowed, tool.own_layers(borrowed), points, _TEXTURE, rows)
         method = tool.method(borrowed, inputs, Effort(True, thread_limit()))
-        maps = len(FRACTIONS) if run.outputs(RASTER_OUTPUTS, "texture") else 0
+        maps = len(FRACTIONS) if run.outputs(RASTER_OUTPUTS, _TEXTURE) else 0
         self.job = tool.start_job(borrowed, inputs, cluster, maps)
 
         log.step(tr("Fitting the models"), 45)
@@ -116,12 +119,12 @@ class TextureRun:
         system = texture_system(texture.system)
         self.settings = {
             **tool.all_settings(borrowed, self._parts["clay"], {}),
-            tr("Property"): "texture",
-            **{name.capitalize(): field or tr("the remainder") for name, field in fields.items()},
+            tr("Property"): _TEXTURE,
+            **{_TITLES[name]: field or tr("the remainder") for name, field in fields.items()},
             tr("Texture system"): tr(
-                "{title}, with silt up to {silt_limit} micrometres",
-                title=system.title,
-                silt_limit=system.silt_limit,
+                "{system}, with silt up to {limit} micrometres",
+                system=system.title,
+                limit=system.silt_limit,
             ),
         }
         for key in (tr("Lowest value"), tr("Highest value"), tr("Value unit")):
@@ -130,7 +133,7 @@ class TextureRun:
     def models_in_words(self) -> dict[str, str]:
         """What the method used for each fraction."""
         return {
-            tr("{key} of {name}", key=key, name=name): text
+            tr("{setting} of {fraction}", setting=key, fraction=in_sentence(_TITLES[name])): text
             for name, part in self._parts.items()
             for key, text in self._tool.settings(part.model).items()
         }
@@ -138,7 +141,7 @@ class TextureRun:
     def write_rasters(self) -> Preview | None:
         """Those that were asked for. It returns a coarse copy, if there is to be a report."""
         run, fitted, preview = self._run, self.fitted, None
-        outputs = run.outputs(RASTER_OUTPUTS, "texture")
+        outputs = run.outputs(RASTER_OUTPUTS, _TEXTURE)
         sinks: list[Sink] = []
         if run.destinations.wants("REPORT"):
             preview = fitted.blank_preview(*FRACTIONS, *_UNCERTAINTIES, PROBABILITY)

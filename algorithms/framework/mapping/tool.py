@@ -15,8 +15,8 @@ from ....core.methods.kriging.ordinary import ORDINARY
 from ....core.runtime.arrays import Array
 from ....core.runtime.cluster import Cluster
 from ....core.runtime.monitor import Quiet, Steady
-from ....core.runtime.translation import tr
-from ....core.runtime.wording import in_sentence
+from ....core.runtime.translation import respelled, tr
+from ....core.runtime.wording import in_sentence, labelled, sentences
 from ....core.validation.method import Method, Model
 from ...layers.space.map_area import Preview
 from ...reports.applicability import applicability_section
@@ -38,6 +38,8 @@ from .tally import Tally
 from .validation import MapValidation, is_quick_to_validate
 
 Own = TypeVar("Own", bound=Model)
+# The group is named by the verb, which other languages do not translate like the noun "Map".
+MAP_GROUP = respelled(tr("Mapping tools"), "Map")  # not translated
 
 
 class Effort(NamedTuple):
@@ -66,7 +68,7 @@ class Outcome(Generic[Own]):
 class MappingAlgorithm(Algorithm, Generic[Own]):
     """A subclass gives its own parameters and its core method. The other hooks are optional."""
 
-    section = tr("Map")
+    section = MAP_GROUP
     fitted_at_percent: ClassVar[int] = 15
     # Roughly, on two cores with a few hundred samples.
     seconds_per_million_cells: ClassVar[float] = 4
@@ -175,7 +177,7 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
     def execute(self, run: Run) -> None:
         # First, so that an unreachable cluster costs no fitting.
         has_tiles = run.outputs(self.tiled_outputs)
-        obstacle = self.local_reason(run) if has_tiles else tr("no raster is asked for")
+        obstacle = self.local_reason(run) if has_tiles else tr("no raster output is requested")
         with chosen_cluster(run.log, obstacle) as cluster:
             self._map(run, cluster)
 
@@ -220,7 +222,7 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
         outcome = Outcome(run, job, job.fit(inputs.survey, method, self.map_type))
         own_settings = self.settings(outcome.model)
         for name, value in own_settings.items():
-            log.inform(f"{name}: {value}", keep=False)
+            log.inform(labelled(name, value), keep=False)
         settings = self.all_settings(run, outcome.fitted, own_settings)
 
         # The rasters take longest, so they come after whatever may still find fault with an input.
@@ -250,7 +252,9 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
             validation().note_in(run.lineage)
         definitions = self.destinationParameterDefinitions()
         if not any(run.destinations.wants(item.name()) for item in definitions):
-            log.inform(tr("No map was made, as every output is empty. Give 'Prediction' a file."))
+            log.inform(
+                tr("No map was made, as every output is empty. Choose a file for 'Prediction'.")
+            )
         log.step(tr("Finishing"), 100)
 
     def _validation(self, outcome: Outcome[Own], independent: Samples | None) -> MapValidation:
@@ -299,16 +303,16 @@ class MappingAlgorithm(Algorithm, Generic[Own]):
             )
         if self.outputDefinition("RMSE_ORDINARY"):
             run.results["RMSE_ORDINARY"] = validation.error_of(ORDINARY)
-        summary = " ".join(filter(None, self.summary(outcome, validation)))
+        summary = sentences(*self.summary(outcome, validation))
         run.log.inform(summary, keep=False)
         if not run.destinations.wants("REPORT"):
             return
         run.log.step(tr("Writing the report"), 100)
-        page = Page(f"{fitted.survey.field}: {in_sentence(self.title)}", run.log, fitted.unit)
+        page = Page(labelled(fitted.survey.field, in_sentence(self.title)), run.log, fitted.unit)
         preview, scale = self.preview(outcome), outcome.model.scale
         if overlay and not run.destinations.wants("APPLICABILITY"):
             overlay.publish(run, preview)
-        page.lead(f"{summary} {overlay.blame.in_words()}" if overlay else summary)
+        page.lead(sentences(summary, overlay.blame.in_words()) if overlay else summary)
         self.map_report(page, outcome, preview)
         validation_section(page, validation.own, scale, validation.refitting)
         self.baselines_report(page, outcome.model, validation)
@@ -335,8 +339,8 @@ def _shared_options() -> Iterator[Any]:
     yield targets_parameter()
     yield from shared_parameters.validation(
         tr(
-            "Independent measurements to check the map against. Without them each sample is "
-            "predicted from the others."
+            "Independent measurements to validate the map against. If empty, the map is "
+            "cross-validated: each sample is predicted from other samples."
         )
     )
     yield from shared_parameters.sample_options()

@@ -14,6 +14,7 @@ from ....core.runtime.arrays import Array
 from ....core.runtime.deferred import spatial
 from ....core.runtime.monitor import Monitor, Quiet
 from ....core.runtime.translation import tr
+from ....core.runtime.wording import sentences, separated
 from ....core.validation.cross_validation import cross_validate, out_of_fold_at, validate
 from ....core.validation.differences import Difference
 from ....core.validation.method import Method, Model
@@ -132,21 +133,18 @@ class MapValidation:
         """
         if not self.own.usable.any():
             return ""
-        return " ".join(filter(None, (self._in_blocks(near_error), self._untested)))
+        return sentences(self._in_blocks(near_error), self._untested)
 
     def _in_blocks(self, near_error: float | None) -> str:
         if self.splits is None or not self.splits.is_matched:
             return ""
         text = tr(
             "The samples lie nearer to each other than to most of the map, so they were held out "
-            "in blocks, which tells the error between them."
+            "in blocks, which estimates the error in the gaps between them."
         )
         error = self._error_near_samples() if near_error is None else near_error
-        return (
-            tr("{text} Right beside the samples it is {error}.", text=text, error=readable(error))
-            if error >= 0
-            else text
-        )
+        near = tr("Close to the samples, the RMSE is {error}.", error=readable(error))
+        return sentences(text, near if error >= 0 else "")
 
     def _error_near_samples(self) -> float:
         model = self._model
@@ -173,8 +171,8 @@ class MapValidation:
         if share < _NOTABLE_SHARE:
             return ""
         return tr(
-            "About {share:.0%} of the map lies beyond this test, more than {length} from the "
-            "nearest sample. Expect larger errors there.",
+            "About {share:.0%} of the map is more than {length} from the nearest sample, which is "
+            "farther than this validation tested. Expect larger errors there.",
             share=share,
             length=self._fitted.area.projection.length(float(f"{reach:.2g}")),
         )
@@ -182,10 +180,8 @@ class MapValidation:
     def record(self) -> MapRecord:
         """What the map's rasters are to say of its accuracy."""
         confidence = self._model.scale.confidence
-        sentences = verdict(self.own, confidence, self._fitted.unit), self._untested
-        return MapRecord(
-            accuracy=" ".join(sentences).strip(), figures=figures_of(self.own, confidence)
-        )
+        accuracy = sentences(verdict(self.own, confidence, self._fitted.unit), self._untested)
+        return MapRecord(accuracy=accuracy, figures=figures_of(self.own, confidence))
 
     def note_in(self, lineage: Lineage) -> None:
         """For a run that makes one map."""
@@ -206,17 +202,17 @@ class MapValidation:
     def warn_of_lost_points(self) -> None:
         own, fitted = self.own, self._fitted
         if lost := int((~own.usable).sum()):
-            reasons = [tr("have too few neighbours or a value that the transform cannot take")]
+            reasons = [tr("have too few neighbours or a value that cannot be transformed")]
             if own.folds:
                 reasons.append(tr("leave too few samples to fit the model"))
             elif fitted.covariates.wanted or fitted.nodata_because:
-                reasons.append(tr("lie on a raster's nodata"))
+                reasons.append(tr("lie on a raster's NoData cells"))
             self._log.warn(
                 tr(
-                    "Validation leaves out {lost:,} of {count:,} points, which {value}.",
+                    "Validation leaves out {lost:,} of {count:,} points, which {reasons}.",
                     lost=lost,
                     count=len(own.measured),
-                    value=self.lost_because or ", or ".join(reasons),
+                    reasons=self.lost_because or separated(reasons, tr(", or ")),
                 )
             )
 

@@ -49,10 +49,10 @@ def write_zones(
     if lost:
         run.log.warn(
             tr(
-                "{lost:,} of {count:,} zones have no mean: they have no area, or some part of "
+                "{count:,} of {total:,} zones have no mean: they have no area, or some part of "
                 "them has too few neighbours within the search radius.",
-                lost=lost,
-                count=len(zones),
+                count=lost,
+                total=len(zones),
             )
         )
     features = [(Shape.POLYGON.of(item.geometry()), item.attributes()) for item, _ in zones]

@@ -23,6 +23,7 @@ from ....core.parsing.numbers import written
 from ....core.runtime.arrays import as_stored
 from ....core.runtime.errors import InputError
 from ....core.runtime.translation import tr
+from ....core.runtime.wording import sentences, separated
 from ...layers.read.class_tables import open_class_table
 from ...layers.read.raster_source import RasterSource
 from ...layers.read.scan import each_tile
@@ -35,6 +36,12 @@ from ..stored_maps.metadata import stored_transform
 _VALUES_FOR_BREAKS = 200_000
 _OF_THE_PROPERTY = ("PREDICTION", "LOWER", "UPPER")
 _CODES = ("CLASSES", "ZONES", "MOST_SIMILAR")
+# Outputs that are named by a word. Others keep their own name.
+_KINDS = {
+    "UNCERTAINTY": tr("uncertainty"),
+    "VARIANCE": tr("variance"),
+    "PROBABILITY": tr("probability"),
+}
 _SOIL_PH = (2, 12)
 
 
@@ -43,8 +50,8 @@ def definitions() -> Iterator[Any]:
         "BREAKS",
         tr("Class breaks"),
         tr(
-            "Up to 99, from low to high, in the raster's units, like: 4.5; 5.5; 6.5. The outer "
-            "classes are open-ended. Empty takes those of the preset."
+            "Up to 99 values from low to high, in the raster's units, such as: 4.5; 5.5; 6.5. The "
+            "first and last classes are open-ended. Leave empty to use the preset."
         ),
         advanced=False,
     )
@@ -53,17 +60,17 @@ def definitions() -> Iterator[Any]:
         tr("Preset classes"),
         ("auto", "ph"),
         tr(
-            "'auto' takes the typed breaks, or else up to seven round ones between the 1st and "
-            "99th percentiles. A map of soil classes or texture classes keeps its own. 'ph' has "
-            "six classes from strongly acid to strongly alkaline, parted at 4.5, 5.5, 6.5, 7.5 "
-            "and 8.5."
+            "'auto' uses the breaks that you enter, or else up to seven round values between the "
+            "1st and 99th percentiles. A map of soil classes or texture classes keeps its own "
+            "classes. 'ph' has six classes from strongly acid to strongly alkaline, with breaks "
+            "at 4.5, 5.5, 6.5, 7.5 and 8.5."
         ),
         advanced=False,
     )
     yield parameters.text(
         "CLASS_NAMES",
         tr("Class names"),
-        tr("One for each class from low to high, like: low; medium; high."),
+        tr("One name for each class from low to high, such as: low; medium; high."),
         advanced=False,
     )
     yield parameters.features(
@@ -71,8 +78,9 @@ def definitions() -> Iterator[Any]:
         tr("Class table, instead of breaks"),
         parameters.TABLE,
         tr(
-            "A CSV file, a workbook or a colour map of QGIS, with a row for each class: its range "
-            "like 10-20 or >40, or else the columns 'lower' and 'upper', and any name and colour."
+            "A CSV file, a workbook or a QGIS colour map, with one row for each class. A row "
+            "gives the range of the class, either as text such as 10-20 or >40, or in the columns "
+            "'lower' and 'upper'. It may also give a name and a colour."
         ),
         advanced=False,
     )
@@ -85,8 +93,8 @@ def on_break() -> Any:
         tr("Class of a value on a break"),
         ON_BREAK,
         tr(
-            "With 'lower', 6.5 belongs to the class that ends at 6.5; with 'upper', to the one "
-            "that starts there."
+            "With 'lower', 6.5 belongs to the class that ends at 6.5. With 'upper', it belongs to "
+            "the class that starts at 6.5."
         ),
     )
 
@@ -101,21 +109,21 @@ def read(run: Run, source: RasterSource) -> ClassTable:
         if typed:
             raise InputError(
                 tr(
-                    "Give either {breaks} or the preset 'ph': empty the first, or set {preset} to "
-                    "'auto'.",
-                    breaks=run.label("BREAKS"),
+                    "Give either {label} or the preset 'ph', not both. Clear the first, or set "
+                    "{preset} to 'auto'.",
+                    label=run.label("BREAKS"),
                     preset=run.label("PRESET"),
                 )
             )
         breaks, names = PH_CLASSES.breaks, names or PH_CLASSES.names
     elif typed:
-        breaks = read_list(typed, "break", "4.5; 5.5; 6.5", run.log)
+        breaks = read_list(typed, tr("break"), "4.5; 5.5; 6.5", run.log)
     elif names:
         raise InputError(
             tr(
-                "{class_names} needs {breaks} to go with it.",
-                class_names=run.label("CLASS_NAMES"),
-                breaks=run.label("BREAKS"),
+                "{label} also requires {other}.",
+                label=run.label("CLASS_NAMES"),
+                other=run.label("BREAKS"),
             )
         )
     elif source.settings.get("OUTPUT") == "CLASSES" and 1 < len(source.legend) <= MOST_BREAKS + 1:
@@ -130,7 +138,7 @@ def read(run: Run, source: RasterSource) -> ClassTable:
         tiles = each_tile(source, run.log)
         some = [values[~np.isnan(values)][::step].copy() for _, values in tiles]
         breaks = round_breaks(np.concatenate(some))
-        run.log.inform(tr("No breaks were given, so round ones were chosen."))
+        run.log.inform(tr("No breaks were given, so round values were chosen."))
     return ClassTable(Classes(breaks, names, run.choice("ON_BREAK")))
 
 
@@ -139,16 +147,16 @@ def _from_table(run: Run, source: RasterSource, names: tuple[str, ...]) -> Class
     if run.listing("BREAKS"):
         raise InputError(
             tr(
-                "Give either {label} or {breaks}: empty one of them.",
+                "Give either {label} or {other}, not both.",
                 label=given.label,
-                breaks=run.label("BREAKS"),
+                other=run.label("BREAKS"),
             )
         )
     if run.choice("PRESET") == "ph":
         raise InputError(
             tr(
-                "Give either {label} or the preset 'ph': empty the first, or set {preset} to "
-                "'auto'.",
+                "Give either {label} or the preset 'ph', not both. Clear the first, or set "
+                "{preset} to 'auto'.",
                 label=given.label,
                 preset=run.label("PRESET"),
             )
@@ -157,14 +165,15 @@ def _from_table(run: Run, source: RasterSource, names: tuple[str, ...]) -> Class
     if names and table.classes.names:
         raise InputError(
             tr(
-                "{label} has its own names, so empty {class_names}.",
+                "{label} has its own class names, so leave {other} empty.",
                 label=given.label,
-                class_names=run.label("CLASS_NAMES"),
+                other=run.label("CLASS_NAMES"),
             )
         )
     classes = replace(table.classes, names=names or table.classes.names)
     run.log.inform(
-        tr("The class table gives: {labels}.", labels="; ".join(classes.labels)), keep=False
+        tr("The class table gives: {labels}.", labels=separated(classes.labels, tr("; "))),
+        keep=False,
     )
     return replace(table, classes=classes)
 
@@ -179,10 +188,11 @@ def legend_of(table: ClassTable, unit: str) -> Legend:
 def subject_of(source: RasterSource) -> str:
     """Like 'zinc', or 'zinc uncertainty'."""
     noted = source.settings
-    kind = noted.get("OUTPUT", "PREDICTION").lower().replace("_", " ")
+    output = noted.get("OUTPUT", "PREDICTION")
+    kind = _KINDS.get(output) or output.lower().replace("_", " ")
     if not noted.get("PROPERTY"):
         return str(source.name)
-    return noted["PROPERTY"] if kind == "prediction" else f"{noted['PROPERTY']} {kind}"
+    return noted["PROPERTY"] if kind == "prediction" else noted["PROPERTY"] + " " + kind
 
 
 def warn_of_misfit(
@@ -198,7 +208,8 @@ def warn_of_misfit(
     if kind in _CODES or source.has_palette:
         log.warn(
             tr(
-                "'{name}' seems to hold codes of classes, not amounts. Check that it is meant.",
+                "'{name}' seems to contain class codes, not amounts. Check that it is the right "
+                "raster.",
                 name=name,
             )
         )
@@ -206,7 +217,7 @@ def warn_of_misfit(
         log.warn(
             tr(
                 "'{name}' is a map's output {kind}, not its prediction. Check that the breaks are "
-                "meant for that.",
+                "meant for that output.",
                 name=name,
                 kind=kind,
             )
@@ -216,23 +227,23 @@ def warn_of_misfit(
     ):
         log.warn(
             tr(
-                "The classes are for pH, but '{name}' maps '{subject_of}'.",
+                "The classes are for pH, but '{name}' maps '{subject}'.",
                 name=name,
-                subject_of=subject_of(source),
+                subject=subject_of(source),
             )
         )
     if is_ph and not _SOIL_PH[0] <= lowest <= highest <= _SOIL_PH[1]:
         is_tenfold = _SOIL_PH[0] <= lowest / 10 <= highest / 10 <= _SOIL_PH[1]
-        hint = (
-            tr(" If it is pH times 10, type the breaks 45; 55; 65; 75; 85.") if is_tenfold else ""
-        )
-        log.warn(tr("{span}, which is not the pH of a soil.{hint}", span=span, hint=hint))
+        hint = tr("If the values are pH times 10, enter the breaks 45; 55; 65; 75; 85.")
+        problem = tr("{span}, which is not the pH of a soil.", span=span)
+        log.warn(sentences(problem, hint if is_tenfold else ""))
     start, end = table.span
     if as_stored(lowest) < as_stored(start) or as_stored(highest) > as_stored(end):
         log.warn(
             tr(
-                "{span}, but the class table only from {start} to {end}. Values beyond it are "
-                "counted in its outer classes. Check that both are in the same units.",
+                "{span}, but the class table runs only from {start} to {end}. Values outside this "
+                "range are counted in its first or last class. Check that the raster and the "
+                "table are in the same units.",
                 span=span,
                 start=written(start),
                 end=written(end),
@@ -247,13 +258,13 @@ def warn_if_transformed(run: Run, source: RasterSource, highest: float) -> None:
     if scale.name != "none" and noted.get("BACK_TRANSFORM") == "none" and is_property:
         run.log.warn(
             tr(
-                "'{name}' is on the {name_2} scale, and so are the breaks: its highest value, "
-                "{highest:.4g}, stands for {inverse:.4g}. For classes in the property's units, "
-                "map it with the back-transform 'mean' or 'median'.",
+                "'{name}' is on the {transform} scale, and so are the breaks: its highest value, "
+                "{highest:.4g}, corresponds to {original:.4g}. For classes in the property's "
+                "units, make the map with the back-transform 'mean' or 'median'.",
                 name=source.name,
-                name_2=scale.name,
+                transform=scale.name,
                 highest=highest,
-                inverse=scale.inverse(np.array(highest)),
+                original=scale.inverse(np.array(highest)),
             )
         )
 
@@ -265,10 +276,10 @@ def warn_if_one_sided(
     if ends in ({1}, {len(classes)}) and lowest < highest:
         run.log.warn(
             tr(
-                "{span}, all to one side of the breaks ({map}). Check that both are in the same "
-                "units.",
+                "{span}, all on one side of the breaks ({breaks}). Check that the values and the "
+                "breaks are in the same units.",
                 span=_span(source, lowest, highest),
-                map="; ".join(map(written, classes.breaks)),
+                breaks="; ".join(map(written, classes.breaks)),
             )
         )
 

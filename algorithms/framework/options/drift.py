@@ -26,7 +26,7 @@ def covariates() -> Iterator[Any]:
         "COVARIATES",
         tr("Covariates"),
         tr(
-            "Rasters of measurements, such as satellite bands or terrain, in any CRS and "
+            "Rasters of continuous values, such as satellite bands or terrain, in any CRS and "
             "resolution. Every band is a covariate."
         ),
     )
@@ -42,21 +42,27 @@ def rules() -> Iterator[Any]:
     yield parameters.number(
         "SIGNIFICANCE",
         tr("Screening: significance level"),
-        tr("A covariate is kept if it is related to the property with a p value below this."),
+        tr(
+            "A covariate is kept if the p value of its relationship with the property is below "
+            "this level."
+        ),
         default=usual.significance,
     )
     yield parameters.number(
         "MAX_CORRELATION",
         tr("Screening: highest correlation"),
-        tr("Of two covariates that are correlated more than this, the weaker is dropped."),
+        tr(
+            "If the correlation between two covariates exceeds this value, the weaker predictor "
+            "is dropped."
+        ),
         default=usual.correlation,
     )
     yield parameters.number(
         "MAX_VIF",
         tr("Screening: highest VIF"),
         tr(
-            "Covariates are dropped, the weakest first, until no variance inflation factor is "
-            "higher."
+            "Covariates are dropped, the weakest first, until no variance inflation factor (VIF) "
+            "exceeds this value."
         ),
         default=usual.inflation,
     )
@@ -72,22 +78,26 @@ def inputs(advanced: bool = False) -> Iterator[Any]:
         tr("Drift"),
         DRIFTS,
         tr(
-            "'auto' tries linear and quadratic in all the covariates, and quadratic in each by "
-            "itself, and takes the one that predicts left-out samples best."
+            "'auto' tries a linear and a quadratic drift in all the covariates, and a quadratic "
+            "drift in each single covariate. It uses the drift that predicts held-out samples "
+            "best."
         ),
         advanced=advanced,
     )
     yield parameters.switch(
         "SCREEN",
         tr("Screen the covariates"),
-        tr("Drops those that are not related to the property, or that repeat a stronger one."),
+        tr(
+            "Drops covariates that are not related to the property, or that duplicate a stronger "
+            "covariate."
+        ),
         True,
     )
     yield from rules()
     yield parameters.switch(
         "COORDINATE_TREND",
         tr("Add a trend in the coordinates"),
-        tr("Puts x and y into the drift, without screening."),
+        tr("Adds x and y to the drift, without screening them."),
         False,
     )
     yield parameters.choice(
@@ -95,9 +105,10 @@ def inputs(advanced: bool = False) -> Iterator[Any]:
         tr("Beyond the sampled range"),
         BEYOND_RANGE,
         tr(
-            "Where a covariate lies outside its range at the samples, 'follow' extends the "
-            "equation and 'hold' keeps its value at the end of the range. 'auto' follows a line, "
-            "but soon holds a quadratic or anything under a logarithm, which could explode."
+            "Applies where a covariate is outside the range of its values at the samples. "
+            "'follow' extrapolates the equation, and 'hold' keeps the value at the end of the "
+            "range. 'auto' extrapolates a linear drift. It holds a quadratic drift, or any drift "
+            "on a log scale, at or near the end of the range, because these can grow very fast."
         ),
     )
 
@@ -114,7 +125,7 @@ def read(run: Run, inputs: Inputs) -> Drift:
 
 def outputs() -> Iterator[Any]:
     yield QgsProcessingOutputString(
-        "SELECTED", tr("Covariates that passed the screening, parted by '; '")
+        "SELECTED", tr("Covariates that passed the screening, separated by '; '")
     )
     yield QgsProcessingOutputString("EQUATION", tr("Equation of the drift"))
 
@@ -128,7 +139,10 @@ def extrapolation_outputs() -> Iterator[Any]:
     yield parameters.raster_output(
         "EXTRAPOLATION",
         tr("Extrapolation"),
-        tr("How many covariates lie outside what was sampled; 0 where none does."),
+        tr(
+            "The number of covariates that are outside the sampled range in each cell, or 0 if "
+            "all are inside it."
+        ),
         False,
     )
     yield QgsProcessingOutputNumber("EXTRAPOLATED_CELLS", tr("Cells outside the sampled range"))
@@ -139,24 +153,24 @@ def applicability_outputs() -> Iterator[Any]:
         "APPLICABILITY",
         tr("Outside the area of applicability"),
         tr(
-            "Lies over the map, and colours the cells whose covariates are unlike any that "
-            "validation tested. It is 0 and transparent inside the area, and elsewhere the number "
-            "of the covariate to blame."
+            "An overlay that colours the cells whose covariates differ from all those tested in "
+            "validation. Inside the area of applicability it is 0 and transparent. Outside, it "
+            "gives the number of the covariate that is most responsible."
         ),
         False,
     )
     yield QgsProcessingOutputNumber(
-        "SHARE_OUTSIDE", tr("Share of the map outside the area of applicability, from 0 to 1")
+        "SHARE_OUTSIDE", tr("Proportion of the map outside the area of applicability, from 0 to 1")
     )
 
 
 def settings(drift: DriftFit) -> dict[str, str]:
     reach = drift.restraint.reach
-    beyond = "followed" if reach == math.inf else tr("held at its ends")
+    beyond = tr("followed") if reach == math.inf else tr("held at its ends")
     if 0 < reach < math.inf:
         beyond = tr("followed for {reach:.0%} of the range, and then held", reach=reach)
     return {
-        tr("Covariates"): names(drift, drift.used) or "none",
+        tr("Covariates"): names(drift, drift.used) or tr("none"),
         tr("Drift"): drift.chosen.name,
         tr("Beyond the sampled range"): beyond,
     }
@@ -166,7 +180,7 @@ def publish(run: Run, drift: DriftFit, equation: Equation, scale: str, name: str
     """The equation gives the property on that scale, or else what is named."""
     text = equation.text(name or run.text("FIELD"), scale)
     run.results.update(SELECTED=names(drift, drift.screening.kept), EQUATION=text)
-    run.log.inform(tr("Equation: {text}", text=text), keep=False)
+    run.log.inform(tr("Equation: {equation}", equation=text), keep=False)
 
 
 def names(drift: DriftFit, columns: list[int]) -> str:

@@ -14,19 +14,20 @@ from ....core.geometry.neighbourhood import (
 from ....core.methods.kriging.ordinary import KrigingModel
 from ....core.methods.kriging.residual_model import ResidualModel
 from ....core.runtime.translation import tr
+from ....core.runtime.wording import sentences
 from ....core.variogram.notation import format_variogram
 from .. import parameters
 from ..run import Run
 
 SOURCE = tr("Xu and Webster (1983), on topsoil nitrogen in Zhangwu County.")
 MODEL_HELP = tr(
-    "Leave empty to have one fitted, or give a model such as 0.05 Nug + 0.59 Sph(900). A prefix "
-    "such as 'log:' names the scale that it belongs to."
+    "Leave empty to fit a model automatically, or give a model such as 0.05 Nug + 0.59 Sph(900). "
+    "A prefix such as 'log:' names the scale that the model applies to."
 )
 NEIGHBOURS_HELP = tr(
-    "Empty takes all too, but above {automatic_global_samples} samples in a much quicker way. A "
-    "number can leave seams in the map.",
-    automatic_global_samples=AUTOMATIC_GLOBAL_SAMPLES,
+    "If empty, all samples are used too, but with a much faster algorithm above {count} samples. "
+    "A limit on the number can leave seams in the map.",
+    count=AUTOMATIC_GLOBAL_SAMPLES,
 )
 
 
@@ -39,23 +40,20 @@ def neighbours(neighbours_help: str) -> Iterator[Any]:
     yield parameters.number(
         "MIN_NEIGHBORS",
         tr("Minimum number of neighbours"),
-        tr("A cell with fewer samples within the search radius is nodata."),
+        tr("A cell with fewer samples than this within the search radius is NoData."),
         default=1,
         whole=True,
     )
     yield parameters.number(
         "MAX_NEIGHBORS",
         tr("Maximum number of neighbours"),
-        tr("0 takes all samples. {neighbours_help}", neighbours_help=neighbours_help),
+        sentences(tr("0 uses all samples."), neighbours_help),
         whole=True,
     )
     yield parameters.number(
         "SEARCH_RADIUS",
         tr("Search radius"),
-        tr(
-            "Samples farther away are not used. {distance_unit}",
-            distance_unit=parameters.DISTANCE_UNIT,
-        ),
+        sentences(tr("Samples farther away are not used."), parameters.DISTANCE_UNIT),
     )
 
 
@@ -63,7 +61,7 @@ def outputs() -> Iterator[Any]:
     yield parameters.raster_output(
         "VARIANCE",
         tr("Kriging variance"),
-        tr("On the modelled scale, so after any transform."),
+        tr("On the modelled scale, that is, after any transform."),
         False,
     )
     yield QgsProcessingOutputString(

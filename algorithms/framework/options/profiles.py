@@ -15,7 +15,7 @@ from ....core.profiles.horizons import OVERLAPS
 from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.translation import tr
-from ....core.runtime.wording import counted, unused
+from ....core.runtime.wording import counted, joined, labelled, unused
 from ...layers.given import Given
 from ...layers.read.profiles import ProfileTable
 from ...layers.write.styles import GradedStyle
@@ -43,7 +43,10 @@ def horizons(hides_profile_field: bool = False) -> Iterator[Any]:
         "PROFILE_FIELD",
         tr("Name of the profile"),
         "INPUT",
-        tr("Rows with the same name are one profile. Default: the rows at one place are."),
+        tr(
+            "Rows with the same name form one profile. If empty, rows at the same location form "
+            "one profile."
+        ),
         advanced=hides_profile_field,
     )
     yield parameters.field(
@@ -66,8 +69,8 @@ def method(advanced: bool) -> Any:
         tr("Method"),
         METHODS,
         tr(
-            "'spline' lets the property change smoothly with depth, and keeps close to the mean "
-            "of each horizon. 'weighted' takes each horizon as uniform, which suits abrupt "
+            "'spline' lets the property change smoothly with depth, and stays close to the mean "
+            "of each horizon. 'weighted' treats each horizon as uniform, which suits abrupt "
             "boundaries."
         ),
         advanced,
@@ -79,9 +82,9 @@ def advanced_options() -> Iterator[Any]:
         "SMOOTHING",
         tr("Smoothing of the spline"),
         tr(
-            "Its lambda. With 0 it keeps the mean of each horizon, unless it overshoots and is "
-            "held at a lowest or highest value. A stock keeps the amount of each horizon with any "
-            "lambda."
+            "The spline's parameter lambda. With 0, the spline preserves the mean of each "
+            "horizon, unless it overshoots and is clipped to a minimum or maximum value. A carbon "
+            "stock preserves the amount in each horizon with any lambda."
         ),
         default=SMOOTHING,
     )
@@ -90,8 +93,9 @@ def advanced_options() -> Iterator[Any]:
         tr("Unit of the horizons' depths"),
         ("auto", *DEPTH_UNITS),
         tr(
-            "For cells that name none. 'auto' takes the unit that ends the field's name, as in "
-            "top_m; else metres if most horizons are less than 1 thick, and else centimetres."
+            "For entries that state no unit. 'auto' uses the unit at the end of the field's name, "
+            "as in top_m. Otherwise it uses metres if most horizons have a thickness below 1, and "
+            "centimetres if not."
         ),
     )
     yield from shared_parameters.place_options()
@@ -100,7 +104,7 @@ def advanced_options() -> Iterator[Any]:
         tr("Values below the detection limit"),
         ("half", "skip"),
         tr(
-            "For cells such as <0.05 or ND. 'half' takes half the limit. 'skip' takes them as "
+            "For entries such as <0.05 or ND. 'half' uses half the limit. 'skip' treats them as "
             "missing, which makes the results too high."
         ),
     )
@@ -111,11 +115,11 @@ def warn_if_metres(run: Run, parameter: str, deepest: float) -> None:
     if deepest <= _LIKE_METRES:
         run.log.warn(
             tr(
-                "{label} is in centimetres, so the result ends {deepest:g} cm below the surface. "
-                "If you mean {deepest:g} m, write {deepest_2:g}.",
+                "{label} is in centimetres, so the result ends {depth:g} cm below the surface. If "
+                "you mean {depth:g} m, write {centimetres:g}.",
                 label=run.label(parameter),
-                deepest=deepest,
-                deepest_2=100 * deepest,
+                depth=deepest,
+                centimetres=100 * deepest,
             )
         )
 
@@ -124,7 +128,7 @@ def read_profiles(run: Run, fields: Sequence[str]) -> ProfileTable:
     run.log.step(tr("Reading the horizons"), 55)
     if not run.is_given("TOP_FIELD"):
         raise InputError(
-            tr("Give the field with the depths as {top_field}.", top_field=run.label("TOP_FIELD"))
+            tr("Give the field with the depths as {label}.", label=run.label("TOP_FIELD"))
         )
     depths = [run.text(name) for name in ("TOP_FIELD", "BOTTOM_FIELD") if run.is_given(name)]
     table = ProfileTable(
@@ -133,11 +137,7 @@ def read_profiles(run: Run, fields: Sequence[str]) -> ProfileTable:
         run.given("PROFILE_FIELD", run.text("PROFILE_FIELD")),
         Given(
             depths,
-            tr(
-                "{top_field} and {bottom_field}",
-                top_field=run.label("TOP_FIELD"),
-                bottom_field=run.label("BOTTOM_FIELD"),
-            ),
+            joined([run.label("TOP_FIELD"), run.label("BOTTOM_FIELD")]),
         ),
         run.given("DEPTH_UNIT", run.choice("DEPTH_UNIT")),
     )
@@ -155,9 +155,10 @@ def read_profiles(run: Run, fields: Sequence[str]) -> ProfileTable:
         if is_torn or any(finding.case is OVERLAPS for finding in found.findings):
             run.log.warn(
                 tr(
-                    "The rows at one place were taken as a profile. If several profiles share a "
-                    "place, or the places of a profile's rows differ, give {profile_field}.",
-                    profile_field=run.label("PROFILE_FIELD"),
+                    "Rows at the same location were treated as one profile. If several profiles "
+                    "share a location, or the rows of one profile have different locations, give "
+                    "{label}.",
+                    label=run.label("PROFILE_FIELD"),
                 )
             )
     return table
@@ -167,7 +168,7 @@ def tell(findings: Iterable[Finding], run: Run, subject: str = "") -> None:
     """Those that gave no warning. The report has them all in a table."""
     for finding in findings:
         if not finding.case.is_doubtful:
-            run.log.inform(f"{subject}: {finding}" if subject else str(finding), keep=False)
+            run.log.inform(labelled(subject, finding) if subject else str(finding), keep=False)
 
 
 def write_profiles(
@@ -190,10 +191,10 @@ def write_profiles(
     if suffix == ".shp" and (harm := _harm_of_cutting(list(kinds))):
         run.log.warn(
             tr(
-                "A shapefile cuts the names of fields to {longest_in_shapefile} letters, so "
-                "{harm}. Save to a GeoPackage instead.",
-                longest_in_shapefile=_LONGEST_IN_SHAPEFILE,
-                harm=harm,
+                "A shapefile cuts field names to {length} characters, so {consequence}. Save to a "
+                "GeoPackage instead.",
+                length=_LONGEST_IN_SHAPEFILE,
+                consequence=harm,
             )
         )
     shown = next(name for name, cells in numbers.items() if np.isfinite(cells).any())
@@ -210,37 +211,35 @@ def _harm_of_cutting(names: list[str]) -> str:
     for name in names:
         if (first := firsts.setdefault(name[:length].lower(), name)) != name:
             return tr(
-                "'{first}' and '{name}' both start with '{name_2}' and can be confused",
+                "'{first}' and '{second}' both start with '{start}' and can be confused",
                 first=first,
-                name=name,
-                name_2=name[:length],
+                second=name,
+                start=name[:length],
             )
     # A number that loses its last digits is another depth.
     if cut := [name for name in names if name[length:] and name[length - 1 : length + 1].isdigit()]:
         return tr(
-            "'{cut}' becomes '{cut_2}', which can be confused with another depth",
-            cut=cut[0],
-            cut_2=cut[0][:length],
+            "'{name}' becomes '{short}', which can be confused with another depth",
+            name=cut[0],
+            short=cut[0][:length],
         )
     longest = max(names, key=len)
-    return (
-        tr("'{longest}' will be hard to recognise", longest=longest)
-        if len(longest) > length
-        else ""
-    )
+    return tr("'{name}' will be hard to recognise", name=longest) if len(longest) > length else ""
 
 
 def settings(run: Run, table: ProfileTable) -> dict[str, str]:
     """For the report."""
-    spline = tr("equal-area spline, with a smoothing of {number:g}", number=run.number("SMOOTHING"))
+    spline = tr(
+        "equal-area spline, with a smoothing of {smoothing:g}", smoothing=run.number("SMOOTHING")
+    )
     return {
         tr("Horizons"): tr(
             "{count:,} from {name}", count=len(table.horizons.rows), name=table.name
         ),
         tr("Profiles"): tr(
-            "{count:,}, by {value}",
+            "{count:,}, by {key}",
             count=len(table.horizons),
-            value=run.text("PROFILE_FIELD") or "their places",
+            key=run.text("PROFILE_FIELD") or tr("their locations"),
         ),
         tr("Unit of the depths"): table.unit,
         tr("Method"): spline if run.choice("METHOD") == "spline" else tr("weighted by thickness"),

@@ -16,7 +16,7 @@ from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Quiet
 from ....core.runtime.translation import tr
-from ....core.runtime.wording import counted
+from ....core.runtime.wording import counted, sentences
 from ...layers.files.compatibility import make_field
 from ...layers.read.raster_source import RasterSource
 from ...layers.read.scan import each_tile
@@ -33,7 +33,7 @@ def rules() -> Iterator[Any]:
         "BREAKS",
         tr("Breaks"),
         tr(
-            "From low to high, in the map's units, like: 5.5; 6; 6.5. Leave it empty for a map of "
+            "From low to high, in the map's units, such as: 5.5; 6; 6.5. Leave empty for a map of "
             "zones."
         ),
         advanced=False,
@@ -42,8 +42,9 @@ def rules() -> Iterator[Any]:
         "RATES",
         tr("Rates"),
         tr(
-            "One more than the breaks, from the lowest values to the highest, like: 3000; 2000; "
-            "1000; 0. For a map of zones, one for each zone from 1."
+            "One rate for each class, from the lowest map values to the highest, such as: 3000; "
+            "2000; 1000; 0. There must be one more rate than there are breaks. For a map of "
+            "zones, give one rate for each zone, starting with zone 1."
         ),
         advanced=False,
     )
@@ -51,7 +52,7 @@ def rules() -> Iterator[Any]:
         "FORMULA",
         tr("Formula, instead of breaks and rates"),
         tr(
-            "A QGIS expression that gives the rate for the map's value, like: {example}.",
+            "A QGIS expression that calculates the rate from the map's value, such as: {example}.",
             example=_EXAMPLE,
         ),
         advanced=False,
@@ -62,15 +63,17 @@ def limits() -> Iterator[Any]:
     yield parameters.number(
         "MIN_RATE",
         tr("Lowest rate"),
-        tr("Lower rates are raised to it, including zero and negative ones."),
+        tr("Lower rates, including zero and negative rates, are raised to this value."),
     )
-    yield parameters.number("MAX_RATE", tr("Highest rate"), tr("Higher rates are cut to it."))
+    yield parameters.number(
+        "MAX_RATE", tr("Highest rate"), tr("Higher rates are reduced to this value.")
+    )
     yield parameters.number(
         "RATE_STEP",
         tr("Step of the rates"),
         tr(
-            "Each rate is rounded to the nearest multiple of it within the limits. Give one with "
-            "a formula, or each cell becomes a polygon."
+            "Each rate is rounded to the nearest multiple of this step within the limits. Give a "
+            "step when you use a formula, or else each cell becomes a separate polygon."
         ),
     )
     yield on_break()
@@ -83,23 +86,25 @@ def read(run: Run, source: RasterSource) -> Prescription:
         run.text("FORMULA").strip(),
     )
     if bool(formula) == bool(breaks or rates):
-        raise InputError(
-            tr(
-                "Give either {breaks} with {rates}, or {formula}{value}. Soil Mapper has no rates "
-                "of its own.",
-                breaks=run.label("BREAKS"),
-                rates=run.label("RATES"),
-                formula=run.label("FORMULA"),
-                value=", and not both" if formula else "",
-            )
+        choices = tr(
+            "either {breaks} with {rates}, or {formula}",
+            breaks=run.label("BREAKS"),
+            rates=run.label("RATES"),
+            formula=run.label("FORMULA"),
         )
+        request = (
+            tr("Give {choices}, and not both.", choices=choices)
+            if formula
+            else tr("Give {choices}.", choices=choices)
+        )
+        raise InputError(sentences(request, tr("Soil Mapper has no built-in rates.")))
     requirement: RateTable | RateFormula
     if formula:
         requirement = RateFormula(_Expression(formula, run))
     else:
-        numbers = read_list(rates, "rate", "3000; 2000; 1000; 0", run.log) if rates else ()
+        numbers = read_list(rates, tr("rate"), "3000; 2000; 1000; 0", run.log) if rates else ()
         if breaks:
-            edges = read_list(breaks, "break", "5.5; 6; 6.5", run.log)
+            edges = read_list(breaks, tr("break"), "5.5; 6; 6.5", run.log)
             requirement = RateTable(edges, numbers, run.choice("ON_BREAK"))
         else:
             requirement = _by_zone(run, source, numbers)
@@ -137,7 +142,7 @@ def warn_of_misfit(
         run.log.warn(
             tr(
                 "'{name}' is a map's output {output}, not its prediction. Check that the rates "
-                "are meant for that.",
+                "are meant for that output.",
                 name=source.name,
                 output=noted["OUTPUT"],
             )
@@ -153,8 +158,8 @@ def _by_zone(run: Run, source: RasterSource, rates: tuple[float, ...]) -> RateTa
         if ((codes < 1) | (codes % 1 > 0)).any():
             raise InputError(
                 tr(
-                    "{rates} needs {breaks} to go with it, as '{name}' does not hold zones that "
-                    "are numbered from 1.",
+                    "{rates} also requires {breaks}, as '{name}' does not contain zones numbered "
+                    "from 1.",
                     rates=run.label("RATES"),
                     breaks=run.label("BREAKS"),
                     name=source.name,
@@ -164,12 +169,12 @@ def _by_zone(run: Run, source: RasterSource, rates: tuple[float, ...]) -> RateTa
     if len(rates) != count:
         raise InputError(
             tr(
-                "'{name}' has zones up to {count:,}, but {rates} has {rates_2}. Give one for each "
-                "zone, or give {breaks}.",
+                "'{name}' has zones up to {count:,}, but {label} has {rates}. Give one rate for "
+                "each zone, or give {breaks}.",
                 name=source.name,
                 count=count,
-                rates=run.label("RATES"),
-                rates_2=counted(len(rates), "rate"),
+                label=run.label("RATES"),
+                rates=counted(len(rates), "rate"),
                 breaks=run.label("BREAKS"),
             )
         )
@@ -184,14 +189,18 @@ class _Expression:
         self._label, self._monitor = run.label("FORMULA"), run.log
         self._expression = expression = QgsExpression(text)
         if expression.hasParserError():
-            raise self._failure(
-                tr(
-                    "cannot be read: {parsererrorstring}",
-                    parsererrorstring=expression.parserErrorString(),
-                )
+            problem = _as_clause(expression.parserErrorString())
+            raise _formula_error(
+                tr("{label} cannot be read: {problem}.", label=self._label, problem=problem)
             )
         if others := {name for name in expression.referencedColumns() if name.lower() != "value"}:
-            raise self._failure(tr("knows no '{min}'", min=min(others)))
+            raise _formula_error(
+                tr(
+                    "{label} contains the unknown name '{name}'.",
+                    label=self._label,
+                    name=min(others),
+                )
+            )
         fields = QgsFields()
         fields.append(make_field("value", float))
         self._feature = QgsFeature(fields)
@@ -210,21 +219,29 @@ class _Expression:
             self._context.setFeature(self._feature)
             rate = self._expression.evaluate(self._context)
             if self._expression.hasEvalError():
-                problem = self._expression.evalErrorString()
-                raise self._failure(
-                    tr("fails for the value {value:.6g}: {problem}", value=value, problem=problem)
+                problem = _as_clause(self._expression.evalErrorString())
+                raise _formula_error(
+                    tr(
+                        "{label} fails for the value {value:.6g}: {problem}.",
+                        label=self._label,
+                        value=value,
+                        problem=problem,
+                    )
                 )
             if isinstance(rate, (int, float)) and not isinstance(rate, bool):
                 rates[at] = rate
         return np.asarray(rates[rows.reshape(values.shape)])
 
-    def _failure(self, what: str) -> InputError:
-        return InputError(
-            tr(
-                "{label} {rstrip}. Write a QGIS expression in which the map is called value, with "
-                "decimal points, like: {example}",
-                label=self._label,
-                rstrip=" ".join(what.split()).rstrip("."),
-                example=_EXAMPLE,
-            )
-        )
+
+def _formula_error(cause: str) -> InputError:
+    remedy = tr(
+        "Write a QGIS expression that calls the map's value 'value' and uses decimal points, such "
+        "as: {example}",
+        example=_EXAMPLE,
+    )
+    return InputError(sentences(cause, remedy))
+
+
+def _as_clause(message: str) -> str:
+    """One of QGIS's, on one line and without its full stop."""
+    return " ".join(message.split()).rstrip(".")

@@ -12,7 +12,7 @@ from ....core.methods.similarity.method import Similarity, SimilarityModel
 from ....core.methods.similarity.terrain import Terrain
 from ....core.runtime.errors import InputError
 from ....core.runtime.translation import tr
-from ....core.runtime.wording import listed
+from ....core.runtime.wording import listed, sentences, separated
 from ...layers.read.dem import open_dem
 from ...layers.read.raster_source import RasterSource
 from ...layers.read.terrain import TerrainRasters
@@ -30,10 +30,11 @@ _ENOUGH_FINE_CELLS = 15
 def layers() -> Iterator[Any]:
     yield parameters.raster(
         "DEM",
-        "Elevation (DEM)",
+        tr("Elevation (DEM)"),
         tr(
-            "Gives the paper's seven terrain variables. Each map cell is described by the DEM's "
-            "cells inside it, so make the cell size about 5 to 10 times the DEM's."
+            "The paper's seven terrain variables are derived from this DEM. Each map cell is "
+            "described by the DEM cells inside it, so make the map's cell size about 5 to 10 "
+            "times that of the DEM."
         ),
         advanced=False,
     )
@@ -41,23 +42,25 @@ def layers() -> Iterator[Any]:
         "COVARIATES",
         tr("Climate and other covariates"),
         tr(
-            "Rasters of measurements, compared by their difference as a share of their range over "
-            "the map. Every band counts."
+            "Rasters of continuous values. Two places are compared by the difference in their "
+            "values, as a proportion of the range over the map. Every band is used."
         ),
     )
     yield parameters.rasters(
         "CATEGORICAL_COVARIATES",
         tr("Parent material and other classes"),
         tr(
-            "Rasters of class codes; polygons go under the advanced parameters. By default a "
-            "sample stands only for places of its own classes."
+            "Rasters of class codes. Give polygons under the advanced parameters. By default, a "
+            "sample represents only places with the same classes."
         ),
     )
     yield parameters.features(
         "GEOLOGY",
         tr("Parent material as polygons"),
         parameters.POLYGONS,
-        tr("A geological or other map of classes, in place of a raster or beside it."),
+        tr(
+            "A geological map or another map of classes, instead of a raster or in addition to one."
+        ),
     )
     yield parameters.optional_field(
         "GEOLOGY_FIELD", tr("Class of the polygons"), "GEOLOGY", tr("Text or numbers.")
@@ -69,8 +72,8 @@ def rules(advanced: bool = False) -> Iterator[Any]:
         "UNCERTAINTY_THRESHOLD",
         tr("Highest uncertainty to map"),
         tr(
-            "From 0 to 1. A cell is represented if a sample's similarity to it is at least 1 less "
-            "this. The report of 'Environmental similarity' shows what other values would give."
+            "From 0 to 1. A sample represents a cell if their similarity is at least 1 minus this "
+            "value. The report of 'Environmental similarity' shows the effect of other values."
         ),
         default=Similarity.uncertainty_threshold,
         advanced=advanced,
@@ -79,13 +82,13 @@ def rules(advanced: bool = False) -> Iterator[Any]:
         "TERRAIN",
         tr("Terrain rasters"),
         tr(
-            "Your own terrain variables, in place of the DEM's or beside them. Leave out the "
-            "aspect."
+            "Your own terrain variables, instead of those from the DEM or in addition to them. Do "
+            "not include the aspect here."
         ),
         advanced=True,
     )
     yield parameters.raster(
-        "ASPECT", tr("Aspect raster"), tr("In degrees; a flat is -1 or nodata."), True
+        "ASPECT", tr("Aspect raster"), tr("In degrees. Flat cells are -1 or NoData."), True
     )
     yield shared_parameters.z_factor()
     yield parameters.choice(
@@ -93,27 +96,34 @@ def rules(advanced: bool = False) -> Iterator[Any]:
         tr("Integration"),
         INTEGRATIONS,
         tr(
-            "'hierarchical' is the paper's: 0 unless the climate is similar enough and the "
-            "classes match, and else a weighted mean of climate and terrain. 'mean' averages all "
-            "variables, and 'minimum' takes the least similar as the limiting factor."
+            "How the variables are combined into one similarity. 'hierarchical' follows the "
+            "paper: if the climate is similar enough and the classes match, the result is a "
+            "weighted mean of climate and terrain, and otherwise it is 0. 'mean' averages all "
+            "variables. 'minimum' uses the least similar variable as the limiting factor."
         ),
     )
     yield parameters.number(
         "CLIMATE_THRESHOLD",
-        tr("Least similarity of climate"),
-        tr("From 0 to 1, for 'hierarchical'. Below it two places are not similar at all."),
+        tr("Minimum similarity of climate"),
+        tr(
+            "From 0 to 1, for 'hierarchical'. If the similarity of their climates is below this "
+            "value, two places are not similar at all."
+        ),
         default=Integration.climate_threshold,
     )
     yield parameters.number(
         "CLIMATE_WEIGHT",
         tr("Weight of climate"),
-        tr("From 0 to 1, for 'hierarchical'. The terrain has the rest."),
+        tr("From 0 to 1, for 'hierarchical'. The terrain gets the remaining weight."),
         default=Integration.climate_weight,
     )
 
 
 def terrain_rasters(run: Run) -> TerrainRasters:
-    dem, remedy = run.raster("DEM"), tr("in degrees. Extract that band (Rearrange bands).")
+    dem, remedy = (
+        run.raster("DEM"),
+        tr("so extract the band with the aspect in degrees (Rearrange bands)."),
+    )
     return TerrainRasters(
         open_dem(dem) if dem else None,
         run.given("Z_FACTOR", run.optional_number("Z_FACTOR")),
@@ -130,9 +140,9 @@ def own_layers(run: Run) -> OwnLayers:
     if run.is_given("GEOLOGY") != run.is_given("GEOLOGY_FIELD"):
         raise InputError(
             tr(
-                "Give both {geology} and {geology_field}, or neither.",
-                geology=run.label("GEOLOGY"),
-                geology_field=run.label("GEOLOGY_FIELD"),
+                "Give both {first} and {second}, or neither.",
+                first=run.label("GEOLOGY"),
+                second=run.label("GEOLOGY_FIELD"),
             )
         )
     classes = (
@@ -150,8 +160,13 @@ def read(run: Run, inputs: Inputs, threads: int, **settings: Any) -> Similarity:
     survey, area, covariates = inputs.survey, inputs.area, inputs.covariates
     if not (covariates.described or has_terrain(run)):
         offered = filter(run.offers, ("DEM", "COVARIATES", "CATEGORICAL_COVARIATES"))
-        choices = tr(" or ").join(map(run.label, offered))
-        raise InputError(tr("Similarity compares environments. Give {choices}.", choices=choices))
+        choices = separated(map(run.label, offered), tr(" or "))
+        raise InputError(
+            tr(
+                "The similarity method needs environmental variables. Give {choices}.",
+                choices=choices,
+            )
+        )
     integration = Integration(
         run.choice("INTEGRATION"), run.number("CLIMATE_THRESHOLD"), run.number("CLIMATE_WEIGHT")
     )
@@ -174,33 +189,33 @@ def _tell_of_resolution(run: Run, terrain: Terrain, cell_size: float) -> None:
     if 0 < fewest < _ENOUGH_FINE_CELLS:
         size = rounded_up(5 * cell_size / fewest**0.5)
         fault = tr(
-            "With about {fewest:.0f} terrain cells in a map cell, the densities are rough.",
-            fewest=fewest,
+            "With only about {count:.0f} terrain cells in a map cell, the probability densities "
+            "are imprecise.",
+            count=fewest,
         )
         if coarse:
             fault = tr(
-                "Terrain that is not at least twice as fine as the map is compared by Gower's "
-                "coefficient, and not by densities: {coarse}.",
-                coarse=listed(coarse),
+                "Terrain rasters that are not at least twice as fine as the map are compared by "
+                "Gower's coefficient, and not by probability densities: {names}.",
+                names=listed(coarse),
             )
-        run.log.inform(
-            tr(
-                "{fault} For the paper's method, make {cell_size} {size:g} or more.",
-                fault=fault,
-                cell_size=run.label("CELL_SIZE"),
-                size=size,
-            )
+        remedy = tr(
+            "For the paper's method, set {label} to {size:g} or more.",
+            label=run.label("CELL_SIZE"),
+            size=size,
         )
+        run.log.inform(sentences(fault, remedy))
 
 
 def settings(model: SimilarityModel) -> dict[str, str]:
     environment = model.cases.environment
     integration, rule = environment.integration, environment.integration.rule
     if rule == "hierarchical":
-        rule += tr(
-            ", climate threshold {climate_threshold:g} and weight {climate_weight:g}",
-            climate_threshold=integration.climate_threshold,
-            climate_weight=integration.climate_weight,
+        rule = tr(
+            "{rule}, climate threshold {threshold:g} and weight {weight:g}",
+            rule=rule,
+            threshold=integration.climate_threshold,
+            weight=integration.climate_weight,
         )
     return {
         tr("Variables"): "; ".join(variable.name for variable in environment.variables),

@@ -21,7 +21,12 @@ from ..run import Run
 from .metadata import check_kind, shared_settings, stored_shape, stored_transform
 
 SAMPLINGS = ("cell", "bilinear")
-_ROLES = {"RASTER": "map", "UNCERTAINTY": "uncertainty", "LOWER": "limit", "UPPER": "limit"}
+_ROLES = {
+    "RASTER": tr("map"),
+    "UNCERTAINTY": tr("uncertainty"),
+    "LOWER": tr("limit"),
+    "UPPER": tr("limit"),
+}
 _USUAL_CONFIDENCE = 0.9
 
 
@@ -37,18 +42,18 @@ class MapsAtPoints:
         if "LOWER" in sources and stated and stated != f"{self.confidence:g}":
             run.log.warn(
                 tr(
-                    "The limits were made for a confidence of {stated}, but are judged by "
-                    "{confidence:g}. Leave {confidence_2} empty.",
+                    "The limits were made for a confidence level of {stated}, but are assessed at "
+                    "{confidence:g}. Leave {label} empty.",
                     stated=stated,
                     confidence=self.confidence,
-                    confidence_2=run.label("CONFIDENCE"),
+                    label=run.label("CONFIDENCE"),
                 )
             )
         self.unit = sources["RASTER"].settings.get("VALUE_UNIT", "")
         self.subject = unused(sources["RASTER"].name, {PLAIN_MEAN})
         self.predictions = {self.subject: self._with_uncertainty(sources)}
         for layer in run.rasters("OTHER_RASTERS"):
-            source = RasterSource(layer, "map")
+            source = RasterSource(layer, tr("map"))
             check_kind(run, source, "PREDICTION")
             for band in source.bands:
                 name = unused(source.band_name(band), {PLAIN_MEAN, *self.predictions})
@@ -68,23 +73,26 @@ class MapsAtPoints:
             if gaps := int((np.isnan(layer) & ~np.isnan(found.value)).sum()):
                 self._run.log.warn(
                     tr(
-                        "'{name}' has no value at {points} of the map. The figures of the "
-                        "uncertainty leave them out.",
+                        "'{name}' has no value at {points} of the map. These points are left out "
+                        "of the uncertainty statistics.",
                         name=sources[name].name,
                         points=counted(gaps, "point"),
                     )
                 )
         if lower is not None and upper is not None and (lower > upper).any():
             raise InputError(
-                tr("The lower limit lies above the upper. Check that they are not swapped.")
+                tr("The lower limit lies above the upper limit. Check that they are not swapped.")
             )
         if deviation is not None:
             MapReading(scale).from_moments(found.value, deviation)  # refuses impossible values
             if lower is None:
                 noted = sources["UNCERTAINTY"].settings
-                how = "" if "DISTRIBUTION" in noted else ", as Gaussian"
                 self._run.log.inform(
-                    tr("The interval is worked out from the uncertainty{how}.", how=how)
+                    tr("The interval is calculated from the uncertainty.")
+                    if "DISTRIBUTION" in noted
+                    else tr(
+                        "The interval is calculated from the uncertainty, assuming Gaussian errors."
+                    )
                 )
                 found = replace(scale, shape=stored_shape(noted)).with_interval(found)
         if _is_modelled(sources["RASTER"]):
@@ -108,7 +116,9 @@ class MapsAtPoints:
         values = source.read(places, [band], self.sampling == "bilinear", run.log)[:, 0]
         if np.isnan(values).all():
             raise InputError(
-                source.apart_from(points, projection, crs, f"'{source.band_name(band)}'")
+                source.apart_from(
+                    points, projection, crs, tr("'{name}'", name=source.band_name(band))
+                )
             )
         return values
 
@@ -119,9 +129,9 @@ class MapsAtPoints:
         if missing := int(np.isnan(values).sum()):
             log.warn(
                 tr(
-                    "{missing:,} of {count:,} points lie outside '{name}' or on its nodata.",
-                    missing=missing,
-                    count=len(values),
+                    "{count:,} of {total:,} points lie outside '{name}' or on its NoData cells.",
+                    count=missing,
+                    total=len(values),
                     name=name,
                 )
             )
@@ -140,15 +150,15 @@ class MapsAtPoints:
         ):
             log.warn(
                 tr(
-                    "'{name}' seems to be made from these same samples, which flatters it. Give "
-                    "independent points, or use 'Compare methods'.",
+                    "'{name}' seems to be made from these same samples, so its accuracy is "
+                    "overestimated. Give independent points, or use 'Compare methods'.",
                     name=name,
                 )
             )
         if noted.get("PROPERTY", survey.field).lower() != survey.field.lower():
             log.warn(
                 tr(
-                    "'{name}' maps '{property}', but the points hold '{field}'.",
+                    "'{name}' maps '{property}', but the points contain '{field}'.",
                     name=name,
                     property=noted["PROPERTY"],
                     field=survey.field,
@@ -158,11 +168,11 @@ class MapsAtPoints:
         if max(sizes) > 5 * min(sizes):
             log.warn(
                 tr(
-                    "At the points, '{name}' is about {sizes:.3g} and the measurements about "
-                    "{sizes_2:.3g}. Check that their units are the same.",
+                    "At the points, '{name}' is about {mapped:.3g} and the measurements about "
+                    "{measured:.3g}. Check that their units are the same.",
                     name=name,
-                    sizes=sizes[0],
-                    sizes_2=sizes[1],
+                    mapped=sizes[0],
+                    measured=sizes[1],
                 )
             )
 
@@ -176,18 +186,18 @@ def _is_modelled(source: RasterSource) -> bool:
 
 def _open(run: Run) -> dict[str, RasterSource]:
     remedy = tr(
-        "so extract the one that is meant, or give it as {other_rasters}.",
-        other_rasters=run.label("OTHER_RASTERS"),
+        "so extract the band that you need, or give the raster as {label}.",
+        label=run.label("OTHER_RASTERS"),
     )
     sources = single_bands(run, _ROLES, remedy)
     if "RASTER" not in sources:
-        raise InputError(tr("Give {raster}.", raster=run.label("RASTER")))
+        raise InputError(tr("Give {label}.", label=run.label("RASTER")))
     if ("LOWER" in sources) != ("UPPER" in sources):
         raise InputError(
             tr(
-                "Give both {lower} and {upper}, or neither.",
-                lower=run.label("LOWER"),
-                upper=run.label("UPPER"),
+                "Give both {first} and {second}, or neither.",
+                first=run.label("LOWER"),
+                second=run.label("UPPER"),
             )
         )
     for name, source in sources.items():

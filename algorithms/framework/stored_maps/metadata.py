@@ -12,17 +12,21 @@ from ....core.data.transform_names import PLAIN_CHOICES, find_transform
 from ....core.data.transforms import TRANSFORMS, Transform
 from ....core.runtime.errors import InputError
 from ....core.runtime.translation import tr
+from ....core.runtime.wording import sentences
 from ....core.uncertainty.reading import MapReading
 from ....core.uncertainty.scale import BACK_TRANSFORMS, OutputScale
 from ....core.uncertainty.shape import Shape
 from ...layers.files.lineage import LINEAGE
 from ...layers.read.raster_source import RasterSource
-from .. import parameters
+from .. import parameters, shared_parameters
 from ..inputs import read_bounds
 from ..run import Run
 
 _ONE_MAP = ("PROPERTY", "ALGORITHM", "TRANSFORM", "BACK_TRANSFORM", "BLOCK_SIZE")
-_FOREIGN = tr("For rasters from other software: Soil Mapper's own say it, unless overruled here.")
+_FOREIGN = tr(
+    "This is for rasters from other software. Soil Mapper's own rasters store this setting, but a "
+    "value given here overrides it."
+)
 
 
 def foreign_options(takes_limits: bool) -> Iterator[Any]:
@@ -31,34 +35,36 @@ def foreign_options(takes_limits: bool) -> Iterator[Any]:
         "TRANSFORM",
         tr("Transform"),
         PLAIN_CHOICES,
-        tr("The scale on which the property was modelled. {foreign}", foreign=_FOREIGN),
+        sentences(tr("The scale on which the property was modelled."), _FOREIGN),
     )
     yield parameters.choice(
         "BACK_TRANSFORM",
         tr("Back-transform"),
         ("auto", *BACK_TRANSFORMS),
-        tr(
-            "'none' if the rasters are still on the modelled scale; else whether the prediction "
-            "is the 'mean' or the 'median'. {foreign}",
-            foreign=_FOREIGN,
+        sentences(
+            tr(
+                "Choose 'none' if the rasters are still on the modelled scale. Otherwise, choose "
+                "whether the prediction is the 'mean' or the 'median'."
+            ),
+            _FOREIGN,
         ),
     )
     if takes_limits:
         yield parameters.number(
             "CONFIDENCE",
             tr("Confidence level"),
-            tr(
-                "What the interval holds: 0.9 for the 5 and 95 percent quantiles. {foreign}",
-                foreign=_FOREIGN,
+            sentences(
+                tr("The confidence level of the interval: 0.9 for the 5 and 95 percent quantiles."),
+                _FOREIGN,
             ),
         )
-        for name, word in (("MIN_VALUE", tr("Lowest")), ("MAX_VALUE", tr("Highest"))):
+        for name, label in shared_parameters.BOUND_LABELS.items():
             yield parameters.number(
                 name,
-                tr("{word} possible value", word=word),
-                tr(
-                    "Where the rasters were cut off, in the property's units. {foreign}",
-                    foreign=_FOREIGN,
+                label,
+                sentences(
+                    tr("The value at which the rasters were truncated, in the property's units."),
+                    _FOREIGN,
                 ),
                 minimum=None,
             )
@@ -90,11 +96,11 @@ def check_kind(run: Run, source: RasterSource, name: str) -> None:
         raise InputError(
             tr(
                 "'{name}' was written as the output {kind}, but is given as {label}. Give the "
-                "output {name_2} there, and check that no two rasters are swapped.",
+                "output {expected} there, and check that no two rasters are swapped.",
                 name=source.name,
                 kind=kind,
                 label=source.label,
-                name_2=name,
+                expected=name,
             )
         )
 
@@ -109,13 +115,13 @@ def shared_settings(run: Run, sources: dict[str, RasterSource]) -> dict[str, str
         differing = [key for key in {**first, **second} if first.get(key) != second.get(key)]
         for key in sorted(differing, key=lambda key: key not in _ONE_MAP):
             text = tr(
-                "'{name}' and '{name_2}' come from different runs: {replace} '{get}' against "
-                "'{get_2}'. Give the rasters of one run.",
-                name=one.name,
-                name_2=other.name,
-                replace=key.lower().replace("_", " "),
-                get=first.get(key, ""),
-                get_2=second.get(key, ""),
+                "'{first}' and '{second}' come from different runs: {setting} is '{first_value}' "
+                "in one and '{second_value}' in the other. Give the rasters of one run.",
+                first=one.name,
+                second=other.name,
+                setting=key.lower().replace("_", " "),
+                first_value=first.get(key, ""),
+                second_value=second.get(key, ""),
             )
             if key in _ONE_MAP or (key == "CONFIDENCE" and is_interval):
                 raise InputError(text)
@@ -147,7 +153,7 @@ def stored_shape(noted: dict[str, str]) -> Shape:
         raise InputError(
             tr(
                 "The rasters' metadata item SOILMAPPER_DISTRIBUTION is damaged. Make the map "
-                "again, or remove that item to have the error taken as Gaussian."
+                "again, or remove that item to treat the error as Gaussian."
             )
         ) from None
 
@@ -161,8 +167,8 @@ def read_scale(run: Run, noted: dict[str, str], has_interval: bool) -> MapReadin
         if own and own != (given if isinstance(given, str) else f"{given:g}"):
             run.log.warn(
                 tr(
-                    "The rasters say '{own}', but {label} is used as given.",
-                    own=own,
+                    "The rasters' metadata says '{stored}', but {label} is used as given.",
+                    stored=own,
                     label=run.label(name),
                 )
             )
@@ -174,7 +180,7 @@ def read_scale(run: Run, noted: dict[str, str], has_interval: bool) -> MapReadin
         except ValueError:
             raise InputError(
                 tr(
-                    "The rasters' metadata has no number as SOILMAPPER_{key}. Give {label}.",
+                    "The rasters' metadata item SOILMAPPER_{key} is not a number. Give {label}.",
                     key=key,
                     label=run.label(name),
                 )
@@ -185,25 +191,25 @@ def read_scale(run: Run, noted: dict[str, str], has_interval: bool) -> MapReadin
     if not transform:
         run.log.warn(
             tr(
-                "The rasters do not say on which scale they were modelled, so the error is taken "
-                "to be Gaussian in their own units. Confirm or change that with {transform}.",
-                transform=run.label("TRANSFORM"),
+                "The rasters do not say on which scale they were modelled, so the error is "
+                "assumed to be Gaussian in their own units. Confirm or change this with {label}.",
+                label=run.label("TRANSFORM"),
             )
         )
     if not (found := find_transform(transform or "none")):
         raise InputError(
             tr(
-                "The transform '{transform}' is unknown. Give {transform_2}.",
+                "The transform '{transform}' is unknown. Give {label}.",
                 transform=transform,
-                transform_2=run.label("TRANSFORM"),
+                label=run.label("TRANSFORM"),
             )
         )
     if transform not in ("", "none") and not back_transform:
         raise InputError(
             tr(
-                "Give {back_transform} too: 'none' if the rasters are still on the {transform} "
-                "scale, or else 'mean' or 'median'.",
-                back_transform=run.label("BACK_TRANSFORM"),
+                "Give {label} too: 'none' if the rasters are still on the {transform} scale, or "
+                "else 'mean' or 'median'.",
+                label=run.label("BACK_TRANSFORM"),
                 transform=transform,
             )
         )
@@ -211,9 +217,9 @@ def read_scale(run: Run, noted: dict[str, str], has_interval: bool) -> MapReadin
     if has_interval and math.isnan(confidence):
         raise InputError(
             tr(
-                "The rasters do not say what their interval holds. Give {confidence}: 0.9 for the "
-                "5 and 95 percent quantiles.",
-                confidence=run.label("CONFIDENCE"),
+                "The rasters do not state the confidence level of their interval. Give {label}: "
+                "0.9 for the 5 and 95 percent quantiles.",
+                label=run.label("CONFIDENCE"),
             )
         )
     scale = OutputScale(
@@ -228,9 +234,9 @@ def read_scale(run: Run, noted: dict[str, str], has_interval: bool) -> MapReadin
     if not minimum < maximum:
         raise InputError(
             tr(
-                "{min_value} must lie below {max_value}.",
-                min_value=run.label("MIN_VALUE"),
-                max_value=run.label("MAX_VALUE"),
+                "{minimum} must be less than {maximum}.",
+                minimum=run.label("MIN_VALUE"),
+                maximum=run.label("MAX_VALUE"),
             )
         )
     return MapReading(scale, minimum, maximum)

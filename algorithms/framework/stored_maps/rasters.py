@@ -22,8 +22,8 @@ from ..run import Run
 from .metadata import check_kind, read_scale, shared_settings, stored_shape
 
 _ROLES = {
-    "PREDICTION": "prediction",
-    "UNCERTAINTY": "uncertainty",
+    "PREDICTION": tr("prediction"),
+    "UNCERTAINTY": tr("uncertainty"),
     "LOWER": tr("lower limit"),
     "UPPER": tr("upper limit"),
 }
@@ -65,9 +65,9 @@ class MapLayers:
         ):
             raise InputError(
                 tr(
-                    "{uncertainty} is the kriging variance, not a standard deviation in the "
+                    "{label} is the kriging variance, not a standard deviation in the "
                     "prediction's units. Give the output UNCERTAINTY.",
-                    uncertainty=run.label("UNCERTAINTY"),
+                    label=run.label("UNCERTAINTY"),
                 )
             )
 
@@ -111,17 +111,20 @@ class MapLayers:
         self._finish()
 
     def _avoid_interval(self) -> None:
-        run, cause = self._run, tr("This method's limits lie unevenly about its prediction, so")
+        run = self._run
         if {"PREDICTION", "UNCERTAINTY"} <= self._sources.keys():
             del self._sources["LOWER"], self._sources["UPPER"]
             run.log.inform(
-                tr("{cause} the prediction and its uncertainty are used instead.", cause=cause)
+                tr(
+                    "This method's limits are not symmetric about its prediction, so the "
+                    "prediction and its uncertainty are used instead."
+                )
             )
         else:
             run.log.warn(
                 tr(
-                    "{cause} they give poorer probabilities. Give {prediction} and {uncertainty}.",
-                    cause=cause,
+                    "This method's limits are not symmetric about its prediction, so they give "
+                    "less accurate probabilities. Give {prediction} and {uncertainty}.",
                     prediction=run.label("PREDICTION"),
                     uncertainty=run.label("UNCERTAINTY"),
                 )
@@ -140,7 +143,8 @@ class MapLayers:
         if not self._mapped:
             raise InputError(
                 tr(
-                    "No cell has a value in all of the rasters ({names}). Give those of one map.",
+                    "No cell has a value in all of the rasters ({names}). Give rasters that "
+                    "belong to the same map.",
                     names=self.names,
                 )
             )
@@ -180,9 +184,9 @@ def _open(run: Run, prediction: str) -> dict[str, RasterSource]:
         if run.is_same_layer(one, other):
             raise InputError(
                 tr(
-                    "{label} and {label_2} are the same raster. Give each its own.",
-                    label=run.label(one),
-                    label_2=run.label(other),
+                    "{first} and {second} are the same raster. Give a different raster for each.",
+                    first=run.label(one),
+                    second=run.label(other),
                 )
             )
     return {names[given]: source for given, source in sources.items()}
@@ -194,9 +198,9 @@ def _check_spread(run: Run, name: str, source: RasterSource) -> None:
     if is_spread and is_deviation and run.switch("IS_VARIANCE"):
         raise InputError(
             tr(
-                "'{name}' is a standard deviation. Turn off {is_variance}.",
+                "'{name}' is a standard deviation. Turn off {label}.",
                 name=source.name,
-                is_variance=run.label("IS_VARIANCE"),
+                label=run.label("IS_VARIANCE"),
             )
         )
     is_doubtful = is_spread and kind is None and not run.switch("IS_VARIANCE")
@@ -204,9 +208,9 @@ def _check_spread(run: Run, name: str, source: RasterSource) -> None:
         run.log.warn(
             tr(
                 "'{name}' is read as a standard deviation. If it is a variance, as its name "
-                "suggests, turn on {is_variance}.",
+                "suggests, turn on {label}.",
                 name=source.name,
-                is_variance=run.label("IS_VARIANCE"),
+                label=run.label("IS_VARIANCE"),
             )
         )
 
@@ -216,20 +220,20 @@ def _check_grid(run: Run, name: str, source: RasterSource, first: RasterSource) 
     if is_other_crs or not (first.grid.cell_size > 0 and first.grid.shares_lattice(source.grid)):
         one, other = (
             tr(
-                "cells of {cell_size:g}; {extent}; CRS {crs_name}",
+                "cells of {cell_size:g}; {extent}; CRS {crs}",
                 cell_size=each.grid.cell_size,
                 extent=each.grid.extent,
-                crs_name=crs_name(each.crs),
+                crs=crs_name(each.crs),
             )
             for each in (source, first)
         )
         raise InputError(
             tr(
-                "{label} ({one}) is not on the grid of '{name}' ({other}). Give rasters of one "
-                "run, or align them first (Align Rasters).",
+                "{label} ({grid}) is not on the grid of '{name}' ({other_grid}). Give rasters of "
+                "one run, or align them first (Align Rasters).",
                 label=run.label(name),
-                one=one,
+                grid=one,
                 name=first.name,
-                other=other,
+                other_grid=other,
             )
         )

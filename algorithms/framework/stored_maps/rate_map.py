@@ -15,6 +15,7 @@ from ....core.runtime.arrays import Array
 from ....core.runtime.deferred import ndimage
 from ....core.runtime.errors import InputError
 from ....core.runtime.translation import tr
+from ....core.runtime.wording import sentences, with_unit
 from ...layers.read.field import LARGE_GAP, Field
 from ...layers.read.raster_source import RasterSource
 from ...layers.read.scan import each_tile
@@ -53,7 +54,7 @@ def read_rate_map(run: Run, source: RasterSource, field: Field, rule: Prescripti
     if not (is_mapped := ~np.isnan(values)).any():
         raise InputError(
             tr(
-                "'{name}' has only nodata within {mask}. Check the CRS of each.",
+                "'{name}' has only NoData within {mask}. Check the CRS of each layer.",
                 name=source.name,
                 mask=run.label("MASK"),
             )
@@ -64,9 +65,9 @@ def read_rate_map(run: Run, source: RasterSource, field: Field, rule: Prescripti
     if is_zones and run.is_given("UNCERTAINTY"):
         raise InputError(
             tr(
-                "Zones have no uncertainty. Leave {uncertainty} empty, or give the map that it "
-                "belongs to.",
-                uncertainty=run.label("UNCERTAINTY"),
+                "Zones have no uncertainty. Leave {label} empty, or give the map that the "
+                "uncertainty belongs to.",
+                label=run.label("UNCERTAINTY"),
             )
         )
     if run.is_given("UNCERTAINTY"):
@@ -75,9 +76,9 @@ def read_rate_map(run: Run, source: RasterSource, field: Field, rule: Prescripti
     elif run.optional_number("COST_RATIO") not in (None, 1):
         raise InputError(
             tr(
-                "{cost_ratio} needs {uncertainty} to go with it.",
-                cost_ratio=run.label("COST_RATIO"),
-                uncertainty=run.label("UNCERTAINTY"),
+                "{label} also requires {other}.",
+                label=run.label("COST_RATIO"),
+                other=run.label("UNCERTAINTY"),
             )
         )
     else:
@@ -115,15 +116,16 @@ def _least_loss_rates(
     if np.isnan(rates).all():
         raise InputError(
             tr(
-                "{uncertainty} has no value in the field. Give the map's own.",
-                uncertainty=run.label("UNCERTAINTY"),
+                "{label} has no values within the field. Give the uncertainty raster that belongs "
+                "to the map.",
+                label=run.label("UNCERTAINTY"),
             )
         )
     run.log.inform(
         tr(
-            "Each rate is the least that is enough with a chance of {ratio:.0%}, if the map's "
-            "uncertainty is right.",
-            ratio=ratio / (1 + ratio),
+            "Each rate is the lowest rate that is sufficient with a probability of "
+            "{probability:.0%}, provided that the map's uncertainty is correct.",
+            probability=ratio / (1 + ratio),
         )
     )
     return rates, ratio
@@ -141,10 +143,10 @@ def _in_steps_if_many(
     run.log.warn(
         tr(
             "The formula gives {count:,} different rates, so they were rounded to steps of "
-            "{step}. Give the {rate_step} that suits the machine.",
+            "{step}. Set {label} to suit the machine.",
             count=len(different),
             step=written(step),
-            rate_step=run.label("RATE_STEP"),
+            label=run.label("RATE_STEP"),
         )
     )
     settings[tr("Step")] = written(step)
@@ -159,10 +161,10 @@ def _uniform_rate(
     value = values @ areas / areas.sum()
     basis = tr("the rate for the mean value {value:.4g}", value=value)
     if run.is_given("UNCERTAINTY"):
-        basis += tr(" without its uncertainty")
+        basis = tr("the rate for the mean value {value:.4g} without its uncertainty", value=value)
     if is_zones:  # a mean of their numbers would say nothing
         value = np.bincount(values.astype(int), areas).cumsum().searchsorted(areas.sum() / 2)
-        basis = tr("the rate of the median zone {value}", value=value)
+        basis = tr("the rate of the median zone {zone}", zone=value)
     try:
         return UniformRate(float(as_typed(rule.rates(np.array([value])))[0]), basis)
     except InputError:  # a formula need not hold between the map's values
@@ -181,29 +183,27 @@ def _fill_gaps(run: Run, field: Field, rule: Prescription, rates: Array, inside:
         if rate > (rule.maximum or math.inf):
             raise InputError(
                 tr(
-                    "{gap_rate} lies above {max_rate}.",
-                    gap_rate=run.label("GAP_RATE"),
-                    max_rate=run.label("MAX_RATE"),
+                    "{label} must not exceed {other}.",
+                    label=run.label("GAP_RATE"),
+                    other=run.label("MAX_RATE"),
                 )
             )
         if run.optional_number("MIN_AREA"):
-            outcome += tr(", unless it is a patch under the least area")
+            outcome = tr(
+                "the rate {rate}, unless it is a patch smaller than the minimum area",
+                rate=written(rate),
+            )
         rates[is_field & ~is_rated] = rate
     if gap > 1e-4 * rated:
-        area = f"{gap:.3g} {field.ground.unit}"
+        area = with_unit(f"{gap:.3g}", field.ground.unit)
         text = tr(
             "The map has gaps on {area} of the field. That land gets {outcome}.",
             area=area,
             outcome=outcome,
         )
         if rate is None and gap > LARGE_GAP * rated:
-            run.log.warn(
-                tr(
-                    "{text} To treat it, give {gap_rate}.",
-                    text=text,
-                    gap_rate=run.label("GAP_RATE"),
-                )
-            )
+            remedy = tr("To treat that land, give {label}.", label=run.label("GAP_RATE"))
+            run.log.warn(sentences(text, remedy))
         else:
             run.log.inform(text)
     return outcome
