@@ -34,7 +34,8 @@ Settings that mean the same wherever they appear:
     threads         The most to use; None chooses by the processor.
     monitor         A `Monitor`, which receives progress and warnings and can cancel.
 
-Data or settings that cannot be used raise `InputError`.
+Data or settings that cannot be used raise `InputError`. `set_language` chooses the language of
+errors and warnings.
 """
 
 from .cleaning.method import Cleaning
@@ -78,6 +79,7 @@ from .profiles.horizons import Horizons
 from .profiles.standard_depths import StandardDepths
 from .runtime.errors import CancelledError, InputError, SoilMapperError
 from .runtime.monitor import Monitor
+from .runtime.translation import set_language
 from .sampling.design import SampleDesign
 from .sampling.suggestion import assess_sites, suggest_sites
 from .simulation.method import Simulation
@@ -165,6 +167,7 @@ __all__ = [
     "parse_coregionalization",
     "parse_variogram",
     "predict_zone",
+    "set_language",
     "sieved",
     "suggest_sites",
     "summarize",

@@ -31,6 +31,13 @@ def examples_of(page: Path) -> list[Example]:
     return [Example(textwrap.dedent(code), printed) for _, code, printed in found]
 
 
+def commands_of(page: Path) -> list[str]:
+    """Each command of its shell blocks on one line, without its comment."""
+    blocks = re.findall(r"(?s)```sh\n(.*?)```", page.read_text(encoding="utf-8"))
+    lines = "".join(blocks).replace("\\\n", "").split("\n")
+    return [command for line in lines if (command := " ".join(line.split(" # ")[0].split()))]
+
+
 def figures_in(report: Path) -> list[bytes]:
     pictures = re.findall(r'base64,([^"]*)', report.read_text(encoding="utf-8"))
     return list(map(base64.b64decode, pictures))

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import base64
 import re
 from pathlib import Path
 from typing import Any
 
+from scripts.examples import figures_in
 from scripts.headless import CHECKOUT
 
 MEUSE = CHECKOUT / "examples" / "meuse"
@@ -27,7 +27,7 @@ class Reports:
         page = report.read_text(encoding="utf-8")
         self.leads[name] = re.findall(r'class="lead">([^<]*)', page)[0]
         if figure is not None:
-            picture = base64.b64decode(re.findall(r'base64,([^"]*)', page)[figure])
+            picture = figures_in(report)[figure]
             (self._folder / f"{self._prefix}_{name}.png").write_bytes(picture)
         return results
 

@@ -24,7 +24,7 @@ _HEADER = "Project-Id-Version: Soil Mapper\nLanguage: {}\nContent-Type: text/pla
 
 
 def templates(paths: Iterable[Path] = SOURCES) -> dict[str, Path]:
-    """Each one that `tr` or `counted` is given, with the first file that has it."""
+    """Each one that `tr`, `tr_as` or `counted` is given, with the first file that has it."""
     found: dict[str, Path] = {}
     for path in paths:
         marked = _marked(ast.parse(path.read_text(encoding="utf-8")))
@@ -74,12 +74,16 @@ def _is_exempt(node: ast.AST, lines: list[str]) -> bool:
 
 
 def _marked(tree: ast.AST) -> Iterator[tuple[ast.Constant, str]]:
+    from soilmapper.core.runtime.po_files import CONTEXT_END
     from soilmapper.core.runtime.wording import count_templates
 
     for node in ast.walk(tree):
         name = getattr(node.func, "id", "") if isinstance(node, ast.Call) else ""
         if name == "tr" and isinstance(literal := node.args[0], ast.Constant):
             yield literal, literal.value
+        elif name == "tr_as":
+            context, english = node.args
+            yield from ((at, f"{context.value}{CONTEXT_END}{english.value}") for at in node.args)
         elif name == "counted" and isinstance(literal := node.args[1], ast.Constant):
             yield from ((literal, template) for template in count_templates(literal.value))
 

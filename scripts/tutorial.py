@@ -1,4 +1,4 @@
-"""The steps of docs/tutorial.md, with its screenshots. `window.py` plays them."""
+"""The steps of docs/tutorial.md in any language, with its screenshots. `window.py` plays them."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from qgis.PyQt.QtWidgets import QDockWidget, QSplitter, QToolBar
 from qgis.utils import iface
 
 from scripts import user
+from soilmapper.core.runtime.translation import language
 
 
 def steps(folder: Path) -> user.Steps:
@@ -34,20 +35,20 @@ def steps(folder: Path) -> user.Steps:
     results = yield from user.run(dialog)
     dialog.close()
     iface.messageBar().clearWidgets()
-    _show_only("samples", "om: prediction")
+    maps = {name: _layer_of(results[name]) for name in ("PREDICTION", "UNCERTAINTY")}
+    _show_only("samples", maps["PREDICTION"].name())
     yield from picture(main, "prediction")
-    _show_only("samples", "om: uncertainty")
+    _show_only("samples", maps["UNCERTAINTY"].name())
     yield from picture(main, "uncertainty")
     with suppress(ImportError):  # later builds of QGIS have no WebKit
         yield from picture(_report(results["REPORT"]), "report")
 
-    maps = {name.upper(): user.layers()[f"om: {name}"] for name in ("prediction", "uncertainty")}
     settings = {**maps, "THRESHOLD": 5, "SIDE": "below"}
     user.soon(lambda: processing.execAlgorithmDialog("soilmapper:exceedance", settings))
     dialog = yield from user.window()
     found = {**results, **(yield from user.run(dialog))}
     dialog.close()
-    _show_only("samples", "om below 5%: probability")
+    _show_only("samples", _layer_of(found["PROBABILITY"]).name())
     yield from picture(main, "probability")
 
     layers = user.layers()
@@ -62,11 +63,15 @@ def steps(folder: Path) -> user.Steps:
     figures += ("AREA_BEYOND", "AREA_BEYOND_LOWER", "AREA_BEYOND_UPPER")
     (folder / "figures.txt").write_text("".join(f"{key} {found[key]:.3g}\n" for key in figures))
 
+    names = [layer.name() for layer in (*maps.values(), _layer_of(found["PROBABILITY"]))]
+    (folder / "layers.txt").write_text("\n".join(names), encoding="utf-8")
+
     window = yield from user.variogram_window(layers["samples"], "zinc")
     yield from picture(window, "variogram_window")
     window.close()
 
-    settings = {"INPUT": layers["om: prediction"], "TITLE": "Organic matter in the topsoil"}
+    title = "表层土壤有机质" if language().code == "zh_Hans" else "Organic matter in the topsoil"
+    settings = {"INPUT": maps["PREDICTION"], "TITLE": title}
     settings.update(SAMPLES=layers["samples"], BOUNDARIES=layers["flood_plain"], DPI=90)
     processing.run("soilmapper:mapsheet", {**settings, "OUTPUT": str(folder / "sheet.png")})
 
@@ -76,6 +81,10 @@ def steps(folder: Path) -> user.Steps:
         dock.hide()
     designer.resize(980, 570)
     yield from picture(designer, "model")
+
+
+def _layer_of(path: str) -> Any:
+    return next(layer for layer in user.layers().values() if layer.source() == path)
 
 
 def _plain_window() -> Any:

@@ -69,21 +69,30 @@ def soon(act: Callable[[], Any]) -> None:
     QTimer.singleShot(0, act)
 
 
+def shown(english: str) -> str:
+    """One of the plugin's texts, in the language of this QGIS."""
+    from soilmapper.core.runtime.translation import Message, translated
+
+    return translated(Message(english))
+
+
 def choose(*texts: str) -> None:
-    """An entry under the Plugins menu."""
+    """An entry under the Plugins menu, by its English text."""
     menu = iface.pluginMenu()
     for text in texts:
         menu.aboutToShow.emit()
-        [action] = [item for item in menu.actions() if item.text() == text]
+        [action] = [item for item in menu.actions() if item.text() == shown(text)]
         menu = action.menu()
     soon(action.trigger)
 
 
 def press(window: Any, text: str) -> None:
+    """A button of ours or of QGIS's dialogs, by its English text."""
+    texts = shown(text), QApplication.translate("QgsProcessingAlgorithmDialogBase", text)
     [button] = [
         item
         for item in window.findChildren(QPushButton)
-        if item.text().replace("&", "") == text and item.isVisible()
+        if item.text().replace("&", "") in texts and item.isVisible()
     ]
     soon(button.click)
 

@@ -40,9 +40,9 @@ def new_profile(folder: Path, language: str = "en_GB") -> Path:
     return profile
 
 
-def play(module: Path, folder: Path) -> None:
+def play(module: Path, folder: Path, language: str = "en_GB") -> None:
     """The plugin is installed from its zip first. Raises what went wrong in the window."""
-    new_profile(folder)
+    new_profile(folder, language)
     subprocess.run([sys.executable, CHECKOUT / "scripts" / "package", folder], check=True)
     (start := folder / "start.py").write_text(
         f"import sys\nsys.path.append({str(CHECKOUT)!r})\n"

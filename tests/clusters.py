@@ -10,7 +10,7 @@ from distributed import Client
 
 from scripts.headless import CHECKOUT
 
-_LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
 def wait_until(condition, seconds=60):
@@ -33,7 +33,7 @@ class LocalCluster:
         self.client = Client(self.address, set_as_default=False)
 
     def _start(self, kind, path, *arguments):
-        command = [sys.executable, "-m", f"distributed.cli.dask_{kind}", *arguments, *_LOOPBACK]
+        command = [sys.executable, "-m", f"distributed.cli.dask_{kind}", *arguments, *LOOPBACK]
         with (self._folder / "log.txt").open("a") as log:
             environment = {**os.environ, "PYTHONPATH": str(path), "TMPDIR": str(self._folder)}
             return subprocess.Popen(command, cwd=path, env=environment, stdout=log, stderr=log)

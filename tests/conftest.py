@@ -16,6 +16,25 @@ def pytest_collection_finish():
     gc.freeze()
 
 
+@pytest.fixture(autouse=True)
+def all_is_translatable():
+    """The tests provoke nearly every message, so each also checks those that it meets."""
+    from untranslated import watching
+
+    with watching() as flattened:
+        yield
+    assert not flattened, "These would stay English. Put them together with `tr` or `wording`."
+
+
+@pytest.fixture
+def chinese():
+    from soilmapper.core import set_language
+
+    set_language("zh_CN")
+    yield
+    set_language("en")
+
+
 @pytest.fixture(scope="session")
 def meuse():
     """Log zinc, the variable of the gstat reference figures."""

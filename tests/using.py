@@ -177,3 +177,14 @@ def report_text(path):
 def pages_of(path):
     """Of a PDF file."""
     return int(re.search(rb"/Type ?/Pages\b.*?/Count (\d+)", Path(path).read_bytes(), re.DOTALL)[1])
+
+
+def assert_same_output(found, quoted):
+    """The same words. A number may differ by 2 percent, or by 1 in its last digit."""
+    number = re.compile(r"-?\d[\d,]*\.?\d*")
+    assert number.sub("#", found).split() == number.sub("#", quoted).split()
+    for pair in zip(number.findall(found), number.findall(quoted)):
+        ours, theirs = (float(text.replace(",", "")) for text in pair)
+        last_digit = 10.0 ** -len(pair[1].partition(".")[2])
+        allowed = max(0.02 * abs(theirs), 1.001 * last_digit)
+        assert abs(ours - theirs) <= allowed, f"{found} is quoted as {quoted}"

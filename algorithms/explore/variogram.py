@@ -13,7 +13,7 @@ from ...core.methods.kriging.cokriging import Cokriging
 from ...core.methods.kriging.setup import agreed_transform, check_given, single_variogram
 from ...core.runtime.arrays import Array
 from ...core.runtime.errors import InputError
-from ...core.runtime.translation import tr
+from ...core.runtime.translation import tr, tr_as
 from ...core.runtime.wording import sentences
 from ...core.uncertainty.scale import OutputScale
 from ...core.variogram.cross import variogram_matrix
@@ -185,7 +185,7 @@ class VariogramAlgorithm(Algorithm):
             settings = {
                 **survey.settings(),
                 **found.settings,
-                tr("Classes"): tr(
+                tr_as("of lags", "Classes"): tr(
                     "{width:.6g} wide, up to {longest:.6g}", width=width, longest=longest
                 ),
                 tr("Estimator"): classes.estimator,

@@ -10,7 +10,6 @@ from typing import Any, ClassVar, TypeVar
 from qgis.core import (
     QgsMapLayer,
     QgsMessageLog,
-    QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeedback,
@@ -28,17 +27,16 @@ from ...core.runtime.wording import paragraphs, separated
 from ...files import icon_path, manual_address
 from ..layers.files.claims import file_behind
 from .batch import withhold_reports
-from .run import Run, plain_values
+from .run import LabelledAlgorithm, Run, plain_values
 
 UNFORESEEN = tr("Soil Mapper stopped with an unexpected error")
 Tool = TypeVar("Tool", bound="Algorithm")
 
 
-class Algorithm(QgsProcessingAlgorithm):
+class Algorithm(LabelledAlgorithm):
     """Its texts, and the labels of its parameters, are translated here."""
 
     identifier: ClassVar[str]
-    title: ClassVar[str]
     section: ClassVar[str]
     keywords: ClassVar[str]
     brief: ClassVar[str]  # the toolbox's tooltip
@@ -118,7 +116,6 @@ class Algorithm(QgsProcessingAlgorithm):
                 self._add_parameter(definition)
 
     def label_of(self, name: str) -> str:
-        """That of a parameter or an output, in English and still translatable."""
         return self._labels[name]
 
     def _add_parameter(self, definition: Any) -> None:

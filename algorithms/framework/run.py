@@ -24,7 +24,7 @@ from qgis.core import (
 
 from ...core.runtime.errors import InputError, require_choice
 from ...core.runtime.redaction import redacted
-from ...core.runtime.translation import tr
+from ...core.runtime.translation import plain, tr
 from ..layers.files.claims import file_behind, layer_behind
 from ..layers.files.compatibility import is_null
 from ..layers.files.datasets import without_credentials
@@ -100,9 +100,8 @@ class Run:
             if error_type is None:
                 self.log.check()
                 for name, value in self.results.items():
-                    # Processing logs them, and Qt takes only a plain str for text, not a message.
                     if isinstance(value, str):
-                        self.results[name] = "".join(redacted(value))
+                        self.results[name] = plain(redacted(value))
                 for name, raster in self.destinations.open_rasters.items():
                     raster.writer.finish(self.log, self.lineage.text_for(name, raster))
                 self.presentation.save_styles()

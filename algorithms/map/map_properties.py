@@ -18,6 +18,7 @@ from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
 from ..framework.mapping.choice import MethodChoice
 from ..framework.mapping.properties import PropertySheet
+from ..framework.mapping.tool import MAP_GROUP
 from ..framework.options import drift as drift_options
 from ..framework.options import kriging as kriging_options
 from ..framework.run import Run
@@ -31,7 +32,7 @@ _METHODS = MethodChoice(MAPPING_ALGORITHMS)
 class MapPropertiesAlgorithm(Algorithm):
     identifier = "mapproperties"
     title = tr("Map many properties")
-    section = tr("Map")
+    section = MAP_GROUP
     keywords = tr(
         "many, several, all, batch, laboratory sheet, nutrients, fields, farm, stratified, "
         "interpolate, soil"

@@ -14,6 +14,7 @@ from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
 from ..framework.mapping.points import points_output, targets_parameter
 from ..framework.mapping.soil_class_run import FROM_CELLS, RELIABLE_IN_CLASS, SoilClassRun
+from ..framework.mapping.tool import MAP_GROUP
 from ..framework.options import drift as drift_options
 from ..framework.run import Run
 from ..framework.settings import chosen_cluster
@@ -23,7 +24,7 @@ from ..layers.write.rasters import require_several_bands
 class SoilClassesAlgorithm(Algorithm):
     identifier = "soilclasses"
     title = tr("Soil classes")
-    section = tr("Map")
+    section = MAP_GROUP
     keywords = tr(
         "soil types, soil classes, soil groups, categories, classification, probability, random "
         "forest, confusion matrix, digital soil mapping, soil"
@@ -98,7 +99,7 @@ def _outputs() -> Iterator[Any]:
     raster, table = parameters.raster_output, parameters.table_output
     yield raster(
         "CLASSES",
-        tr("Most likely class"),
+        tr("Most probable class"),
         tr(
             "The legend shows the class names. Classes that are whole numbers from 1 to 255 keep "
             "these numbers as their codes. Other classes are numbered from 1, in the order of "

@@ -22,6 +22,7 @@ from ..framework.lineage import figures_of
 from ..framework.mapping.choice import MethodChoice
 from ..framework.mapping.points import points_output, targets_parameter, write_points
 from ..framework.mapping.texture import RASTER_OUTPUTS, TextureMap, TextureRun
+from ..framework.mapping.tool import MAP_GROUP
 from ..framework.options import drift as drift_options
 from ..framework.options import kriging as kriging_options
 from ..framework.run import Run
@@ -50,7 +51,7 @@ _RMSE_LABELS = {
 class TextureAlgorithm(Algorithm):
     identifier = "texture"
     title = tr("Soil texture")
-    section = tr("Map")
+    section = MAP_GROUP
     keywords = tr(
         "texture, sand, silt, clay, particle size, fractions, triangle, USDA, ISSS, "
         "international, compositional, loam, soil"

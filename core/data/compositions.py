@@ -12,7 +12,7 @@ from ..runtime.monitor import Monitor
 from ..runtime.translation import tr
 from ..runtime.wording import listed, sentences
 
-FRACTIONS = ("sand", "silt", "clay")
+FRACTIONS = (tr("sand"), tr("silt"), tr("clay"))
 # What the fractions sum to in each unit.
 _UNITS = {1: tr("proportions of 1"), 100: tr("percent"), 1000: "g/kg"}
 # In percent. Stones can take a sum far below 100, but nothing can take it far above.

@@ -10,23 +10,31 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-_STRING = r'"(?:[^"\\\n]|\\.)*"'
-_ENTRY = re.compile(rf"^msgid ((?:{_STRING}\s*)+)^msgstr ((?:{_STRING}\s*)+)", re.MULTILINE)
+# As in gettext, a template with a context is keyed by both, with this character between them.
+CONTEXT_END = "\x04"
+_STRINGS = r'((?:"(?:[^"\\\n]|\\.)*"\s*)+)'
+_ENTRY = re.compile(rf"(?m)(?:^msgctxt {_STRINGS})?^msgid {_STRINGS}^msgstr {_STRINGS}")
 
 
 def read_po(path: Path) -> dict[str, str]:
     """Each English template with its translation. The header is that of the empty template."""
-    entries = _ENTRY.findall(path.read_text(encoding="utf-8-sig"))
-    return {_unquoted(template): _unquoted(translation) for template, translation in entries}
+    entries = {}
+    for context, template, translation in _ENTRY.findall(path.read_text(encoding="utf-8-sig")):
+        start = _unquoted(context) + CONTEXT_END if context else ""
+        entries[start + _unquoted(template)] = _unquoted(translation)
+    return entries
 
 
 def write_po(path: Path, entries: Mapping[str, str], comments: Mapping[str, str]) -> None:
     """A template's comment, with its '#', stands above its entry."""
-    blocks = (
-        f"{comments[template]}\nmsgid {_quoted(template)}\nmsgstr {_quoted(translation)}\n"
-        for template, translation in entries.items()
-    )
-    path.write_bytes("\n".join(blocks).encode("utf-8"))
+    lines = []
+    for key, translation in entries.items():
+        context, has_context, template = key.rpartition(CONTEXT_END)
+        lines.append(comments[key])
+        if has_context:
+            lines.append(f"msgctxt {_quoted(context)}")
+        lines += [f"msgid {_quoted(template)}", f"msgstr {_quoted(translation)}", ""]
+    path.write_bytes("\n".join(lines).encode("utf-8"))
 
 
 def _unquoted(lines: str) -> str:

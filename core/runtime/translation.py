@@ -12,7 +12,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Callable
 
-from .po_files import read_po
+from .po_files import CONTEXT_END, read_po
 
 CATALOGUES = Path(__file__).parents[2] / "i18n"
 ENGLISH = "en"
@@ -61,7 +61,7 @@ class Language:
     @staticmethod
     def of(locale: str) -> Language:
         """English if there is no catalogue for that locale."""
-        parts = re.findall(r"[A-Za-z]+", locale)
+        parts = re.split("[-_]", locale.partition(".")[0])
         names = ["_".join(parts[:count]) for count in range(len(parts), 0, -1)]
         # A country may write another script, so an alias is not found by dropping the country.
         for code in [_ALIASES.get("_".join(parts), ""), *names]:
@@ -100,7 +100,12 @@ def language() -> Language:
 
 def translated(text: str) -> str:
     """The text in the user's language. One that is not a message, such as a name, stays."""
-    return _language.translate(text)
+    return plain(_language.translate(text))
+
+
+def plain(text: str) -> str:
+    """Without its template. Qt would store a message as a Python object, and not as text."""
+    return str.__str__(text)
 
 
 def tr(template: str, /, **values: object) -> str:
@@ -110,6 +115,11 @@ def tr(template: str, /, **values: object) -> str:
         for key, name, specification in PLACEHOLDER.findall(template)
     }
     return _message(_filled(template, texts), template, texts)
+
+
+def tr_as(context: str, english: str) -> str:
+    """For a word whose translation depends on its sense, such as 'sand' as a texture class."""
+    return _message(english, f"{context}{CONTEXT_END}{english}", {})
 
 
 def text_of(value: object) -> str:
@@ -160,4 +170,5 @@ def _message(english: str, template: str, values: Mapping[str, str]) -> Message:
 
 
 def _filled(template: str, values: Mapping[str, str]) -> str:
-    return PLACEHOLDER.sub(lambda found: values.get(found[1], found[0]), template)
+    without_context = template.rpartition(CONTEXT_END)[2]
+    return PLACEHOLDER.sub(lambda found: values.get(found[1], found[0]), without_context)

@@ -9,10 +9,12 @@ from pathlib import Path
 import processing
 import qgis.utils
 from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
+from processing.modeler.ModelerParametersDialog import ModelerParametersDialog
 from qgis.core import (
     QgsApplication,
     QgsCoordinateReferenceSystem,
     QgsProcessingContext,
+    QgsProcessingModelAlgorithm,
     QgsProject,
     QgsVectorLayer,
 )
@@ -278,6 +280,15 @@ def manual(folder):
     assert document.resource(document.ResourceType.ImageResource, QUrl("images/report.png")).width()
     dialog.close()
 
+    kriging = QgsApplication.processingRegistry().createAlgorithmById("soilmapper:cokriging")
+    step = ModelerParametersDialog(kriging, model := QgsProcessingModelAlgorithm())
+    step.show()
+    yield from user.settle()
+    user.press(step, "Help")
+    yield lambda: pages.page.name == "cokriging.md"
+    step.close()
+    assert not model.childAlgorithms()
+
 
 def switch_off_and_on():
     def presence():
@@ -289,6 +300,7 @@ def switch_off_and_on():
     assert qgis.utils.unloadPlugin("soilmapper")
     assert presence() == (0, False)
     assert invitations() == 0
+    assert sys.modules[ModelerParametersDialog.__module__].webbrowser is sys.modules["webbrowser"]
     assert qgis.utils.loadPlugin("soilmapper")
     assert qgis.utils.startPlugin("soilmapper")
     assert presence() == (1, True)

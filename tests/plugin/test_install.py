@@ -1,4 +1,4 @@
-"""Each way to install runs the main job, outside the checkout and in an empty profile."""
+"""Each way to install runs the tutorial, outside the checkout and in an empty profile."""
 
 import configparser
 import os
@@ -11,28 +11,20 @@ from pathlib import Path, PurePosixPath
 
 import numpy as np
 import pytest
-from using import TEMPORARY, field_values, raster
+from using import TEMPORARY, assert_same_output, field_values, raster
 
+from scripts.examples import commands_of, examples_of
 from scripts.headless import CHECKOUT
 from scripts.window import QGIS_PATH, new_profile
-from soilmapper.files import MEUSE
+from soilmapper.files import MANUAL, MEUSE
 
 # Debian's launcher passes an option that the program rejects, so take any `.bin` beside it.
 QGIS_PROCESS = max(Path(sys.base_prefix, "bin").glob("qgis_process*"))
-SCRIPT = """
-import soilmapper
-from soilmapper.files import MEUSE
-from soilmapper.standalone import start_processing
-
-settings = {"INPUT": MEUSE / "samples.geojson", "FIELD": "om"}
-settings |= {"TEMPLATE": MEUSE / "distance.tif", "PREDICTION": "om.tif", "REPORT": "om.html"}
-start_processing().run("soilmapper:ordinarykriging", settings)
-print(soilmapper.__file__)
-"""
 
 
-def call(*command, folder, succeeds=True):
+def call(*command, folder, succeeds=True, **variables):
     environment = {**os.environ, "PATH": QGIS_PATH, "QGIS_CUSTOM_CONFIG_PATH": str(folder)}
+    environment.update(variables)
     ended = subprocess.run(
         command, cwd=folder, env=environment, capture_output=True, text=True, check=False
     )
@@ -80,6 +72,14 @@ def assert_mapped(folder, expected):
     assert "data:image/" in (folder / "om.html").read_text(encoding="utf-8")
 
 
+def assert_the_tutorial_runs(python, folder, plugins=""):
+    [tutorial] = examples_of(MANUAL / "tutorial.md")
+    script = f"{tutorial.code}print(MEUSE)"
+    *printed, data = call(python, "-c", script, folder=folder, PYTHONPATH=plugins).splitlines()
+    assert data.startswith(str(folder))
+    assert_same_output("\n".join(printed), tutorial.printed)
+
+
 def map_on_the_command_line(plugin, folder):
     call(QGIS_PROCESS, "plugins", "enable", plugin.name, folder=folder)
     example = plugin / "examples" / "meuse"
@@ -113,7 +113,7 @@ def test_the_zip_meets_the_rules_of_the_plugin_repository(archive):
 
 def test_the_zip_lacks_nothing_but_what_developers_use(archive, repository):
     files = call("git", "ls-files", folder=repository).splitlines()
-    for_developers = r"\.|tests/|benchmarks/|scripts/|pyproject|.*\.ts$"
+    for_developers = r"\.|tests/|benchmarks/|scripts/|pyproject"
     wanted = {name for name in files if not re.match(for_developers, name)}
     shipped = {name.removeprefix("soilmapper/") for name in zipfile.ZipFile(archive).namelist()}
     # Such as a map that someone has saved in the checkout.
@@ -155,6 +155,26 @@ def test_from_the_zip_on_the_command_line(archive, plugins, tmp_path, expected):
     assert "Traceback" not in complaint
 
 
+def test_from_the_zip_the_tutorial_and_the_manual_s_commands_run(archive, plugins, tmp_path):
+    shutil.unpack_archive(archive, plugins)
+    assert_the_tutorial_runs(sys.executable, tmp_path, plugins)
+    example = plugins / "soilmapper" / "examples" / "meuse"
+    commands = "\n".join(commands_of(MANUAL / "scripting.md"))
+    script = f'qgis_process() {{ {QGIS_PROCESS} "$@"; }}\ncd {example}\n{commands}'
+    call("bash", "-e", "-c", script, folder=tmp_path)
+    assert 6 < np.nanmean(raster(example / "om.tif").values) < 8
+    assert field_values(str(example / "contours.gpkg"), "value")
+
+
+def test_from_a_clone_the_tutorial_and_the_readme_s_commands_run(repository, plugins, tmp_path):
+    call("git", "clone", repository, clone := plugins / "soilmapper", folder=tmp_path)
+    assert_the_tutorial_runs(sys.executable, tmp_path, plugins)
+    # The second is run by `test_examples.py`, and the third is what runs this test.
+    package, *others = commands_of(CHECKOUT / "README.md")
+    assert others == ["scripts/demo", "scripts/test"]
+    assert Path(call(*package.split(), folder=clone).strip()).is_file()
+
+
 def test_from_a_clone_of_any_name_in_the_plugins_folder(repository, plugins, tmp_path, expected):
     call("git", "clone", repository, clone := plugins / "soil-mapper-main", folder=tmp_path)
     map_on_the_command_line(clone, tmp_path)
@@ -176,25 +196,29 @@ def test_the_wheel_holds_what_the_zip_does(wheel, archive):
     assert names == set(zipfile.ZipFile(archive).namelist())
 
 
-def install_by_pip(source, folder, *options):
-    """Into a new environment, which borrows our pip. Returns its Python, and pip's last line."""
-    call(sys.executable, "-m", "venv", "--without-pip", *options, "venv", folder=folder)
+def install_by_pip(source, folder):
+    """Into a new environment, which borrows our pip. Returns its Python."""
+    call(sys.executable, "-m", "venv", "--without-pip", "venv", folder=folder)
     python = folder / "venv" / "bin" / "python"
     pip = (sys.executable, "-m", "pip", "--python", python, "--disable-pip-version-check")
-    return python, call(*pip, "install", "--no-compile", source, folder=folder).splitlines()[-1]
+    call(*pip, "install", "--no-compile", source, folder=folder)
+    return python
 
 
-def test_from_pip_beside_qgis(wheel, tmp_path, expected):
-    python, installed = install_by_pip(wheel, tmp_path, "--system-site-packages")
-    assert re.fullmatch(r"Successfully installed soilmapper-\S+", installed)
-    assert call(python, "-c", SCRIPT, folder=tmp_path).startswith(str(tmp_path))
-    assert_mapped(tmp_path, expected)
+def test_from_pip_beside_qgis_as_the_manual_says(repository, tmp_path):
+    call("git", "clone", repository, "soilmapper", folder=tmp_path)
+    # The manual names Debian's Python, as the one that can import qgis.
+    commands = "\n".join(commands_of(MANUAL / "install.md"))
+    script = commands.replace("/usr/bin/python3", f"{sys.base_prefix}/bin/python3")
+    installed = call("bash", "-e", "-c", script, folder=tmp_path)
+    assert re.search(r"^Successfully installed soilmapper-\S+$", installed, re.MULTILINE)
+    shutil.rmtree(tmp_path / "soilmapper")
+    assert_the_tutorial_runs(tmp_path / "pyqgis" / "bin" / "python", tmp_path)
 
 
 def test_from_pip_without_qgis_the_manual_s_examples_of_the_core_run(wheel, tmp_path):
-    python = (install_by_pip(wheel, tmp_path)[0], "-I")
-    page = (CHECKOUT / "docs" / "scripting.md").read_text(encoding="utf-8")
-    blocks = re.findall(r"```python\n(.*?)```", page.split("## The core")[1], re.DOTALL)
+    python = (install_by_pip(wheel, tmp_path), "-I")
+    _, outside_qgis, *blocks = (example.code for example in examples_of(MANUAL / "scripting.md"))
     assert call(*python, "-c", "\n".join(blocks), folder=tmp_path).startswith("[6.1]")
-    complaint = call(*python, "-c", SCRIPT, folder=tmp_path, succeeds=False)
+    complaint = call(*python, "-c", outside_qgis, folder=tmp_path, succeeds=False)
     assert "This Python cannot load QGIS" in complaint

@@ -15,7 +15,7 @@ from ....core.methods.kriging.ordinary import ORDINARY
 from ....core.runtime.arrays import Array
 from ....core.runtime.cluster import Cluster
 from ....core.runtime.monitor import Quiet, Steady
-from ....core.runtime.translation import respelled, tr
+from ....core.runtime.translation import tr, tr_as
 from ....core.runtime.wording import in_sentence, labelled, sentences
 from ....core.validation.method import Method, Model
 from ...layers.space.map_area import Preview
@@ -38,8 +38,7 @@ from .tally import Tally
 from .validation import MapValidation, is_quick_to_validate
 
 Own = TypeVar("Own", bound=Model)
-# The group is named by the verb, which other languages do not translate like the noun "Map".
-MAP_GROUP = respelled(tr("Mapping tools"), "Map")  # not translated
+MAP_GROUP = tr_as("toolbox group", "Map")
 
 
 class Effort(NamedTuple):

@@ -7,6 +7,8 @@ from typing import Any
 from qgis.core import NULL, Qgis, QgsCsException, QgsField  # type: ignore[attr-defined]
 from qgis.PyQt import QtCore
 
+from ....core.runtime.translation import plain
+
 __all__ = [
     "QgsCsException",
     "holds_integers",
@@ -35,7 +37,7 @@ def nones_for_nulls(values: list[object]) -> list[object]:
 
 def storable(value: object) -> object:
     """For a QVariant, which would hold a message as a Python object that QGIS cannot save."""
-    return str.__str__(value) if isinstance(value, str) else value
+    return plain(value) if isinstance(value, str) else value
 
 
 def holds_integers(field: QgsField) -> bool:

@@ -23,7 +23,6 @@ from qgis.PyQt import sip
 
 from ....core.runtime.translation import tr, translated
 from ..files.claims import identity
-from ..files.compatibility import storable
 from ..files.datasets import without_credentials
 from ..files.geopackages import tables_in
 from ..files.sources import paths_in
@@ -87,7 +86,7 @@ class Result:
         project = layer.project()
         node = project.layerTreeRoot().findLayer(layer.id()) if project else None
         if self.caption:
-            layer.setCustomProperty(CAPTION_PROPERTY, storable(translated(self.caption)))
+            layer.setCustomProperty(CAPTION_PROPERTY, translated(self.caption))
         if node is not None:
             head_legend(node)
 

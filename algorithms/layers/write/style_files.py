@@ -15,7 +15,6 @@ from qgis.PyQt.QtXml import QDomDocument
 
 from ....core.runtime.errors import InputError
 from ....core.runtime.translation import translated
-from ..files.compatibility import storable
 from ..files.formats import raster_driver
 from ..files.gdal_errors import gdal_may_fail
 from .addresses import Output
@@ -43,7 +42,7 @@ def style_content(renderer: Any, caption: str) -> bytes:
     renderer.writeXml(document, pipe)
     properties = QgsObjectCustomProperties()
     properties.setValue(STYLE_PROPERTY, fingerprint(renderer))
-    properties.setValue(CAPTION_PROPERTY, storable(translated(caption)))
+    properties.setValue(CAPTION_PROPERTY, translated(caption))
     properties.writeXml(root, document)
     body = bytes(document.toByteArray(2))
     return body + _SIGNATURE % _checksum(body)

@@ -9,7 +9,7 @@ import numpy as np
 from ...data.compositions import closed
 from ...runtime.arrays import Array
 from ...runtime.errors import require_choice
-from ...runtime.translation import respelled, tr
+from ...runtime.translation import tr, tr_as
 
 
 class TextureClass(NamedTuple):
@@ -47,9 +47,9 @@ def _sandy_loam(sand: Array, silt: Array, clay: Array) -> Array:
 
 
 # English names these classes like the fractions, but other languages have separate words.
-_SAND = respelled(tr("sand (class)"), "sand")
-_SILT = respelled(tr("silt (class)"), "silt")
-_CLAY = respelled(tr("clay (class)"), "clay")
+_SAND = tr_as("texture class", "sand")
+_SILT = tr_as("texture class", "silt")
+_CLAY = tr_as("texture class", "clay")
 
 # The Soil Survey Manual's definitions, which also say where a boundary belongs.
 _USDA: dict[str, Callable[[Array, Array, Array], Array]] = {

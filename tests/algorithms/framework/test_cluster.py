@@ -1,22 +1,27 @@
 """Mapping on a Dask cluster that the tests start on loopback."""
 
+import json
+import os
 import re
 import shutil
 import signal
 import socket
+import subprocess
 import sys
 import threading
 from contextlib import closing, contextmanager
 
 import pytest
-from clusters import LocalCluster, wait_until
+from clusters import LOOPBACK, LocalCluster, wait_until
 from qgis.core import QgsApplication
 from sweep import having, scattered
 from using import Feedback
 
+from scripts.examples import commands_of
 from scripts.headless import CHECKOUT
 from soilmapper.algorithms.framework.settings import SCHEDULER
 from soilmapper.core.runtime import cluster as clustering
+from soilmapper.files import MANUAL
 
 SAMPLES = scattered(60)
 # 36 tiles, and two.
@@ -205,3 +210,25 @@ def test_it_is_a_setting_of_the_provider_and_no_parameter(processing):
     for tool in provider.algorithms():
         texts = " ".join(item.name() + item.description() for item in tool.parameterDefinitions())
         assert not re.search("dask|schedul", texts, re.IGNORECASE)
+
+
+def test_the_manual_s_commands_start_a_cluster(bench, tmp_path, request):
+    """With this computer's folder and address in place of those of the example."""
+    (plugins := tmp_path / "plugins").mkdir()
+    (plugins / "soilmapper").symlink_to(CHECKOUT)
+    file, (scheduler, worker) = tmp_path / "scheduler.json", commands_of(MANUAL / "large.md")
+
+    def start(command):
+        line = " ".join([command.replace("/opt/plugins", str(plugins)), *LOOPBACK])
+        line = line.replace(" dask ", f" TMPDIR={tmp_path} {sys.executable} -m dask ")
+        process = subprocess.Popen(line, shell=True, cwd=tmp_path, start_new_session=True)
+        request.addfinalizer(process.wait)
+        request.addfinalizer(lambda: os.killpg(process.pid, signal.SIGKILL))
+
+    start(f"{scheduler} --port 0 --scheduler-file {file}")
+    wait_until(lambda: file.is_file() and file.read_text().endswith("}"))
+    address = json.loads(file.read_text())["address"]
+    start(worker.replace("tcp://scheduler:8786", address))
+    there = mapped_on(address, bench, **FEW)
+    assert "Dask" in there.informed
+    assert there.equals(mapped_on("", bench, **FEW))
