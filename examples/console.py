@@ -1,4 +1,4 @@
-"""Map zinc in the Meuse flood plain, and the chance that it passes a limit.
+"""Map zinc in the Meuse flood plain, and the probability that it exceeds a limit.
 
 In QGIS, open this file in the editor of Plugins > Python Console, and run it.
 """
@@ -32,4 +32,4 @@ risk = processing.runAndLoadResults(
     "soilmapper:exceedance",
     {"LOWER": zinc["LOWER"], "UPPER": zinc["UPPER"], "THRESHOLD": LIMIT, "PROBABILITY": TEMPORARY},
 )
-print(f"{risk['EXPECTED_AREA']:.0f} of {risk['TOTAL_AREA']:.0f} ha are expected to pass it.")
+print(f"{risk['EXPECTED_AREA']:.0f} of {risk['TOTAL_AREA']:.0f} ha are expected to exceed it.")
