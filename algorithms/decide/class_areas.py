@@ -80,7 +80,7 @@ class ClassAreasAlgorithm(Algorithm):
         yield shared_parameters.stored_value_unit()
         yield parameters.raster_output(
             "CLASSES",
-            tr("Classes"),
+            tr("Value classes"),
             tr(
                 "The classes are numbered from 1, starting at the lowest values. A GeoTIFF stores "
                 "the colours, and the labels are stored in an .aux.xml file beside it."
@@ -152,7 +152,7 @@ class ClassAreasAlgorithm(Algorithm):
             run.log.inform(summary, keep=False)
             labels = [label for label, _ in legend]
             run.lineage.note_result(
-                summary, *sections.area_table(tr("Class"), labels, census.areas, ground.unit)
+                summary, *sections.area_table(tr("Value class"), labels, census.areas, ground.unit)
             )
             if wants("REPORT"):
                 run.log.step(tr("Writing the report"), 100)

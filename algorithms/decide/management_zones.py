@@ -87,8 +87,8 @@ class ManagementZonesAlgorithm(Algorithm):
             "ZONE_COUNT",
             tr("Number of zones"),
             tr(
-                "From 2 to 15. If empty or 0, the tool chooses the number, up to 8, after which "
-                "one more zone improves the result much less."
+                "From 2 to 15. If empty or 0, the tool chooses up to 8 zones, and stops where one "
+                "more zone would add little."
             ),
             whole=True,
             advanced=False,

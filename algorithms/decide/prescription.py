@@ -84,7 +84,10 @@ class PrescriptionAlgorithm(Algorithm):
         )
         yield shared_parameters.boundary()
         yield shared_parameters.least_area(
-            tr("It joins the neighbour with the most similar rate. Default: no minimum.")
+            tr(
+                "The patch is merged with the neighbour that has the most similar rate. Default: "
+                "no minimum."
+            )
         )
         yield from rate_options.limits()
         yield parameters.number(

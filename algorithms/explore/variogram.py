@@ -52,7 +52,7 @@ class VariogramAlgorithm(Algorithm):
     keywords = tr(
         "semivariogram, semivariance, nugget, sill, range, anisotropy, REML, autocorrelation"
     )
-    brief = tr("Direct and cross variograms, fitted models, and a choice among them")
+    brief = tr("Variograms and cross-variograms, fitted models, and a choice among them")
     explanation = tr(
         "Shows how the difference between samples grows with the distance between them, fits the "
         "usual models, and chooses one. The kriging tools do this automatically. Run this tool to "

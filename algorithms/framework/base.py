@@ -163,8 +163,8 @@ class Algorithm(LabelledAlgorithm):
             message = tr("Out of memory. Use fewer neighbours or samples, or close other programs.")
         except OSError as error:
             message = tr(
-                "Could not write the outputs: {error}. Check that the disk has room and that the "
-                "folder can be written to.",
+                "Could not write the outputs: {error}. Check that the disk has enough free space "
+                "and that the folder can be written to.",
                 error=error,
             )
         except QgsProcessingException as error:
@@ -173,7 +173,7 @@ class Algorithm(LabelledAlgorithm):
             QgsMessageLog.logMessage(redacted(traceback.format_exc(), sources), "Soil Mapper")
             message = tr(
                 "{unforeseen} ({kind}: {error}). No output was written. Try other settings, and "
-                "report it with the details under View > Panels > Log Messages.",
+                "report the error with the details under View > Panels > Log Messages.",
                 unforeseen=UNFORESEEN,
                 kind=type(error).__name__,
                 error=error,

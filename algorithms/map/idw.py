@@ -57,7 +57,7 @@ class IdwAlgorithm(InterpolationAlgorithm[WeightedMeans]):
     def compare(
         self, outcome: Outcome[InterpolatedModel[WeightedMeans]], validation: MapValidation
     ) -> None:
-        validation.refitting = tr("Nothing is fitted to the sample that is left out.")
+        validation.refitting = tr("The held-out sample is not used in any fitting.")
         super().compare(outcome, validation)
 
 

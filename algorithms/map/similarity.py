@@ -133,7 +133,7 @@ class SimilarityAlgorithm(MappingAlgorithm[SimilarityModel]):
 
     def compare(self, outcome: Outcome[SimilarityModel], validation: MapValidation) -> None:
         validation.add_ordinary_kriging(OrdinaryKriging(), only_shared=True)
-        validation.refitting = tr("Nothing is fitted to the sample that is left out.")
+        validation.refitting = tr("The held-out sample is not used in any fitting.")
         validation.lost_because = tr("lie on NoData cells, or are not similar enough to any sample")
         caveat = (
             BY_DESIGN if validation.own.usable.any() and not validation.own.is_independent else ""

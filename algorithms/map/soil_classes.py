@@ -29,7 +29,7 @@ class SoilClassesAlgorithm(Algorithm):
         "soil types, soil classes, soil groups, categories, classification, probability, random "
         "forest, confusion matrix, digital soil mapping, soil"
     )
-    brief = tr("The most likely soil type in each cell, and the probability of every type")
+    brief = tr("The most probable soil type in each cell, and the probability of every type")
     explanation = tr(
         "Maps named classes, such as soil types, from rasters and location with a random forest. "
         "The probabilities are calibrated on held-out samples: where a class has a probability of "
@@ -38,7 +38,7 @@ class SoilClassesAlgorithm(Algorithm):
         "common class everywhere. To estimate how much land a class covers, use its expected "
         "area.\n"
         "Every class is kept, but a class with fewer than {minimum} samples is rarely the most "
-        "likely class in any cell. Rare classes can be merged under the advanced parameters.",
+        "probable class in any cell. Rare classes can be merged under the advanced parameters.",
         minimum=RELIABLE_IN_CLASS,
     )
     source = tr(
@@ -90,7 +90,7 @@ class SoilClassesAlgorithm(Algorithm):
     def execute(self, run: Run) -> None:
         if run.destinations.wants("PROBABILITIES"):
             require_several_bands(run.output("PROBABILITIES"))
-        obstacle = "" if run.outputs(FROM_CELLS) else tr("no raster is asked for")
+        obstacle = "" if run.outputs(FROM_CELLS) else tr("no raster output is requested")
         with chosen_cluster(run.log, obstacle) as cluster:
             SoilClassRun(run, cluster).finish(self.title)
 
@@ -116,7 +116,7 @@ def _outputs() -> Iterator[Any]:
     yield raster(
         "UNCERTAINTY",
         tr("Uncertainty"),
-        tr("The probability that the most likely class is wrong, from 0 to 1."),
+        tr("The probability that the most probable class is wrong, from 0 to 1."),
         True,
     )
     yield from drift_options.applicability_outputs()
@@ -126,7 +126,7 @@ def _outputs() -> Iterator[Any]:
         parameters.TABLE,
         tr(
             "For each class: the code, the number of samples, the area where it is the most "
-            "likely class, the expected_area (the sum of cell area times probability), and the "
+            "probable class, the expected_area (the sum of cell area times probability), and the "
             "unit of area."
         ),
         False,

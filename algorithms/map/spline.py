@@ -119,7 +119,7 @@ class SplineAlgorithm(InterpolationAlgorithm[ThinPlate]):
             own, baseline = validation.own.errors_beside(smoothed)
             if baseline < _WORTH_SMOOTHING * own:
                 validation.note = tr(
-                    "Smoothing would lower the RMSE by {gain:.0%}: tick {label}.",
+                    "Smoothing would lower the RMSE by {gain:.0%}: turn on {label}.",
                     gain=1 - baseline / own,
                     label=outcome.run.label("AUTO_SMOOTHING"),
                 )

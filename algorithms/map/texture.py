@@ -120,7 +120,7 @@ class TextureAlgorithm(Algorithm):
     def execute(self, run: Run) -> None:
         tool, fields = _METHODS.read(run), _fields(run)
         has_tiles = run.outputs([*RASTER_OUTPUTS, "REPORT"], "texture")
-        obstacle = tool.local_reason(run) if has_tiles else tr("no raster is asked for")
+        obstacle = tool.local_reason(run) if has_tiles else tr("no raster output is requested")
         with chosen_cluster(run.log, obstacle) as cluster:
             texture = TextureRun(run, tool, fields, cluster)
             write_points(run, texture.fitted)

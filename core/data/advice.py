@@ -31,7 +31,7 @@ def advise(values: Array) -> tuple[str, list[str]]:
         advice.append(
             tr(
                 "With fewer than {fewest} samples a fitted variogram is unreliable; a model from "
-                "a similar survey may serve better.",
+                "a similar survey may be more reliable.",
                 fewest=RELIABLE_SAMPLES,
             )
         )

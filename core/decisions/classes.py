@@ -39,9 +39,9 @@ class Classes:
             if as_stored(first) >= as_stored(second):
                 raise InputError(
                     tr(
-                        "The breaks must rise, and differ within seven significant figures, but "
-                        "{second} follows {first}. Write them from low to high, like: 4.5; 5.5; "
-                        "6.5",
+                        "The breaks must increase, and differ within seven significant figures, "
+                        "but {second} follows {first}. Write them from low to high, like: 4.5; "
+                        "5.5; 6.5",
                         second=written(second),
                         first=written(first),
                     )
@@ -49,8 +49,9 @@ class Classes:
         if self.names and len(self.names) != len(self):
             raise InputError(
                 tr(
-                    "There are {count} classes, one more than the breaks, but {names} names. Give "
-                    "one name for each class from low to high, with semicolons between them.",
+                    "There are {count} classes, one more than the breaks, but the number of names "
+                    "is {names}. Give one name for each class from low to high, with semicolons "
+                    "between them.",
                     count=len(self),
                     names=len(self.names),
                 )

@@ -46,8 +46,8 @@ class RateTable:
         if len(self.rates) != len(self.classes):
             raise InputError(
                 tr(
-                    "With {breaks} there are {count} classes, but {rates}. Give one rate more "
-                    "than there are breaks, from the lowest values to the highest.",
+                    "With {breaks} there are {count} classes, but you gave {rates}. Give one rate "
+                    "more than there are breaks, from the lowest values to the highest.",
                     breaks=counted(len(self.breaks), "break"),
                     count=len(self.classes),
                     rates=counted(len(self.rates), "rate"),
@@ -88,8 +88,8 @@ class RateFormula:
         if (is_lost := is_known & ~np.isfinite(rates)).any():
             raise InputError(
                 tr(
-                    "The formula gives no number for the value {value:.6g}. Make it give a rate "
-                    "for every value of the map.",
+                    "The formula gives no number for the value {value:.6g}. Change the formula so "
+                    "that it gives a rate for every value of the map.",
                     value=values[is_lost][0],
                 )
             )

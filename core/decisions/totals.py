@@ -105,7 +105,7 @@ class ZoneTotals:
         areas = np.atleast_2d(as_numbers(areas, tr("areas")))
         if areas.shape[1:] != (len(targets),) or not (areas >= 0).all():
             raise InputError(
-                tr("Give each zone a row of areas, with zero or more for each target.")
+                tr("Give each zone a row of areas, with one area of 0 or more for each target.")
             )
         errors = self.errors_of(points, Part(monitor, 0, 0.2))
         value, distribution = self._mapped(points, targets, Steady(monitor))

@@ -131,13 +131,14 @@ def likely_unit(depths: Depths, names: Sequence[str]) -> tuple[str, str]:
     usual = np.median(thickness[thickness > 0])
     if usual < _THIN:
         return "m", tr(
-            "The median horizon is {usual:g} thick, so the depths were taken as metres.",
+            "The median thickness of the horizons is {usual:g}, so the depths were taken as "
+            "metres.",
             usual=usual,
         )
     if usual >= _THICK:
         return "cm", tr(
             "The depths were taken as centimetres, but they may be millimetres: the median "
-            "horizon is {usual:g} thick.",
+            "thickness of the horizons is {usual:g}.",
             usual=usual,
         )
     if not (bare % 6).any() and (bare % 5).any():

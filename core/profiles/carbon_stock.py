@@ -74,9 +74,9 @@ BELOW_ZERO = Case(
     tr("The spline is limited to 0, and each horizon keeps its measured amount."),
     False,
 )
-LATE = Case("profile", tr("starting late, below the surface"), tr("Such a profile has no stock."))
+LATE = Case("profile", tr("starting below the surface"), tr("Such a profile has no stock."))
 EARLY = Case(
-    "profile", tr("ending early, above the depth of the stock"), tr("Such a profile has no stock.")
+    "profile", tr("ending above the depth of the stock"), tr("Such a profile has no stock.")
 )
 ON_ROCK = replace(
     EARLY, rule=tr("Such a profile is assumed to lie on rock, which contains no organic carbon.")

@@ -38,13 +38,13 @@ CLIPPED = Case(
 )
 LATE = Case(
     "profile",
-    tr("starting late, below the first depth"),
+    tr("starting below the first depth"),
     tr("Nothing is extrapolated upward."),
     False,
 )
 EARLY = Case(
     "profile",
-    tr("ending early, above the last depth"),
+    tr("ending above the last depth"),
     tr("Nothing is extrapolated downward."),
     False,
 )
@@ -55,12 +55,12 @@ PARTIAL = Case(
 )
 MOSTLY_GAP = Case(
     "value",
-    tr("resting mostly on a gap between horizons"),
+    tr("based mostly on a gap between horizons"),
     tr("The result comes more from interpolation across the gap than from measurements."),
 )
 TOO_LITTLE = Case(
     "value",
-    tr("for an interval with less than the least cover"),
+    tr("for an interval with less than the minimum cover"),
     tr("The value is left empty."),
     False,
 )
@@ -205,7 +205,7 @@ class StandardDepths:
         top, bottom = map(written, self.intervals[interval])
         case = Case(
             "value",
-            tr("changed noticeably by holding the spline at the lowest or highest possible value"),
+            tr("changed noticeably by limiting the spline to the lowest or highest possible value"),
             tr(
                 "The largest change is from {before:.3g} to {after:.3g}, for {top}-{bottom} cm in "
                 "profile {name}. The spline overshoots at an abrupt boundary. To keep the means "

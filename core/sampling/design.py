@@ -175,7 +175,7 @@ class SampleDesign:
         shares = zip(covariates, 1 - is_known.mean(axis=0))
         gaps = listed(
             [
-                tr("{name} lacks {share:.0%}", name=item.name, share=share)
+                tr("{name} is missing on {share:.0%} of the land", name=item.name, share=share)
                 for item, share in shares
                 if share
             ]

@@ -121,8 +121,9 @@ def require_few_for_kriging(samples: int) -> None:
     if samples > MOST_GLOBAL_SAMPLES:
         raise InputError(
             tr(
-                "Sites are chosen by kriging from all samples at once, and {samples:,} are beyond "
-                "the limit of {most:,}. Select the samples in and around the area, or thin them.",
+                "Sites are chosen by kriging from all samples at once, and {samples:,} samples "
+                "exceed the limit of {most:,}. Select the samples in and around the area, or thin "
+                "them.",
                 samples=samples,
                 most=MOST_GLOBAL_SAMPLES,
             )

@@ -40,7 +40,9 @@ class Moran:
         """What neighbouring values are."""
         if math.isnan(self.p_value):
             return tr("too few to tell")
-        return tr("alike") if self.p_value < _SIGNIFICANT else tr("no more alike than by chance")
+        return (
+            tr("similar") if self.p_value < _SIGNIFICANT else tr("no more similar than by chance")
+        )
 
 
 def morans_i(coordinates: Array, values: Array, neighbours: int = MORAN_NEIGHBOURS) -> Moran:

@@ -64,7 +64,7 @@ def _faults(model: Coregionalization, names: Sequence[str]) -> list[str]:
                 lacking = names[second if own[0] else first]
                 faults.append(
                     tr(
-                        "the cross variogram of {pair} has {label}, which the variogram of "
+                        "the cross-variogram of {pair} has {label}, which the variogram of "
                         "'{lacking}' lacks",
                         pair=pair,
                         label=label,

@@ -138,8 +138,8 @@ class _Search:
             self.method = "auto"
             monitor.inform(
                 tr(
-                    "Some variables share too few sites for least squares on their cross "
-                    "variogram, so the model is fitted by likelihood."
+                    "Some variables share too few sites for least squares on their "
+                    "cross-variogram, so the model is fitted by likelihood."
                 )
             )
 

@@ -67,7 +67,7 @@ def _completed(places: Samples, covariates: Sequence[Covariate], monitor: Monito
     """Logarithms keep a concentration between zero and its limit. A zero counts as a non-detect."""
     monitor.inform(
         tr(
-            "{non_detects} got the expected value below the detection limit, given the "
+            "Replaced {non_detects} with the expected value below the detection limit, given the "
             "surrounding samples.",
             non_detects=counted(int(places.is_censored.sum()), "non-detect"),
         )

@@ -200,7 +200,7 @@ def _prepare(
             )
         scaled = samples.with_values(transform.forward(samples.values))
         originals = [name for name, other in zip(names, modelled) if _repeats(scaled, other)]
-        flaw = tr("only repeats '{original}'", original=originals[0]) if originals else ""
+        flaw = tr("duplicates '{original}'", original=originals[0]) if originals else ""
         if np.ptp(scaled.values) == 0:
             flaw = tr("is constant")
         if flaw:

@@ -22,7 +22,7 @@ class TrialPanel(QGroupBox):
         rows = {
             tr("RMSE"): tr("The typical error at held-out samples. Lower is better."),
             tr("Mean error"): tr("Predicted minus measured. It should be near 0."),
-            tr("Variance explained"): tr("Calculated for the held-out samples. Higher is better."),
+            tr("Explained variance"): tr("Calculated for the held-out samples. Higher is better."),
             tr("Inside the 90% interval"): tr("It should be near 90%."),
             tr("RMSE / uncertainty"): tr(
                 "It should be near 1. Above 1, the map underestimates its uncertainty."

@@ -70,7 +70,7 @@ class VariogramWindow(QWidget):
         self.curve, self.directions = CurveChart(), DirectionsChart()
         self.map, self.cloud, self.trial = MapChart(), CloudChart(), TrialPanel()
         self.tabs, self.text, self.notes = QTabWidget(), QLineEdit(), QPlainTextEdit()
-        self.map_button, self._cloud_hint = new_button(tr("Map with This")), QLabel()
+        self.map_button, self._cloud_hint = new_button(tr("Map with This Model")), QLabel()
         self._arrange()
 
         self._classifier, self._pairer, self._tester = self._workers = Worker(), Worker(), Worker()

@@ -199,8 +199,8 @@ class SoilClassRun:
         if unknown := list(extended.names.values())[len(coding.names) :]:
             run.log.warn(
                 tr(
-                    "The validation samples have classes that no sample has: {classes}. They "
-                    "count as wrong. Check their spelling.",
+                    "The validation samples have classes that occur in none of the training "
+                    "samples: {classes}. They count as wrong. Check their spelling.",
                     classes=listed(unknown),
                 )
             )

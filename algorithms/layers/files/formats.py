@@ -115,7 +115,7 @@ def raster_driver(path: Path) -> gdal.Driver:
     if not is_writable or "Float32" not in abilities.get("DMD_CREATIONDATATYPES", "Float32"):
         raise InputError(
             tr(
-                "Cannot write {name}: '{suffix}' is not a raster format that holds decimal "
+                "Cannot write {name}: '{suffix}' is not a raster format that can store decimal "
                 "numbers. Use .tif, or another such as .gpkg, .img or .asc.",
                 name=path.name,
                 suffix=suffix,

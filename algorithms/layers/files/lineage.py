@@ -71,7 +71,9 @@ def _stored(record: MapRecord) -> dict[str, Any]:
         texts = [text for text in record.warnings if isinstance(text, Caution) == is_caution]
         items[key] = [edited(text, _shortened) for text in texts[:_MOST_WARNINGS]]
         if more := len(texts[_MOST_WARNINGS:]):
-            items[key].append(tr("It had {warnings}.", warnings=counted(more, "more warning")))
+            items[key].append(
+                tr("That map had {warnings}.", warnings=counted(more, "more warning"))
+            )
     items = {key: redacted(at) if isinstance(at, str) else at for key, at in items.items() if at}
     templates = {key: _outlines(items[key]) for key in _TEXTS if key in items}
     return {**items, "templates": templates} if templates else items

@@ -22,7 +22,7 @@ def require_one_raster(path: Path | None) -> None:
         variables = listed([repr(address.rpartition(":")[2]) for address in addresses])
         raise InputError(
             tr(
-                "'{name}' holds several variables: {variables}. Pick one, and add it to the "
+                "'{name}' contains several variables: {variables}. Pick one, and add it to the "
                 "project as a raster layer. In a script, give QgsRasterLayer({address}).",
                 name=path.name,
                 variables=variables,

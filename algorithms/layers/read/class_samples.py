@@ -39,7 +39,10 @@ class ClassRows:
             gaps = {text for text in cells if _MISSING.fullmatch(text) or text in _MISSING_CODES}
             if cells and gaps == set(cells):
                 raise InputError(
-                    tr("'{field}' holds no classes, as it is empty. Check the field.", field=field)
+                    tr(
+                        "'{field}' is empty, so it contains no classes. Check the field.",
+                        field=field,
+                    )
                 )
             if words := sorted(f"'{text}'" for text in gaps if text):
                 log.warn(
@@ -83,8 +86,8 @@ def _check_names(names: list[str], field: str, prefix: str, monitor: Monitor) ->
         monitor.warn(
             prefix
             + tr(
-                "'{field}' holds decimal numbers ({decimals}), and each is taken as a class. If "
-                "they are measurements, use the automatic map.",
+                "'{field}' contains decimal numbers ({decimals}), and each is taken as a class. "
+                "If they are measurements, use the automatic map.",
                 field=field,
                 decimals=listed(decimals, 3),
             )

@@ -160,7 +160,7 @@ class Covariates:
                 if item.is_categorical and (values != np.round(values)).any():
                     monitor.warn(
                         tr(
-                            "The classes of {name} are not whole numbers. If it holds "
+                            "The classes of {name} are not whole numbers. If it contains "
                             "measurements, give it as {label}.",
                             name=item.name,
                             label=self.rasters.measurements.label,

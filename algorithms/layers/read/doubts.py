@@ -48,8 +48,8 @@ def doubts_of_values(values: Array, named: Callable[[Array], str]) -> list[str]:
     if is_code.any():
         found.append(
             tr(
-                "Far from the other values, and used as given: {named}. {counts}. If that is a "
-                "code for a missing value, empty those cells or filter them out.",
+                "These values are far from the others, but are used as given: {named}. {counts}. "
+                "If that is a code for a missing value, empty those cells or filter them out.",
                 named=named(rows[is_code]),
                 counts=_count_of(codes, is_code),
             )
@@ -58,8 +58,8 @@ def doubts_of_values(values: Array, named: Callable[[Array], str]) -> list[str]:
     if len(wild := rows[suspicious_rows(values[rows])]):
         found.append(
             tr(
-                "Far from the other values, and used as given: {named}. If these are mistakes or "
-                "missing-value codes, correct them or filter them out.",
+                "These values are far from the others, but are used as given: {named}. If these "
+                "are mistakes or missing-value codes, correct them or filter them out.",
                 named=named(wild),
             )
         )
@@ -70,8 +70,8 @@ def _count_of(codes: Array, is_code: Array) -> str:
     count = int(is_code.sum())
     rows, shown = counted(count, "row"), joined([written(code) for code in codes])
     if count == 1:
-        return tr("{rows} holds {codes}", rows=rows, codes=shown)
-    return tr("{rows} hold {codes}", rows=rows, codes=shown)
+        return tr("{rows} contains {codes}", rows=rows, codes=shown)
+    return tr("{rows} contain {codes}", rows=rows, codes=shown)
 
 
 def doubts_of_replicates(points: Points, field: str, rows: tuple[Array, Array, Array]) -> list[str]:
@@ -111,8 +111,8 @@ def _doubts_of_coincident_rows(
         cells = np.array(columns[found.column])[places[is_shared] == most_spread]
         labels = listed(list(dict.fromkeys(cells.tolist())), 4)
         remedy = tr(
-            "The column '{column}' tells them apart ({labels}). Filter the layer to one of its "
-            "values.",
+            "The column '{column}' distinguishes these rows ({labels}). Filter the layer to one "
+            "of its values.",
             column=found.column,
             labels=labels,
         )
@@ -145,8 +145,8 @@ def _doubts_of_near_rows(points: Points, field: str, rows: tuple[Array, Array, A
     return [
         tr(
             "At {places}, rows of several depths lie close together, and the map mixes them. The "
-            "column '{column}' tells them apart ({labels}). Filter the layer to one of its "
-            "values. {advice}",
+            "column '{column}' distinguishes these rows ({labels}). Filter the layer to one of "
+            "its values. {advice}",
             places=counted(len(np.unique(places[is_shared])), "place"),
             column=found.column,
             labels=listed(list(dict.fromkeys(depths[found.column])), 4),

@@ -65,8 +65,8 @@ def field_index(source: QgsProcessingFeatureSource, name: str) -> int:
         found = listed([repr(names[at]) for at in alike]) or tr("none")
         raise InputError(
             tr(
-                "Cannot tell which field of '{layer}' is '{name}': found {found}. Give its exact "
-                "name.",
+                "Cannot determine which field of '{layer}' is '{name}': found {found}. Give its "
+                "exact name.",
                 layer=source.sourceName(),
                 name=name,
                 found=found,

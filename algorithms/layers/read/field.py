@@ -112,7 +112,7 @@ def read_layers(
         if raster.has_palette:
             monitor.warn(
                 tr(
-                    "'{name}' seems to hold classes, but is used as a measurement.",
+                    "'{name}' seems to contain classes, but is used as a measurement.",
                     name=raster.name,
                 )
             )

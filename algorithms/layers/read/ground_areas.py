@@ -80,8 +80,8 @@ class GroundAreas:
         if np.isnan(areas).any():
             self._monitor.warn(
                 tr(
-                    "Some cells of '{name}' reach off the Earth in {crs}, so their planar area is "
-                    "used. Check that the CRS is right.",
+                    "Some cells of '{name}' extend beyond the Earth in {crs}, so their planar "
+                    "area is used. Check that the CRS is right.",
                     name=self._source.name,
                     crs=crs_name(self._source.crs),
                 )

@@ -199,7 +199,7 @@ def _require_right_axes(names: Sequence[str], axes: Sequence[Sequence[object]]) 
         if letters and letters <= set(wrong):
             raise InputError(
                 tr(
-                    "The coordinate columns are swapped: '{name}' holds {kind}. Give the "
+                    "The coordinate columns are swapped: '{name}' contains {kind}. Give the "
                     "longitudes as the X column, and the latitudes as the Y column.",
                     name=name,
                     kind=kind,

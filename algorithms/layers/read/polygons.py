@@ -62,7 +62,7 @@ def all_polygons(table: Table, projection: Projection, destination: Crs) -> list
     polygons = [part for parts in features for part in parts]
     if not polygons:
         raise InputError(
-            tr("{label} holds no polygon. Check any selection or filter.", label=table.label)
+            tr("{label} contains no polygon. Check any selection or filter.", label=table.label)
         )
     if empty := sum(not parts for parts in features):
         table.monitor.warn(

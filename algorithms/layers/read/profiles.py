@@ -117,7 +117,7 @@ class ProfileTable:
             values[is_code] = np.nan
             doubts.append(
                 tr(
-                    "{rows} with a missing-value code, taken as missing: {named}.",
+                    "Found {rows} with a missing-value code, which is treated as missing: {named}.",
                     rows=counted(int(is_code.sum()), "row"),
                     named=named(np.flatnonzero(is_code)),
                 )
@@ -126,7 +126,7 @@ class ProfileTable:
         if not (len(known) or is_optional):
             raise InputError(
                 tr(
-                    "'{field}' holds no numbers: {found}.",
+                    "'{field}' contains no numbers: {found}.",
                     field=field,
                     found=_instead(measured, named),
                 )
@@ -134,7 +134,8 @@ class ProfileTable:
         if measured.unreadable:
             doubts.append(
                 tr(
-                    "{rows} with text that is not a number, taken as missing: {named}. {remedy}",
+                    "Found {rows} with text that is not a number, which is treated as missing: "
+                    "{named}. {remedy}",
                     rows=counted(len(measured.unreadable), "row"),
                     named=named(measured.unreadable),
                     remedy=rule.remedy(),

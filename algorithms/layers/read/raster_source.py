@@ -263,14 +263,15 @@ class RasterSource:
 def _about_fill(name: str, code: float, is_nodata: bool) -> str:
     if is_nodata:
         return tr(
-            "'{name}' holds {code}, which is taken as NoData although it is not marked as NoData.",
+            "'{name}' contains {code}, which is taken as NoData although it is not marked as "
+            "NoData.",
             name=name,
             code=written(code),
         )
     return tr(
-        "Many cells of '{name}' hold {code}, far from its other values. They are used as given. "
-        "If this is a fill value, enter it under Layer Properties > Transparency > Additional no "
-        "data value, or mark it as NoData with the tool 'Translate'.",
+        "Many cells of '{name}' contain {code}, far from its other values. They are used as "
+        "given. If this is a fill value, enter it under Layer Properties > Transparency > "
+        "Additional no data value, or mark it as NoData with the tool 'Translate'.",
         name=name,
         code=written(code),
     )

@@ -94,8 +94,8 @@ class Readings:
         if len(remote):
             self._points.table.monitor.warn(
                 tr(
-                    "Far from the rest, and kept: {named}. If these are failed position fixes, "
-                    "give the boundary of the field.",
+                    "These points are far from the others, but are kept: {named}. If these are "
+                    "failed position fixes, give the boundary of the field.",
                     named=named_places(self._identifiers, self._coordinates, remote),
                 )
             )
@@ -130,7 +130,7 @@ class Readings:
         if len(unread := np.flatnonzero(np.isnan(times))) == len(times):
             raise InputError(
                 tr(
-                    "{label} holds no times: its first cell is '{text}'. Give a field with "
+                    "{label} contains no times: its first cell is '{text}'. Give a field with "
                     "seconds, or with times like 14:05:09 or 2024-08-15 14:05:09.",
                     label=field.label,
                     text=as_text(cells[0])[:40],

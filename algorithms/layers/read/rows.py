@@ -103,7 +103,7 @@ def read_rows(points: Points, field: str, prefix: str = "", expects_gaps: bool =
         doubts.append(
             sentences(
                 tr(
-                    "'{field}' seems to hold class codes, and a mean of codes is meaningless.",
+                    "'{field}' seems to contain class codes, and a mean of codes is meaningless.",
                     field=field,
                 ),
                 _CLASSES,
@@ -163,7 +163,7 @@ def read_every_row(
             )
         elif identifiers and not has_value.any():
             found = named(measured.unreadable[:3]) or tr("all empty")
-            reason = tr("'{field}' holds no numbers: {found}", field=field, found=found)
+            reason = tr("'{field}' contains no numbers: {found}", field=field, found=found)
             if measured.unreadable:
                 advice = points.non_detects.remedy() if measured.undetected else _CLASSES
                 remedy = sentences(remedy, advice)

@@ -203,9 +203,9 @@ def _placed(points: Points, rows: Rows, projection: Projection) -> Samples:
     if len(remote):
         monitor.warn(
             tr(
-                "Far from the rest of {label}, and used as given: {named}. If these are failed "
-                "position fixes, filter them out, because they enlarge the grid and distort the "
-                "variogram.",
+                "These points are far from the rest of {label}, but are used as given: {named}. "
+                "If these are failed position fixes, filter them out, because they enlarge the "
+                "grid and distort the variogram.",
                 label=label,
                 named=named(remote),
             )

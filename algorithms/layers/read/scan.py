@@ -35,7 +35,7 @@ def each_tile(
         monitor.progress(done / source.grid.tile_count)
     if empty == source.grid.cells:
         raise InputError(
-            tr("'{name}' holds only NoData. Check its NoData value.", name=source.name)
+            tr("'{name}' contains only NoData. Check its NoData value.", name=source.name)
         )
     if empty and within is None:
         monitor.inform(

@@ -59,7 +59,7 @@ def fitting_layers(
         return _joined(fitting, path.stem, shape or Shape.POINT, monitor)
     if len(fitting) > 1:
         message = tr(
-            "'{name}' has several layers that fit: {names}. Add the layer that you want to the "
+            "'{name}' has several suitable layers: {names}. Add the layer that you want to the "
             "project, or give {name}|layername={layer}. To use them all, join them with 'Merge "
             "vector layers'.",
             name=path.name,
@@ -107,7 +107,7 @@ def _joined(
             if not joined.dataProvider().addFeature(copy):
                 raise InputError(
                     tr(
-                        "The folders of '{title}' hold different types of data under one field "
+                        "The folders of '{title}' contain different types of data under one field "
                         "name. Give one folder as a layer, or join them with 'Merge vector "
                         "layers'.",
                         title=title,

@@ -106,8 +106,8 @@ def _to_degrees(source: RasterSource, monitor: Monitor) -> float:
     if values.max(initial=0) > 360.001:
         raise InputError(
             tr(
-                "{label} holds {value:g}, which is not a direction. Give degrees from 0 to 360, "
-                "and mark any missing-value code as NoData.",
+                "{label} contains {value:g}, which is not a direction. Give degrees from 0 to "
+                "360, and mark any missing-value code as NoData.",
                 label=source.label,
                 value=values.max(),
             )
@@ -115,7 +115,10 @@ def _to_degrees(source: RasterSource, monitor: Monitor) -> float:
     if len(np.unique(values)) < 20 or values.max() > 2 * math.pi + 1e-4:
         return 1
     monitor.warn(
-        tr("'{name}' stays below 6.29, so it is taken to be in radians.", name=source.name)
+        tr(
+            "All values of '{name}' are below 6.29, so they are assumed to be in radians.",
+            name=source.name,
+        )
     )
     return 180 / math.pi
 

@@ -57,7 +57,7 @@ class Zones:
         )
         if not any(zones.values()):
             raise InputError(
-                tr("{label} holds no polygon. Check any selection or filter.", label=given.label)
+                tr("{label} contains no polygon. Check any selection or filter.", label=given.label)
             )
         self.names, self.geometries, self._outlines = list(zones), [], []
         reach = _reach(raster.grid, projection, crs)

@@ -108,12 +108,17 @@ class _Area:
 def _cause(area: _Area, place: Array, label: str, swap: str) -> str:
     """The slip that explains a place outside the area, with its remedy; empty if none does."""
     if area.holds(place[::-1]):
-        return tr("With x and y swapped they would fit. {remedy}", remedy=swap)
+        return tr(
+            "With x and y swapped, the samples would lie inside that area. {remedy}", remedy=swap
+        )
     if area.crs.isGeographic():
         signs = {tr("longitudes"): (-1, 1), tr("latitudes"): (1, -1)}
         for axes, factors in signs.items():
             if area.holds(place * factors):
-                return tr("They would fit if their {axes} had the other sign.", axes=axes)
+                return tr(
+                    "The samples would lie inside that area if their {axes} had the opposite sign.",
+                    axes=axes,
+                )
         return ""
     own = _parameter(area.crs, "x_0") // _ZONE_PREFIX
     for also, (x, y) in (

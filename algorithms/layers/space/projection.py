@@ -276,8 +276,8 @@ class Projection:
         if abs(scale - 1) > TOLERATED_DISTORTION:
             monitor.warn(
                 tr(
-                    "Here distances in {crs} are {scale:.2f} times those on the ground, and so "
-                    "are ranges and sizes. Give a local {label}.",
+                    "Here distances in {crs} are {scale:.2f} times those on the ground, and "
+                    "ranges and sizes are scaled by the same factor. Give a local {label}.",
                     crs=crs_name(self.working),
                     scale=scale,
                     label=label,

@@ -147,9 +147,9 @@ class Application:
         if abs(total - self.total) > _PROMISED_SHARE * self.total:
             self._monitor.warn(
                 tr(
-                    "The {form} holds {total:.4g} {unit}, but the polygons hold {expected:.4g} "
-                    "{unit}, because its cells or its rate steps are too coarse. Make a "
-                    "prescription for one field at a time.",
+                    "The {form} gives a total of {total:.4g} {unit}, but the polygons give "
+                    "{expected:.4g} {unit}, because its cells or its rate steps are too coarse. "
+                    "Make a prescription for one field at a time.",
                     form=form,
                     total=total,
                     unit=self.unit.amount,

@@ -48,9 +48,9 @@ def require_nothing_lost(output: Output) -> None:
         shown = [_IN_WORDS.get(name, f"'{name}'") for name in others]
         raise InputError(
             tr(
-                "Cannot write {name} to {path}: that would overwrite the whole file, which holds "
-                "other data ({shown}). Choose a new file, or delete this one if you no longer "
-                "need it.",
+                "Cannot write {name} to {path}: that would overwrite the whole file, which "
+                "contains other data ({shown}). Choose a new file, or delete this one if you no "
+                "longer need it.",
                 name=output.name,
                 path=path,
                 shown=listed(shown),

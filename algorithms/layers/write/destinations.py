@@ -293,7 +293,7 @@ class Destinations:
             if not (output.is_direct or output.table or address == output.path):
                 self._monitor.inform(
                     tr(
-                        "{file} holds other data, which was kept. {name} is in {address}.",
+                        "{file} contains other data, which was kept. {name} is in {address}.",
                         file=output.file.name,
                         name=name,
                         address=address,

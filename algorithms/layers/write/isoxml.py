@@ -56,7 +56,7 @@ def require_storable(rates: Array, unit: RateUnit, label: str, monitor: Monitor)
     if rates.max() * unit.iso_steps > _LARGEST:
         raise InputError(
             tr(
-                "The rate {rate:.6g} {unit} is too large for {label}, which holds up to "
+                "The rate {rate:.6g} {unit} is too large for {label}, which can store up to "
                 "{largest:,.0f} {unit}. Check the rates and their unit.",
                 rate=rates.max(),
                 unit=unit,

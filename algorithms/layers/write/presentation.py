@@ -85,7 +85,7 @@ class Presentation:
                 )
                 if is_for_raster
                 else tr(
-                    "The style of {raster} was not saved, because {name} holds another style, "
+                    "The style of {raster} was not saved, because {name} contains another style, "
                     "which was kept. To save it, give the raster another name.",
                     raster=raster,
                     name=path.name,

@@ -213,7 +213,7 @@ def require_several_bands(output: Destination) -> None:
     if count < 2 and driver.ShortName != "netCDF":  # which cannot write to memory
         raise InputError(
             tr(
-                "{name} needs several bands, which the format {format} cannot hold. Save it as a "
+                "{name} needs several bands, which the format {format} cannot store. Save it as a "
                 ".tif file.",
                 name=output.name,
                 format=driver.ShortName,

@@ -194,7 +194,7 @@ def _write(
     if suffix in _IN_DEGREES and has_shapes and not layout[1].isValid():
         raise InputError(
             tr(
-                "Cannot write {name} as {suffix}, which holds longitude/latitude: the input has "
+                "Cannot write {name} as {suffix}, which stores longitude/latitude: the input has "
                 "no CRS. Assign a CRS to the input, or choose another format.",
                 name=output.name,
                 suffix=suffix,

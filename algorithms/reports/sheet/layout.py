@@ -201,7 +201,8 @@ def export(layout: Any, path: Path, resolution: int) -> None:
     if not is_written:
         raise SoilMapperError(
             tr(
-                "Could not write {name}. Check that the disk has room, or lower the resolution.",
+                "Could not write {name}. Check that the disk has enough free space, or lower the "
+                "resolution.",
                 name=path.name,
             )
         )

@@ -253,7 +253,7 @@ def _accuracy(noted: Mapping[str, str], own: MapRecord, inputs: Sequence[MapReco
     if more := len(tested[_MOST_INPUTS:]):
         found.append(
             tr(
-                "The raster's metadata holds the accuracy of {maps}.",
+                "The raster's metadata contains the accuracy of {maps}.",
                 maps=counted(more, "more map"),
             )
         )
@@ -267,6 +267,6 @@ def _cautions(warnings: Sequence[str]) -> list[str]:
     faults = list(dict.fromkeys(_SENTENCE_END.split(translated(text))[0] for text in warnings))
     if (more := len(faults) - _MOST_CAUTIONS) > 0:
         faults[_MOST_CAUTIONS:] = [
-            tr("The raster's metadata holds {cautions}.", cautions=counted(more, "more caution"))
+            tr("The raster's metadata contains {cautions}.", cautions=counted(more, "more caution"))
         ]
     return [tr("Caution: {text}", text=text) for text in faults]

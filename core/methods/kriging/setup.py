@@ -113,7 +113,7 @@ def check_given(
     if 0 < variogram.practical_range < nearest / 20:
         monitor.caution(
             tr(
-                "The variogram's range ends at {range:.3g}, but neighbouring samples lie about "
+                "The variogram's range is only {range:.3g}, but neighbouring samples lie about "
                 "{spacing:.3g} apart, so the map will be flat. Check the unit of the range: for "
                 "longitude/latitude it is metres.",
                 range=variogram.practical_range,

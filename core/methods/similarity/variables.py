@@ -187,7 +187,7 @@ def _fault(
     if _is_spread(np.nanmax(values) - np.nanmin(values), values):
         repeats = (
             tr(
-                "The covariate {name} repeats {other}, and is left out.",
+                "The covariate {name} duplicates {other}, and is left out.",
                 name=item.name,
                 other=other.name,
             )
