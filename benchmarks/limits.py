@@ -19,6 +19,8 @@ from scripts.headless import start_processing
 SAMPLES, ACROSS = 20_000, 200
 CELL = SIDE / ACROSS
 MOST_SECONDS = 2
+# These need more than one numeric field of samples, and share the readers of the other tools.
+WITH_OTHER_INPUT = ("mapproperties", "texture", "soilclasses", "zonetotals", "sampledesign")
 
 
 def cases(folder: Path) -> tuple[dict[str, Any], dict[str, tuple[str, dict[str, Any]]]]:
@@ -56,6 +58,8 @@ def measure(usable: dict[str, Any], word: str, beyond: dict[str, Any]) -> tuple[
     for tool in QgsApplication.processingRegistry().providerById("soilmapper").algorithms():
         # A comparison lists a method that cannot run, and goes on with the others.
         if tool.name() == "compare" or not all(map(tool.parameterDefinition, beyond)):
+            continue
+        if tool.name() in WITH_OTHER_INPUT:
             continue
         if tool.name() == "suggestsamples" and "VARIOGRAM" in beyond:
             continue  # given covariates, it uses no variogram

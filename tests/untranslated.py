@@ -10,18 +10,16 @@ from soilmapper.core.runtime.translation import PLACEHOLDER, Language, Message
 
 CHINESE = Language.of("zh_Hans")
 
-
-def _phrases(text):
-    """Each three words in a row. Fewer might be the name of a field or of a layer."""
-    return set(re.findall(r"(?=\b([a-z]+ [a-z]+ [a-z]+)\b)", text.lower()))
-
-
-_OURS = {at for template in CHINESE.entries for at in _phrases(PLACEHOLDER.sub("|", template))}
+# The wording between the placeholders. Under three words might be the name of a field or a layer.
+_PIECES = {at.strip() for text in CHINESE.entries for at in PLACEHOLDER.sub("|", text).split("|")}
+_PHRASES = [piece for piece in _PIECES if len(re.findall("[A-Za-z]{2,}", piece)) >= 3]
 
 
 @cache
 def _is_ours(text):
-    return bool(_phrases(text) & _OURS) or (" " in text.strip(" ,;") and text in CHINESE.entries)
+    if " " not in text.strip(" ,;"):
+        return False
+    return text in CHINESE.entries or any(phrase[1:] in text for phrase in _PHRASES)
 
 
 def flattened_in(text):
