@@ -72,11 +72,13 @@ SLIPS = {
     "all finite": lambda: core.summarize(with_a_gap(VALUES)[0]),
     "values must be numbers.*<0.5": lambda: core.Samples(XY, ["<0.5", *VALUES[1:]]),
     "lists of equal length": lambda: core.Samples([[0, 0], [1]], [1, 2]),
-    "classes too": lambda: core.Regression().fit(core.Samples(XY, VALUES, ["clay", "peat"] * 20)),
+    "including categorical ones": lambda: core.Regression().fit(
+        core.Samples(XY, VALUES, ["clay", "peat"] * 20)
+    ),
     "by a `Covariate`": lambda: core.RandomForest(["rain"]).fit(SAMPLES),
     "in a `Secondary`": lambda: core.Cokriging(secondaries=[SAMPLES]).fit(SAMPLES),
     "their `places`": lambda: kriged().predict(SAMPLES),
-    "runs backwards": lambda: core.Grid.covering(core.Extent(0, 1000, 1000, 0), 100),
+    "is reversed": lambda: core.Grid.covering(core.Extent(0, 1000, 1000, 0), 100),
     "number of neighbours": lambda: core.morans_i(XY, VALUES, 0),
     "one value for each point": lambda: core.morans_i(XY[:30], VALUES),
     "number of classes": lambda: core.frequency_table(VALUES, 0),

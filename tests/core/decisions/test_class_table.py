@@ -110,7 +110,7 @@ def test_a_column_serves_a_property_that_starts_with_its_name_alone(notes):
 
 def test_signs_settle_the_side_of_a_break_only_if_they_agree(notes):
     assert table_of("≤1/1-2/>2", notes, "upper").classes.on_break == "lower"
-    assert "a value on a break is in the lower class" in notes.informed
+    assert "A value exactly on any break belongs to the lower class" in notes.informed
     assert table_of("<1/1-2/>2", notes, "upper").classes.on_break == "upper"
     assert "some breaks in the class below and some" in notes.informed
 
@@ -122,7 +122,7 @@ def test_signs_settle_the_side_of_a_break_only_if_they_agree(notes):
         ("0-10/8-20", "classes 0 to 10 and 8 to 20 overlap"),
         ("0-10/0-10/10-20", "overlap"),
         (">10/>20/<10", "overlap"),
-        ("max,name/5,a/5,b/9,c", "holds no range"),
+        ("max,name/5,a/5,b/9,c", "covers no range"),
         ("range,name/<6,a", "only one class"),
         ("name,range/a,<10/b,Oct-20/c,>20", "'Oct-20' is not a range.*date"),
         ("lower,upper/0,ten/10,20", "'ten' is not an upper limit"),
@@ -131,9 +131,9 @@ def test_signs_settle_the_side_of_a_break_only_if_they_agree(notes):
         ("lower,upper,name/0,6,5,a/6,5,9,b", "more cells than the header"),
         ("N,P/<1,<5/1-2,5-9/>2,>9", "Several columns.*'N', 'P'.*'om'"),
         ("lower;upper/0;1,500/1,500;3000", "ambiguous"),
-        ("name,colour/low,red", "No cell holds a number"),
-        ("code,name/1,loam/2,clay", "No column holds the limits"),
-        ("", "No cell holds a number"),
+        ("name,colour/low,red", "No cell contains a number"),
+        ("code,name/1,loam/2,clay", "No column contains the limits"),
+        ("", "No cell contains a number"),
         ("INTERPOLATION:INTERPOLATED/1,0,0,0,255,1/2,9,9,9,255,2", "set the interpolation"),
     ],
 )

@@ -54,9 +54,9 @@ def test_no_other_rate_has_a_smaller_expected_loss(name, ratio):
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: RateTable((5, 6), (1, 2)), "2 breaks there are 3 classes, but 2 rates"),
+        (lambda: RateTable((5, 6), (1, 2)), "2 breaks there are 3 classes, but you gave 2 rates"),
         (lambda: RateTable((5,), (1, -2)), "-2 is negative"),
-        (lambda: RateTable((6, 5), (1, 2, 3)), "must rise"),
+        (lambda: RateTable((6, 5), (1, 2, 3)), "must increase"),
         (lambda: Prescription(LIME, 5, 4), "lies above the highest"),
         (lambda: Prescription(LIME, 110, 190, 100), "No multiple of the step 100"),
         (lambda: Prescription(RateFormula(np.negative)).rates([0, 2]), "rate -2 for the value 2"),

@@ -54,7 +54,7 @@ def test_the_within_block_semivariance_has_its_closed_form(meuse):
 
 def test_a_block_that_outgrows_its_neighbourhood_draws_a_warning(meuse, notes):
     BlockKriging(2000, OrdinaryKriging(SPHERICAL, Neighbourhood(1, 8))).fit(meuse, notes)
-    assert "holds more samples" in notes.warned
+    assert "contains more than 8 samples" in notes.warned
 
 
 @pytest.mark.parametrize("text", [SPHERICAL, "0.7 Exp(450)", "0.1 Nug + 0.0005 Lin"])

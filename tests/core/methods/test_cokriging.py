@@ -153,7 +153,7 @@ def test_logarithms_are_not_taken_where_they_bend_a_straight_relation(notes):
     assert OrdinaryKriging().fit(straight[:60], notes).transform.name == "log"
     models = [item.fit(straight[:60], notes) for item in (method, replace(method, transform="log"))]
     assert [model.variables.scales for model in models] == [["none"] * 2, ["log"] * 2]
-    assert "'helper' predicts them clearly better as measured" in notes.informed
+    assert "'helper' predicts them clearly better without a transform" in notes.informed
     chosen, logged = (validate(model, straight[60:]).scores() for model in models)
     assert chosen.root_mean_square_error < logged.root_mean_square_error
 
@@ -246,7 +246,7 @@ def test_constant_and_repeated_secondaries_are_dropped(notes):
     method = Cokriging(secondaries=extras)
     model = method.fit(target[:30], notes)
     assert "'flat' is constant" in notes.warned
-    assert "'copy' only repeats 'helper'" in notes.warned
+    assert "'copy' duplicates 'helper'" in notes.warned
     expected = Cokriging(secondaries=extras[1:2]).fit(target[:30], notes).predict([[400, 500]])
     again = replace(method, variogram=format_variogram(model.coregionalization))
     for found in (model, again.fit(target[:30], notes)):

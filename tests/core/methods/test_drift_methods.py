@@ -115,7 +115,7 @@ def test_residuals_can_be_kriged_in_the_original_units():
     assert ((found.variance > variance) & (found.variance < 1.5 * variance)).all()
     with pytest.raises(InputError, match="without a prefix"):
         replace(method, variogram=f"log: {RESIDUAL}").fit(model.samples)
-    with pytest.raises(InputError, match="leave nothing on the modelled one"):
+    with pytest.raises(InputError, match="give no result on the modelled scale"):
         replace(method, back_transform="none").fit(model.samples)
 
 
@@ -205,7 +205,7 @@ def test_external_drift_copes_with_a_class_that_no_neighbour_has():
         model.equation.coefficients[2], abs=0.15
     )
     assert 0 < found.variance[0] < found.variance[1] < 1
-    with pytest.raises(InputError, match="3 terms, which 2 neighbours cannot determine"):
+    with pytest.raises(InputError, match="3 terms, which cannot be estimated from 2 neighbours"):
         on_meuse(replace(method, neighbourhood=Neighbourhood(maximum=2)))
 
 

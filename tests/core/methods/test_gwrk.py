@@ -105,7 +105,7 @@ def test_it_finds_an_effect_that_changes_its_sign_and_is_honest_about_its_errors
     samples = surveyed(changing, 200, 3, 0.3)
     model = Gwrk(**PLAIN).fit(samples, notes)
     assert 0 not in model.stationary.used_covariates
-    assert "takes back what the screening dropped: first" in notes.informed
+    assert "restores covariates that the screening dropped: first" in notes.informed
     own, other = scores(model, changing), scores(model.stationary, changing)
     assert own.root_mean_square_error < 0.3 * other.root_mean_square_error
     assert 0.85 < own.coverage < 0.96
@@ -182,7 +182,7 @@ def test_what_cannot_be_fitted_locally_is_explained(notes):
     chosen = {**PLAIN, "drift": Drift(None, "linear", None)}
     assert Gwrk(**chosen).fit(wide, notes).local is None
     assert "too many terms for a local regression" in notes.informed
-    with pytest.raises(InputError, match="46 terms, and a local regression takes 40"):
+    with pytest.raises(InputError, match="46 terms, but a local regression can have at most 40"):
         Gwrk(**chosen, bandwidth=300).fit(wide, notes)
 
 

@@ -131,7 +131,7 @@ def test_samples_in_one_cell_on_the_edge_and_beyond_it_all_count(notes):
 def test_samples_far_off_the_grid_still_shape_the_surface(initial, notes):
     samples, grid = on_centres(150, noise=0.05), Grid.covering(Extent(495, 495, 505, 505), 0.1)
     model = replace(QUICK, grid=grid, initial=initial).fit(samples, notes)
-    assert "not bent to 14" in notes.informed
+    assert "not fitted to 14" in notes.informed
     for places in (grid.centres().reshape(-1, 2), CENTRES):
         assert np.sqrt(np.mean((model.predict(places).value - smooth(places)) ** 2)) < 0.08
 
@@ -167,7 +167,7 @@ def test_a_raster_in_other_units_is_warned_of(factor, notes):
 
 def test_nearly_coincident_samples_are_warned_of_when_they_bend_the_whole_map(notes):
     replace(QUICK, is_local=False).fit(samples_of([*SIX, (49.99, 50, 6.5)]), notes)
-    assert "so close together" in notes.warned
+    assert "very close together but differ greatly in value" in notes.warned
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 60), (60, 2), (7, 13)])

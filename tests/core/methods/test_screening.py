@@ -88,7 +88,7 @@ def test_screening_gives_no_effect_to_a_class_of_one_sample(notes):
     classes = np.r_[7, np.arange(79) % 2]
     settings = {"covariates": [Covariate("geology", is_categorical=True)]}
     assert len(drift_of(classes + NOISE, classes, notes, **settings).design.terms) == 2
-    assert "mean effect of the others: 7" in notes.informed
+    assert "mean effect of the other classes: 7" in notes.informed
     assert (
         len(drift_of(classes + NOISE, classes, notes, **settings, screening=None).design.terms) == 3
     )

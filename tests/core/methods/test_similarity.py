@@ -208,7 +208,7 @@ def test_constant_values_and_useless_covariates(notes):
     model = Similarity().fit(Samples(samples.coordinates, np.full(8, 0.1), columns), notes)
     found = model.predict(model.samples.places)
     assert (found.value.tolist(), found.uncertainty.any()) == ([0.1] * 8, False)
-    assert "x2 repeats x1" in notes.warned
+    assert "x2 duplicates x1" in notes.warned
     assert "x3 is constant" in notes.warned
 
 
@@ -225,8 +225,8 @@ def test_a_small_area_and_gaps_in_the_aspect_are_warned_of(notes):
     half = replace(LAYERS[2], values=np.where(X < 100, LAYERS[2].values, np.nan))
     method = Similarity(COVARIATES, Terrain([LAYERS[0], half], MAP))
     method.over(Targets(CELLS, table(CELLS))[2:4]).fit(survey(), notes)
-    assert "Map a larger one" in notes.warned
-    assert "count as flat" in notes.warned
+    assert "Map a larger area" in notes.warned
+    assert "are treated as flat" in notes.warned
 
 
 def test_terrain_is_left_out_only_if_it_is_constant_everywhere(notes):

@@ -215,8 +215,8 @@ def test_repeats_count_once_and_conflicts_are_told():
     other = samples[:1].with_values(CODES[samples.values[0] != CODES][:1])
     fitted = SMALL.fit(Samples.joined([samples, samples[:6], other]), notes)
     assert len(fitted.samples) == 41
-    assert "Left out 6 rows with the place and the class of another" in notes.informed
-    assert "Found 1 sample at the place of another with a different class" in notes.warned
+    assert "Left out 6 rows with the same location and class as another row" in notes.informed
+    assert "Found 1 sample at the same location as a sample of a different class" in notes.warned
 
 
 @pytest.mark.parametrize(

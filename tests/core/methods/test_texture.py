@@ -90,7 +90,7 @@ def test_closed_fractions_keep_their_ratios_and_sum_exactly_in_single_precision(
     assert_array_equal(closed(found), found)
 
 
-@pytest.mark.parametrize(("factor", "unit"), [(1, ""), (0.01, "shares of 1"), (10, "g/kg")])
+@pytest.mark.parametrize(("factor", "unit"), [(1, ""), (0.01, "proportions of 1"), (10, "g/kg")])
 def test_each_rule_for_a_sample_is_applied_and_counted(notes, factor, unit):
     rows = [
         *[(50, 30, 20)] * 4,
@@ -115,9 +115,9 @@ def test_each_rule_for_a_sample_is_applied_and_counted(notes, factor, unit):
         in notes.informed
     )
     for text in (
-        "1 of 13 samples the sum is over 5 percent from 100: row 5.",
-        "1 of 13 samples that lack a fraction, which the other two cannot tell: row 8.",
-        "1 of 13 samples that lack two fractions or all: row 9.",
+        "1 of 13 samples the sum differs from 100 by more than 5 percent: row 5.",
+        "1 of 13 samples that lack a fraction, which cannot be derived from the other two: row 8.",
+        "1 of 13 samples that lack two or all three fractions: row 9.",
         "1 of 13 samples with a negative fraction: row 10.",
         "2 of 13 samples whose fractions sum to under 25 or over 150 percent: row 11, row 12.",
     ):

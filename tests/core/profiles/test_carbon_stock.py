@@ -61,7 +61,7 @@ def test_a_stock_that_rests_on_a_gap_says_so(notes):
     horizons = Horizons(list("AABB"), [0, 90, 0, 20], [5, 100, 10, 30])
     found = CarbonStock().estimate(horizons, [40, 2, 40, 20], [1] * 4, monitor=notes)
     assert_allclose(found.cover, [1 / 6, 2 / 3])
-    assert "1 stock resting mostly on a gap between horizons (profile A)" in notes.warned
+    assert "1 stock based mostly on a gap between horizons (profile A)" in notes.warned
 
 
 def test_a_missing_bulk_density_is_estimated_by_name(notes):
@@ -70,7 +70,10 @@ def test_a_missing_bulk_density_is_estimated_by_name(notes):
     found = CarbonStock(method="weighted").estimate(TWO, [29, 29], [1.1, NAN], monitor=notes)
     assert_allclose([found.values, found.estimated], [[29 * 1.1 + 58 * adams], [2 / 3]])
     assert_allclose(found.density_pairs, [[1.1, adams]])
-    assert "1 horizon without a bulk density (profile A). It is estimated by" in notes.warned
+    assert (
+        "1 horizon without a bulk density (profile A). The bulk density is estimated by"
+        in notes.warned
+    )
     assert "Adams (1973)" in notes.warned
     assert_allclose(CarbonStock().estimate(ONE, [29], monitor=notes).values, 87 * adams)
 
@@ -78,7 +81,7 @@ def test_a_missing_bulk_density_is_estimated_by_name(notes):
 @pytest.mark.parametrize(
     ("rule", "stocks", "warning"),
     [
-        ("skip", [NAN, NAN, NAN, 60], "2 profiles ending early, above the depth of the stock"),
+        ("skip", [NAN, NAN, NAN, 60], "2 profiles ending above the depth of the stock"),
         ("rock", [40, NAN, NAN, 60], "1 profile without carbon in the deepest horizons"),
         ("extend", [50, 60, 30, 60], "The deepest horizon is extrapolated down"),
     ],
@@ -95,7 +98,7 @@ def test_the_rules_for_short_profiles(notes, rule, stocks, warning):
     assert_allclose(found.values, stocks)
     assert_allclose(found.cover, [2 / 3, 5 / 6, 1 / 2, 2 / 3])
     assert warning in notes.warned
-    assert "1 profile starting late, below the surface (profile late)" in notes.warned
+    assert "1 profile starting below the surface (profile late)" in notes.warned
 
 
 def test_rock_needs_no_carbon(notes):
@@ -106,12 +109,12 @@ def test_rock_needs_no_carbon(notes):
 @pytest.mark.parametrize(
     ("unit", "columns", "stock", "warning"),
     [
-        ("g/kg", ([2, 1], [1, 1]), 4, "is 2 g/kg, which is very little"),
+        ("g/kg", ([2, 1], [1, 1]), 4, "is 2 g/kg, which is very low"),
         ("percent", ([20, 10], [1, 1]), 400, "is 20 percent, which is as much as in peat"),
         ("g/kg", ([20, -1], [1, 1]), NAN, "1 horizon with carbon below 0 or above 100 percent"),
         ("g/kg", ([20, 10], [1200, 1500]), 54, "taken to be kg/m3"),
         ("g/kg", ([20, 0], [1, 150]), 20, "1 horizon with a bulk density outside"),
-        ("g/kg", ([20, 10], [1, 1], [0.5, 0]), 39.9, "fractions of 1"),
+        ("g/kg", ([20, 10], [1, 1], [0.5, 0]), 39.9, "proportions of 1"),
         ("g/kg", ([20, 10], [1, 1], [50, 120]), 30, "1 horizon with coarse fragments outside"),
         ("g/kg", ([20, 10], [1, 1], [50, NAN]), 30, "1 horizon without a value for coarse"),
     ],

@@ -141,8 +141,8 @@ def test_nothing_is_extrapolated(notes, method):
         "without a value": 2,
         "without any value": 1,
         "with a single horizon": 1,
-        "starting late, below the first depth": 1,
-        "ending early, above the last depth": 2,
+        "starting below the first depth": 1,
+        "ending above the last depth": 2,
         "for an interval that the profile covers only in part": 1,
     }
     for share, expected in ((0.5, 7), (0.51, NAN)):
@@ -166,7 +166,7 @@ def test_a_bridged_gap_is_no_cover(notes):
     found = harmonised(rows, depths, notes=notes)
     assert_allclose(found.cover, [[1, 0, 1 / 7]])
     assert found.is_partial.tolist() == [[False, True, True]]
-    assert "2 values resting mostly on a gap" in notes.warned
+    assert "2 values based mostly on a gap" in notes.warned
     strict = harmonised(rows, depths, min_cover=0.1)
     assert_allclose(strict.values, found.values * [1, NAN, 1])
 

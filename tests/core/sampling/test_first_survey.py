@@ -93,7 +93,7 @@ def test_a_hypercube_avoids_and_names_land_without_a_covariate(notes):
         return np.where(points[:, :1] < 250, np.nan, points[:, 1:])
 
     assert (SampleDesign(5, "clhs").plan(SQUARE, None, with_gap, notes).sites[:, 0] >= 250).all()
-    assert "x1 lacks 50%" in notes.warned
+    assert "x1 is missing on 50%" in notes.warned
 
 
 @settings(max_examples=15)

@@ -161,7 +161,7 @@ def test_repeated_samples_feign_no_pattern():
         ("Unknown scheme", {"scheme": "bootstrap"}),
         ("at least 2 folds", {"folds": 1}),
         ("between 0 and 100", {"fractions": [20]}),
-        ("Hold out less", {"scheme": "holdout", "fractions": [0.9]}),
+        ("Hold out a smaller proportion", {"scheme": "holdout", "fractions": [0.9]}),
         ("fewer repeats", {"scheme": "holdout", "repeats": 10**6}),
         ("smaller block size", {"scheme": "spatial", "block_size": 1e4}),
     ],

@@ -45,7 +45,7 @@ def test_the_notation_is_the_upper_triangle_by_rows():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("1 Nug; 1 Nug", "found 2 models, but two variables take 3"),
+        ("1 Nug; 1 Nug", "found 2 models, but two variables need 3"),
         ("1 Nug; 0 Nug; -1 Nug", "character 15.*a sill must be zero, or a positive"),
         ("1 Nug; log: 0 Nug; 1 Nug", "a prefix belongs before a variable's own model"),
         ("1 Nug; ; 1 Nug", "character 8.*expected a sill"),
@@ -62,10 +62,10 @@ def test_malformed_text_is_pointed_at(text, message):
     [
         (
             "1.53 Nug + 1.832 Lin(25); 0.415 Nug + 1.789 Sph(25); 0.513 Nug + 0.508 Lin(20)",
-            r"2\.204, squared is 4\.858, which exceeds 3\.362 x 1\.021.*has Sph\(25\), which",
+            r"2\.204, and its square, 4\.858, exceeds 3\.362 x 1\.021.*has Sph\(25\), which",
         ),
         ("1 Nug + 4 Sph(25); 1.5 Nug + 0 Sph(25); 1 Nug + 3 Sph(25)", "the Nug cross sill"),
-        ("1 Sph(25); 0.5 Sph(25); 1 Sph(20)", r"Sph\(25\), which that of 'shallow' lacks"),
+        ("1 Sph(25); 0.5 Sph(25); 1 Sph(20)", r"Sph\(25\), which the variogram of 'shallow' lacks"),
         ("1 Nug; 0.9 Nug; 0.9 Nug; 1 Nug; -0.9 Nug; 1 Nug", "Nug are not positive semidefinite"),
     ],
 )
@@ -208,5 +208,5 @@ def test_shapes_that_mean_the_same_are_one():
 
 
 def test_a_model_of_several_variables_is_no_single_variogram():
-    with pytest.raises(InputError, match="only cokriging takes"):
+    with pytest.raises(InputError, match="only cokriging accepts"):
         parse_variogram(PAIRED)

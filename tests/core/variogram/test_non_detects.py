@@ -159,7 +159,7 @@ def test_a_place_is_a_non_detect_only_if_all_its_samples_are():
 def test_with_hardly_any_detection_the_stand_ins_are_kept(notes):
     samples = Samples(PLACES, np.r_[3, 4, np.ones(18)]).censored(np.r_[np.nan, np.nan, [2] * 18])
     found = OrdinaryKriging(MODEL).fit(samples, notes).predict(PLACES)
-    assert "count as half their limit" in notes.warned
+    assert "counts as half its limit" in notes.warned
     assert_allclose(found.value, samples.values)
 
 
@@ -172,7 +172,7 @@ def test_a_concentration_is_not_imputed_below_zero(notes, has_zero):
     model = OrdinaryKriging("2 Nug + 10 Sph(900)").fit(samples, notes)
     assert model.samples.values.min() >= 0
     assert model.samples.values.mean() == pytest.approx(cadmium.values.mean(), rel=0.35)
-    assert "Rely only on what it says above the limits" in notes.warned
+    assert "Rely only on mapped values above the limits" in notes.warned
 
 
 def test_a_high_limit_beside_a_low_measurement_changes_nothing():

@@ -132,7 +132,7 @@ def test_loose_spelling_is_accepted():
         ("0.05 Nug + 0.59 Spx(900)", r"character 17, at 'Spx\(900\)'"),
         ("0.05 Nug + 0.59 Sph(900", r"at its end: expected '\)'"),
         ("0,05 Nug", "not a comma"),
-        ("1 Sph(900,5)", "decimals take a point"),
+        ("1 Sph(900,5)", "decimals need a point"),
         ("1 Nug + 1 Sph", "character 9.*needs a range"),
         ("-1 Nug", "positive"),
         ("1 Exp(300, 30, 2)", "at most 1"),
