@@ -45,6 +45,7 @@ def holds_integers(field: QgsField) -> bool:
 
 
 def make_field(name: str, kind: type) -> QgsField:
+    kind = str if issubclass(kind, str) else kind  # such as a message
     types: Any
     if Qgis.QGIS_VERSION_INT >= 33800:
         types = QtCore.QMetaType.Type

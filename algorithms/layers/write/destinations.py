@@ -231,8 +231,8 @@ class Destinations:
             cause = textwrap.shorten(re.sub(r"\.soilmapper-\w+.", "", str(error)), 300)
             raise InputError(
                 tr(
-                    "Could not create {name}: {cause}. Check that the disk has enough free space, "
-                    "or try another format, such as .gpkg.",
+                    "Could not create the output {name}: {cause}. Check that the disk has enough "
+                    "free space, or try another format, such as .gpkg.",
                     name=name,
                     cause=cause,
                 )
