@@ -230,10 +230,11 @@ def test_cells_of_a_class_without_samples_are_counted(bench, without_figures, na
     path = save_raster(bench.folder / "geology.tif", classes, TRANSFORM)
     given = {"COVARIATES": [], "CATEGORICAL_COVARIATES": [path], "UNCERTAINTY_THRESHOLD": 0.9}
     found = bench(name, scattered(30), True, **given)
-    assert found.says(r"\b14 of (the )?196")
     if name == "similarity":
+        assert found.says(r"\b14 of (the )?196")
         assert_array_equal(np.isnan(found["PREDICTION"]), classes == 3)
     else:
+        assert found.says("Of the 196 cells with a prediction, 14 have covariates outside")
         assert_array_equal(found["EXTRAPOLATION"] > 0, classes == 3)
         assert np.isfinite(found["PREDICTION"]).all()
 
@@ -265,7 +266,7 @@ def test_an_empty_neighbourhood_is_nodata_and_counted(bench, without_figures, na
     assert is_empty[is_far].all()
     # A plane or a drift needs more than one neighbour.
     assert name in ("spline", "externaldriftkriging") or is_empty.sum() == is_far.sum()
-    assert found.warns(f"{is_empty.sum()} of 196 cells are nodata because they have too few")
+    assert found.warns(f"{is_empty.sum()} of 196 cells are NoData because they have too few")
 
 
 @pytest.mark.parametrize("name", three(having("TARGETS")))

@@ -66,7 +66,7 @@ def test_a_full_disk_changes_no_file(bench, earlier, name):
     before = contents(folder)
     with room_for(1000):
         found = bench(name, ROWS, **outputs)
-    assert found.refuses("Could not (write|create|trace).*room")
+    assert found.refuses("Could not (write|create|trace).*enough free space")
     assert contents(folder) == before
 
 

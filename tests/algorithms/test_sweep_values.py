@@ -45,7 +45,9 @@ def error_sd(found):
 def test_coincident_samples_are_averaged(bench, without_figures, name):
     found = bench(name, [*SIX, (0, 0, 5.5)], report=True)
     if name == "compare":
-        assert found.says("1 sample lay on another. They are averaged")
+        assert found.says(
+            "1 sample had the same location as another sample. Such samples are averaged"
+        )
         assert len(found["RESIDUALS.measured"]) == 7
     else:
         assert found.says("Averaged 2 coincident samples at 1 location")
@@ -68,7 +70,7 @@ def test_nearly_coincident_samples_under_a_gaussian_model_give_a_sane_map(bench,
 def test_samples_on_one_line(bench, name):
     found = bench(name, [(8 * at, 8 * at, 5 + at / 6 + math.sin(at) / 9) for at in range(13)], True)
     if name == "spline":
-        assert found.refuses("lie on one line.*needs them over a plane")
+        assert found.refuses("lie on one line.*cannot estimate the slope across that line")
     elif name in MAPS:
         assert 3 < found["PREDICTION"].min() < 5.5 < 6.5 < found["PREDICTION"].max() < 9
         assert (error_sd(found) >= 0).all()
@@ -120,7 +122,7 @@ def test_fields_that_cannot_be_used_are_explained(bench, name):
         return points_layer([(x, y, cell) for x, y, _ in SIX], fields=TEXT)
 
     assert bench(name, texts("1,234")).refuses("ambiguous: '1,234' may mean 1234 or 1.234")
-    assert bench(name, texts("clay")).refuses(r"holds no numbers: feature 1 \(clay\)")
+    assert bench(name, texts("clay")).refuses(r"contains no numbers: feature 1 \(clay\)")
     assert bench(name, texts("1e-200")).refuses("too small for a raster")
     assert bench(name, points_layer([])).refuses("it is empty")
     assert bench(name, ROWS, FIELD="pH").refuses("no field 'pH'. Its fields are: 'z'")
@@ -129,7 +131,7 @@ def test_fields_that_cannot_be_used_are_explained(bench, name):
 @pytest.mark.parametrize("name", three(SAMPLED))
 def test_codes_and_wild_values_are_named(bench, without_figures, name):
     found = bench(name, [*scattered(20), (70, 20, -9999), (30, 80, 620)], report=True)
-    assert found.warns(r"Far from the other values.*feature 21 \(-9999\), feature 22 \(620\)")
+    assert found.warns(r"values are far from the others.*feature 21 \(-9999\), feature 22 \(620\)")
 
 
 @pytest.mark.parametrize("name", three(PLACED))

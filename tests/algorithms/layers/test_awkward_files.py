@@ -220,10 +220,10 @@ def test_the_layers_of_a_geopackage_are_chosen_but_never_joined(run, refused, fe
     found = run("idw", INPUT=path, MASK=path, FIELD="om", CELL_SIZE=100, PREDICTION=TEMPORARY)
     assert raster(found["PREDICTION"]).dataset.GetMetadata()["SOILMAPPER_SAMPLES"][:2] == "35"
     add(kml, "autumn", layers=["Day 2"])
-    refused("several layers that fit: 'spring', 'autumn'", "idw", INPUT=path, FIELD="om")
+    refused("several suitable layers: 'spring', 'autumn'", "idw", INPUT=path, FIELD="om")
     gdal.OpenEx(path, gdal.OF_UPDATE | gdal.OF_VECTOR).ExecuteSQL("DROP TABLE outline")
     run("idw", INPUT=path, FIELD="om")
-    assert re.search("several layers that fit.*The first is used", feedback.warned)
+    assert re.search("several suitable layers.*The first is used", feedback.warned)
 
 
 def test_lines_alone_are_still_no_mask(refused):

@@ -35,16 +35,16 @@ def test_the_empty_part_of_a_covariate_is_nodata(run, feedback, name):
     is_empty = raster(INPUTS / "fill_0.tif").values == 0
     assert_array_equal(np.isnan(raster(found["PREDICTION"]).values), is_empty)
     assert found["RMSE"] < 0.5
-    assert ("holds 32767, which is taken as nodata" in feedback.warned) == ("fill" in name)
+    assert ("contains 32767, which is taken as NoData" in feedback.warned) == ("fill" in name)
 
 
 def test_a_patch_of_zeros_is_named_until_it_is_marked(run, feedback):
     layer = QgsRasterLayer(str(INPUTS / "fill_0.tif"), "fill_0")
     layer.dataProvider().setUserNoDataValue(1, [QgsRasterRange(0, 0)])
     assert run("regression", **MOSAIC, COVARIATES=[layer], REPORT=TEMPORARY)["RMSE"] < 0.5
-    assert "hold 0" not in feedback.warned
+    assert "contain 0" not in feedback.warned
     run("regression", **MOSAIC, COVARIATES=[layer.source()])
-    assert re.search("Many cells of 'fill_0' hold 0, far from .*no data value", feedback.warned)
+    assert re.search("Many cells of 'fill_0' contain 0, far from .*no data value", feedback.warned)
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 5])
@@ -73,7 +73,7 @@ def test_usual_codes_far_from_the_rest_are_nodata(tmp_path, notes, code):
     values = np.where(IS_EMPTY, code, HEIGHTS)
     path = save_raster(tmp_path / "a.tif", values, GRID, kind=gdal.GDT_Float32)
     assert_allclose(read(path, notes), np.where(IS_EMPTY, np.nan, HEIGHTS), rtol=1e-6)
-    assert "taken as nodata" in notes.warned
+    assert "taken as NoData" in notes.warned
 
 
 @pytest.mark.parametrize(
@@ -91,7 +91,7 @@ def test_fill_is_found_in_a_raster_too_large_to_read_whole(tmp_path, notes, patc
     values[patch], values[1234, 1234] = 7, 65535
     found = read(save_raster(tmp_path / "a.tif", values, GRID, kind=gdal.GDT_Float32), notes)
     assert np.argwhere(np.isnan(found)).tolist() == [[1234, 1234]]
-    assert "Many cells of 'a' hold 7" in notes.warned
+    assert "Many cells of 'a' contain 7" in notes.warned
 
 
 def test_netcdf_with_axes_in_degrees_needs_no_crs(run):
@@ -133,7 +133,7 @@ def two_variables(folder):
 
 def test_one_of_several_variables_must_be_picked(refused, tmp_path):
     path = two_variables(tmp_path)
-    message = "'bands.nc' holds several variables: 'Band1', 'Band2'. Pick one"
+    message = "'bands.nc' contains several variables: 'Band1', 'Band2'. Pick one"
     refused(message, "regression", **MOSAIC, COVARIATES=[path])
     refused(message, "idw", **MOSAIC, TEMPLATE=path)
     refused(message, "terrain", INPUT=path, SLOPE=TEMPORARY)

@@ -23,7 +23,9 @@ def test_depths_at_one_place_are_no_replicates(run, feedback, project, tool):
         f"{path.as_uri()}?xField=x&yField=y&crs=EPSG:32650", "a", "delimitedtext"
     )
     run(tool, INPUT=project.addMapLayer(layer).id(), FIELD="soc", **QUICK)
-    assert re.search("At 26 places .*differ too much.*'depth_cm' tells them apart", feedback.warned)
+    assert re.search(
+        "At 26 places .*differ too much.*'depth_cm' distinguishes these rows", feedback.warned
+    )
 
 
 def test_a_filter_to_one_depth_and_true_replicates_raise_no_warning(mapped, save, feedback, clean):
@@ -40,13 +42,19 @@ def test_depths_whose_positions_differ_a_little_are_named(mapped, save, feedback
     rows = [(x + 0.4, y, "20-40", z - 9) for x, y, z in SAMPLES[:25]]
     rows += [(x, y, "0-20", z) for x, y, z in SAMPLES]
     mapped(save(table("x,y,tbl,om", rows)), **XY)
-    assert re.search("several depths lie close together.*'tbl' tells them", feedback.warned)
+    assert re.search(
+        "several depths lie close together.*'tbl' distinguishes these rows", feedback.warned
+    )
 
 
 @pytest.mark.parametrize("tool", TOOLS)
 def test_swapped_gauss_krueger_axes_are_refused(refused, tool):
     given = {**GAUSS_KRUEGER, "X_FIELD": "X坐标", "Y_FIELD": "Y坐标", "INPUT_CRS": "EPSG:4527"}
-    refused("outside the area of their CRS, EPSG:4527.*swapped they would fit", tool, **given)
+    refused(
+        "outside the area of their CRS, EPSG:4527.*swapped, the samples would lie inside",
+        tool,
+        **given,
+    )
 
 
 def test_a_zone_prefix_that_does_not_suit_the_crs(run, refused, feedback):
@@ -55,7 +63,7 @@ def test_a_zone_prefix_that_does_not_suit_the_crs(run, refused, feedback):
     assert feedback.warned == ""
     refused("start with the zone number 39, .* no zone number", **given, INPUT_CRS="EPSG:4548")
     run("idw", **given, INPUT_CRS="EPSG:4526")
-    assert "zone number 39, and those of this CRS with the zone number 38" in feedback.warned
+    assert "zone number 39, but those of this CRS start with the zone number 38" in feedback.warned
     plain = points_layer(SAMPLES.tolist(), crs="EPSG:4527")
     refused("start with no zone number", INPUT=plain, FIELD="z")
 
@@ -63,10 +71,20 @@ def test_a_zone_prefix_that_does_not_suit_the_crs(run, refused, feedback):
 @pytest.mark.parametrize(
     ("header", "crs", "places", "message"),
     [
-        ("a,b", 32650, SAMPLES[:, 1::-1], "outside the area.*swapped they would fit"),
-        ("a,b", 4283, LON_LAT[:, :2], "outside the area.*latitudes had the other sign"),
+        (
+            "a,b",
+            32650,
+            SAMPLES[:, 1::-1],
+            "outside the area.*swapped, the samples would lie inside",
+        ),
+        ("a,b", 4283, LON_LAT[:, :2], "outside the area.*latitudes had the opposite sign"),
         ("a,b", 28992, SAMPLES[:, :2], "outside the area.*Check the CRS and its zone"),
-        ("a,b", 28992, SAMPLES[:, :2] - (2.7e5, 3.22e6), "outside the area.*swapped they would"),
+        (
+            "a,b",
+            28992,
+            SAMPLES[:, :2] - (2.7e5, 3.22e6),
+            "outside the area.*swapped, the samples would",
+        ),
         ("Lat,Long", 4326, LON_LAT[:, 1::-1] - (0, 100), "By their names.*swapped"),
         ("UTM_N,UTM_E", 32650, SAMPLES[:, 1::-1] - (2.8e6, 0), "By their names.*swapped"),
         ("E_utm51,N_utm51", 32650, SAMPLES[:, :2], "'E_utm51' names zone 51.*zone 50N"),
@@ -85,7 +103,7 @@ def test_samples_in_the_wrong_place(run, save, feedback, header, crs, places, me
 
 def test_hemispheres_show_that_the_columns_are_swapped(refused):
     given = {**DEGREES, "X_FIELD": "lat", "Y_FIELD": "lon", "FIELD": "om"}
-    refused("swapped: 'lat' holds latitudes", INPUT=str(INPUTS / "nmea.dat"), **given)
+    refused("swapped: 'lat' contains latitudes", INPUT=str(INPUTS / "nmea.dat"), **given)
 
 
 def test_rows_at_zero_are_named_and_skipped(mapped, feedback):
@@ -110,15 +128,15 @@ def test_some_rows_that_are_no_degrees_are_named(refused, save):
 
 def test_many_rows_at_one_far_place_are_named(mapped, save, feedback):
     mapped(save(table("x,y,om", [*SAMPLES, *[(166021.44, 10, 20)] * 70])), **XY)
-    assert re.search("Far from the rest.*feature 61 at 166021.44, 10", feedback.warned)
+    assert re.search("are far from the rest.*feature 61 at 166021.44, 10", feedback.warned)
 
 
 @pytest.mark.parametrize("tool", ["ordinarykriging", "describe", "compare"])
 @pytest.mark.parametrize(
     ("name", "field", "message"),
     [
-        ("zeros_for_missing.csv", "pH", r"feature 4 \(0.0\).*6 rows hold 0\. .*missing value"),
-        ("negative_limits.csv", "Pb", r"23 rows hold -10.*feature 3 \(-10.0\).*'below 10'.*<10"),
+        ("zeros_for_missing.csv", "pH", r"feature 4 \(0.0\).*6 rows contain 0\. .*missing value"),
+        ("negative_limits.csv", "Pb", r"23 rows contain -10.*feature 3 \(-10.0\).*'below 10'.*<10"),
     ],
 )
 def test_codes_among_the_values_are_named(run, feedback, tool, name, field, message):

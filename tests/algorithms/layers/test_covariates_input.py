@@ -106,7 +106,7 @@ def test_scale_offset_and_every_kind_of_gap(run, feedback, tmp_path):
     results = run("regression", INPUT=samples(10 + truth[CELLS]), COVARIATES=[layer], **EXACT)
     assert results["EQUATION"] == "z = 10 + 1 * band"
     assert_allclose(raster(results["PREDICTION"]).values, 10 + truth, atol=1e-5)
-    assert "4 of 4,800 cells are nodata" in feedback.informed
+    assert "4 of 4,800 cells are NoData" in feedback.informed
 
 
 def test_a_nodata_value_that_is_turned_off_in_qgis_is_a_value(run, tmp_path):
@@ -228,7 +228,7 @@ def test_points_outside_the_covariates_are_counted(run, feedback, tmp_path):
     )
     for message in (
         "Left out 1 of 61 samples",
-        "1 of 61 points are nodata",
+        "1 of 61 points are NoData",
         "leaves out 1 of 61 points",
     ):
         assert message in feedback.warned
@@ -249,7 +249,7 @@ def test_rasters_that_look_misread_draw_warnings(run, feedback, tmp_path):
         **EXACT,
     )
     for message in (
-        "'coded' holds -9999, which is taken as nodata",
+        "'coded' contains -9999, which is taken as NoData",
         "coded_2 is a copy of coded",
         "classes of dem are not whole",
     ):
@@ -267,9 +267,9 @@ def test_unusable_covariates_are_refused_with_the_cause(refused, tmp_path):
         **given,
         COVARIATES=[far],
     )
-    refused("empty .* has only nodata at the samples", "oklm", **given, COVARIATES=[empty])
+    refused("empty .* has only NoData at the samples", "oklm", **given, COVARIATES=[empty])
     refused("needs covariates", "regressionkriging", **given)
-    refused("Give some rasters", "screencovariates", **given)
+    refused("Give one or more rasters", "screencovariates", **given)
     refused(
         "same path as the input COVARIATES",
         "regression",

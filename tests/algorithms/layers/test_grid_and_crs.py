@@ -218,7 +218,7 @@ def test_a_mask_in_another_crs_covers_the_same_cells_across_tiles(run, processin
 def test_masks_that_leave_nothing_are_explained(refused):
     far = layer_of("Polygon", [("POLYGON ((0 0, 9 0, 9 9, 0 0))", 0)])
     refused("do not overlap", **ZINC, MASK=far, EXTENT="179000,180000,330000,331000")
-    refused("holds no polygon", **ZINC, MASK=layer_of("Polygon", []))
+    refused("contains no polygon", **ZINC, MASK=layer_of("Polygon", []))
 
 
 def test_degrees_in_the_place_of_metres_are_pointed_out(run, feedback):

@@ -68,7 +68,7 @@ def test_a_geopackage_keeps_what_it_holds(run, refused, feedback, tmp_path, kind
     rows = rows_of(path, table)
     assert rows
     for key in ("PREDICTION", "REPORT"):
-        refused("holds other data.*Choose a new file", "idw", **QUICK, **{key: str(path)})
+        refused("contains other data.*Choose a new file", "idw", **QUICK, **{key: str(path)})
     assert feedback.progress() == 0
     for field in ("zinc", "lead"):
         found = run("idw", **{**QUICK, "FIELD": field}, OUTPUT_POINTS=str(path))["OUTPUT_POINTS"]
@@ -84,7 +84,7 @@ def test_an_sqlite_file_keeps_what_it_holds(run, refused, tmp_path):
     assert [len(numbers(address, "pred")) for address in found] == [155]
     assert len(rows_of(path, "fields")) == 155
     execute(plain := tmp_path / "lab.sqlite", "CREATE TABLE notes (text)")
-    refused(r"holds other data \('notes'\)", "idw", **QUICK, OUTPUT_POINTS=str(plain))
+    refused(r"contains other data \('notes'\)", "idw", **QUICK, OUTPUT_POINTS=str(plain))
 
 
 @pytest.mark.parametrize("suffix", ["gpkg", "sqlite"])
@@ -124,7 +124,7 @@ def test_a_raster_replaces_only_its_own_earlier_result(run, refused, tmp_path, s
     for field in ("zinc", "cadmium"):
         run("idw", **{**QUICK, "FIELD": field}, PREDICTION=path)
     assert raster(path).values.max() < 20
-    refused("holds other data", "idw", **QUICK, UNCERTAINTY=path)
+    refused("contains other data", "idw", **QUICK, UNCERTAINTY=path)
     if suffix == "nc":
         root = gdal.OpenEx(path, gdal.OF_MULTIDIM_RASTER | gdal.OF_UPDATE).GetRootGroup()
         kind = gdal.ExtendedDataType.Create(gdal.GDT_Float32)
@@ -134,7 +134,7 @@ def test_a_raster_replaces_only_its_own_earlier_result(run, refused, tmp_path, s
         options = ["APPEND_SUBDATASET=YES", "RASTER_TABLE=distance"]
         gdal.Translate(path, DISTANCE, outputType=gdal.GDT_Float32, creationOptions=options)
     before = contents(tmp_path)
-    refused("holds other data.*distance", "idw", **QUICK, PREDICTION=path)
+    refused("contains other data.*distance", "idw", **QUICK, PREDICTION=path)
     assert contents(tmp_path) == before
 
 
@@ -146,7 +146,7 @@ def test_other_sheets_and_layers_are_not_overwritten(refused, tmp_path, name, la
     for layer in layers:
         add_layer(tmp_path / name, layer)
     before = contents(tmp_path)
-    refused("holds other data.*'lab'", "idw", **QUICK, OUTPUT_POINTS=str(tmp_path / name))
+    refused("contains other data.*'lab'", "idw", **QUICK, OUTPUT_POINTS=str(tmp_path / name))
     assert contents(tmp_path) == before
 
 

@@ -101,7 +101,7 @@ def test_many_properties_take_one_unit_each(run, refused, tmp_path):
     for units in ("mg/kg; ; %", ["mg/kg", "", "%"]):
         found = run("mapproperties", **given, VALUE_UNIT=units, OUTPUT_FOLDER=str(tmp_path))
         assert list(map(unit_of, found["PREDICTIONS"])) == ["mg/kg", "", "%"]
-    refused("names 2 units for 3 fields", "mapproperties", **given, VALUE_UNIT="mg/kg; %")
+    refused("lists 2 units for 3 fields", "mapproperties", **given, VALUE_UNIT="mg/kg; %")
 
 
 def test_repeated_runs_are_told_apart(load, project, tmp_path):

@@ -101,13 +101,15 @@ def test_a_disk_that_fills_at_any_point_leaves_the_earlier_file(
     size = max(map(len, before.values()))
     for room in (0, size // 3, size - 20):
         with room_for(room):
-            refused("Could not (write|create).*room", **given)
+            refused("Could not (write|create).*enough free space", **given)
         assert contents(tmp_path) == before
 
 
 def test_unusable_paths_are_explained(refused, tmp_path):
     refused("Create the folder", **ZINC, PREDICTION=str(tmp_path / "missing" / "map.tif"))
-    refused("not a raster format that holds decimal", **ZINC, PREDICTION=str(tmp_path / "map.jpg"))
+    refused(
+        "not a raster format that can store decimal", **ZINC, PREDICTION=str(tmp_path / "map.jpg")
+    )
     same = str(tmp_path / "map.tif")
     refused("same path as the output PREDICTION", **ZINC, PREDICTION=same, UNCERTAINTY=same)
     assert list(tmp_path.iterdir()) == []

@@ -51,7 +51,7 @@ def test_one_column_cannot_be_both_coordinates(refused):
 
 
 def test_a_number_out_of_its_range_is_refused_with_the_range(refused):
-    refused("CLASSES. Give a number from 2 up to 200", "describe", **ZINC, CLASSES=500)
+    refused("CLASSES. Give a number from 2 to 200", "describe", **ZINC, CLASSES=500)
 
 
 def test_a_mask_under_a_wrong_crs_is_explained(refused):
