@@ -235,11 +235,11 @@ def test_refusals(refused, stripes, tmp_path):
     for message, options in [
         ("ambiguous", {"BREAKS": "4,5"}),
         ("3 classes", {"BREAKS": "1 2", "CLASS_NAMES": "low, high"}),
-        ("needs 'Class breaks'", {"CLASS_NAMES": "low; high"}),
+        ("also requires 'Class breaks'", {"CLASS_NAMES": "low; high"}),
         ("either", {"BREAKS": "1", "PRESET": "ph"}),
-        ("needs 'Zones'", {"ZONE_FIELD": "name"}),
+        ("also requires 'Zones'", {"ZONE_FIELD": "name"}),
         ("2 bands", {"INPUT": saved("two", np.ones((2, 3, 3)))}),
-        ("only nodata", {"INPUT": saved("empty", [[np.nan]]), "BREAKS": "1"}),
+        ("only NoData", {"INPUT": saved("empty", [[np.nan]]), "BREAKS": "1"}),
         ("are not", {"INPUT": saved("wrong", [[1]], (5e5, 9, 0, 3e6, 0, -9), "EPSG:4326")}),
         (
             "cover no cell",

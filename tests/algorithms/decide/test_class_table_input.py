@@ -94,18 +94,18 @@ def test_a_table_without_names_or_colours_takes_typed_names_and_the_ramp(
 ):
     labels, colours, _ = classes_of(save(["1-4", "4-7"]), CLASS_NAMES="poor; rich")
     assert (labels, colours) == (["poor (up to 4)", "rich (above 4)"], ["#440154", "#fde725"])
-    assert "run from 0 to 9, but the class table only from 1 to 7" in feedback.warned
+    assert "run from 0 to 9, but the class table runs only from 1 to 7" in feedback.warned
 
 
 def test_conflicts_and_faults_are_refused(refused, given, save):
     given = {**given, "CLASS_TABLE": save(LINES)}
     refused(r"either .*\(CLASS_TABLE\) or .*\(BREAKS\)", "classareas", **given, BREAKS="1; 2")
     refused("or the preset 'ph'", "classareas", **given, PRESET="ph")
-    refused("has its own names", "classareas", **given, CLASS_NAMES="a; b; c")
+    refused("has its own class names", "classareas", **given, CLASS_NAMES="a; b; c")
     refused("same path as the input", "classareas", **{**given, "OUTPUT": given["CLASS_TABLE"]})
     for message, lines in {
         r"\(CLASS_TABLE\). There is a gap": ["0-4", "5-9"],
         "has over 300 rows": ["x,y"] * 400,
-        "No cell holds a number": [],
+        "No cell contains a number": [],
     }.items():
         refused(message, "classareas", **{**given, "CLASS_TABLE": save(lines, f"{len(lines)}.csv")})

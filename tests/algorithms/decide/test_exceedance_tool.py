@@ -181,7 +181,7 @@ def test_the_uneven_limits_of_a_forest_are_a_last_resort(feedback, chances, tmp_
     assert chances(maps, FOUR)[0, 0] == pytest.approx(stats.norm.sf(0.5))
     assert not feedback.warned
     chances(maps, INTERVAL)
-    assert "poorer probabilities" in feedback.warned
+    assert "less accurate probabilities" in feedback.warned
 
 
 def test_the_layer_arrives_styled_and_can_be_classified(processing, run, feedback):

@@ -66,7 +66,7 @@ def test_layers_on_other_grids_give_the_planted_zones_and_their_verdicts(run, la
         assert_allclose(numbers(polygons, f"{figure}_2"), expected, 1e-6)
     assert field_values(found["SUMMARY"], "verdict")[0] == "better"
     text = report_text(found["REPORT"])
-    assert "For clay, the zones beat one uniform field" in text
+    assert "For clay, the zones predict better than one uniform field" in text
     assert "For ph, the zones are no" in text
     assert "FPI" in text
 
@@ -106,7 +106,7 @@ def test_a_speck_without_a_neighbour_goes_but_a_small_field_stays(run, feedback,
     mask = save_polygons(tmp_path / "two.geojson", [part.asWkt() for part in parts], UTM)
     found = run("managementzones", LAYERS=[path], MASK=mask, MIN_AREA=0.2, **BOTH)
     assert numbers(found["OUTPUT_POLYGONS"], "area").sum() == pytest.approx(6.045, rel=1e-3)
-    assert "separate part under the least area" in feedback.warned
+    assert "separate part under the minimum area" in feedback.warned
 
 
 def test_a_layer_made_from_the_samples_flatters_the_test(run, feedback, tmp_path):
@@ -114,7 +114,7 @@ def test_a_layer_made_from_the_samples_flatters_the_test(run, feedback, tmp_path
     given = {"INPUT": points_layer(rows), "CELL_SIZE": 5}
     made = run("idw", **given, FIELD="z", PREDICTION=str(tmp_path / "z.tif"))["PREDICTION"]
     run("managementzones", LAYERS=[made], INPUT=given["INPUT"], FIELDS=["z"], ZONE_COUNT=2)
-    assert "the test flatters the zones" in feedback.warned
+    assert "the test makes the zones look better than they are" in feedback.warned
 
 
 def test_bad_input_is_explained(refused, layers, save, tmp_path):

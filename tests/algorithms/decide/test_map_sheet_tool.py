@@ -155,7 +155,7 @@ def test_a_prescription_has_the_areas_and_amounts_of_its_run(run, sheet, zinc):
         expected = pytest.approx([found["TOTAL_AREA"], found["TOTAL_PRODUCT"]], rel=1e-3)
         assert list(map(number, total[1:])) == expected
         assert [sum(number(row[at]) for row in rows) for at in (1, 2)] == expected
-        assert "It rests on a map of zinc (ordinary kriging). Predicting each" in words_of(layout)
+        assert "It is based on a map of zinc (ordinary kriging). When each" in words_of(layout)
 
 
 def test_zones_have_the_areas_of_their_polygons_unless_they_were_cut(run, sheet, feedback, zinc):
@@ -174,7 +174,7 @@ def test_zones_have_the_areas_of_their_polygons_unless_they_were_cut(run, sheet,
     del dataset
     for path in (cut, masked):
         assert "table" not in items_of(sheet(path))
-    assert "was cut or resampled after it was made" in feedback.warned
+    assert "was clipped or resampled after it was made" in feedback.warned
 
 
 def test_a_wrong_map_says_so_on_the_sheet_of_its_probability(run, sheet):
@@ -182,7 +182,7 @@ def test_a_wrong_map_says_so_on_the_sheet_of_its_probability(run, sheet):
     maps = run(**given, PREDICTION=TEMPORARY, UNCERTAINTY=TEMPORARY)
     found = run("exceedance", **maps, THRESHOLD=7, PROBABILITY=TEMPORARY)
     words = words_of(sheet(found["PROBABILITY"]))
-    assert "Caution: The 90% intervals hold only 0% of the held-out measurements." in words
+    assert "Caution: The 90% intervals contain only 0% of the held-out measurements." in words
     assert "Leave the variogram empty" not in words
     assert "Skipped 2" not in words
     assert "metadata has 1 note about the input" in words
@@ -289,7 +289,7 @@ def test_a_failure_changes_neither_files_nor_the_project(refused, zinc, project,
     given = {"INPUT": zinc["PREDICTION"], "OUTPUT": str(tmp_path / "map.pdf")}
     (table := tmp_path / "lab.csv").write_text("x,y\n5,5\n")
     far = {"SAMPLES": str(table), "X_FIELD": "x", "Y_FIELD": "y", "INPUT_CRS": "EPSG:28992"}
-    refused("Nothing of 'Samples' .* lies on the map", "mapsheet", **given, **far)
+    refused("No part of 'Samples' .* lies on the map", "mapsheet", **given, **far)
     refused("ends in .pdf or .png", "mapsheet", **{**given, "OUTPUT": str(tmp_path / "map.jpg")})
     assert not list(Path(tmp_path).glob("map.*"))
     assert (project.count(), project.layoutManager().layouts()) == (0, [])
@@ -300,6 +300,7 @@ def test_a_map_from_few_samples_says_that_it_is_unreliable(run, sheet, name):
     few = QgsVectorLayer(str(MEUSE / "samples.geojson"), "few")
     few = few.materialize(QgsFeatureRequest().setLimit(20))
     found = run(name, INPUT=few, FIELD="zinc", PREDICTION=TEMPORARY, UNCERTAINTY=TEMPORARY)
+    minimum = "at least 30 are needed" if name == "idw" else "30 is a bare minimum"
     assert re.search(
-        r"Caution: [^.]*unreliable[^.]*30 is a bare", words_of(sheet(found["PREDICTION"]))
+        rf"Caution: [^.]*unreliable[^.]*{minimum}", words_of(sheet(found["PREDICTION"]))
     )

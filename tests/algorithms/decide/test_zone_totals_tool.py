@@ -87,4 +87,4 @@ def test_by_default_the_area_is_that_of_exceedance_and_is_reported(run, feedback
 def test_slips_are_named(run, refused, feedback, tmp_path):
     run(NAME, **KRIGED, **zones(*TWO), THRESHOLD=1e6, REPORT=tmp_path / "report.html")
     assert "No land is beyond the threshold" in feedback.warned
-    refused(r"needs 'Zones' \(ZONES\)", NAME, **KRIGED, ZONE_FIELD="name")
+    refused(r"also requires 'Zones' \(ZONES\)", NAME, **KRIGED, ZONE_FIELD="name")

@@ -71,7 +71,8 @@ def test_directions_are_added_to_the_table(run, refused, tmp_path):
 def test_the_report_lists_each_candidate(run):
     report = Path(run("variogram", **SAMPLES, REPORT=TEMPORARY)["REPORT"]).read_text()
     words = (
-        "Nugget|Sill|Practical range|Structured share|R2|spherical|Gaussian|Matern|linear to a sill"
+        "Nugget|Sill|Practical range|Structured proportion|R2|"
+        "spherical|Gaussian|Matern|linear to a sill"
     )
     assert all(word in report for word in words.split("|"))
     assert report.count("(chosen)") == 1

@@ -10,7 +10,7 @@ from using import TEMPORARY, ZINC, Feedback, raster, report_text
 pytestmark = pytest.mark.usefixtures("without_figures", "quick_fits")
 # The variogram is meant for logarithms.
 WRONG = {**ZINC, "VARIOGRAM": SPHERICAL, "CELL_SIZE": 100, "VALUE_UNIT": "mg/kg"}
-WARNING = "The map 'zinc' (ordinary kriging) came with a warning: The 90% intervals hold only 0%"
+WARNING = "The map 'zinc' (ordinary kriging) came with a warning: The 90% intervals contain only 0%"
 SAMPLES = {"INPUT": ZINC["INPUT"], "FIELD": "lead"}
 
 
@@ -55,7 +55,7 @@ def test_exceedance_repeats_them_once(run, feedback, wrong_map, suffix):
 def test_every_reader_repeats_them(run, feedback, wrong_map, name, key, given):
     run(name, **given, **{key: wrong_map()["PREDICTION"]})
     assert WARNING in feedback.warned
-    assert "Accuracy of the map 'zinc' (ordinary kriging): Predicting each" in feedback.informed
+    assert "Accuracy of the map 'zinc' (ordinary kriging): When each" in feedback.informed
 
 
 def test_a_grid_to_copy_brings_none(run, feedback, wrong_map):

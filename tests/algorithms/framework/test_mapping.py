@@ -150,7 +150,7 @@ def test_targets_keep_their_order_fields_and_gaps(run, feedback):
 
 def test_targets_without_their_output_draw_a_warning(run, feedback):
     run(**ZINC, TARGETS=ZINC["INPUT"])
-    assert "(OUTPUT_POINTS) was not made" in feedback.warned
+    assert "(OUTPUT_POINTS) was not created" in feedback.warned
 
 
 def test_cross_validation_scores_equal_gstat(run, meuse):
@@ -184,7 +184,7 @@ def test_empty_neighbourhoods_are_nodata_and_counted(run, feedback):
         found.centres[:, None] - meuse_samples("zinc").coordinates, axis=2
     ).min(1)
     assert_array_equal(np.isnan(found.values).ravel(), nearest > 150)
-    message = f"{(nearest > 150).sum():,} of {len(nearest):,} cells are nodata"
+    message = f"{(nearest > 150).sum():,} of {len(nearest):,} cells are NoData"
     assert message in feedback.warned
     assert message in Path(results["REPORT"]).read_text()
 
@@ -207,7 +207,7 @@ def test_the_report_is_whole_and_self_contained(run, name):
     headings = ("Maps", "Validation", "Variogram", "Weights at one", "Statistics")
     places = [report.index(part) for part in ('"lead">', *(f"<h2>{at}" for at in headings))]
     assert places == sorted(places)
-    assert "<summary>Show the settings</summary><table>" in report
+    assert '<summary>Show the settings</summary><div class="wide"><table>' in report
     assert report.count("src=") == report.count('src="data:image/png') == 5
     assert "At x 179500, y 331000" in report
 

@@ -1,5 +1,7 @@
 """The accuracy that the tools state is that of their map, and they say where it ends."""
 
+import re
+
 import numpy as np
 import pytest
 from known import INPUTS
@@ -25,8 +27,8 @@ def test_on_tracks_it_is_the_true_error(run):
         ratios.append(results["RMSE"] / np.sqrt(np.mean(errors**2)))
         text = report_text(results["REPORT"])
         assert "held out in blocks" in text
-        assert "Right beside the samples it is 0." in text
-        assert "beyond this test" not in text
+        assert "Close to the samples, the RMSE is 0." in text
+        assert "farther than this validation tested" not in text
     assert ratios == pytest.approx([1] * 3, abs=0.17)
     assert np.mean(ratios) == pytest.approx(1, abs=0.12)
 
@@ -52,8 +54,9 @@ def test_the_opening_paragraph_tells_of_land_beyond_the_test(run, name):
         text = report_text(run(name, **given, EXTENT=extent)["REPORT"])
         return text.split('<p class="lead">')[1].split("</p>")[0]
 
-    assert "beyond this test" not in opening("10,90,10,90")
-    share = opening("0,200,0,100").split("% of the map lies beyond this test")[0][-2:]
+    assert "farther than this validation tested" not in opening("10,90,10,90")
+    beyond = r"(\d+)% of the map is more than .* farther than this validation tested"
+    share = re.search(beyond, opening("0,200,0,100"))[1]
     assert 35 < int(share) < 50
 
 

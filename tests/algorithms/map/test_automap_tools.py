@@ -33,7 +33,7 @@ def test_the_automatic_map_of_meuse_and_the_decisions_from_it(run, tmp_path):
     for words in (
         "This map of zinc blends",
         f"is {results['RMSE']:.4g}",
-        "clearly beats the plain",
+        "clearly more accurate than the plain",
     ):
         assert words in opening
 
@@ -46,7 +46,7 @@ def test_noise_is_called_noise_even_without_a_report(run, feedback):
     results = run("automap", INPUT=samples, FIELD="z")
     assert results["HAS_SKILL"] is False
     assert "no proven skill" in feedback.warned
-    assert "clearly beats" not in feedback.informed
+    assert "clearly more accurate" not in feedback.informed
 
 
 @pytest.mark.usefixtures("quick_fits")
@@ -83,7 +83,7 @@ def test_a_handful_of_samples_still_give_a_map_and_a_report(run, rows, tmp_path)
     outputs = {"PREDICTION": str(tmp_path / "map.tif"), "REPORT": str(tmp_path / "report.html")}
     results = run("automap", INPUT=points_layer(rows), FIELD="z", CELL_SIZE=20, **outputs)
     assert np.isfinite(raster(results["PREDICTION"]).values).all()
-    assert "is by ordinary kriging" in report_text(results["REPORT"])
+    assert "was made by ordinary kriging" in report_text(results["REPORT"])
 
 
 def test_the_forest_tool_gives_the_cores_map(run, tmp_path):
@@ -123,7 +123,7 @@ def test_cells_under_a_cloud_are_mapped_and_those_outside_every_raster_are_not(
     np.testing.assert_array_equal(is_mapped, np.isfinite(distance.values))
     hidden = np.isfinite(distance.values[60:80, 20:40]).sum()
     assert f"{hidden} of 8,112 cells lack some covariate" in feedback.informed
-    assert "Predicting each of 155 samples" in feedback.informed
+    assert "When each of 155 samples is predicted" in feedback.informed
     assert "Response to the covariates" in report_text(results["REPORT"])
 
 
@@ -145,7 +145,7 @@ def test_a_sensor_survey_is_a_secondary_variable(run, feedback):
 @pytest.mark.parametrize(
     ("slope", "verdict", "words"),
     [
-        (1.7, "weak", "a uniform value would do about as well"),
+        (1.7, "weak", "A uniform value would be about as accurate"),
         (3, "moderate", "shows the broad pattern"),
         (9, "strong", "shows most of the variation"),
     ],
@@ -157,4 +157,4 @@ def test_the_verdict_is_graded(run, feedback, slope, verdict, words):
     assert (results["HAS_SKILL"], results["VERDICT"]) == (True, verdict)
     assert words in feedback.informed
     assert ("little skill" in feedback.warned) == (verdict == "weak")
-    assert ("clearly beats" in feedback.informed) == (verdict != "weak")
+    assert ("clearly more accurate" in feedback.informed) == (verdict != "weak")

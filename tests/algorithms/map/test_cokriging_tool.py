@@ -107,7 +107,7 @@ def test_tables_with_coordinate_columns_at_entirely_different_places(run, tmp_pa
     )
     assert_like_gstat(found, "apart")
     text = report_text(tmp_path / "report.html")
-    assert "none to keep" in text
+    assert "no such value could be kept" in text
     assert "pseudo-cross" in text
 
 
@@ -118,7 +118,7 @@ def test_the_report_gives_the_gain_and_says_what_validation_kept(run, sparse):
     )
     assert kept["RMSE"] < whole["RMSE"] / 2 < whole["RMSE"] < whole["RMSE_ORDINARY"]
     assert whole["RMSE_ORDINARY"] == pytest.approx(run(**sparse, REPORT=TEMPORARY)["RMSE"])
-    assert "were not kept at the held-out site" in report_text(whole["REPORT"])
+    assert "were removed at each held-out site" in report_text(whole["REPORT"])
     text = report_text(kept["REPORT"])
     for part in (
         "were kept at each held-out site",
@@ -176,12 +176,12 @@ def test_the_variogram_tool_gives_cross_variograms_and_the_model_that_cokriging_
 def test_what_cannot_be_cokriged_is_refused_with_the_reason(refused):
     given = {"INPUT": ZINC["INPUT"], "FIELD": "lead", "SECONDARY_FIELDS": ["zinc"]}
     paper = "1.53 Nug + 1.832 Lin(25); 0.415 Nug + 1.789 Sph(25); 0.513 Nug + 0.508 Lin(20)"
-    refused(r"not admissible.*'lead' and 'zinc', 2\.204", "cokriging", **given, VARIOGRAM=paper)
+    refused(r"not admissible.*'lead' and 'zinc' is 2\.204", "cokriging", **given, VARIOGRAM=paper)
     far = points_layer([(5.7, 50.9 + row / 100, row) for row in range(5)], fields="zinc:double")
     refused(r"'zinc' \(x 5.7 .* do not overlap", "cokriging", **given, SECONDARY=far)
     refused("has no field 'sink'", "cokriging", **{**given, "SECONDARY_FIELDS": ["sink"]})
     refused(
-        "names 2 transforms for 1 variable", "cokriging", **given, SECONDARY_TRANSFORMS="log log"
+        "lists 2 transforms for 1 variable", "cokriging", **given, SECONDARY_TRANSFORMS="log log"
     )
     refused("Unknown transform 'ln'", "cokriging", **given, SECONDARY_TRANSFORMS="ln")
     refused("from 1 to 7 secondary variables", "variogram", **ZINC, SECONDARY=ZINC["INPUT"])

@@ -64,7 +64,7 @@ def test_the_report_and_the_results_tell_what_the_covariates_gain(run, tmp_path)
         "Variogram of the residuals",
         "Before kriging",
         "After kriging",
-        "fitted again each time",
+        "refitted each time",
         "than that of ordinary kriging",
         "the nearest 24 samples",
     ):
@@ -80,7 +80,11 @@ def test_cells_outside_the_sampled_range_are_counted_and_mapped(processing, feed
     )
     assert_allclose(raster(results["EXTRAPOLATION"]).values, expected)
     assert results["EXTRAPOLATED_CELLS"] == np.nansum(expected) > 0
-    assert f"{results['EXTRAPOLATED_CELLS']} of the 3,103 predicted cells" in feedback.informed
+    count = results["EXTRAPOLATED_CELLS"]
+    assert (
+        f"Of the 3,103 cells with a prediction, {count} have covariates outside"
+        in feedback.informed
+    )
     assert [layer.name() for layer in QgsProject.instance().mapLayers().values()] == [
         "zinc: extrapolation"
     ]

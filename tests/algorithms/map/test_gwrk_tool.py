@@ -77,7 +77,7 @@ def test_unsampled_land_is_outside_and_its_covariate_is_blamed(name, survey, run
     share = np.mean(found.values[:-1] > 0)
     assert results["SHARE_OUTSIDE"] == pytest.approx(share)
     assert f"{share:.1%} of the map lies outside" in feedback.informed
-    assert "To blame: height (" in feedback.informed
+    assert "Covariates responsible: height (" in feedback.informed
     assert found.dataset.GetMetadataItem("SOILMAPPER_CODES") == "0: inside; 2: height; 3: rock"
 
 
@@ -118,4 +118,4 @@ def test_a_map_without_covariates_is_all_inside(survey, run, feedback):
     given = {"INPUT": survey[0]["INPUT"], "FIELD": "z", "CELL_SIZE": 100, "TREES": 25}
     results = run("randomforest", **given, APPLICABILITY=TEMPORARY)
     assert not gdal.Open(results["APPLICABILITY"]).ReadAsArray().any()
-    assert "depends on no covariate" in feedback.informed
+    assert "does not depend on any covariate" in feedback.informed

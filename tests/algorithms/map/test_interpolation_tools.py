@@ -30,7 +30,7 @@ def test_maps_and_report(run, name, tmp_path):
     assert np.nanmax(uncertainty) > 3 * np.nanmin(uncertainty) > 0
     assert 0.95 < results["RMSE"] / results["RMSE_ORDINARY"] < 1.3
     text = report_text(page)
-    assert "standard deviation of its cross-validation errors" in text
+    assert "standard deviation of the cross-validation errors" in text
     assert "calibrated on these same errors" in text
 
 
@@ -92,7 +92,7 @@ def test_hasm_reports_its_convergence(run, feedback, tmp_path):
     assert results["CONVERGED"] is True
     assert results["CYCLES"] >= results["ITERATIONS_DONE"] >= 2
     assert results["FITTED_VARIOGRAM"].startswith("log: ")
-    assert "HASM has converged" in report_text(tmp_path / "report.html")
+    assert "Result: converged" in report_text(tmp_path / "report.html")
     assert not feedback.warned
     assert run("hasm", **PLAIN, ITERATIONS=1, TOLERANCE=1e-9)["CONVERGED"] is False
     assert "not converged after 1 iteration" in feedback.warned
@@ -120,7 +120,7 @@ def test_a_product_is_corrected_on_its_own_grid(run, feedback, product, tmp_path
     assert np.array_equal(np.isnan(found.values), np.isnan(truth))
     assert np.nanmean((found.values - truth) ** 2) < 0.03**2
     assert results["RMSE"] < results["RMSE_ORDINARY"] / 10
-    assert "60 of 4,800 cells are nodata because they lie outside the initial" in feedback.informed
+    assert "60 of 4,800 cells are NoData because they lie outside the initial" in feedback.informed
     assert "The initial raster alone" in report_text(tmp_path / "report.html")
     assert not feedback.warned
 

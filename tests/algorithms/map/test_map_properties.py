@@ -91,7 +91,7 @@ def test_meuse_with_its_defaults_and_its_report(run):
     text = report_text(results["REPORT"])
     assert text.count("<img") == 2
     assert "Mapped 2 of 2 fields by automatic map" in text
-    assert "beyond this test" in text
+    assert "farther than this validation tested" in text
 
 
 def test_bad_columns_are_reported_and_do_not_stop_the_rest(many, feedback, tmp_path):

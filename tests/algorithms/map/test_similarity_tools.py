@@ -115,7 +115,7 @@ def test_coarse_terrain_falls_back_to_gower_with_a_note(given, mapped, feedback)
     expected = mapped("PREDICTION", **alone)
     found = mapped("PREDICTION", **alone, COVARIATES=[], TERRAIN=given["COVARIATES"])
     np.testing.assert_allclose(found, expected, 1e-6)
-    assert "Gower's coefficient, and not by densities: rain" in feedback.informed
+    assert "Gower's coefficient, and not by probability densities: rain" in feedback.informed
 
 
 @pytest.mark.parametrize("size", [None, 50])
@@ -170,13 +170,13 @@ def test_refusals(refused, given, tmp_path):
     samples = {"INPUT": given["INPUT"], "FIELD": "z", "PREDICTION": TEMPORARY}
     far = save_raster(tmp_path / "far.tif", HEIGHTS, (0, 20, 0, 0, 0, -20))
     away = layer_of("Polygon", [(box(-900, -500), 1)])
-    refused("compares environments", "similarity", **samples)
+    refused("needs environmental variables", "similarity", **samples)
     refused(r"DEM 'far' \(x 0 to .* does not overlap the samples", "similarity", **samples, DEM=far)
     refused("between 0 and 1", "similarity", **given, UNCERTAINTY_THRESHOLD=20)
     refused("or neither", "similarity", **samples, GEOLOGY=away)
-    refused("hold none of the samples", "similarity", **samples, GEOLOGY=away, GEOLOGY_FIELD="z")
+    refused("contain none of the samples", "similarity", **samples, GEOLOGY=away, GEOLOGY_FIELD="z")
     wrong = save_raster(tmp_path / "wrong.tif", HEIGHTS + 999, FINE.transform)
-    refused("no direction", "similarity", **samples, ASPECT=wrong)
+    refused("not a direction", "similarity", **samples, ASPECT=wrong)
     refused("do not overlap", "suggestsamples", **given, ACCESSIBLE=away)
     refused("Lower the minimum spacing", "suggestsamples", **given, MIN_SPACING=9000)
 
@@ -245,7 +245,7 @@ def test_ids_too_large_for_a_raster_are_refused(refused, given, tmp_path):
     path = tmp_path / "samples.geojson"
     path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
     given.update(INPUT=str(path), INPUT_CRS="EPSG:28992", MOST_SIMILAR=TEMPORARY)
-    refused("cannot hold feature ids", "similarity", **given)
+    refused("cannot store feature ids", "similarity", **given)
 
 
 def test_without_covariates_sites_lower_the_kriging_variance(run):

@@ -113,7 +113,7 @@ def test_small_whole_codes_stay_in_the_raster_and_at_points(run, tmp_path, feedb
     areas = run("classareas", INPUT=results["CLASSES"], OUTPUT=TEMPORARY)["OUTPUT"]
     assert field_values(areas, "label") == ["11", "12", "30"]
     assert_array_equal(numbers(areas, "cells"), counts)
-    assert "seems to hold codes" not in feedback.warned
+    assert "seems to contain class codes" not in feedback.warned
 
 
 def test_a_sheet_with_gaps_spellings_and_rare_classes(run, save, feedback):
@@ -164,7 +164,7 @@ def test_the_tools_for_numbers_point_to_it(run, feedback):
         run("idw", INPUT=samples(), FIELD="z")
     rows = np.column_stack([POINTS, KINDS]).tolist()
     run("idw", INPUT=points_layer(rows, fields="soiltype:double"), FIELD="soiltype")
-    assert "'soiltype' seems to hold codes" in feedback.warned
+    assert "'soiltype' seems to contain class codes" in feedback.warned
 
 
 def test_independent_points_give_the_accuracy(run, feedback):
@@ -180,7 +180,7 @@ def test_independent_points_give_the_accuracy(run, feedback):
     )
     found, predicted = (field_values(results["OUTPUT_POINTS"], name) for name in ("z", "pred"))
     assert results["ACCURACY"] == np.mean(np.array(found) == predicted)
-    assert "classes that no sample has: Fen" in feedback.warned
+    assert "classes that occur in none of the training samples: Fen" in feedback.warned
 
 
 def test_classes_by_chance_are_warned_of(run, feedback):
@@ -193,7 +193,7 @@ def test_classes_by_chance_are_warned_of(run, feedback):
     [
         (["Gley"] * 60, "same class"),
         ([f"{at / 10}" for at in range(60)], "60 classes among 60 samples"),
-        ([""] * 60, "holds no classes"),
+        ([""] * 60, "contains no classes"),
         (["L\ufffd\ufffd", "Gley"] * 30, "garbled"),
     ],
 )

@@ -80,7 +80,7 @@ def test_rasters_points_and_report_are_those_of_the_core(run, tmp_path):
     assert text.count("<img") == 5
     assert "are not converted" in text
     assert f"{results['RMSE_CLAY']:.3g} for clay" in text
-    assert f"right for {results['ACCURACY']:.0%}" in text
+    assert f"correct for {results['ACCURACY']:.0%}" in text
 
 
 def test_a_fraction_and_its_uncertainty_are_those_of_its_own_tool_and_serve_exceedance(run):
@@ -139,7 +139,7 @@ def test_a_laboratory_sheet_gives_the_map_of_its_clean_rows(run, feedback, save)
     assert "In 3 of 42 samples, a missing fraction" in feedback.informed
     assert "Skipped 1 of 43 rows: 1 without a value." in feedback.warned
     assert "negative fraction: feature 41 (-9999, 300, 200)" in feedback.warned
-    assert "lack two fractions or all: feature 43 (empty, empty, 200)" in feedback.warned
+    assert "lack two or all three fractions: feature 43 (empty, empty, 200)" in feedback.warned
     assert "counts as missing: feature 3 " in feedback.warned
     assert "Took 1 value below a detection limit as half" in feedback.warned
     for fields in ({}, {"SAND_FIELD": None}):
@@ -163,12 +163,12 @@ def test_a_refusal_names_only_parameters_that_this_tool_has(refused):
 
 def test_classes_that_lose_to_the_commonest_get_a_warning(run, feedback):
     run("texture", **KRIGED, INPUT=samples())
-    assert "less often than the commonest" not in feedback.warned
+    assert "less often than the most common class" not in feedback.warned
     # Sands and clays lie mixed, so the map is of loams, which no sample is.
     soils = np.resize([(92, 5, 3), (10, 20, 70)], (len(ROWS), 3))
     results = run("texture", **KRIGED, INPUT=samples(np.column_stack([ROWS[:, :2], soils])))
     assert results["ACCURACY"] < 0.5
-    assert "less often than the commonest" in feedback.warned
+    assert "less often than the most common class" in feedback.warned
 
 
 def test_the_classes_lie_on_top_of_the_named_layers(processing, project):

@@ -86,6 +86,8 @@ def test_bad_input_is_explained(refused, square, tmp_path):
     far = save_polygons(tmp_path / "far.geojson", ["POLYGON ((0 0, 900 0, 0 900, 0 0))"])
     samples, rasters = str(MEUSE / "samples.geojson"), [str(MEUSE / "distance.tif")]
     refused("lies near the boundary", "sampledesign", MASK=far, EXISTING=samples)
-    refused("distance lacks 100%", "sampledesign", MASK=far, METHOD="clhs", COVARIATES=rasters)
+    refused(
+        "distance is missing on 100%", "sampledesign", MASK=far, METHOD="clhs", COVARIATES=rasters
+    )
     speck = save_polygons(tmp_path / "speck.geojson", ["POLYGON ((5 51, 5.01 51, 5 51.01, 5 51))"])
     refused("look like longitude/latitude", "sampledesign", MASK=speck)

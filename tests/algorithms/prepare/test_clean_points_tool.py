@@ -144,7 +144,7 @@ def test_bad_input_is_explained(refused, save, tmp_path):
     source = save(["x,y,z,note", *(f"{x},{y},0,dry" for x, y in POINTS[:30])])
     given = {"INPUT": source, "FIELD": "z", "X_FIELD": "x", "Y_FIELD": "y", "INPUT_CRS": UTM}
     refused("No point would be kept.*'zero or negative'", "cleanpoints", **given)
-    refused("holds no times: its first cell is 'dry'", "cleanpoints", **given, TIME_FIELD="note")
-    refused("FLOW_DELAY. needs .*TIME_FIELD", "cleanpoints", **given, FLOW_DELAY=9)
+    refused("contains no times: its first cell is 'dry'", "cleanpoints", **given, TIME_FIELD="note")
+    refused("FLOW_DELAY. also needs .*TIME_FIELD", "cleanpoints", **given, FLOW_DELAY=9)
     far = save_polygons(tmp_path / "far.geojson", ["POLYGON ((0 0, 9 0, 0 9, 0 0))"], UTM)
     refused("None of the points .* lies in", "cleanpoints", **given, MASK=far)

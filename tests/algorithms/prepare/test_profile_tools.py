@@ -82,14 +82,14 @@ def test_every_awkward_horizon_is_counted_in_the_log_and_the_report(
         r"1 depth could not be read: feature 7 \(deep\)",
         "Converted the depths of 1 row",
         "Took 1 value below a detection limit as half",
-        "1 cell with a code for no value",
-        "1 cell with text that is not a number",
+        "1 row with a missing-value code",
+        "1 row with text that is not a number",
         *(
             f"1 horizon {what}"
             for what in ("without a bottom", "above the surface", "with reversed")
         ),
         *(f"1 profile {what}" for what in ("with overlapping", "with a gap", "with a single")),
-        *("1 profile starting late", "1 profile ending early", "2 horizons without a value"),
+        *("1 profile starting below", "1 profile ending above", "2 horizons without a value"),
     )
 
 
@@ -118,7 +118,7 @@ def test_depths_in_other_units(run, table, feedback, depths, unit):
     points = run("standarddepths", **given, OUTPUT=TEMPORARY)["OUTPUT"]
     assert_allclose([numbers(points, "c_0_30"), numbers(points, "c_0_2p5")], [[5], [9]])
     assert ("taken as metres" in feedback.warned) == (unit == "auto")
-    assert "in part" not in feedback.warned
+    assert not re.search("in part|partly measured", feedback.warned)
 
 
 def test_the_options_for_non_detects_cover_and_bounds(run, table):
@@ -136,8 +136,8 @@ def test_a_field_without_numbers_does_not_stop_the_others(run, table, feedback, 
     given = {**table(("A", 0, "0-300", 1)), "FIELDS": ["id", "c"], "DEPTHS": [0, 1000, 2000]}
     found = run("standarddepths", **given, OUTPUT=str(tmp_path / "depths.shp"))
     assert numbers(found["OUTPUT"], "c_0_1000").tolist() == [1]
-    assert "'id' was left out. 'id' holds no numbers: feature 1 (A)" in feedback.warned
-    assert "A shapefile cuts the names" in feedback.warned
+    assert "'id' was left out. 'id' contains no numbers: feature 1 (A)" in feedback.warned
+    assert "A shapefile cuts field names" in feedback.warned
 
 
 @pytest.mark.parametrize(
@@ -146,7 +146,7 @@ def test_a_field_without_numbers_does_not_stop_the_others(run, table, feedback, 
         ([], {}, "is empty"),
         ([("A", None, "0-30", 1)], {}, "No row of 'samples' has a location"),
         ([("A", 0, "30", 1)], {}, r"No depths can be read: feature 1 \(30\).*BOTTOM_FIELD"),
-        ([("A", 0, "0-30", "")], {}, "'c' holds no numbers"),
+        ([("A", 0, "0-30", "")], {}, "'c' contains no numbers"),
         ([("A", 0, "40-60", 1)], {}, "the horizons lie within 40-60 cm"),
         ([("A", 0, "0-30", 1)], {"DEPTHS": "30"}, "two or more"),
         ([("A", 0, "0-30", 1)], {"DEPTHS": list(range(3000))}, "the limit is 1,990"),
@@ -185,9 +185,11 @@ def test_stocks_from_organic_matter_with_a_report(run, told):
     assert_allclose(columns, [[7, 8, 9], stocks, [100, 100, 66.7], [0, 100, 0]])
     assert (found["STOCK_COUNT"], found["MEAN_STOCK"]) == (2, pytest.approx(np.nanmean(stocks)))
     assert told(
-        found, r"1 horizon without a bulk density.*Adams \(1973\)", "1 profile ending early"
+        found, r"1 horizon without a bulk density.*Adams \(1973\)", "1 profile ending above"
     )
-    assert "In the 2 horizons where it was, its mean is 1.35" in report_text(found["REPORT"])
+    assert "In the 2 horizons where bulk density was measured, its mean is 1.35" in report_text(
+        found["REPORT"]
+    )
     assert Path(found["REPORT"]).read_text().count("<img") == 2
     on_rock = run("carbonstock", **given, SHORT_PROFILES="rock")["OUTPUT"]
     assert numbers(on_rock, "stock")[2] == pytest.approx(69.6)
@@ -195,7 +197,7 @@ def test_stocks_from_organic_matter_with_a_report(run, told):
 
 def test_a_depth_that_no_profile_reaches_is_explained(refused, table):
     given = {**table(("A", 0, "0-20", 15)), "CARBON_FIELD": "c"}
-    refused("all of 0-30 cm; they lie within 0-20 cm.*SHORT_PROFILES", "carbonstock", **given)
+    refused("all of 0-30 cm; the values lie within 0-20 cm.*SHORT_PROFILES", "carbonstock", **given)
 
 
 @pytest.mark.parametrize(

@@ -81,12 +81,12 @@ def test_refusals_leave_nothing(refused, tmp_path):
     folder = tmp_path / "outputs"
     folder.mkdir()
     outputs = {name: str(folder / f"{name}.tif") for name in NAMES}
-    for message, heights, crs in (
-        ("only nodata", np.full((4, 4), np.nan), "EPSG:32632"),
-        ("3 bands", np.ones((3, 4, 4)), "EPSG:32632"),
-        ("does not lie on the Earth", np.ones((4, 4)), "EPSG:4326"),
+    for name, message, heights, crs in (
+        ("empty", "only NoData", np.full((4, 4), np.nan), "EPSG:32632"),
+        ("stack", "3 bands", np.ones((3, 4, 4)), "EPSG:32632"),
+        ("misplaced", "does not lie on the Earth", np.ones((4, 4)), "EPSG:4326"),
     ):
-        dem = save_raster(tmp_path / f"{message}.tif", heights, UTM, crs)
+        dem = save_raster(tmp_path / f"{name}.tif", heights, UTM, crs)
         refused(message, "terrain", INPUT=dem, **outputs)
     refused("at least one output", "terrain", INPUT=dem)
     refused("overwrite", "terrain", INPUT=dem, SLOPE=dem)

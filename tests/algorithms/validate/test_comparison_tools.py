@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from known import MEUSE, SIX, surveyed
@@ -114,7 +116,7 @@ def test_hold_outs_have_a_column_for_each_share(run, tmp_path):
     results = run("compare", **OM, **given, **TABLES, REPORT=str(tmp_path / "report.html"))
     assert by_method(results, "points") == dict.fromkeys(["idw", "mean"], 8 * (15 + 122))
     assert by_method(results, "rmse_10")["idw"] < by_method(results, "rmse_80")["idw"]
-    assert "By the share held out" in report_text(results["REPORT"])
+    assert "Accuracy by percentage held out" in report_text(results["REPORT"])
 
 
 @pytest.mark.usefixtures("without_figures")
@@ -133,7 +135,9 @@ def test_methods_that_cannot_run_are_listed_with_the_reason(run, feedback, tmp_p
     names, report = ["oklm", "similarity", "cokriging", "idw"], str(tmp_path / "report.html")
     results = run("compare", **OM, METHODS=names, **TABLES, REPORT=report)
     reasons = by_method(results, "reason")
-    for name, words in zip(names, ("needs covariates", "compares environments", "secondary")):
+    for name, words in zip(
+        names, ("needs covariates", "needs environmental variables", "secondary")
+    ):
         assert by_method(results, "verdict")[name] == "not run"
         assert words in reasons[name]
         assert reasons[name] in feedback.warned
@@ -147,7 +151,7 @@ def test_methods_that_cannot_run_are_listed_with_the_reason(run, feedback, tmp_p
 def test_a_handful_of_samples_prove_nothing(run, rows, tmp_path):
     report = str(tmp_path / "report.html")
     run("compare", INPUT=points_layer(rows), FIELD="z", **TABLES, REPORT=report)
-    assert "clearly beats" not in report_text(report)
+    assert not re.search("clearly (better than|more accurate than)", report_text(report))
 
 
 @pytest.mark.parametrize(
@@ -209,7 +213,7 @@ def test_validating_a_raster_equals_the_plain_figures(run, plane, feedback, tmp_
     assert {name: by_method(results, name)["true"] for name in expected} == pytest.approx(expected)
     assert list(by_method(results, "verdict").values()) == ["best", "worse", "worse", "worse"]
     assert f"{200 - len(x)} of 200 points lie outside 'true'" in feedback.warned
-    assert "clearly beats the plain mean" in report_text(results["REPORT"])
+    assert "clearly more accurate than the plain mean" in report_text(results["REPORT"])
 
     smooth = numbers(run("validate", **given, SAMPLING="bilinear")["RESIDUALS"], "pred")
     inner = np.abs(rows[:, 0] - 450) < 425
