@@ -31,8 +31,8 @@ UNTUNED = {
 FILES = {"soil250": ("soil250/points.csv", 1), "wheat": ("paar/wheat.csv", 40)}
 NOISE_SETS, NOISE_SAMPLES = 40, 100
 HEADER = (
-    "| Task | Samples | Best peer | Its RMSE | `automap` over it | Coverage "
-    "| `randomforest` over ranger | Coverage |"
+    "| Task | Samples | Best peer | Its RMSE | `automap`: ratio | Coverage "
+    "| `randomforest`: ratio to ranger | Coverage |"
 )
 
 

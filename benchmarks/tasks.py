@@ -52,7 +52,7 @@ def held_out(path: Path, field: str, method_for: Any = None) -> tuple[float, flo
 
 def main(folder: Path) -> int:
     tasks, figures = read_table(folder / "peer_rmse.csv"), []
-    print_row("Task", "Samples", "Covariates", "Best peer", "Ours over it", "Coverage")
+    print_row("Task", "Samples", "Covariates", "Best peer", "Ratio", "Coverage")
     with ProcessPoolExecutor(2) as pool:
         paths = [folder / f"{task['set']}.csv" for task in tasks]
         results = pool.map(held_out, paths, [task["field"] for task in tasks])

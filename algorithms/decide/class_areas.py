@@ -80,7 +80,7 @@ class ClassAreasAlgorithm(Algorithm):
         yield shared_parameters.stored_value_unit()
         yield parameters.raster_output(
             "CLASSES",
-            tr("Value classes"),
+            tr("Classes"),
             tr(
                 "The classes are numbered from 1, starting at the lowest values. A GeoTIFF stores "
                 "the colours, and the labels are stored in an .aux.xml file beside it."

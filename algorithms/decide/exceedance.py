@@ -15,6 +15,7 @@ from ...core.runtime.translation import tr
 from ...core.runtime.wording import counted, sentences, separated
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
+from ..framework.events import event_in_words
 from ..framework.inputs import ground_areas
 from ..framework.run import Run
 from ..framework.stored_maps.metadata import foreign_options
@@ -25,7 +26,6 @@ from ..layers.write import styles
 from ..layers.write.rasters import raster_writer
 from ..reports import decisions as sections
 from ..reports.page import Page
-from .events import event_in_words
 
 # A map that is nowhere less sure than this suggests a threshold in other units.
 _FOREGONE = 1e-4

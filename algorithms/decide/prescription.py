@@ -180,7 +180,7 @@ class PrescriptionAlgorithm(Algorithm):
         codes = found.codes
         if least_area:
             codes = sieved(codes, found.areas, least_area, found.levels, log)
-        product = run.text("PRODUCT").strip() or "product"
+        product = run.text("PRODUCT").strip() or tr("product")
         application = Application(field, codes, found.levels, least_area, unit, product, log)
         _warn_of_patches(run, application)
         unmerged = application.amount(found.rate_times_area) if least_area else None

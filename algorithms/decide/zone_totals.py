@@ -15,6 +15,7 @@ from ...core.runtime.translation import tr
 from ...core.runtime.wording import sentences, separated
 from ..framework import parameters, shared_parameters
 from ..framework.base import Algorithm
+from ..framework.events import event_in_words
 from ..framework.inputs import check_zone_field
 from ..framework.mapping.choice import MethodChoice
 from ..framework.mapping.tool import MappingAlgorithm, shared_rasters
@@ -33,7 +34,6 @@ from ..reports import totals as sections
 from ..reports.maps import map_section
 from ..reports.page import Page
 from ..reports.validation import validation_section, verdict
-from .events import event_in_words
 
 _METHODS = MethodChoice(MAPPING_ALGORITHMS)
 _ALL = tr("(all)")

@@ -136,8 +136,8 @@ def _outputs() -> Iterator[Any]:
         tr("Confusion matrix"),
         parameters.TABLE,
         tr(
-            "The number of validated points for each combination of observed class and predicted "
-            "class."
+            "The number of validated points for each combination of the class found and the class "
+            "predicted."
         ),
         False,
     )

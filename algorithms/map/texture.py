@@ -153,7 +153,7 @@ def _outputs() -> Iterator[Any]:
         )
     yield raster(
         "CLASSES",
-        tr("Texture classes"),
+        tr("Classes"),
         tr(
             "The texture class of the three mapped fractions, from 1 for sand to 12 for the "
             "heaviest clay."

@@ -99,7 +99,7 @@ def test_the_zip_meets_the_rules_of_the_plugin_repository(archive):
     general = metadata["general"]
     assert {path.parts[0] for path in paths} == {"soilmapper"}
     assert not [part for path in paths for part in path.parts if re.match(r"\.|__pyc|tests", part)]
-    kinds = {".py", ".txt", ".md", ".svg", ".png", ".tif", ".geojson", ".model3", ".qm", ""}
+    kinds = {".py", ".txt", ".md", ".svg", ".png", ".tif", ".geojson", ".model3", ".po", ""}
     assert {path.suffix for path in paths} <= kinds
     for name in ("__init__.py", "LICENSE", general["icon"]):
         assert PurePosixPath("soilmapper", name) in paths

@@ -95,7 +95,7 @@ def test_a_broken_matplotlib_gets_one_warning_with_the_remedy(run, feedback, mon
 
     monkeypatch.setitem(sys.modules, "matplotlib.figure", Broken())
     run(**ZINC, REPORT=str(tmp_path / "report.html"))
-    assert feedback.warned.count("If matplotlib is there already, install it again") == 1
+    assert feedback.warned.count("If matplotlib is already installed, install it again") == 1
 
 
 def test_a_script_that_keeps_its_layers_ends_without_a_crash():

@@ -2,7 +2,6 @@ import re
 from pathlib import Path
 
 import pytest
-from processing.core.ProcessingConfig import ProcessingConfig
 from untranslated import CHINESE
 from using import assert_same_output, raster
 
@@ -80,6 +79,8 @@ def test_the_glossary_has_the_terms_of_the_translation():
 def test_a_page_s_scripts_run_and_print_what_it_says(
     page, processing, project, without_figures, monkeypatch, tmp_path
 ):
+    from processing.core.ProcessingConfig import ProcessingConfig
+
     monkeypatch.setattr("soilmapper.standalone.start_processing", lambda: processing)
     try:
         printed, figures = run_examples(processing, page, tmp_path)

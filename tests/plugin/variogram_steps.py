@@ -153,7 +153,7 @@ def typing(window, samples, folder):
     type_into(window.text, "none: 0.05 Nug + 0.59 Sph(900)")
     yield from idle(window)
     assert window.lags.transform.currentText() == window.classes.transform == "none"
-    assert "intervals hold only 0%" in window.notes.toPlainText()
+    assert "intervals contain only 0%" in window.notes.toPlainText()
 
 
 def forms(window, samples, folder):

@@ -43,7 +43,11 @@ _ENDINGS = {"value": "", "uncertainty": "_unc", "lower": "_lower", "upper": "_up
 class TextureMap(BandMap[TextureModel]):
     # A shapefile's field names have ten characters at most.
     point_fields: ClassVar = {
-        **{name + end: layer_name(name, at) for name in FRACTIONS for at, end in _ENDINGS.items()},
+        **{
+            f"{name}{end}": layer_name(name, at)
+            for name in FRACTIONS
+            for at, end in _ENDINGS.items()
+        },
         "class": "value",
         "class_name": "value",
         "class_prob": PROBABILITY,

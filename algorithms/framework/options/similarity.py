@@ -218,7 +218,7 @@ def settings(model: SimilarityModel) -> dict[str, str]:
             weight=integration.climate_weight,
         )
     return {
-        tr("Variables"): "; ".join(variable.name for variable in environment.variables),
+        tr("Variables"): separated([variable.name for variable in environment.variables], tr("; ")),
         tr("Integration"): rule,
         tr("Uncertainty threshold"): f"{model.threshold:g}",
     }

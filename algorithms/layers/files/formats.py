@@ -18,7 +18,7 @@ from ....core.runtime.wording import numbered
 # Of the metadata items that Soil Mapper writes.
 PREFIX = "SOILMAPPER_"
 # The setting that lists the names of a raster's classes, which GDAL keeps only in a side file.
-CLASSES_SETTING = "Classes"
+CLASSES_SETTING = tr("Classes")
 # netCDF puts its own prefix before each key.
 _OUR_KEY = re.compile(rf"(?:NC_GLOBAL#(?:GDAL_)?)?{PREFIX}(\w+)")
 _LONGEST_STEM = 100

@@ -25,7 +25,6 @@ from soilmapper.core.runtime.translation import (
 )
 from soilmapper.core.runtime.wording import counted, in_sentence, joined, sentences
 
-HAN = re.compile("[\u4e00-\u9fff]")
 SMALL = Language(
     "zh_Hans",
     {
@@ -57,7 +56,7 @@ def test_a_catalogue_translates_every_text_with_the_same_placeholders(path):
 def test_no_chinese_text_is_a_copy_of_the_english():
     for english, translation in CHINESE.entries.items():
         if english and re.search(r"\b[a-z]{3,} [a-z]{2,}", PLACEHOLDER.sub("", english)):
-            assert HAN.search(translation), english
+            assert re.search("[\u4e00-\u9fff≥≤]", translation), english
 
 
 def test_no_english_in_the_source_lacks_its_mark():

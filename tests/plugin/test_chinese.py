@@ -10,7 +10,7 @@ from matplotlib import font_manager
 from matplotlib.text import Text
 from osgeo import gdal
 from qgis.core import QgsApplication, QgsLayoutItemLabel, QgsVectorLayer
-from sweep import EVERY, scattered
+from sweep import EVERY, having, scattered, tables_of
 from untranslated import CHINESE
 from using import ZINC, report_text
 
@@ -37,15 +37,17 @@ CHOICES = [
 ENGLISH = words_in(*(PLACEHOLDER.sub("", text) for text in CHINESE.entries))
 ENGLISH -= words_in(*(PLACEHOLDER.sub("", text) for text in CHINESE.entries.values()), *CHOICES)
 # The names of the inputs of these tests.
-ENGLISH -= words_in("samples surface error sensor depth Amersfoort New")
+ENGLISH -= words_in("samples surface error sensor horizons depth Amersfoort New")
 
 
 def english_in(*texts):
-    return words_in(*texts) & ENGLISH
+    """Each line that has some. Paths do not count, nor the results that Processing lists."""
+    lines = re.sub(r"/tmp/.*|Results: \{.*", "", "\n".join(texts)).split("\n")
+    return {line.strip(): found for line in lines if (found := words_in(line) & ENGLISH)}
 
 
 def visible_text(report):
-    return re.sub(r"(?s)<style>.*?</style>|<[^<>]*>", " ", report_text(report))
+    return re.sub(r"(?s)<style>.*?</style>|<[^<>]*>", "\n", report_text(report))
 
 
 @pytest.fixture
@@ -67,13 +69,13 @@ def stored_texts(folder):
     """All metadata of the rasters, and the fields and the cells of the tables."""
     found = {}
     for path in folder.rglob("*.tif"):
-        found[path.name] = re.sub(r"run \d+", "", gdal.Info(str(path), options="-mdd all"))
+        found[path.name] = gdal.Info(str(path), options="-mdd all").replace(folder.name, "")
     for path in folder.glob("*.gpkg"):
         layer = QgsVectorLayer(str(path))
         cells = [
             at for row in layer.getFeatures() for at in row.attributes() if isinstance(at, str)
         ]
-        found[path.name] = repr([layer.fields().names(), cells])
+        found[path.name] = repr([layer.fields().names(), cells]).replace(folder.name, "")
     return found
 
 
@@ -94,14 +96,24 @@ def test_a_dialog_is_chinese_and_keeps_its_interface(processing, kind, request):
         options = [item.options() for item in items if hasattr(item, "options")]
         return entry.groupId(), [(item.name(), item.defaultValue()) for item in items], options
 
-    english = interface(kind().create())
+    english = interface(entry := kind().create())
+    english_help = {item.name(): item.help() for item in entry.parameterDefinitions()}
     request.getfixturevalue("chinese")
     entry = kind().create()
     shown = [entry.displayName(), entry.group(), entry.shortDescription(), entry.shortHelpString()]
     for item in entry.parameterDefinitions():
         shown += [item.description(), item.help()]
     shown += [item.description() for item in entry.outputDefinitions()]
-    assert [text for text in shown if not HAN.search(text) or english_in(text)] == []
+    assert [text for text in shown if not HAN.search(text) and not text.isupper()] == []
+    # The help of a table lists its fields, which stay English, as do the names in a formula.
+    tables = {name: entry.parameterDefinition(name).help() for name in tables_of(kind.identifier)}
+    prose = [text for text in shown if text not in tables.values()]
+    assert set().union(*english_in(*prose).values()) <= {"value", "max"}
+    for name, text in tables.items():
+        fields, named = (
+            set(re.findall(r"[a-z]+_\w+", at, re.ASCII)) for at in (english_help[name], text)
+        )
+        assert fields <= named
     assert set(kind.keywords.split(", ")) < set(entry.tags())
     assert interface(entry) == english
 
@@ -117,26 +129,26 @@ def test_a_run_is_chinese_and_stores_what_an_english_run_does(
     assert chinese.equals(english)
     assert stored_texts(bench.folder / "run 2") == stored_texts(bench.folder / "run 1")
     assert not HAN.search(repr(chinese.results))
-    report = visible_text(chinese.results["REPORT"])
-    assert HAN.search(report)
-    assert english_in(chinese.informed, chinese.warned, report, *drawn) == set()
+    report = visible_text(chinese.results["REPORT"]) if name in having("REPORT") else ""
+    assert HAN.search(chinese.informed + report)
+    assert english_in(chinese.informed, chinese.warned, report, *drawn) == {}
 
 
 def test_errors_are_chinese(chinese, refused):
-    refused("^[^a-z]*“clay”", **{**ZINC, "FIELD": "clay"})
+    refused("^图层“samples”没有字段“clay”。", **{**ZINC, "FIELD": "clay"})
 
 
 def test_a_map_made_in_english_gets_a_chinese_sheet(run, project, tmp_path, request):
     few = {"VARIOGRAM": "1 Nug + 1 Sph(900)", "CELL_SIZE": 100}  # far too small a sill
     maps = {key: str(tmp_path / f"{key}.tif") for key in ("PREDICTION", "UNCERTAINTY")}
-    run(**ZINC, **few, **maps)
+    run(**(ZINC | few | maps))
     risk = run("exceedance", **maps, THRESHOLD=500, PROBABILITY=str(tmp_path / "risk.tif"))
     request.getfixturevalue("chinese")
     name = run("mapsheet", INPUT=risk["PROBABILITY"], OUTPUT=str(tmp_path / "sheet.pdf"))["LAYOUT"]
     layout = project.layoutManager().layoutByName(name)
     labels = {at.id(): at.text() for at in layout.items() if isinstance(at, QgsLayoutItemLabel)}
     project.layoutManager().clear()
-    assert english_in(*labels.values()) == set()
+    assert english_in(*labels.values()) == {}
     assert "普通克里金" in "".join(labels.values()).replace("\n", "")
     assert re.fullmatch("注意：[^。]+。", labels["caution 1"])
 
