@@ -166,7 +166,7 @@ def test_the_field_tutorial_quotes_its_reports(processing, without_figures, tmp_
     assert leads["cleaning"] in text
     assert re.findall(r"For om.*", leads["zones"])[0] in text
     for name in ("rates", "cautious"):
-        tonnes = float(leads[name].split()[0].replace(",", ""))
+        tonnes = float(re.search(r"applies (\d+) t ", leads[name])[1])
         assert f"about {round(tonnes, -2):,.0f} t" in text
 
 

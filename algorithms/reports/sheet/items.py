@@ -45,7 +45,7 @@ def add_label(
     layout: Any, name: str, text: str, box: QRectF, lettering: Lettering, lines: int = _MOST_LINES
 ) -> float:
     """It returns its height. Text beyond that many `lines` is cut."""
-    label = QgsLayoutItemLabel(layout)
+    label, lettering = QgsLayoutItemLabel(layout), lettering.suiting(text)
     label.setText(wrapped := lettering.wrapped(text, box.width(), lines))
     if hasattr(label, "setTextFormat"):  # QGIS 3.24 and later
         label.setTextFormat(lettering.text_format())
@@ -138,7 +138,8 @@ def add_legend(
     layout: Any, map_item: Any, layers: SheetLayers, heading: str, box: QRectF, lettering: Lettering
 ) -> float:
     """It returns its height."""
-    legend, styles, bold = QgsLayoutItemLegend(layout), QgsLegendStyle.Style, _bold(lettering)
+    legend, styles = QgsLayoutItemLegend(layout), QgsLegendStyle.Style
+    bold = _bold(lettering).suiting(heading)
     legend.setLinkedMap(map_item)
     legend.setAutoUpdateModel(False)
     legend.setBoxSpace(0)
@@ -196,7 +197,7 @@ def add_table(
     widths = [first, *[(room - first) / max(count - 1, 1)] * (count - 1)]
     contents, heights = [], []
     for number, row in enumerate(rows):
-        own = bold if number == 0 or row[0] == "All" else lettering
+        own = bold.suiting(row[0]) if number == 0 or row[0] == "All" else lettering
         cells = [QgsTableCell(own.wrapped(text, width, 3)) for text, width in zip(row, widths)]
         for column, cell in enumerate(cells):
             cell.setTextFormat(own.text_format())

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import unicodedata
+from dataclasses import dataclass, replace
 from typing import Any
 
 from qgis.core import QgsTextFormat
@@ -25,6 +26,11 @@ class Lettering:
     size: float
     is_bold: bool = False
     colour: str = "#222222"
+
+    def suiting(self, text: str) -> Lettering:
+        """Many Chinese fonts have no bold, and Qt's imitation of it fills in the characters."""
+        is_chinese = any(unicodedata.east_asian_width(sign) == "W" for sign in translated(text))
+        return replace(self, is_bold=False) if is_chinese else self
 
     def font(self) -> QFont:
         """Qt takes any sign that Arial lacks, such as Chinese, from another font of the system."""
