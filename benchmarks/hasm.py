@@ -103,7 +103,7 @@ def defaults(pool: Any, data: Path) -> None:
         for (table, splits), method in itertools.product(schemes, METHODS):
             found = scores(pool, method, samples, splits)
             table[method].append((np.sqrt(np.mean(found[:, 2] ** 2)), found[:, -1].mean()))
-    print("| Method | RMSE over kriging's | Coverage | In blocks | Coverage |")
+    print("| Method | Ratio to kriging | Coverage | In blocks | Coverage |")
     for method in METHODS:
         cells = []
         for table in (random, blocked):

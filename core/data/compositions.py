@@ -48,7 +48,11 @@ def percentages(
 
     def tell(say: Callable[[str], None], rows: Array, case: str, remedy: str = "") -> None:
         if len(chosen := np.flatnonzero(rows)):
-            names = named(chosen) if named else listed([tr("row {row}", row=row) for row in chosen])
+            names = (
+                named(chosen)
+                if named
+                else listed(chosen, named=lambda row: tr("row {row}", row=row))
+            )
             say(sentences(tr("{case}: {samples}.", case=case, samples=names), remedy))
 
     def some(rows: Array) -> str:

@@ -16,6 +16,7 @@ from .po_files import CONTEXT_END, read_po
 
 CATALOGUES = Path(__file__).parents[2] / "i18n"
 ENGLISH = "en"
+_LONGEST = 10_000
 # A name with an optional format specification, as in '{count:,}'.
 PLACEHOLDER = re.compile(r"\{((\w+)(?::([^{}]*))?)\}")
 _ALIASES = {"zh": "zh_Hans", "zh_CN": "zh_Hans", "zh_SG": "zh_Hans"}
@@ -66,7 +67,9 @@ class Language:
         # A country may write another script, so an alias is not found by dropping the country.
         for code in [_ALIASES.get("_".join(parts), ""), *names]:
             if (path := CATALOGUES / f"{code}.po").is_file():
-                return Language(code, read_po(path))
+                entries = read_po(path)
+                entries.pop("", None)  # the header
+                return Language(code, entries)
         return Language()
 
     def translate(self, text: str) -> str:
@@ -159,7 +162,12 @@ def restored(stored: Any) -> str:
     if isinstance(stored, str):
         return stored
     template, items = stored
+    if not isinstance(template, str):
+        raise TypeError(template)
     values = {key: restored(item) for key, item in dict(items).items()}
+    # A value may be used many times at each level, so a short outline could fill the memory.
+    if sum(len(values.get(key, "")) for key, *_ in PLACEHOLDER.findall(template)) > _LONGEST:
+        raise ValueError(template)
     return _message(_filled(template, values), template, values)
 
 

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Container, Iterable, Sequence
-from typing import Callable
+from typing import Any, Callable
+
+import numpy as np
 
 from .translation import concatenated, respelled, tr
 
@@ -88,9 +90,11 @@ def joined(items: Sequence[str]) -> str:
     return tr("{first} and {last}", first=separated(items[:-1]), last=items[-1])
 
 
-def listed(items: Sequence[object], most: int = 8) -> str:
-    """The first few items, and how many more there are."""
-    shown = separated(items[:most])
+def listed(
+    items: Sequence[Any] | np.ndarray, most: int = 8, named: Callable[[Any], str] = str
+) -> str:
+    """The first few items, and how many more there are. Only those few are `named`."""
+    shown = separated(map(named, items[:most]))
     if len(items) <= most:
         return shown
     return tr("{shown} and {more:,} more", shown=shown, more=len(items) - most)

@@ -152,7 +152,7 @@ def every_dialog(folder):
         elif name == "zonetotals":
             assert arrived == {"om: zone totals": "graduatedSymbol"}
         elif name == "soilclasses":
-            assert arrived["level: likeliest class"] == "paletted", arrived
+            assert arrived["level: most probable class"] == "paletted", arrived
         elif name == "texture":
             assert next(iter(arrived.items())) == ("texture: classes", "paletted"), arrived
         elif name == "carbonstock":

@@ -11,6 +11,7 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
+from html import escape
 from typing import Any
 
 from ....core.runtime.monitor import Caution
@@ -24,6 +25,7 @@ _VERSION = 1
 _TEXTS = ("subject", "method", "accuracy", "summary", "table", "cautions", "warnings")
 # A GeoTIFF holds 32,000 bytes of metadata. GDAL puts any more into a file beside it.
 _MOST_MAPS, _MOST_WARNINGS, _LONGEST_WARNING = 10, 12, 600
+_MOST_BYTES = 26_000
 
 
 @dataclass
@@ -61,7 +63,24 @@ def lineage_text(records: Sequence[MapRecord]) -> str:
     own, *inputs = records
     inputs.sort(key=lambda record: not record.warnings)
     maps = [_stored(record) for record in [own, *inputs][:_MOST_MAPS]]
+    # To make room, templates go: first those of the warnings that no sheet prints, then the rest.
+    spare: list[tuple[dict[str, Any], Sequence[str]]]
+    spare = [(at, ("warnings",)) for at in maps[::-1]] + [(at, _TEXTS) for at in maps[::-1]]
+    for stored, keys in spare:
+        if _bytes_in_geotiff(_json(maps)) <= _MOST_BYTES:
+            break
+        for key in keys:
+            stored.get("templates", {}).pop(key, None)
+    return _json(maps)
+
+
+def _json(maps: list[dict[str, Any]]) -> str:
     return json.dumps({"version": _VERSION, "maps": maps}, ensure_ascii=False)
+
+
+def _bytes_in_geotiff(text: str) -> int:
+    """GDAL escapes the text twice."""
+    return len(escape(escape(text)).encode("utf-8", "replace"))
 
 
 def _stored(record: MapRecord) -> dict[str, Any]:
@@ -93,7 +112,9 @@ def _translatable(texts: Any, outlines: Any) -> Any:
         is_matched = isinstance(outlines, list) and len(outlines) == len(texts)
         return list(map(_translatable, texts, outlines)) if is_matched else texts
     with suppress(TypeError, ValueError):
-        if (message := restored(outlines)).lower().endswith(str(texts).lower()):
+        message, english = restored(outlines), str(texts).lower()
+        # In a run with many properties, a warning is stored without the name that started it.
+        if message.lower() == english or message.lower().endswith(f": {english}"):
             return respelled(message, texts)
     return texts
 
@@ -110,7 +131,7 @@ def read_lineage(noted: Mapping[str, str]) -> list[MapRecord]:
 
 def _record(stored: Mapping[str, Any]) -> MapRecord:
     """Keys of a later version are passed over."""
-    templates = stored.get("templates", {})
+    templates = found if isinstance(found := stored.get("templates"), dict) else {}
     item = {key: _translatable(value, templates.get(key)) for key, value in stored.items()}
     texts = {key: str(item.get(key, "")) for key in ("subject", "method", "accuracy", "summary")}
     return MapRecord(

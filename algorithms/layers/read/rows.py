@@ -254,13 +254,11 @@ def read_every_row(
 def named_cells(
     identifiers: Sequence[int], cells: Sequence[Sequence[object]], rows: Sequence[int] | Array
 ) -> str:
-    shown = (separated(_shortened(column[row]) for column in cells) for row in rows)
-    return listed(
-        [
-            tr("feature {id} ({value})", id=identifiers[row], value=text)
-            for row, text in zip(rows, shown)
-        ]
-    )
+    def named(row: int) -> str:
+        values = separated(_shortened(column[row]) for column in cells)
+        return tr("feature {id} ({value})", id=identifiers[row], value=values)
+
+    return listed(rows, named=named)
 
 
 def _shortened(cell: object) -> str:
@@ -268,12 +266,11 @@ def _shortened(cell: object) -> str:
 
 
 def named_places(identifiers: Sequence[int] | Array, coordinates: Array, rows: Array) -> str:
-    return listed(
-        [
-            tr("feature {id} at {x:.8g}, {y:.8g}", id=identifiers[row], x=x, y=y)
-            for row, (x, y) in zip(rows, coordinates[rows])
-        ]
-    )
+    def named(row: int) -> str:
+        x, y = coordinates[row]
+        return tr("feature {id} at {x:.8g}, {y:.8g}", id=identifiers[row], x=x, y=y)
+
+    return listed(rows, named=named)
 
 
 def read_cells(

@@ -52,6 +52,8 @@ class SheetText(NamedTuple):
             unknown = tr("The raster does not say how it was made, or how accurate it is.")
             return SheetText(source.name, in_unit(band or tr("Values"), unit), [unknown], [], [])
         subject = own.subject or noted.get("PROPERTY") or noted.get("EVENT") or source.name
+        if numbered := re.fullmatch(r"realisation (\d+)", band):
+            band = tr("realisation {number}", number=numbered[1])
         name, shown = _kind(noted, subject, band or tr("one class"))
         paragraphs = [
             sentences(tr("The map shows {what}.", what=shown), _method(noted)),

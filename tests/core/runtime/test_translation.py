@@ -55,7 +55,7 @@ def test_a_catalogue_translates_every_text_with_the_same_placeholders(path):
 
 def test_no_chinese_text_is_a_copy_of_the_english():
     for english, translation in CHINESE.entries.items():
-        if english and re.search(r"\b[a-z]{3,} [a-z]{2,}", PLACEHOLDER.sub("", english)):
+        if re.search(r"\b[a-z]{3,} [a-z]{2,}", PLACEHOLDER.sub("", english)):
             assert re.search("[\u4e00-\u9fff≥≤]", translation), english
 
 
@@ -164,3 +164,15 @@ def test_the_core_speaks_chinese_without_qt(chinese):
     assert caught.value.message.startswith("Too few samples")
     with pytest.warns(UserWarning, match="^zinc：设置$"):
         About(core.Monitor(), "zinc").caution(tr("Settings"))
+
+
+def test_an_empty_message_is_not_the_catalogue_s_header():
+    assert CHINESE.translate(sentences("", "")) == ""
+
+
+def test_an_outline_cannot_fill_the_memory():
+    stored = "text"
+    for _ in range(12):
+        stored = ["{a}" * 10, {"a": stored}]
+    with pytest.raises(ValueError, match=re.escape("{a}")):
+        restored(stored)
