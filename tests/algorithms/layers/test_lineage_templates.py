@@ -8,7 +8,7 @@ from untranslated import CHINESE
 
 from soilmapper.algorithms.layers.files.lineage import MapRecord, lineage_text, read_lineage
 from soilmapper.core.runtime.monitor import Caution
-from soilmapper.core.runtime.translation import tr
+from soilmapper.core.runtime.translation import Message, tr
 from soilmapper.core.runtime.wording import counted, labelled, sentences
 
 
@@ -39,7 +39,7 @@ def test_damaged_templates_leave_the_english(templates):
     [found] = read_lineage({"LINEAGE": json.dumps(stored)})
     assert found == record()
     assert isinstance(found.warnings[0], Caution)
-    assert CHINESE.translate(found.accuracy) == found.accuracy
+    assert not isinstance(found.accuracy, Message)
 
 
 def test_many_maps_fit_into_a_geotiff_and_keep_what_a_sheet_prints(tmp_path):
