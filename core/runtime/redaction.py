@@ -39,6 +39,7 @@ def redacted(text: str, sources: Iterable[str] = ()) -> str:
     secrets = {
         found[2].strip("'\"")
         for source in sources
+        if any(sign in source for sign in "=:?%")  # every pattern needs one, and they are slow
         for pattern in _PATTERNS
         for found in pattern.finditer(source)
     }
