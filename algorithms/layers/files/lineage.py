@@ -5,6 +5,7 @@ docs/outputs.md describes the format.
 
 from __future__ import annotations
 
+import itertools
 import json
 import math
 import textwrap
@@ -63,15 +64,18 @@ def lineage_text(records: Sequence[MapRecord]) -> str:
     own, *inputs = records
     inputs.sort(key=lambda record: not record.warnings)
     maps = [_stored(record) for record in [own, *inputs][:_MOST_MAPS]]
-    # To make room, templates go: first those of the warnings that no sheet prints, then the rest.
-    spare: list[tuple[dict[str, Any], Sequence[str]]]
-    spare = [(at, ("warnings",)) for at in maps[::-1]] + [(at, _TEXTS) for at in maps[::-1]]
-    for stored, keys in spare:
+    for shrink, stored in itertools.product((_drop_minor_templates, dict.clear), maps[::-1]):
         if _bytes_in_geotiff(_json(maps)) <= _MOST_BYTES:
             break
-        for key in keys:
-            stored.get("templates", {}).pop(key, None)
+        shrink(stored.get("templates", {}))
     return _json(maps)
+
+
+def _drop_minor_templates(templates: dict[str, Any]) -> None:
+    """Those of the warnings that no sheet prints, and of a table's rows below its header."""
+    templates.pop("warnings", None)
+    if table := templates.get("table"):
+        table[1:] = [None] * len(table[1:])
 
 
 def _json(maps: list[dict[str, Any]]) -> str:
