@@ -75,7 +75,9 @@ def assert_mapped(folder, expected):
 def assert_the_tutorial_runs(python, folder, plugins=""):
     [tutorial] = examples_of(MANUAL / "tutorial.md")
     script = f"{tutorial.code}print(MEUSE)"
-    *printed, data = call(python, "-c", script, folder=folder, PYTHONPATH=plugins).splitlines()
+    # conda's QGIS is found through this variable too.
+    path = os.pathsep.join(filter(None, [str(plugins), os.environ.get("PYTHONPATH")]))
+    *printed, data = call(python, "-c", script, folder=folder, PYTHONPATH=path).splitlines()
     assert data.startswith(str(folder))
     assert_same_output("\n".join(printed), tutorial.printed)
 
