@@ -14,7 +14,7 @@ from ..parsing.numbers import written
 from ..runtime.arrays import Array, as_stored
 from ..runtime.errors import InputError, require_choice
 from ..runtime.translation import tr
-from ..runtime.wording import with_unit
+from ..runtime.wording import bracketed, with_unit
 
 ON_BREAK = ("lower", "upper")
 MOST_BREAKS = 99
@@ -98,9 +98,7 @@ class Classes:
 
     def labels_in(self, unit: str) -> list[str]:
         pairs = itertools.zip_longest(self.names, self.ranges_in(unit))
-        return [
-            tr("{name} ({range})", name=name, range=text) if name else text for name, text in pairs
-        ]
+        return [bracketed(name, text) if name else text for name, text in pairs]
 
 
 @dataclass(frozen=True)

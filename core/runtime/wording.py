@@ -83,6 +83,11 @@ def labelled(label: str, text: object) -> str:
     return tr("{label}: {text}", label=label, text=text)
 
 
+def bracketed(text: str, addition: object) -> str:
+    """'acid (4.5 to 5.5)'."""
+    return tr("{text} ({addition})", text=text, addition=addition)
+
+
 def joined(items: Sequence[str]) -> str:
     """'a', 'a and b', 'a, b and c'."""
     if len(items) == 1:
@@ -108,4 +113,4 @@ def with_unit(number: str, unit: str) -> str:
 
 def in_unit(quantity: str, unit: str) -> str:
     """'Prediction (mg/kg)', or the quantity alone if there is no unit."""
-    return tr("{quantity} ({unit})", quantity=quantity, unit=unit) if unit else quantity
+    return bracketed(quantity, unit) if unit else quantity

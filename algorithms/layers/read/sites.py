@@ -14,6 +14,7 @@ from ....core.runtime.arrays import Array
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
 from ....core.runtime.translation import tr
+from ....core.runtime.wording import bracketed
 from ..given import Given
 from ..space.geometries import Footprint, valid_parts
 from ..space.map_area import MapArea
@@ -84,7 +85,7 @@ def places_in(
     if len(places) == 0:
         land = tr("The cell centres")
         if access:
-            land = tr("{name} ({extent})", name=accessible.label, extent=access.extent)
+            land = bracketed(accessible.label, access.extent)
         raise InputError(
             tr(
                 "{land} and the area to map ({extent}) do not overlap where there are data. Check "

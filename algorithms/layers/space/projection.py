@@ -23,7 +23,7 @@ from ....core.runtime.arrays import Array, diagonal
 from ....core.runtime.errors import InputError
 from ....core.runtime.monitor import Monitor
 from ....core.runtime.translation import tr
-from ....core.runtime.wording import sentences, with_unit
+from ....core.runtime.wording import bracketed, sentences, with_unit
 from ..files.compatibility import QgsCsException
 from ..given import Given
 
@@ -172,7 +172,7 @@ class Projection:
 
         Its label tells where to give another CRS. Without one, the coordinates count as metres.
         """
-        where = tr("{name} ({extent})", name=subject.value, extent=Extent.around(coordinates))
+        where = bracketed(subject.value, Extent.around(coordinates))
         remedy = subject.label
         if not crs.isGeographic() and _is_speck_of_degrees(coordinates):
             raise InputError(

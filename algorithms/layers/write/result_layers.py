@@ -22,6 +22,7 @@ from qgis.core import (
 from qgis.PyQt import sip
 
 from ....core.runtime.translation import tr, translated
+from ....core.runtime.wording import bracketed
 from ..files.claims import identity
 from ..files.datasets import without_credentials
 from ..files.geopackages import tables_in
@@ -135,7 +136,7 @@ class Naming:
 
 
 def _with_run(title: str, run: str) -> str:
-    return tr("{title} ({run})", title=title, run=run)
+    return bracketed(title, run)
 
 
 def _number_in(name: str, title: str) -> int:
