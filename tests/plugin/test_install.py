@@ -20,6 +20,16 @@ from soilmapper.files import MANUAL, MEUSE
 
 # Debian's launcher passes an option that the program rejects, so take any `.bin` beside it.
 QGIS_PROCESS = max(Path(sys.base_prefix, "bin").glob("qgis_process*"))
+SCRIPT = """
+import soilmapper
+from soilmapper.files import MEUSE
+from soilmapper.standalone import start_processing
+
+settings = {"INPUT": MEUSE / "samples.geojson", "FIELD": "om"}
+settings |= {"TEMPLATE": MEUSE / "distance.tif", "PREDICTION": "om.tif", "REPORT": "om.html"}
+start_processing().run("soilmapper:ordinarykriging", settings)
+print(soilmapper.__file__)
+"""
 
 
 def call(*command, folder, succeeds=True, **variables):
@@ -207,7 +217,7 @@ def install_by_pip(source, folder):
     return python
 
 
-def test_from_pip_beside_qgis_as_the_manual_says(repository, tmp_path):
+def test_from_pip_beside_qgis_as_the_manual_says(repository, tmp_path, expected):
     call("git", "clone", repository, "soilmapper", folder=tmp_path)
     # The manual names Debian's Python, as the one that can import qgis.
     commands = "\n".join(commands_of(MANUAL / "install.md"))
@@ -215,7 +225,9 @@ def test_from_pip_beside_qgis_as_the_manual_says(repository, tmp_path):
     installed = call("bash", "-e", "-c", script, folder=tmp_path)
     assert re.search(r"^Successfully installed soilmapper-\S+$", installed, re.MULTILINE)
     shutil.rmtree(tmp_path / "soilmapper")
-    assert_the_tutorial_runs(tmp_path / "pyqgis" / "bin" / "python", tmp_path)
+    assert_the_tutorial_runs(python := tmp_path / "pyqgis" / "bin" / "python", tmp_path)
+    assert call(python, "-c", SCRIPT, folder=tmp_path).startswith(str(tmp_path))
+    assert_mapped(tmp_path, expected)
 
 
 def test_from_pip_without_qgis_the_manual_s_examples_of_the_core_run(wheel, tmp_path):

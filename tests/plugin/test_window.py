@@ -11,12 +11,12 @@ from scripts.window import play
 # How each language's page quotes the results.
 QUOTES = {
     "tutorial.md": (
-        "is about {RMSE:.0f}, against {RMSE_MEAN:.1f} ",
+        "is {RMSE:.2f}, against {RMSE_MEAN:.1f} ",
         "about {EXPECTED_AREA:g} of the {TOTAL_AREA:g} ",
         "about {AREA_BEYOND:g} hectares, between {AREA_BEYOND_LOWER:g} and {AREA_BEYOND_UPPER:g}.",
     ),
     "tutorial.zh.md": (
-        "约为 {RMSE:.0f}，而处处取总体均值时为 {RMSE_MEAN:.1f}。",
+        "为 {RMSE:.2f}，而处处取总体均值时为 {RMSE_MEAN:.1f}。",
         "{TOTAL_AREA:g} 公顷土地中约有 {EXPECTED_AREA:g} 公顷",
         "约 {AREA_BEYOND:g} 公顷，介于 {AREA_BEYOND_LOWER:g} 至 {AREA_BEYOND_UPPER:g} 公顷",
     ),
